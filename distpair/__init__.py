@@ -1,0 +1,1 @@
+"""Pairwise link prediction: which nodes will form a triangle with an edge?"""

@@ -1,0 +1,1 @@
+"""Node ids, the CSR graph, triangles and generators."""

@@ -1,0 +1,119 @@
+"""The graph in compressed sparse rows.
+
+Nodes are 0..n-1 in the order of their ids, so "ordered by node id" means ordered by number.
+Each row is sorted and holds no loop and no repeat; `from_edges` establishes that once.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from distpair.graph.jit import Array, kernel
+
+
+@dataclass(frozen=True, eq=False)
+class Csr:
+    """An undirected simple graph: node i's neighbours are `indices[indptr[i]:indptr[i + 1]]`."""
+
+    indptr: Array
+    indices: Array
+
+    @classmethod
+    def from_edges(cls, node_count: int, edges: Array) -> Self:
+        """Build from an (m, 2) array that lists each edge once, in any order, without loops."""
+        return cls(*_rows(node_count, np.ascontiguousarray(edges, np.uint32).reshape(-1, 2)))
+
+    @property
+    def node_count(self) -> int:
+        return len(self.indptr) - 1
+
+    @property
+    def edge_count(self) -> int:
+        return len(self.indices) // 2
+
+    @cached_property
+    def degrees(self) -> Array:
+        return np.diff(self.indptr)
+
+    @cached_property
+    def components(self) -> Array:
+        """Each node's component, named by its lowest node."""
+        return _components(self.indptr, self.indices)
+
+    def neighbours(self, node: int) -> Array:
+        return self.indices[self.indptr[node] : self.indptr[node + 1]]
+
+    def common_neighbours(self, u: int, v: int) -> Array:
+        return np.intersect1d(self.neighbours(u), self.neighbours(v), assume_unique=True)
+
+    def edges(self) -> Array:
+        """Every edge as a row (u, v) with u < v, sorted."""
+        rows = np.repeat(np.arange(self.node_count, dtype=np.uint32), self.degrees)
+        upper = rows < self.indices
+        return np.column_stack([rows[upper], self.indices[upper]])
+
+    def largest_component(self) -> Array:
+        """A mask of the component with the most nodes; the lowest node breaks a tie."""
+        mask: Array = self.components == np.bincount(self.components).argmax()
+        return mask
+
+    def without_triangles_on(self, u: int, v: int) -> Self:
+        """The graph less (u, w) and (v, w) for every common neighbour w."""
+        common = self.common_neighbours(u, v)
+        degrees = self.degrees.copy()
+        kept = np.ones(len(self.indices), np.bool_)
+        lost = [(u, common), (v, common), *((w, np.array([u, v])) for w in common)]
+        for node, others in lost:
+            kept[self.indptr[node] + np.searchsorted(self.neighbours(node), others)] = False
+            degrees[node] -= len(others)
+        return type(self)(np.concatenate([[0], np.cumsum(degrees)]), self.indices[kept])
+
+
+@kernel
+def _rows(node_count: int, edges: Array) -> tuple[Array, Array]:
+    """Two counting sorts: the transpose of the unsorted rows is the same graph, sorted."""
+    indptr = np.zeros(node_count + 1, np.int64)
+    for edge in range(len(edges)):
+        indptr[edges[edge, 0] + 1] += 1
+        indptr[edges[edge, 1] + 1] += 1
+    for node in range(node_count):
+        indptr[node + 1] += indptr[node]
+
+    unsorted = np.empty(2 * len(edges), np.uint32)
+    free = indptr.copy()
+    for edge in range(len(edges)):
+        for end in range(2):
+            node = edges[edge, end]
+            unsorted[free[node]] = edges[edge, 1 - end]
+            free[node] += 1
+
+    indices = np.empty(len(unsorted), np.uint32)
+    free = indptr.copy()
+    for node in range(node_count):
+        for other in unsorted[indptr[node] : indptr[node + 1]]:
+            indices[free[other]] = node
+            free[other] += 1
+    return indptr, indices
+
+
+@kernel
+def _components(indptr: Array, indices: Array) -> Array:
+    node_count = len(indptr) - 1
+    component = np.full(node_count, -1, np.int64)
+    stack = np.empty(node_count, np.int64)
+    for root in range(node_count):
+        if component[root] >= 0:
+            continue
+        component[root] = stack[0] = root
+        height = 1
+        while height:
+            height -= 1
+            node = stack[height]
+            for other in indices[indptr[node] : indptr[node + 1]]:
+                if component[other] < 0:
+                    component[other] = root
+                    stack[height] = other
+                    height += 1
+    return component

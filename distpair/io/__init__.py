@@ -1,0 +1,1 @@
+"""Files to edge tables, and run folders."""

@@ -1,0 +1,1 @@
+"""The scoring methods: one family to a file, and their kernels."""

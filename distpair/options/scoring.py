@@ -1,0 +1,66 @@
+"""Which methods to run, and how."""
+
+from typing import TypedDict
+
+from distpair.options.base import Options, require, require_one_of
+
+MAX_TOP_K = 10_000
+
+
+class MethodOptions(Options, frozen=True, kw_only=True):
+    """The parameters of the methods."""
+
+    alpha: float = 0.85
+    iterations: int = 10
+    precision: str = "float32"
+    candidates: str = "neither"
+    neighbourhood: str = "union"
+    epsilon: float | None = None
+    random_seed: int = 0
+
+    def __post_init__(self) -> None:
+        require(0 < self.alpha < 1, f"alpha must lie strictly between 0 and 1, not {self.alpha}.")
+        require(self.iterations >= 1, f"iterations must be at least 1, not {self.iterations}.")
+        require_one_of(self.precision, ("float32", "float64"), "precision")
+        require_one_of(self.candidates, ("neither", "not-both"), "candidates rule")
+        require_one_of(self.neighbourhood, ("union", "intersection"), "neighbourhood")
+        require(
+            self.epsilon is None or 0 < self.epsilon < 1,
+            f"epsilon must lie strictly between 0 and 1, not {self.epsilon}.",
+        )
+        require(
+            0 <= self.random_seed < 2**63,
+            f"the random seed must lie between 0 and 2^63 - 1, not {self.random_seed}.",
+        )
+
+
+class MethodKeywords(TypedDict, total=False):
+    """`MethodOptions` as keyword arguments."""
+
+    alpha: float
+    iterations: int
+    precision: str
+    candidates: str
+    neighbourhood: str
+    epsilon: float | None
+    random_seed: int
+
+
+class ScoreOptions(Options, frozen=True, kw_only=True):
+    """What `score` and `predict` list."""
+
+    methods: tuple[str, ...] = ("pairseed",)
+    top_k: int = 25
+    sample: int | None = None
+
+    def __post_init__(self) -> None:
+        require(bool(self.methods), "name at least one method.")
+        require_top_k(self.top_k)
+        require(
+            self.sample is None or self.sample >= 1,
+            f"sample must be at least 1, not {self.sample}.",
+        )
+
+
+def require_top_k(k: int) -> None:
+    require(1 <= k <= MAX_TOP_K, f"top-k must lie between 1 and {MAX_TOP_K:,}, not {k}.")
