@@ -1,0 +1,66 @@
+"""A job: one graph, and the steps to run on it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from distpair.options.base import Options, require, require_one_of
+from distpair.options.cluster import ClusterOptions
+from distpair.options.inputs import InputOptions
+
+METRICS = ("success", "recall", "mrr", "auc")
+
+
+class Floor(Options, frozen=True, kw_only=True):
+    """The lowest acceptable value of one method's metric in an evaluation."""
+
+    method: str
+    metric: str = "success"
+    k: int | None = None
+    at_least: float
+
+    def __post_init__(self) -> None:
+        require_one_of(self.metric, METRICS, "metric")
+        require(0 <= self.at_least <= 1, f"at_least must lie between 0 and 1, not {self.at_least}.")
+
+    def label(self) -> str:
+        """What is measured, in words."""
+        cut_off = "" if self.k is None else f" at {self.k}"
+        return f"{self.method}'s {self.metric}{cut_off}"
+
+
+class RecurringOptions(Options, frozen=True, kw_only=True):
+    """How many complete runs of a recurring job to `keep`; all of them by default."""
+
+    keep: int | None = None
+
+    def __post_init__(self) -> None:
+        require(self.keep is None or self.keep >= 1, f"keep must be at least 1, not {self.keep}.")
+
+
+@dataclass(frozen=True)
+class Step:
+    """One call of a pipeline, which writes the run folder `name` inside the job's folder."""
+
+    command: str  # score, score_nodes, evaluate or diagnose
+    name: str  # score, score-nodes, evaluate-NAME or diagnose
+    keywords: dict[str, Any]  # all that shapes the result, defaults included, as JSON holds it
+    floors: tuple[Floor, ...] = ()
+
+    @property
+    def files(self) -> dict[str, str]:
+        """The step's own inputs, by keyword: its seeds and targets, where it has them."""
+        return {key: self.keywords[key] for key in ("seeds", "targets") if self.keywords.get(key)}
+
+
+@dataclass(frozen=True)
+class Job:
+    """A job file, checked, with its overrides applied and its paths made absolute."""
+
+    name: str  # the file's stem
+    edges: tuple[str, ...]
+    out: str
+    input: InputOptions
+    cluster: ClusterOptions
+    steps: tuple[Step, ...]
+    recurring: RecurringOptions | None = None
+    overwrite: bool = False
