@@ -1,1 +1,1 @@
-"""Figures and pages, made from a run folder alone."""
+"""Self-contained pages, made from a run folder alone."""

@@ -1,0 +1,149 @@
+"""What the report says of an `evaluate` run."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from markupsafe import Markup
+
+from distpair.io.runs.folder import RunFolder
+from distpair.report import figures
+from distpair.report.examples import Example, arrange
+from distpair.report.glossary import PROTOCOLS, describe_methods
+from distpair.report.rendering import Finding, Row
+from distpair.report.wording import count, decimal, listing, percent
+
+BASELINE = "single"
+MAX_POINTS = 1000
+FEW_TRIALS = 30
+
+
+@dataclass(frozen=True)
+class Measure:
+    """One metric at one k: a row for each method, best first. `leads` marks the best and ties."""
+
+    metric: str
+    k: int | None
+    rows: list[Row]
+
+    @property
+    def label(self) -> str:
+        return measure_label(self.metric, self.k)
+
+    @property
+    def is_share(self) -> bool:
+        return self.metric in ("success", "recall")
+
+    def row(self, method: str) -> Row:
+        return next(row for row in self.rows if row["method"] == method)
+
+    def show(self, value: float) -> str:
+        return percent(value) if self.is_share else decimal(value)
+
+    def figure(self) -> Markup:
+        return figures.intervals(self.rows, self.label, share=self.is_share)
+
+
+def measure_label(metric: str, k: int | None) -> str:
+    name = {"mrr": "Reciprocal rank", "auc": "AUC"}.get(metric, metric.capitalize())
+    return name if k is None else f"{name} in the top {k}"
+
+
+class EvaluationView:
+    template = "evaluate.html"
+
+    def __init__(self, folder: RunFolder) -> None:
+        self.folder = folder
+        self.manifest = folder.manifest()
+        self.counts = self.manifest["counts"]
+        self.protocol = self.manifest["options"]["protocol"]
+        self.title = f"Evaluation: {self.protocol}"
+        self.measures = _measures(folder)
+        self.main_measures = [m for m in self.measures if m.metric in ("success", "auc")]
+        self.methods = [row["method"] for row in self.main_measures[0].rows]
+        self.glossary = describe_methods(self.methods, node_seeds=self.protocol == "links")
+
+    @property
+    def finding(self) -> Finding:
+        first, *others = self.main_measures
+        best = first.rows[0]
+        interval = f"{first.show(best['low'])} to {first.show(best['high'])}"
+        details = [
+            f"The 95% interval is {interval}, from {count(best['trials'], 'trial')}. "
+            + _rivals(first)
+        ]
+        if len(self.methods) > 1:
+            details += [f"{_claim(measure)} {_rivals(measure)}" for measure in others]
+        else:
+            details += map(_claim, others)
+        if best["trials"] < FEW_TRIALS:
+            details.append("With so few trials, treat these figures as rough.")
+        return Finding(_claim(first), details)
+
+    @property
+    def procedure(self) -> str:
+        hidden = 1 - (self.manifest["options"].get("train_share") or 0)
+        return PROTOCOLS[self.protocol].format(hidden=f"{round(100 * hidden, 6):g}%")
+
+    @cached_property
+    def examples(self) -> list[Example]:
+        if not self.folder.exists("examples.parquet"):
+            return []
+        return arrange(self.folder.read_table("examples.parquet").to_pylist(), self.methods)
+
+    def scatters(self) -> list[Markup]:
+        """For `links`: each other method's AUC against the baseline's, seed by seed."""
+        if self.protocol != "links" or BASELINE not in self.methods:
+            return []
+        auc: dict[str, dict[tuple[int, int], float]] = {method: {} for method in self.methods}
+        for row in self.folder.read_table("trials").to_pylist():
+            auc[row["method"]][row["repeat"], row["trial"]] = row["auc"]
+        baseline = auc.pop(BASELINE)
+        trials = list(baseline)[:: 1 + (len(baseline) - 1) // MAX_POINTS]
+        return [
+            figures.against_baseline(BASELINE, method, [(baseline[t], own[t]) for t in trials])
+            for method, own in auc.items()
+        ]
+
+
+def _measures(folder: RunFolder) -> list[Measure]:
+    tied = {
+        (row["metric"], row["k"], row["method"]): row["tied_with_best"]
+        for row in folder.read_table("comparison.parquet").to_pylist()
+    }
+    groups: dict[tuple[str, int | None], list[Row]] = {}
+    for row in folder.read_table("metrics.parquet").to_pylist():
+        leads = tied.get((row["metric"], row["k"], row["method"]), True)
+        groups.setdefault((row["metric"], row["k"]), []).append(row | {"leads": leads})
+    order = ("success", "auc", "recall", "mrr")
+    return [
+        Measure(metric, k, sorted(groups[metric, k], key=lambda row: -row["value"]))
+        for metric, k in sorted(groups, key=lambda key: (order.index(key[0]), key[1] or 0))
+    ]
+
+
+def _claim(measure: Measure) -> str:
+    best = measure.rows[0]
+    value = measure.show(best["value"])
+    if measure.metric == "auc":
+        result = f"an AUC of {value}, where guessing gets 0.5 and a perfect ranking 1"
+    else:
+        result = f"a correct node in its top {measure.k} in {value} of trials"
+    if len(measure.rows) == 1:
+        return f"{best['method']} had {result}."
+    if measure.metric == "success" and best["value"] == 0:
+        return f"No method had a correct node in its top {measure.k} in any trial."
+    if measure.rows[1]["value"] == best["value"]:
+        return f"{best['method']} came joint first, with {result}."
+    return f"{best['method']} did best, with {result}."
+
+
+def _rivals(measure: Measure) -> str:
+    others = measure.rows[1:]
+    tied = [row["method"] for row in others if row["leads"]]
+    if not others:
+        return ""
+    if not tied:
+        return "Its lead over every other method is more than chance would explain."
+    if len(tied) == len(others) > 1:
+        return "These trials cannot tell any of the methods apart."
+    return f"These trials cannot tell it apart from {listing(tied)}."

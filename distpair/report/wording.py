@@ -1,0 +1,75 @@
+"""Numbers, lists and dates as a reader would write them."""
+
+import math
+from collections.abc import Iterable
+from datetime import UTC, datetime
+
+MISSING = "–"
+
+
+def count(value: int, noun: str) -> str:
+    """
+    >>> count(1, "edge"), count(1200, "edge")
+    ('1 edge', '1,200 edges')
+    """
+    return f"{value:,} {noun}{'' if value == 1 else 's'}"
+
+
+def percent(share: float | None) -> str:
+    """A share as a percentage that is never rounded to none or to all.
+
+    >>> [percent(share) for share in (0, 0.00004, 0.6851, 0.99996, 1)]
+    ['0%', '0.004%', '68.5%', 'over 99.9%', '100%']
+    """
+    if share is None or math.isnan(share):
+        return MISSING
+    if share in (0, 1):
+        return f"{share:.0%}"
+    if share < 0.001:
+        return f"{share:.{-math.floor(math.log10(100 * share))}%}"
+    return "over 99.9%" if share > 0.9994 else f"{share:.1%}"
+
+
+def decimal(value: float | None, places: int = 3) -> str:
+    return MISSING if value is None or math.isnan(value) else f"{value:.{places}f}"
+
+
+def listing(words: Iterable[str]) -> str:
+    """
+    >>> listing(["aa", "js", "pa"]), listing(["aa"])
+    ('aa, js and pa', 'aa')
+    """
+    *others, last = words
+    return f"{', '.join(others)} and {last}" if others else last
+
+
+def duration(seconds: float) -> str:
+    if seconds < 120:
+        return f"{seconds:.1f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"
+
+
+def moment(timestamp: str) -> str:
+    """
+    >>> moment("2026-03-01T03:04:05+01:00")
+    '1 Mar 2026, 02:04 UTC'
+    """
+    time = datetime.fromisoformat(timestamp).astimezone(UTC)
+    return f"{time.day} {time:%b %Y, %H:%M} UTC"
+
+
+def setting(value: object) -> str:
+    if isinstance(value, list):
+        return ", ".join(map(setting, value))
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return "not set" if value is None else str(value)
+
+
+def visible(name: object) -> str:
+    r"""A user's name for something, with the characters that show nothing spelt out.
+
+    >>> print(visible("a\tb\u202e"))
+    a\tb\u202e
+    """
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(name))
