@@ -1,0 +1,91 @@
+"""The metrics of one trial, from the score of every node.
+
+Each is the expected value under a random order of tied candidates, so neither node ids nor luck
+decide a trial. Scores within a relative `tolerance` of each other tie. Nothing sorts the
+candidates: a true node's rank follows from how many score above it and how many level with it.
+"""
+
+import numpy as np
+
+from distpair.graph.jit import Array, kernel
+
+
+@kernel
+def ranking_metrics(
+    scores: Array, candidates: Array, true_nodes: Array, top_k: Array, tolerance: float
+) -> Array:
+    """Success at each of `top_k` (ascending), recall at each, and the reciprocal rank.
+
+    `candidates` is a mask that includes `true_nodes`. Here the true node ties for ranks 2 and 3:
+
+    >>> scores, everyone = np.array([0.9, 0.5, 0.5]), np.full(3, True)
+    >>> ranking_metrics(scores, everyone, np.array([2]), np.array([2]), 0.0).round(3).tolist()
+    [0.5, 0.5, 0.417]
+    """
+    cuts = len(top_k)
+    metrics = np.zeros(2 * cuts + 1)
+    true_scores = -np.sort(-scores[true_nodes])
+
+    above, level = _standing(scores, candidates, true_scores[0], tolerance)
+    true_level = np.sum(true_scores >= true_scores[0] - abs(true_scores[0]) * tolerance)
+    for cut in range(cuts):
+        metrics[cut] = _chance_of_a_hit(top_k[cut] - above, level, true_level)
+    metrics[-1] = _reciprocal_rank(above, level, true_level)
+
+    for place, score in enumerate(true_scores):
+        if place and score != true_scores[place - 1]:
+            above, level = _standing(scores, candidates, score, tolerance)
+        if above >= top_k[-1]:
+            break
+        for cut in range(cuts):
+            metrics[cuts + cut] += min(max(top_k[cut] - above, 0) / level, 1.0)
+    metrics[cuts:-1] /= len(true_scores)
+    return metrics
+
+
+def auc(scores: Array, candidates: Array, true_nodes: Array, tolerance: float) -> float:
+    """The chance that a true node outscores another candidate, a tie counting half.
+
+    >>> auc(np.array([0.9, 0.5, 0.5]), np.full(3, True), np.array([2]), 0.0)
+    0.25
+    """
+    others = candidates.copy()
+    others[true_nodes] = False
+    true, false = np.sort(scores[true_nodes]), scores[others]
+    slack = np.abs(false) * tolerance
+    losses = np.searchsorted(true, false - slack, "left").sum()
+    losses_and_ties = np.searchsorted(true, false + slack, "right").sum()
+    return 1 - int(losses + losses_and_ties) / (2 * len(true) * len(false))
+
+
+@kernel
+def _standing(scores: Array, candidates: Array, score: float, tolerance: float) -> tuple[int, int]:
+    """How many candidates are above `score`, and how many level with it. Free of branches."""
+    low, high = score - abs(score) * tolerance, score + abs(score) * tolerance
+    above = not_below = 0
+    for node in range(len(scores)):
+        above += candidates[node] & (scores[node] > high)
+        not_below += candidates[node] & (scores[node] >= low)
+    return above, not_below - above
+
+
+@kernel
+def _chance_of_a_hit(places: int, level: int, true_level: int) -> float:
+    """That `places` draws from `level` tied nodes include one of the `true_level` true ones."""
+    if places > level - true_level:
+        return 1.0
+    all_missed = 1.0
+    for drawn in range(places):
+        all_missed *= (level - true_level - drawn) / (level - drawn)
+    return 1 - all_missed
+
+
+@kernel
+def _reciprocal_rank(above: int, level: int, true_level: int) -> float:
+    """The mean of 1/rank of the first true node, over the orders of the tied nodes."""
+    mean, all_missed = 0.0, 1.0
+    for drawn in range(level - true_level + 1):
+        hit = true_level / (level - drawn)
+        mean += all_missed * hit / (above + drawn + 1)
+        all_missed *= 1 - hit
+    return mean

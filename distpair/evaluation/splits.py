@@ -1,0 +1,80 @@
+"""Dividing a graph's edges into a training graph and the edges to predict."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from distpair.errors import InputError
+from distpair.graph.csr import Csr
+from distpair.graph.jit import Array
+
+
+@dataclass(frozen=True)
+class Split:
+    """The training graph and the held-out edges, both on the training graph's nodes.
+
+    A node outside the training graph cannot be scored, so its held-out edges are left out too.
+    """
+
+    training: Csr
+    held_out: Csr
+    nodes: Array  # each node's number in the whole graph, ascending
+    times: Array | None  # aligned with training.edges()
+    share: float  # of all edges, those on the training side before the component was taken
+
+
+def random_split(graph: Csr, share: float, rng: np.random.Generator) -> Split:
+    """Train on the largest component of a random `share` of the edges."""
+    chosen = rng.permutation(graph.edge_count) < _part_of(graph.edge_count, share)
+    return split_edges(graph, chosen)
+
+
+def temporal_split(graph: Csr, times: Array, share: float) -> Split:
+    """Train on the largest component of the earliest `share` of the edges.
+
+    Edges of one instant stay on one side, or the past would be asked to predict the present. The
+    cut is the change of time nearest to `share`, and the earlier of two that are equally near.
+    """
+    instants, counts = np.unique(times, return_counts=True)
+    if len(instants) == 1:
+        raise InputError(
+            "every edge has the same time, so there is no later edge to predict. "
+            "Name another time column, or use the holdout protocol."
+        )
+    edges_so_far = np.cumsum(counts)[:-1]
+    last = np.abs(edges_so_far - _part_of(graph.edge_count, share)).argmin()
+    return split_edges(graph, times <= instants[last], times)
+
+
+def no_split(graph: Csr) -> Split:
+    """The whole graph, for trials that each hide their own edges."""
+    nothing = Csr.from_edges(graph.node_count, np.empty((0, 2), np.uint32))
+    return Split(graph, nothing, np.arange(graph.node_count), None, 1.0)
+
+
+def split_edges(graph: Csr, chosen: Array, times: Array | None = None) -> Split:
+    """Train on the largest component of the `chosen` edges, a mask over `graph.edges()`.
+
+    >>> path = Csr.from_edges(5, np.array([[0, 1], [1, 2], [2, 3], [3, 4]]))
+    >>> split_edges(path, np.array([True, False, True, True])).nodes.tolist()
+    [2, 3, 4]
+    """
+    edges = graph.edges()
+    in_component = Csr.from_edges(graph.node_count, edges[chosen]).largest_component()
+    nodes = np.flatnonzero(in_component)
+    inside = in_component[edges[:, 0]] & in_component[edges[:, 1]]
+    # Renumbering keeps the order of nodes, and so of edges and their times.
+    renumbered = (np.cumsum(in_component) - 1).astype(np.uint32)[edges]
+    return Split(
+        training=Csr.from_edges(len(nodes), renumbered[inside & chosen]),
+        held_out=Csr.from_edges(len(nodes), renumbered[inside & ~chosen]),
+        nodes=nodes,
+        times=None if times is None else times[inside & chosen],
+        share=float(chosen.mean()),
+    )
+
+
+def _part_of(count: int, share: float) -> int:
+    """Rounded down, in decimal arithmetic: as floats, 0.7 × 90 falls just short of 63."""
+    return int(Fraction(str(share)) * count)

@@ -1,0 +1,129 @@
+"""Means with 95% intervals, and the paired comparison with the best method.
+
+All of it follows from a few sums, so a shard of trials is reduced where it ran, and what comes
+back does not grow with its trials. Every metric lies in [0, 1].
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import sqrt
+from statistics import NormalDist
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from distpair.graph.jit import Array
+
+ERROR_RATE = 0.05
+_NORMAL = NormalDist()
+
+
+@dataclass(frozen=True)
+class Tally:
+    """One metric of several methods, summed over the same trials."""
+
+    trials: int
+    sums: Array  # Σ x, for each method
+    squares: Array  # Σ x²
+    squared_gaps: Array  # Σ (x − y)², for each two methods
+
+    @classmethod
+    def of(cls, values: Array) -> Self:
+        """From an array with a row for each method and a column for each trial."""
+        gaps = np.array([np.square(values - row).sum(axis=1) for row in values])
+        return cls(values.shape[1], values.sum(axis=1), np.square(values).sum(axis=1), gaps)
+
+    @classmethod
+    def total(cls, parts: Sequence[Self]) -> Self:
+        return cls(
+            sum(part.trials for part in parts),
+            np.sum([part.sums for part in parts], axis=0),
+            np.sum([part.squares for part in parts], axis=0),
+            np.sum([part.squared_gaps for part in parts], axis=0),
+        )
+
+    def to_json(self) -> list[Any]:
+        return [self.trials, self.sums.tolist(), self.squares.tolist(), self.squared_gaps.tolist()]
+
+    @classmethod
+    def from_json(cls, fields: list[Any]) -> Self:
+        return cls(fields[0], *map(np.array, fields[1:]))
+
+
+class Estimate(NamedTuple):
+    value: float
+    low: float
+    high: float
+
+
+class Comparison(NamedTuple):
+    """A method less the best one. The interval and the p-value allow for the other methods."""
+
+    difference: float
+    low: float
+    high: float
+    p_value: float
+    tied_with_best: bool
+
+
+def estimate(splits: Sequence[Tally], method: int) -> Estimate:
+    """The mean over all trials, with Wilson's interval for an effective number of trials.
+
+    Trials that are all 0 or 1 count as themselves. Fractions vary less and count for more, though
+    one trial's worth of the greatest variance is added, lest a few similar values look certain.
+    Where splits differ by more than their trials explain, that spread sets the width.
+
+    >>> [round(bound, 3) for bound in estimate([Tally.of(np.ones((1, 10)))], 0)]
+    [1.0, 0.722, 1.0]
+    """
+    total = Tally.total(splits)
+    trials = total.trials
+    mean = float(total.sums[method]) / trials
+    greatest = mean * (1 - mean)
+    if greatest <= 0:
+        return _wilson(mean, trials)
+    scatter = max(float(total.squares[method]) - trials * mean**2, 0)
+    variance = min((scatter + greatest) / trials, greatest) / trials
+    between = _variance_between(splits, [split.sums[method] for split in splits])
+    return _wilson(mean, greatest / max(variance, between))
+
+
+def best_method(splits: Sequence[Tally]) -> int:
+    """The method with the highest mean; the first, if several share it."""
+    return int(Tally.total(splits).sums.argmax())
+
+
+def compare(splits: Sequence[Tally], method: int, best: int) -> Comparison:
+    """Test the differences on the same trials; for 0s and 1s this is McNemar's test.
+
+    The variance is the one that holds if the two are equally good, so that a handful of trials
+    which all point one way prove nothing. Any of the other methods could have come out best by
+    chance, hence Bonferroni's correction for their number.
+    """
+    total = Tally.total(splits)
+    rivals = max(len(total.sums) - 1, 1)
+    difference = float(total.sums[method] - total.sums[best]) / total.trials
+    variance = total.squared_gaps[method, best] / total.trials**2
+    between = _variance_between(splits, [split.sums[method] - split.sums[best] for split in splits])
+    error = sqrt(max(variance, between))
+    p_value = min(2 * rivals * _NORMAL.cdf(-abs(difference) / error), 1.0) if error else 1.0
+    reach = error * _NORMAL.inv_cdf(1 - ERROR_RATE / (2 * rivals))
+    low, high = max(difference - reach, -1.0), min(difference + reach, 1.0)
+    return Comparison(difference, low, high, p_value, p_value >= ERROR_RATE)
+
+
+def _variance_between(splits: Sequence[Tally], sums: Sequence[float]) -> float:
+    """The variance of the overall mean when each split is one observation; 0 for a single split."""
+    if len(splits) == 1:
+        return 0.0
+    trials = np.array([split.trials for split in splits])
+    residuals = np.array(sums) - trials * sum(sums) / trials.sum()
+    return float(np.square(residuals / trials.sum()).sum()) * len(splits) / (len(splits) - 1)
+
+
+def _wilson(mean: float, trials: float) -> Estimate:
+    pull = _NORMAL.inv_cdf(1 - ERROR_RATE / 2) ** 2 / trials
+    centre = (mean + pull / 2) / (1 + pull)
+    reach = sqrt(pull * mean * (1 - mean) + pull**2 / 4) / (1 + pull)
+    # Rounding must put a bound neither outside [0, 1] nor on the wrong side of the mean.
+    return Estimate(mean, min(max(centre - reach, 0.0), mean), max(min(centre + reach, 1.0), mean))

@@ -1,0 +1,35 @@
+"""The parameters of synthetic graphs."""
+
+from distpair.options.base import Options, require
+
+CLIQUE = 5
+MAX_NODES = 2**31 - 1
+
+
+class GpaOptions(Options, frozen=True, kw_only=True):
+    """Generalised preferential attachment. The probability left over is that of a new node."""
+
+    nodes: int
+    edge_probability: float = 0.5
+    component_probability: float = 0.0
+    random_seed: int = 0
+
+    def __post_init__(self) -> None:
+        require(
+            CLIQUE <= self.nodes <= MAX_NODES,
+            f"nodes must lie between {CLIQUE} (the starting clique) and {MAX_NODES:,}, "
+            f"not {self.nodes}.",
+        )
+        require(
+            0 <= self.edge_probability <= 0.999,
+            f"the edge probability must lie between 0 and 0.999, not {self.edge_probability}.",
+        )
+        require(
+            self.component_probability >= 0
+            and self.edge_probability + self.component_probability <= 1,
+            "the component probability must be at least 0, and add up with the edge probability "
+            f"({self.edge_probability}) to at most 1, not {self.component_probability}.",
+        )
+        require(
+            self.random_seed >= 0, f"the random seed must be at least 0, not {self.random_seed}."
+        )
