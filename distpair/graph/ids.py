@@ -1,0 +1,82 @@
+"""The users' ids for the nodes, which are numbered 0..n-1 in the order of those ids."""
+
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from distpair.errors import InputError
+from distpair.graph.arrow import from_numpy, from_strings, positions, to_numpy
+from distpair.graph.jit import Array
+
+MAX_NODES = 2**31 - 1
+
+
+@dataclass(frozen=True)
+class NodeIds:
+    """Sorted distinct ids: int64 in numeric order, or strings by code point.
+
+    >>> ids = NodeIds(pa.array([-4, 12, 900]))
+    >>> ids.find("12"), ids.take(np.array([2, 0])).to_pylist()
+    (1, [900, -4])
+    """
+
+    values: pa.Array
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def take(self, nodes: Array) -> pa.Array:
+        """The ids of these nodes."""
+        return self.values.take(from_numpy(np.asarray(nodes, np.int64)))
+
+    def find(self, id: int | str) -> int:
+        """The node with this id. The text "12" finds the integer 12, and the other way round."""
+        node = int(self.find_all(from_strings([str(id)]))[0])
+        if node < 0:
+            raise InputError(self.describe_missing(id))
+        return node
+
+    def find_all(self, ids: pa.Array) -> Array:
+        """The node of each of these int64 or string ids, or -1."""
+        known = self.values
+        if ids.type != known.type:
+            ids, known = ids.cast(pa.string()), known.cast(pa.string())
+        nodes = positions(pc.index_in(ids, value_set=known)).copy()
+        if pa.types.is_string(self.values.type):
+            # A keyboard and a file may spell one accented letter in two ways.
+            for form in ("NFC", "NFD"):
+                lost = np.flatnonzero((nodes < 0) & to_numpy(ids.is_valid()))
+                if len(lost):
+                    texts = ids.take(from_numpy(lost)).to_pylist()
+                    respelled = from_strings([unicodedata.normalize(form, one) for one in texts])
+                    nodes[lost] = positions(pc.index_in(respelled, value_set=known))
+        return nodes
+
+    def describe_missing(self, id: int | str) -> str:
+        first, last = self.values[0].as_py(), self.values[-1].as_py()
+        return (
+            f"node {id!r} is not in the graph, whose {len(self):,} ids "
+            f"run from {first!r} to {last!r}"
+        )
+
+
+def unite(id_lists: Sequence[pa.Array]) -> tuple[pa.Array, list[Array]]:
+    """The sorted distinct ids of all the lists, and where each list's ids went (-1 for null).
+
+    Integers become text if any list holds text.
+    """
+    is_text = any(pa.types.is_string(ids.type) and ids.null_count < len(ids) for ids in id_lists)
+    kind = pa.string() if is_text else pa.int64()
+    try:
+        encoded = pa.concat_arrays([ids.cast(kind) for ids in id_lists]).dictionary_encode()
+    except (pa.ArrowInvalid, pa.ArrowCapacityError):
+        raise InputError("the node ids take more than 2 GiB: use integer ids") from None
+    order = pc.sort_indices(encoded.dictionary)
+    ranks = np.full(len(order) + 1, -1, np.int32)  # The spare last entry serves the nulls.
+    ranks[to_numpy(order)] = np.arange(len(order))
+    ends = np.cumsum([len(ids) for ids in id_lists])
+    return encoded.dictionary.take(order), np.split(ranks[positions(encoded.indices)], ends[:-1])
