@@ -75,6 +75,19 @@ def split_edges(graph: Csr, chosen: Array, times: Array | None = None) -> Split:
     )
 
 
+def without_triangles(graph: Csr, seeds: Array) -> Csr:
+    """The graph less (u, w) and (v, w), for each seed (u, v) and each common neighbour w."""
+    kept = np.full(len(graph.indices), True)
+    for u, v in seeds:
+        _, at_u, at_v = np.intersect1d(
+            graph.neighbours(u), graph.neighbours(v), assume_unique=True, return_indices=True
+        )
+        kept[graph.indptr[u] + at_u] = kept[graph.indptr[v] + at_v] = False
+    # Sorting the entries by column gives the place of each one's mirror image.
+    kept &= kept[np.argsort(graph.indices, kind="stable")]
+    return Csr(np.concatenate([[0], np.cumsum(kept)])[graph.indptr], graph.indices[kept])
+
+
 def _part_of(count: int, share: float) -> int:
     """Rounded down, in decimal arithmetic: as floats, 0.7 × 90 falls just short of 63."""
     return int(Fraction(str(share)) * count)

@@ -50,7 +50,7 @@ class Tally:
         return cls(fields[0], *map(np.array, fields[1:]))
 
 
-class Estimate(NamedTuple):
+class Mean(NamedTuple):
     value: float
     low: float
     high: float
@@ -66,7 +66,7 @@ class Comparison(NamedTuple):
     tied_with_best: bool
 
 
-def estimate(splits: Sequence[Tally], method: int) -> Estimate:
+def estimate(splits: Sequence[Tally], method: int) -> Mean:
     """The mean over all trials, with Wilson's interval for an effective number of trials.
 
     Trials that are all 0 or 1 count as themselves. Fractions vary less and count for more, though
@@ -121,9 +121,9 @@ def _variance_between(splits: Sequence[Tally], sums: Sequence[float]) -> float:
     return float(np.square(residuals / trials.sum()).sum()) * len(splits) / (len(splits) - 1)
 
 
-def _wilson(mean: float, trials: float) -> Estimate:
+def _wilson(mean: float, trials: float) -> Mean:
     pull = _NORMAL.inv_cdf(1 - ERROR_RATE / 2) ** 2 / trials
     centre = (mean + pull / 2) / (1 + pull)
     reach = sqrt(pull * mean * (1 - mean) + pull**2 / 4) / (1 + pull)
     # Rounding must put a bound neither outside [0, 1] nor on the wrong side of the mean.
-    return Estimate(mean, min(max(centre - reach, 0.0), mean), max(min(centre + reach, 1.0), mean))
+    return Mean(mean, min(max(centre - reach, 0.0), mean), max(min(centre + reach, 1.0), mean))

@@ -4,7 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from distpair.evaluation.splits import Split, no_split, random_split, temporal_split
+from distpair.evaluation.splits import (
+    Split,
+    no_split,
+    random_split,
+    temporal_split,
+    without_triangles,
+)
 from distpair.evaluation.truth import Truth, count_joined
 from distpair.graph.csr import Csr
 from distpair.graph.jit import Array
@@ -22,9 +28,20 @@ class Trials:
     seeds: Array  # rows (u, v), or (u,) under `links`
     true_counts: Array  # the number of true nodes of each seed
     eligible: int  # how many seeds there were to draw from
+    per_repeat: int  # a fixed split holds several repeats, one after the other
 
     def __len__(self) -> int:
         return len(self.seeds)
+
+    def graph_to_learn_from(self) -> Csr:
+        """The edges that every trial may see: one model serves them all.
+
+        Under `loeto` each trial hides edges of its own, so those of all the trials are taken out.
+        """
+        graph = self.split.training
+        if self.protocol != "loeto":
+            return graph
+        return without_triangles(graph, self.seeds)
 
 
 def draw_trials(
@@ -62,12 +79,13 @@ def draw_trials(
         counts = truth.counts(edges)
         rows = np.flatnonzero(counts)
         eligible = len(rows)
-        if wanted and wanted < eligible:
+        if wanted:  # Every edge is taken in order, where neighbouring seeds share work.
             rows = rng.permutation(rows)[:wanted]
         seeds, true_counts = edges[rows], counts[rows]
 
     inside = None if targets is None else np.flatnonzero(allowed).astype(np.uint32)
-    return Trials(options.protocol, split, truth, inside, seeds, true_counts, eligible)
+    per_repeat = options.trials_per_repeat or eligible
+    return Trials(options.protocol, split, truth, inside, seeds, true_counts, eligible, per_repeat)
 
 
 def _split(

@@ -1,4 +1,4 @@
-"""What `evaluate` and `diagnose` measure."""
+"""What `evaluate`, `diagnose` and `reproduce` measure."""
 
 from typing import Literal
 
@@ -7,6 +7,7 @@ from distpair.options.scoring import require_top_k
 
 PROTOCOLS = ("holdout", "temporal", "loeto", "links")
 DIAGNOSED_METHODS = ("trpr", "trprw")
+DIAGNOSED_SEEDS = 8
 
 
 class EvaluateOptions(Options, frozen=True, kw_only=True):
@@ -25,14 +26,15 @@ class EvaluateOptions(Options, frozen=True, kw_only=True):
         require(bool(self.top_k), "give at least one top-k.")
         for k in self.top_k:
             require_top_k(k)
-        require(
-            not isinstance(self.trials, int) or self.trials >= 1,
-            f"trials must be at least 1, or 'all', not {self.trials}.",
-        )
-        require(self.repeats >= 1, f"repeats must be at least 1, not {self.repeats}.")
+        _require_counts(trials=self.trials, repeats=self.repeats)
         require(
             self.train_share is None or 0 < self.train_share < 1,
             f"the training share must lie strictly between 0 and 1, not {self.train_share}.",
+        )
+        require(
+            self.train_share is None or self.protocol != "loeto",
+            "loeto has no training share: each trial hides only its own triangles. "
+            "Leave it out, or use the holdout protocol.",
         )
 
     @property
@@ -63,7 +65,24 @@ class DiagnoseOptions(Options, frozen=True, kw_only=True):
         require(bool(self.methods), "name at least one method.")
         for method in self.methods:
             require_one_of(method, (*DIAGNOSED_METHODS, "all"), "iterative method")
+        _require_counts(sample=self.sample, max_iterations=self.max_iterations)
+
+
+class ReproduceOptions(Options, frozen=True, kw_only=True):
+    """The size of the paper's experiments, and `only` which graphs to run them on."""
+
+    trials: int = 500
+    repeats: int = 3
+    sample: int | None = None
+    only: tuple[str, ...] = ()
+    random_seed: int = 0
+
+    def __post_init__(self) -> None:
+        _require_counts(trials=self.trials, repeats=self.repeats, sample=self.sample)
+
+
+def _require_counts(**counts: int | str | None) -> None:
+    for name, count in counts.items():
         require(
-            self.sample is None or self.sample >= 1,
-            f"sample must be at least 1, not {self.sample}.",
+            not isinstance(count, int) or count >= 1, f"{name} must be at least 1, not {count}."
         )

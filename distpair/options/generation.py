@@ -4,6 +4,8 @@ from distpair.options.base import Options, require
 
 CLIQUE = 5
 MAX_NODES = 2**31 - 1
+# Above this the graph stays nearly complete, and almost every draw repeats an edge.
+MAX_EDGE_PROBABILITY = 0.99
 
 
 class GpaOptions(Options, frozen=True, kw_only=True):
@@ -21,8 +23,9 @@ class GpaOptions(Options, frozen=True, kw_only=True):
             f"not {self.nodes}.",
         )
         require(
-            0 <= self.edge_probability <= 0.999,
-            f"the edge probability must lie between 0 and 0.999, not {self.edge_probability}.",
+            0 <= self.edge_probability <= MAX_EDGE_PROBABILITY,
+            f"the edge probability must lie between 0 and {MAX_EDGE_PROBABILITY}, "
+            f"not {self.edge_probability}.",
         )
         require(
             self.component_probability >= 0

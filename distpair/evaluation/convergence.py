@@ -1,0 +1,93 @@
+"""How far an iteration's scores, and the order that they give, move from step to step."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.stats import kendalltau
+
+from distpair.graph.jit import Array
+
+TOP = 100
+
+
+class Gap(NamedTuple):
+    """Between two iterates: the 1-norm, and rank correlations over all nodes and the top ones.
+
+    The top nodes are the later iterate's. A correlation is None if just one iterate ties them all.
+    """
+
+    change: float
+    spearman: float | None
+    kendall: float | None
+    spearman_top: float | None
+    kendall_top: float | None
+
+
+class Iterate(NamedTuple):
+    scores: Array
+    ranks: Array
+    top: Array
+
+
+def follow(
+    start: Array, iterates: Iterable[Array], early: int, tolerance: float
+) -> tuple[list[list[Gap]], list[Gap]]:
+    """For each seed, the gap at every step, and the gap from iterate `early` to the last.
+
+    `start` and each of `iterates` have a row for each seed.
+    """
+    before = at_early = [rank(scores, tolerance) for scores in start]
+    steps: list[list[Gap]] = [[] for _ in start]
+    for iteration, batch in enumerate(iterates, 1):
+        now = [rank(scores, tolerance) for scores in batch]
+        for gaps, earlier, later in zip(steps, before, now, strict=True):
+            gaps.append(gap(earlier, later))
+        if iteration == early:
+            at_early = now
+        before = now
+    return steps, list(map(gap, at_early, before))
+
+
+def rank(scores: Array, tolerance: float) -> Iterate:
+    """Rank the nodes, so that rounding noise among equal scores does not look like movement."""
+    order = np.argsort(-scores, kind="stable")
+    return Iterate(scores.copy(), _mean_ranks(scores, order, tolerance), order[:TOP].copy())
+
+
+def gap(earlier: Iterate, later: Iterate) -> Gap:
+    """Compare two iterates of one seed.
+
+    >>> gap(rank(np.array([3.0, 2.0, 1.0]), 0), rank(np.array([1.0, 2.0, 3.0]), 0))[:3]
+    (4.0, -1.0, -1.0)
+    """
+    among_top = (
+        _mean_ranks(ranks, np.argsort(ranks), 0)
+        for ranks in (earlier.ranks[later.top], later.ranks[later.top])
+    )
+    return Gap(
+        float(np.abs(later.scores - earlier.scores).sum()),
+        *_correlations(earlier.ranks, later.ranks),
+        *_correlations(*among_top),
+    )
+
+
+def _mean_ranks(values: Array, order: Array, tolerance: float) -> Array:
+    """Each value's place in `order`, averaged over the run of values that it ties with."""
+    ordered = values[order]
+    steps = np.flatnonzero(np.abs(np.diff(ordered)) > tolerance * np.abs(ordered[1:])) + 1
+    bounds = np.concatenate([[0], steps, [len(values)]])
+    ranks = np.empty(len(values))
+    ranks[order] = np.repeat((bounds[:-1] + bounds[1:]) / 2, np.diff(bounds))
+    return ranks
+
+
+def _correlations(first: Array, second: Array) -> tuple[float | None, float | None]:
+    """Spearman's ρ and Kendall's τ-b of two arrays of mean ranks."""
+    if np.array_equal(first, second):
+        return 1.0, 1.0
+    first, second = first - first.mean(), second - second.mean()
+    spread = np.sqrt(np.square(first).sum() * np.square(second).sum())
+    if spread == 0:
+        return None, None
+    return float((first * second).sum() / spread), float(kendalltau(first, second).statistic)
