@@ -1,0 +1,110 @@
+"""A Dask cluster as one job sees it."""
+
+import concurrent.futures
+import uuid
+import warnings
+import weakref
+from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import Any
+
+from dask.delayed import Delayed
+from distributed import Client, Future
+
+from distpair.cluster import probes
+from distpair.cluster.envelope import seal
+from distpair.cluster.link import Link, Request
+from distpair.cluster.memory import memory_limit, require_fit
+from distpair.cluster.roster import POLL_SECONDS, Roster
+from distpair.io.runs.folder import RunFolder
+
+
+class Cluster:
+    """Runs a job's tasks, and turns whatever befalls the cluster into an error, never a hang."""
+
+    def __init__(self, client: Client, worker_timeout: float, *, embedded: bool) -> None:
+        self._link = Link(client)
+        self._roster = Roster(self._link, worker_timeout)
+        self._embedded = embedded
+        self._futures: weakref.WeakSet[Future] = weakref.WeakSet()
+        self._requests: weakref.WeakSet[Request] = weakref.WeakSet()
+        self._roster.wait_for_workers()
+        self._roster.require(probes.version_probe())
+
+    @property
+    def workers(self) -> Mapping[str, int]:
+        """The threads of each usable worker, by address."""
+        return self._roster.threads
+
+    @property
+    def threads(self) -> int:
+        return max(1, sum(self.workers.values()))
+
+    def submit(self, function: Callable[..., Any], *args: Any, worker: str | None = None) -> Future:
+        """Start `function(*args)`, on `worker` if possible; futures in `args` become their values.
+
+        Data travels inside the task and is never scattered, so Dask can recompute any result
+        that is lost with its worker.
+        """
+        client = self._link.client
+        task, dependencies = seal(function, args)
+        name = getattr(function, "__name__", "task").strip("_<>")
+        placement = {"workers": [worker], "allow_other_workers": True} if worker else {}
+        self._link.require_connection()
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            inputs = [client.compute(d) if isinstance(d, Delayed) else d for d in dependencies]
+            key = f"{name}-{uuid.uuid4().hex}"
+            future: Future = client.submit(task, *inputs, key=key, fifo_timeout=0, **placement)
+        self._futures.add(future)
+        return future
+
+    def result(self, future: Future) -> Any:
+        """The value of `future`, or of each in a list; an `InputError` is raised as it is."""
+        request = self.fetch(future)
+        while not self.wait([request]):
+            pass
+        return self.outcome(request)
+
+    def fetch(self, future: Future) -> Request:
+        """Begin to bring the value of `future` here, for `wait` and `outcome`."""
+        request = self._link.start(lambda: self._link.client.gather(future, asynchronous=True))
+        self._requests.add(request)
+        return request
+
+    def wait(self, requests: Collection[Request]) -> set[Request]:
+        """Those of `requests` that are done, after waiting a moment for the first."""
+        done: set[Request] = set()
+        if requests:
+            done, _ = concurrent.futures.wait(requests, POLL_SECONDS, "FIRST_COMPLETED")
+            self._roster.refresh()
+        else:
+            self._roster.wait_for_workers()
+        return done
+
+    def outcome(self, request: Request) -> Any:
+        return self._link.outcome(request)
+
+    def require_inputs(self, urls: Sequence[str], storage_options: Mapping[str, Any]) -> None:
+        """Refuse to go on unless every worker sees `urls`."""
+        if not self._embedded:
+            self._roster.require(seal(probes.input_probe, (urls, storage_options))[0])
+
+    def require_output(self, folder: RunFolder) -> None:
+        """Refuse to go on unless every worker sees this very folder, and can write to it."""
+        if not self._embedded:
+            with probes.marked(folder) as marker:
+                self._roster.examine(seal(probes.output_probe, (folder, marker))[0])
+
+    def require_memory(self, per_process: int, per_thread: int, what: str, remedy: str) -> None:
+        """Refuse `what` unless every worker has room for it, with all its threads busy."""
+        for address, limit in self._roster.ask(seal(memory_limit, ())[0]).items():
+            where = "this machine" if self._embedded else f"the worker at {address}"
+            needed = per_process + per_thread * self.workers[address]
+            require_fit(needed, limit, what, where, remedy)
+
+    def release(self) -> None:
+        """Drop this job's tasks and results from the workers."""
+        for request in list(self._requests):
+            request.cancel()
+        for future in list(self._futures):
+            future.release()

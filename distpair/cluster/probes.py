@@ -1,0 +1,75 @@
+"""Questions put to each worker before a job relies on it. Each returns a complaint, or None."""
+
+import uuid
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from distpair.cluster.envelope import installed_version
+from distpair.errors import DistpairError
+from distpair.io.runs.folder import RunFolder, StorageError, unusable_output
+from distpair.io.urls import filesystem, redact
+
+
+def version_probe() -> Callable[[], str | None]:
+    expected = installed_version()
+
+    # A local function is pickled by value, so a process without distpair can load it.
+    def probe() -> str | None:
+        from importlib import import_module, metadata
+
+        remedy = f"Install distpair {expected} on every worker."
+        try:
+            package = import_module("distpair")
+            found = getattr(package, "__version__", None) or metadata.version("distpair")
+        except ImportError as error:
+            return f"does not have distpair installed ({error}). {remedy}"
+        if found != expected:
+            return f"has distpair version {found}, and this client has {expected}. {remedy}"
+        return None
+
+    return probe
+
+
+def input_probe(urls: Sequence[str], storage_options: Mapping[str, Any]) -> str | None:
+    for url in urls:
+        try:
+            store, path = filesystem(url, dict(storage_options))
+            store.invalidate_cache()
+            store.info(path)
+        except Exception as error:  # each filesystem has error types of its own
+            return (
+                f"cannot see the input {redact(url)} ({type(error).__name__}). Put it on storage "
+                "that every worker reaches by that name, and give the workers any credentials."
+            )
+    return None
+
+
+@contextmanager
+def marked(folder: RunFolder) -> Iterator[str]:
+    """The name of a file that lies in `folder` meanwhile, and in no other folder of that name."""
+    marker = f".distpair-probe-{uuid.uuid4().hex}"
+    with unusable_output():
+        folder.put(marker, b"")
+    try:
+        yield marker
+    finally:
+        folder.remove(marker)
+
+
+def output_probe(folder: RunFolder, marker: str) -> str | None:
+    reply = f"{marker}-{uuid.uuid4().hex}"
+    try:
+        folder.read_bytes(marker)
+        folder.put(reply, b"")
+        folder.remove(reply)
+    except FileNotFoundError:
+        return (
+            f"cannot see the output folder {folder.location()}. Choose a folder on a shared "
+            "filesystem, mounted at the same path everywhere, or on an object store."
+        )
+    except StorageError as error:
+        return f"cannot use the output folder: {error.cause} Give every worker access to it."
+    except DistpairError as error:
+        return f"cannot use the output folder: {error}"
+    return None

@@ -1,0 +1,126 @@
+"""Receipts: which files each shard wrote, and how to tell that they are still whole.
+
+A receipt is written before its files, so distpair never leaves a file that it cannot later
+recognise as its own. It counts only when every file that it lists matches its checksum.
+"""
+
+import json
+from collections.abc import Iterable, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from typing import Any
+from urllib.parse import quote
+
+import msgspec
+import pyarrow as pa
+import xxhash
+
+from distpair.io.runs.folder import RunFolder
+from distpair.io.runs.layout import RECEIPTS, stays_inside
+from distpair.io.runs.lock import LockedFolder
+from distpair.io.runs.parquet import to_bytes
+from distpair.io.runs.stores import Bytes
+from distpair.io.urls import is_url
+
+Facts = dict[str, Any]
+
+_BLOCK_BYTES = 1 << 23
+_REQUESTS_AT_ONCE = 16
+
+
+class Stamp(msgspec.Struct, frozen=True):
+    """A file's size and XXH3-64 checksum."""
+
+    size: int
+    xxh3: str
+
+    @classmethod
+    def of(cls, data: Bytes) -> "Stamp":
+        return cls(len(data), xxhash.xxh3_64_hexdigest(data))
+
+    def matches(self, folder: RunFolder, path: str) -> bool:
+        digest = xxhash.xxh3_64()
+        with suppress(FileNotFoundError), folder.open(path) as file:
+            while block := file.read(_BLOCK_BYTES):
+                digest.update(block)
+            return digest.hexdigest() == self.xxh3
+        return False
+
+
+class Receipt(msgspec.Struct, frozen=True):
+    """`run` is the digest of the identity of the run that the files belong to."""
+
+    run: str
+    files: dict[str, Stamp]
+    facts: Facts
+
+    def encode(self) -> bytes:
+        """One line of JSON, and one with its checksum. Facts may hold NumPy values and NaN."""
+        fields = {"run": self.run, "files": msgspec.to_builtins(self.files), "facts": self.facts}
+        body = json.dumps(fields, default=lambda value: value.tolist()).encode()
+        return b"%s\n%s\n" % (body, Stamp.of(body).xxh3.encode())
+
+    @classmethod
+    def decode(cls, data: bytes) -> "Receipt":
+        body, checksum = data.splitlines()
+        receipt = msgspec.convert(json.loads(body), cls)
+        if Stamp.of(body).xxh3.encode() != checksum or not all(map(stays_inside, receipt.files)):
+            raise ValueError("the receipt is damaged")
+        return receipt
+
+
+def receipt_path(name: str) -> str:
+    return f"{RECEIPTS}/{quote(name, safe='')}"
+
+
+def read_receipt(folder: RunFolder, path: str) -> Receipt | None:
+    """None if it is missing or damaged."""
+    with suppress(FileNotFoundError, ValueError):
+        return Receipt.decode(folder.read_bytes(path))
+    return None
+
+
+def all_receipts(folder: RunFolder) -> list[Receipt]:
+    with ThreadPoolExecutor(_REQUESTS_AT_ONCE) as pool:
+        apply = pool.map if is_url(folder.url) else map
+        found = apply(lambda path: read_receipt(folder, path), folder.sizes(RECEIPTS))
+        return [receipt for receipt in found if receipt]
+
+
+class ClaimedFolder(LockedFolder):
+    """The folder of one run, in which every file written gets a receipt."""
+
+    def __init__(self, folder: LockedFolder, run: str) -> None:
+        super().__init__(folder, folder.token)
+        self.run = run
+
+    def write(self, path: str, content: pa.Table | Bytes) -> None:
+        data, name = to_bytes(content), f"file:{path}"
+        receipt = self._valid_receipt(name)
+        if not receipt or receipt.files != {path: Stamp.of(data)}:
+            self.commit(name, {path: data}, {})
+
+    def is_whole(self, path: str) -> bool:
+        """Whether this run wrote `path` with `write`, and it is unchanged since."""
+        return self._valid_receipt(f"file:{path}") is not None
+
+    def commit(self, name: str, files: Mapping[str, pa.Table | Bytes], facts: Facts) -> Facts:
+        """Write the files of the shard `name`; return its facts as a later attempt reads them."""
+        contents = {path: to_bytes(content) for path, content in files.items()}
+        stamps = {path: Stamp.of(data) for path, data in contents.items()}
+        receipt = Receipt(self.run, stamps, facts).encode()
+        stored = Receipt.decode(receipt)
+        for path, data in {receipt_path(name): receipt, **contents}.items():
+            super().write(path, data)
+        return stored.facts
+
+    def finished(self, names: Iterable[str]) -> dict[str, Facts]:
+        """The facts of those of the shards `names` whose files are all there and whole."""
+        return {name: receipt.facts for name in names if (receipt := self._valid_receipt(name))}
+
+    def _valid_receipt(self, name: str) -> Receipt | None:
+        receipt = read_receipt(self, receipt_path(name))
+        if receipt is None or receipt.run != self.run:
+            return None
+        whole = all(stamp.matches(self, path) for path, stamp in receipt.files.items())
+        return receipt if whole else None
