@@ -6,11 +6,12 @@ from functools import cached_property
 from markupsafe import Markup
 
 from distpair.io.runs.folder import RunFolder
+from distpair.io.runs.layout import METRICS
 from distpair.report import figures
 from distpair.report.examples import Example, arrange
-from distpair.report.glossary import PROTOCOLS, describe_methods
+from distpair.report.glossary import describe_methods, describe_protocol
 from distpair.report.rendering import Finding, Row
-from distpair.report.wording import count, decimal, listing, percent
+from distpair.report.wording import SHARES, count, listing, measure_label, measured
 
 BASELINE = "single"
 MAX_POINTS = 1000
@@ -29,23 +30,14 @@ class Measure:
     def label(self) -> str:
         return measure_label(self.metric, self.k)
 
-    @property
-    def is_share(self) -> bool:
-        return self.metric in ("success", "recall")
-
     def row(self, method: str) -> Row:
         return next(row for row in self.rows if row["method"] == method)
 
     def show(self, value: float) -> str:
-        return percent(value) if self.is_share else decimal(value)
+        return measured(self.metric, value)
 
     def figure(self) -> Markup:
-        return figures.intervals(self.rows, self.label, share=self.is_share)
-
-
-def measure_label(metric: str, k: int | None) -> str:
-    name = {"mrr": "Reciprocal rank", "auc": "AUC"}.get(metric, metric.capitalize())
-    return name if k is None else f"{name} in the top {k}"
+        return figures.intervals(self.rows, self.label, share=self.metric in SHARES)
 
 
 class EvaluationView:
@@ -81,8 +73,9 @@ class EvaluationView:
 
     @property
     def procedure(self) -> str:
-        hidden = 1 - (self.manifest["options"].get("train_share") or 0)
-        return PROTOCOLS[self.protocol].format(hidden=f"{round(100 * hidden, 6):g}%")
+        hidden = 1 - (self.counts.get("train_share") or 0)
+        rule = self.manifest["options"]["candidates"]
+        return describe_protocol(self.protocol, f"{100 * hidden:.3g}%", rule)
 
     @cached_property
     def examples(self) -> list[Example]:
@@ -111,7 +104,7 @@ def _measures(folder: RunFolder) -> list[Measure]:
         for row in folder.read_table("comparison.parquet").to_pylist()
     }
     groups: dict[tuple[str, int | None], list[Row]] = {}
-    for row in folder.read_table("metrics.parquet").to_pylist():
+    for row in folder.read_table(METRICS).to_pylist():
         leads = tied.get((row["metric"], row["k"], row["method"]), True)
         groups.setdefault((row["metric"], row["k"]), []).append(row | {"leads": leads})
     order = ("success", "auc", "recall", "mrr")

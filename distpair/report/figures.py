@@ -8,17 +8,20 @@ which takes about half a second: pages without figures do not.
 import io
 import math
 import re
-from collections.abc import Mapping, Sequence
+import threading
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from itertools import cycle
 from typing import Any
 
-import matplotlib
+import matplotlib.style
 from markupsafe import Markup
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, PercentFormatter, StrMethodFormatter
+from matplotlib.ticker import MaxNLocator
 
 from distpair.report.rendering import Row
+from distpair.report.wording import decimal, percent
 
 INK, MUTED, RULE, ACCENT = "#1b2430", "#667085", "#e3e6eb", "#0b63ce"
 # Okabe and Ito's colours, which stay apart for colour-blind readers; markers tell the rest apart.
@@ -26,22 +29,37 @@ SERIES = (ACCENT, "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", MUTED)
 MARKERS = "osD^v"
 WIDTH = 4.1  # inches
 
+_STYLE = {
+    "axes.axisbelow": True,
+    "axes.grid": True,
+    "axes.labelcolor": INK,
+    "grid.color": RULE,
+    "legend.frameon": False,
+    "svg.fonttype": "none",
+    "text.color": INK,
+    "text.parse_math": False,
+    **{f"axes.spines.{side}": False for side in ("left", "right", "top", "bottom")},
+}
+_SETTINGS = threading.Lock()  # matplotlib's belong to the process, where two jobs may be running
 
+
+@contextmanager
+def _house_style() -> Iterator[None]:
+    """Our settings in place of the user's, which might call for LaTeX or a dark background."""
+    with _SETTINGS, matplotlib.style.context(["default", _STYLE]):
+        yield
+
+
+@_house_style()
 def intervals(rows: Sequence[Row], label: str, *, share: bool) -> Markup:
-    axes = _panel(height=0.75 + 0.27 * len(rows))
-    draw_intervals(axes, rows, label, share=share)
-    return _svg(axes, f"{label}, for each method, with 95% intervals")
-
-
-def draw_intervals(axes: Axes, rows: Sequence[Row], label: str, *, share: bool) -> None:
     """A dot and an interval for each method, top down; filled if it is as good as the best."""
-    _style(axes)
+    axes = _panel(height=0.75 + 0.27 * len(rows))
     for place, row in enumerate(rows):
         colour = ACCENT if row["leads"] else MUTED
         axes.plot([row["low"], row["high"]], [place, place], color=colour, linewidth=1.6)
         axes.plot(row["value"], place, "o", color=colour, mfc=colour if row["leads"] else "white")
         axes.annotate(
-            f"{row['value']:.1%}" if share else f"{row['value']:.3f}",
+            percent(row["value"]) if share else decimal(row["value"]),
             (1, place),
             (40, 0),
             xycoords=("axes fraction", "data"),
@@ -52,25 +70,28 @@ def draw_intervals(axes: Axes, rows: Sequence[Row], label: str, *, share: bool) 
         )
     axes.set_yticks(range(len(rows)), [row["method"] for row in rows], color=INK)
     axes.set_ylim(len(rows) - 0.4, -0.6)
-    axes.set_xlabel(label, color=INK)
+    axes.set_xlabel(label)
     axes.grid(visible=False, axis="y")
     axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     if share:
         axes.set_xlim(0, min(1.02, axes.get_xlim()[1]))
-        axes.xaxis.set_major_formatter(PercentFormatter(1))
+        axes.xaxis.set_major_formatter(_percent_tick)
+    return _svg(axes, f"{label}, for each method, with 95% intervals")
 
 
+@_house_style()
 def against_baseline(baseline: str, method: str, points: Sequence[tuple[float, float]]) -> Markup:
     """Each seed's AUC under `method` against its AUC under `baseline`."""
     axes = _panel(height=3.6)
     lowest = min(0.95, *map(min, points)) - 0.02
     axes.plot([lowest, 1], [lowest, 1], color=MUTED, linewidth=0.8)
     axes.plot(*zip(*points, strict=True), "o", color=ACCENT, alpha=0.55, markersize=4, mew=0)
-    axes.set_xlabel(f"AUC of {baseline}", color=INK)
-    axes.set_ylabel(f"AUC of {method}", color=INK)
+    axes.set_xlabel(f"AUC of {baseline}")
+    axes.set_ylabel(f"AUC of {method}")
     return _svg(axes, f"AUC of {method} against that of {baseline}, for each seed")
 
 
+@_house_style()
 def convergence(curves: Mapping[str, Mapping[str, Any]], label: str, *, log: bool) -> Markup:
     """For each method, the `median` over the seeds by `iteration`, in a band `low` to `high`."""
     axes = _panel(height=2.8)
@@ -81,22 +102,23 @@ def convergence(curves: Mapping[str, Mapping[str, Any]], label: str, *, log: boo
         )
     if log:
         axes.set_yscale("log", nonpositive="mask")
-        axes.yaxis.set_major_formatter(StrMethodFormatter("{x:.0e}"))
+        axes.yaxis.set_major_formatter("{x:.0e}")
     else:
         axes.ticklabel_format(axis="y", useOffset=False)
     axes.set_xscale("log")
-    axes.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    axes.xaxis.set_major_formatter("{x:g}")
     axes.minorticks_off()
-    axes.set_xlabel("Iteration", color=INK)
-    axes.set_ylabel(label, color=INK)
-    axes.legend(frameon=False, labelcolor=INK)
+    axes.set_xlabel("Iteration")
+    axes.set_ylabel(label)
+    axes.legend()
     return _svg(axes, f"{label}, by iteration")
 
 
+@_house_style()
 def trend(
-    dates: Sequence[str], series: Mapping[str, Sequence[float]], label: str, *, form: str
+    dates: Sequence[str], series: Mapping[str, Sequence[float]], label: str, *, share: bool
 ) -> Markup:
-    """Each series over past runs, evenly spaced; NaN leaves a gap. `form` formats the values."""
+    """Each series over past runs, evenly spaced; NaN leaves a gap."""
     legend_rows = math.ceil(len(series) / 3) if len(series) > 1 else 0
     axes = _panel(height=2.6 + 0.22 * legend_rows)
     size = 4.5 if len(dates) <= 30 else 2
@@ -105,25 +127,21 @@ def trend(
     ticks = range(len(dates) - 1, -1, -math.ceil(len(dates) / 4))
     axes.set_xticks(ticks, [dates[tick] for tick in ticks])
     axes.set_ylim(0, axes.get_ylim()[1] * 1.04)
-    axes.yaxis.set_major_formatter(StrMethodFormatter(form))
-    axes.set_ylabel(label, color=INK)
+    axes.yaxis.set_major_formatter(_percent_tick if share else "{x:,.10g}")
+    axes.set_ylabel(label)
     if legend_rows:
-        axes.figure.legend(loc="outside lower center", ncols=3, frameon=False, labelcolor=INK)
+        axes.figure.legend(loc="outside lower center", ncols=3)
     return _svg(axes, f"{label}, over past runs")
 
 
 def _panel(height: float) -> Axes:
     axes = Figure(figsize=(WIDTH, height), layout="constrained").add_subplot()
-    _style(axes)
+    axes.tick_params(length=0, pad=5, labelcolor=MUTED)
     return axes
 
 
-def _style(axes: Axes) -> None:
-    for spine in axes.spines.values():
-        spine.set_visible(False)
-    axes.tick_params(length=0, pad=5, labelcolor=MUTED)
-    axes.grid(color=RULE)
-    axes.set_axisbelow(True)
+def _percent_tick(share: float, _position: int) -> str:
+    return f"{100 * share:.6g}%"
 
 
 def _svg(axes: Axes, description: str) -> Markup:
@@ -131,7 +149,7 @@ def _svg(axes: Axes, description: str) -> Markup:
     figure = axes.get_figure(root=True)
     assert figure is not None
     text = io.StringIO()
-    with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": description}):
+    with matplotlib.rc_context({"svg.hashsalt": description}):
         figure.savefig(text, format="svg", transparent=True)
     drawing = text.getvalue().partition("</metadata>")[2]
     width, height = figure.get_size_inches() * 72

@@ -32,13 +32,13 @@ _NODE_METHODS = {
     "trpr": "The walk of star, drawn along edges that lie in triangles near the seed.",
 }
 
-PROTOCOLS = {
+_PROTOCOLS = {
     "holdout": "A random {hidden} of the edges were hidden. Each trial takes one of the remaining "
     "edges as its seed and asks each method for the nodes likeliest to join both of its ends. "
-    "A node is correct if both of those edges are among the hidden ones.",
+    "A node is correct if {edges} among the hidden ones.",
     "temporal": "The newest {hidden} of the edges were hidden. Each trial takes one of the older "
     "edges as its seed and asks each method for the nodes likeliest to join both of its ends. "
-    "A node is correct if both of those edges did appear later.",
+    "A node is correct if {edges} among the newer ones.",
     "loeto": "Each trial takes one edge as its seed, hides the other two sides of every triangle "
     "on it, and asks each method which nodes completed those triangles (leave one edge's "
     "triangles out).",
@@ -46,6 +46,11 @@ PROTOCOLS = {
     "as its seed and asks each method to rank the nodes not joined to it. A node is correct if "
     "its edge to the seed is among the hidden ones.",
 }
+
+
+def describe_protocol(protocol: str, hidden: str, candidates: str) -> str:
+    edges = "both of those edges are" if candidates == "neither" else "each such edge it lacks is"
+    return _PROTOCOLS[protocol].format(hidden=hidden, edges=edges)
 
 
 def describe_methods(methods: list[str], *, node_seeds: bool = False) -> dict[str, str]:

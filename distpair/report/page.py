@@ -4,13 +4,13 @@ import pkgutil
 from typing import Any, Protocol
 
 from distpair.io.runs.folder import RunFolder
+from distpair.io.runs.layout import REPORT
 from distpair.report.rendering import Finding, render
-
-REPORT = "report.html"
 
 # Imported on demand, so that a score run never pays for matplotlib.
 _VIEWS = {
     "score": "distpair.report.scoring:ScoreView",
+    "score_nodes": "distpair.report.scoring:ScoreView",
     "evaluate": "distpair.report.evaluation:EvaluationView",
     "diagnose": "distpair.report.diagnosis:DiagnosisView",
 }

@@ -38,6 +38,8 @@ def _environment() -> Environment:
         counted=wording.count,
         decimal=wording.decimal,
         duration=wording.duration,
+        measure_label=wording.measure_label,
+        measured=wording.measured,
         moment=wording.moment,
         percent=wording.percent,
         setting=wording.setting,

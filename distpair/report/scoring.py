@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from distpair.io.runs.folder import RunFolder
+from distpair.io.runs.layout import PREDICTIONS
 from distpair.report.examples import RANKS_SHOWN, SEEDS_SHOWN, Example, arrange
 from distpair.report.glossary import describe_methods
 from distpair.report.rendering import Finding, Row
@@ -20,13 +21,15 @@ BATCH_ROWS = 8192
 
 class ScoreView:
     template = "score.html"
-    title = "Predictions"
 
     def __init__(self, folder: RunFolder) -> None:
         self.folder = folder
         self.manifest = folder.manifest()
         self.counts = self.manifest["counts"]
         self.methods = list(self.manifest["options"]["methods"])
+        self.node_seeds = self.manifest["command"] == "score_nodes"
+        self.title = "Predictions for single nodes" if self.node_seeds else "Predictions"
+        self.glossary = describe_methods(self.methods, node_seeds=self.node_seeds)
 
     @property
     def finding(self) -> Finding:
@@ -48,14 +51,6 @@ class ScoreView:
             [f"{task}: up to {top_k} a seed, best first, by {listing(self.methods)}."],
         )
 
-    @property
-    def node_seeds(self) -> bool:
-        return any(example.v is None for example in self.examples)
-
-    @property
-    def glossary(self) -> dict[str, str]:
-        return describe_methods(self.methods, node_seeds=self.node_seeds)
-
     @cached_property
     def examples(self) -> list[Example]:
         rows: list[Row] = []
@@ -69,16 +64,14 @@ class ScoreView:
         return arrange(rows, self.methods)
 
     def _batches(self) -> Iterator[pa.RecordBatch]:
-        names = [name for name in self.folder.list("predictions") if name.endswith(".parquet")]
-        for name in names[:MAX_FILES]:
-            with self.folder.open(f"predictions/{name}") as file:
+        for part in list(self.folder.parquet_files(PREDICTIONS))[:MAX_FILES]:
+            with self.folder.open(part) as file:
                 yield from pq.ParquetFile(file).iter_batches(BATCH_ROWS)
 
 
 def _first_rows(batch: pa.RecordBatch, method: str) -> list[Row]:
     methods, ranks = batch["method"].to_pylist(), batch["rank"].to_pylist()
-    wanted = [
+    wanted = (
         row for row in range(len(batch)) if methods[row] == method and ranks[row] <= RANKS_SHOWN
-    ]
-    rows: list[Row] = batch.take(wanted[: SEEDS_SHOWN * RANKS_SHOWN]).to_pylist()
-    return rows
+    )
+    return [batch.slice(row, 1).to_pylist()[0] for row in islice(wanted, SEEDS_SHOWN * RANKS_SHOWN)]

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from datetime import UTC, datetime
 
 MISSING = "–"
+SHARES = ("success", "recall")
 
 
 def count(value: int, noun: str) -> str:
@@ -19,7 +20,7 @@ def percent(share: float | None) -> str:
     """A share as a percentage that is never rounded to none or to all.
 
     >>> [percent(share) for share in (0, 0.00004, 0.6851, 0.99996, 1)]
-    ['0%', '0.004%', '68.5%', 'over 99.9%', '100%']
+    ['0%', '0.004%', '68.5%', '>99.9%', '100%']
     """
     if share is None or math.isnan(share):
         return MISSING
@@ -27,11 +28,24 @@ def percent(share: float | None) -> str:
         return f"{share:.0%}"
     if share < 0.001:
         return f"{share:.{-math.floor(math.log10(100 * share))}%}"
-    return "over 99.9%" if share > 0.9994 else f"{share:.1%}"
+    return ">99.9%" if share > 0.9994 else f"{share:.1%}"
 
 
 def decimal(value: float | None, places: int = 3) -> str:
     return MISSING if value is None or math.isnan(value) else f"{value:.{places}f}"
+
+
+def measure_label(metric: str, k: int | None) -> str:
+    """
+    >>> measure_label("success", 5), measure_label("auc", None)
+    ('Success in the top 5', 'AUC')
+    """
+    name = {"mrr": "Reciprocal rank", "auc": "AUC"}.get(metric, metric.capitalize())
+    return name if k is None else f"{name} in the top {k:,}"
+
+
+def measured(metric: str, value: float) -> str:
+    return percent(value) if metric in SHARES else decimal(value)
 
 
 def listing(words: Iterable[str]) -> str:
@@ -44,6 +58,8 @@ def listing(words: Iterable[str]) -> str:
 
 
 def duration(seconds: float) -> str:
+    if seconds < 0.05:
+        return "under 0.1 s"
     if seconds < 120:
         return f"{seconds:.1f} s"
     return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"
