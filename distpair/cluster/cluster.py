@@ -1,5 +1,7 @@
 """A Dask cluster as one job sees it."""
 
+from __future__ import annotations
+
 import concurrent.futures
 import uuid
 import warnings
@@ -25,10 +27,14 @@ class Cluster:
         self._link = Link(client)
         self._roster = Roster(self._link, worker_timeout)
         self._embedded = embedded
-        self._futures: weakref.WeakSet[Future] = weakref.WeakSet()
+        self._futures: weakref.WeakSet[Future[Any]] = weakref.WeakSet()
         self._requests: weakref.WeakSet[Request] = weakref.WeakSet()
         self._roster.wait_for_workers()
         self._roster.require(probes.version_probe())
+
+    @property
+    def address(self) -> str:
+        return self._link.address
 
     @property
     def workers(self) -> Mapping[str, int]:
@@ -39,7 +45,9 @@ class Cluster:
     def threads(self) -> int:
         return max(1, sum(self.workers.values()))
 
-    def submit(self, function: Callable[..., Any], *args: Any, worker: str | None = None) -> Future:
+    def submit(
+        self, function: Callable[..., Any], *args: Any, worker: str | None = None
+    ) -> Future[Any]:
         """Start `function(*args)`, on `worker` if possible; futures in `args` become their values.
 
         Data travels inside the task and is never scattered, so Dask can recompute any result
@@ -54,18 +62,18 @@ class Cluster:
             warnings.filterwarnings("ignore", "Sending large graph")
             inputs = [client.compute(d) if isinstance(d, Delayed) else d for d in dependencies]
             key = f"{name}-{uuid.uuid4().hex}"
-            future: Future = client.submit(task, *inputs, key=key, fifo_timeout=0, **placement)
+            future: Future[Any] = client.submit(task, *inputs, key=key, fifo_timeout=0, **placement)
         self._futures.add(future)
         return future
 
-    def result(self, future: Future) -> Any:
+    def result(self, future: Future[Any] | list[Future[Any]]) -> Any:
         """The value of `future`, or of each in a list; an `InputError` is raised as it is."""
         request = self.fetch(future)
         while not self.wait([request]):
             pass
         return self.outcome(request)
 
-    def fetch(self, future: Future) -> Request:
+    def fetch(self, future: Future[Any] | list[Future[Any]]) -> Request:
         """Begin to bring the value of `future` here, for `wait` and `outcome`."""
         request = self._link.start(lambda: self._link.client.gather(future, asynchronous=True))
         self._requests.add(request)

@@ -45,7 +45,7 @@ def connect(options: ClusterOptions, client: Client | Cluster | None = None) -> 
         if not embedded:
             logger.info(
                 "Using the cluster at %s (workers: %d, threads: %d).",
-                client.scheduler.address,
+                cluster.address,
                 len(cluster.workers),
                 cluster.threads,
             )

@@ -5,6 +5,8 @@ fails. Inside an envelope, the scheduler needs no distpair, a worker with the wr
 instead of computing, and no credential among the arguments reaches a log.
 """
 
+from __future__ import annotations
+
 import io
 import pickle
 from collections.abc import Callable
@@ -24,7 +26,7 @@ def installed_version() -> str:
 
 def seal(
     function: Callable[..., Any], args: tuple[Any, ...]
-) -> tuple[Callable[..., Any], list[Future | Delayed]]:
+) -> tuple[Callable[..., Any], list[Future[Any] | Delayed]]:
     """A task for `function(*args)`, and the futures in `args`, whose values it must be given."""
     buffer = io.BytesIO()
     packer = _Packer(buffer)
@@ -53,7 +55,7 @@ class _Packer(cloudpickle.Pickler):  # type: ignore[misc]
 
     def __init__(self, file: io.BytesIO) -> None:
         super().__init__(file)
-        self.dependencies: list[Future | Delayed] = []
+        self.dependencies: list[Future[Any] | Delayed] = []
 
     def persistent_id(self, value: object) -> int | None:
         if not isinstance(value, Future | Delayed):

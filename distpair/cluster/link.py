@@ -19,8 +19,8 @@ class Link:
     """A client's connection. Dask's own blocking calls wait for ever on a frozen cluster."""
 
     def __init__(self, client: Client) -> None:
-        self.client = client
-        self.address = str(client.scheduler.address)
+        self.client: Any = client  # Dask types its scheduler and its loop as optional
+        self.address = str(self.client.scheduler.address)
 
     def start(self, call: Callable[[], Awaitable[Any]]) -> Request:
         """Begin `call` on the client's event loop."""

@@ -2,10 +2,10 @@
 
 import logging
 import sys
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import timedelta
+from time import monotonic
 
 logger = logging.getLogger(__name__)
 
@@ -18,10 +18,10 @@ class Tally:
     def __init__(self, total: int, done: int, unit: str) -> None:
         self.total, self.done, self.unit = total, done, unit
         self._inherited = done
-        self._start = time.monotonic()
+        self._start = monotonic()
 
     def __str__(self) -> str:
-        elapsed = time.monotonic() - self._start
+        elapsed = monotonic() - self._start
         amount = f"{self.done:,} of {self.total:,} {self.unit}"
         if self.done == self._inherited or not elapsed:
             return amount
@@ -43,13 +43,13 @@ def show_progress(label: str, tally: Tally) -> Iterator[Callable[[], None]]:
 
 @contextmanager
 def _lines(label: str, tally: Tally) -> Iterator[Callable[[], None]]:
-    due = time.monotonic() + _LINE_SECONDS
+    due = monotonic() + _LINE_SECONDS
 
     def update() -> None:
         nonlocal due
-        if time.monotonic() >= due and tally.done < tally.total:
-            logger.info("%s: %s", label, tally)
-            due = time.monotonic() + _LINE_SECONDS
+        if monotonic() >= due and tally.done < tally.total:
+            logger.info("%s: %s", label, str(tally))
+            due = monotonic() + _LINE_SECONDS
 
     yield update
 
