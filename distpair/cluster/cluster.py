@@ -10,7 +10,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
 
 from dask.delayed import Delayed
-from distributed import Client, Future
+from distributed import Client, Future, Worker
 
 from distpair.cluster import probes
 from distpair.cluster.envelope import seal
@@ -105,7 +105,7 @@ class Cluster:
 
     def require_memory(self, per_process: int, per_thread: int, what: str, remedy: str) -> None:
         """Refuse `what` unless every worker has room for it, with all its threads busy."""
-        for address, limit in self._roster.ask(seal(memory_limit, ())[0]).items():
+        for address, limit in self._roster.ask(_memory_of).items():
             where = "this machine" if self._embedded else f"the worker at {address}"
             needed = per_process + per_thread * self.workers[address]
             require_fit(needed, limit, what, where, remedy)
@@ -116,3 +116,10 @@ class Cluster:
             request.cancel()
         for future in list(self._futures):
             future.release()
+
+
+def _memory_of(worker: Worker) -> int:
+    """Dask pauses a worker at a fraction of its `--memory-limit`, so no more can be used."""
+    manager = worker.memory_manager
+    allowed = (manager.memory_limit or 0) * (manager.memory_pause_fraction or 1)
+    return min(int(allowed), memory_limit()) if allowed else memory_limit()

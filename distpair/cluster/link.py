@@ -5,7 +5,7 @@ import concurrent.futures
 from collections.abc import Awaitable, Callable
 from typing import Any
 
-from distributed import Client, KilledWorker
+from distributed import Client, KilledWorker, Worker
 
 from distpair.errors import DistpairError, RunError
 from distpair.io.urls import redact
@@ -19,8 +19,8 @@ class Link:
     """A client's connection. Dask's own blocking calls wait for ever on a frozen cluster."""
 
     def __init__(self, client: Client) -> None:
-        self.client: Any = client  # Dask types its scheduler and its loop as optional
-        self.address = str(self.client.scheduler.address)
+        self.client: Any = client  # Dask types its scheduler and loop as optional
+        self.address = str(getattr(client.scheduler, "address", None))
 
     def start(self, call: Callable[[], Awaitable[Any]]) -> Request:
         """Begin `call` on the client's event loop."""
@@ -31,11 +31,11 @@ class Link:
         self.require_connection()
         return asyncio.run_coroutine_threadsafe(request(), self.client.loop.asyncio_loop)
 
-    def on_worker(self, address: str, function: Callable[[], Any]) -> Request:
-        """Begin `function` on one worker, ahead of its queue and clear of its heartbeats."""
+    def on_worker(self, address: str, function: Callable[[Worker], Any]) -> Request:
+        """Begin `function(worker)` there, ahead of its queue and clear of its heartbeats."""
 
-        async def in_thread() -> Any:
-            return await asyncio.to_thread(function)
+        async def in_thread(dask_worker: Worker) -> Any:
+            return await asyncio.to_thread(function, dask_worker)
 
         async def ask() -> Any:
             return (await self.client.run(in_thread, workers=[address]))[address]

@@ -6,6 +6,8 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+from distributed import Worker
+
 from distpair.cluster.link import Link, Request
 from distpair.errors import InputError, RunError
 
@@ -38,7 +40,7 @@ class Roster:
 
     def examine(self, probe: Probe) -> None:
         """Put `probe` to every worker, and raise the first complaint."""
-        for address, complaint in self.ask(probe).items():
+        for address, complaint in self.ask(_first_complaint([probe])).items():
             if complaint:
                 raise InputError(f"the worker at {address} {complaint}")
 
@@ -47,7 +49,7 @@ class Roster:
         self.examine(probe)
         self._probes.append(probe)
 
-    def ask(self, question: Callable[[], Any]) -> dict[str, Any]:
+    def ask(self, question: Callable[[Worker], Any]) -> dict[str, Any]:
         """Each worker's answer, leaving out any worker that is lost meanwhile."""
         requests = {address: self._link.on_worker(address, question) for address in self.threads}
         concurrent.futures.wait(requests.values(), _ANSWER_SECONDS)
@@ -117,6 +119,6 @@ def _answered(request: Request) -> bool:
     return True
 
 
-def _first_complaint(probes: list[Probe]) -> Probe:
+def _first_complaint(probes: list[Probe]) -> Callable[[Worker], str | None]:
     # A local function is pickled by value, so a process without distpair can load it.
-    return lambda: next(filter(None, (probe() for probe in probes)), None)
+    return lambda _: next(filter(None, (probe() for probe in probes)), None)
