@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from distpair.graph.jit import Array
 
@@ -27,15 +28,15 @@ def from_numpy(values: Array) -> pa.Array:
     return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [None, buffer])
 
 
-def from_slices(text: bytes | pa.Buffer, offsets: Array) -> pa.Array:
-    """The strings `text[offsets[i]:offsets[i + 1]]`, without a copy."""
+def from_slices(text: bytes | memoryview, offsets: Array) -> pa.Array:
+    """The binary values `text[offsets[i]:offsets[i + 1]]`, without a copy."""
     buffers = [None, pa.py_buffer(offsets.astype(np.int32)), pa.py_buffer(text)]
-    return pa.Array.from_buffers(pa.string(), len(offsets) - 1, buffers)
+    return pa.Array.from_buffers(pa.binary(), len(offsets) - 1, buffers)
 
 
 def from_strings(strings: Sequence[str]) -> pa.Array:
     encoded = [string.encode(errors="replace") for string in strings]
-    return from_slices(b"".join(encoded), np.cumsum([0, *map(len, encoded)]))
+    return from_slices(b"".join(encoded), np.cumsum([0, *map(len, encoded)])).view(pa.string())
 
 
 def positions(indices: pa.Array) -> Array:
@@ -43,3 +44,15 @@ def positions(indices: pa.Array) -> Array:
     if indices.null_count:
         indices = indices.fill_null(from_numpy(np.array([-1])).cast(indices.type)[0])
     return to_numpy(indices)
+
+
+def matches(texts: pa.Array, regex: str) -> Array:
+    """A mask of the texts in which a regular expression finds something."""
+    return to_numpy(pc.match_substring_regex(texts, regex))
+
+
+def joined(texts: pa.Array) -> bytes:
+    """The bytes of all the strings, end to end."""
+    _, offsets, text = texts.buffers()
+    start, stop = np.frombuffer(offsets, np.int32)[[texts.offset, texts.offset + len(texts)]]
+    return bytes(memoryview(text)[start:stop])

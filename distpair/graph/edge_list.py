@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import xxhash
 
-from distpair.graph.arrow import to_numpy
+from distpair.graph.arrow import joined, to_numpy
 from distpair.graph.ids import NodeIds
 from distpair.graph.jit import Array
 
@@ -39,6 +39,4 @@ class EdgeList:
 def _id_arrays(ids: pa.Array) -> list[Array]:
     if not pa.types.is_string(ids.type):
         return [to_numpy(ids)]
-    _, offsets, text = ids.buffers()
-    start, stop = np.frombuffer(offsets, np.int32)[[ids.offset, ids.offset + len(ids)]]
-    return [to_numpy(pc.binary_length(ids)), np.frombuffer(text, np.uint8)[start:stop]]
+    return [to_numpy(pc.binary_length(ids)), np.frombuffer(joined(ids), np.uint8)]

@@ -1,6 +1,8 @@
 """How to read an edge list."""
 
-from typing import Any, TypedDict
+from typing import Any, Self, TypedDict
+
+import msgspec
 
 from distpair.errors import InputError
 from distpair.options.base import Options, require
@@ -35,6 +37,9 @@ class InputOptions(Options, frozen=True, kw_only=True):
             raise InputError(
                 f"unknown encoding {self.encoding!r}: give a name such as utf-8, cp1252 or gbk"
             ) from None
+
+    def replace(self, **changes: Any) -> Self:
+        return msgspec.structs.replace(self, **changes)
 
     @property
     def separator_character(self) -> str | None:

@@ -1,0 +1,1 @@
+"""Raw rows to an edge list: ids, times, loops and repeats."""

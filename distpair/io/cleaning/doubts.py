@@ -1,0 +1,108 @@
+"""Checks that need the whole input. Each returns notes for the user, or refuses."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from distpair.errors import InputError
+from distpair.graph.arrow import matches
+from distpair.graph.ids import unite
+from distpair.io.cleaning.batches import SIDES, Batch
+from distpair.io.cleaning.ids import PLAIN_INTEGER
+from distpair.io.cleaning.spellings import first_twins, look_alikes
+from distpair.io.rows import Origin
+
+
+def check_row_counts(batches: Sequence[Batch], edge_count: int) -> list[str]:
+    """Compare each file with the length that it declares, which shows if it was cut short."""
+    counts = Counter[Origin]()
+    for batch in batches:
+        counts[batch.origin] += batch.row_count
+    notes = []
+    for origin, count in counts.items():
+        if origin.declared_rows in (None, count):
+            continue
+        problem = f"{origin.name} declares {origin.declared_rows:,} edges, but has {count:,} rows"
+        if origin.must_be_whole:
+            raise InputError(f"{problem}: copy it again, or correct its size line")
+        if origin.declared_rows != edge_count:  # SNAP counts either rows or edges.
+            notes.append(f"{problem}: it may have been cut short or edited")
+    return notes
+
+
+def check_kinds(batches: Sequence[Batch]) -> list[str]:
+    """Never let user 7 and film 7 become one node unannounced."""
+    apart = [batch.origin for batch in batches if batch.is_bipartite and batch.row_count]
+    merged = [batch.origin for batch in batches if not batch.is_bipartite and batch.row_count]
+    if apart and merged:
+        raise InputError(
+            f"{apart[0].name} is bipartite, but {merged[0].name} does not say so: "
+            "give --bipartite or --no-bipartite"
+        )
+    if apart:
+        return [f"bipartite: the two columns' nodes are named {SIDES[0]}ID and {SIDES[1]}ID"]
+    suspects = [batch for batch in batches if batch.sides]
+    if suspects:
+        ids, ranks = unite([batch.sides[side] for side in (0, 1) for batch in suspects])
+        first, second = (
+            {node for rank in half for node in rank.tolist()}
+            for half in (ranks[: len(suspects)], ranks[len(suspects) :])
+        )
+        if shared := first & second:
+            origin = suspects[0].origin
+            raise InputError(
+                f"{origin.name}: the columns {origin.kinds[0]!r} and {origin.kinds[1]!r} seem to "
+                f"number different kinds of thing, and both hold {ids[min(shared)].as_py()!r}: "
+                "give --bipartite to keep them apart, or --no-bipartite if they are one node"
+            )
+    return []
+
+
+def check_ids(ids: pa.Array, batches: Sequence[Batch]) -> list[str]:
+    """Point out text ids that were probably meant as numbers, or as one another."""
+    if not pa.types.is_string(ids.type):
+        return []
+    notes = []
+    is_integer = matches(ids, PLAIN_INTEGER)
+    text, places = next((batch.first_text for batch in batches if batch.first_text), ("", None))
+    if places and (2 * is_integer.sum() >= len(ids) or _is_numeral(text)):
+        found = f"{places.of(0)} has {text[:60]!r}, which is not a plain integer"
+        _refuse_two_spellings(ids, found)
+        notes.append(f"{found}, so all ids are text, and it is a node")
+    elif not places and len({batch.ids.type for batch in batches if len(batch.ids)}) > 1:
+        notes.append("some ids are stored as integers and others as text, so all are text")
+    if alike := look_alikes(ids):
+        notes.append(f"ids that look alike, such as {alike[0]!r} and {alike[1]!r}, are kept apart")
+    return notes
+
+
+def _is_numeral(text: str) -> bool:
+    return re.fullmatch(r"[-+]?\d+(\.\d+)?([eE][-+]?\d+)?", text) is not None
+
+
+def _refuse_two_spellings(ids: pa.Array, found: str) -> None:
+    """One column of 12.0 beside one of 12 would make two nodes of each."""
+    if matches(ids, r"^(0|-?[1-9]\d*)(\.0+|(\.\d+)?[eE]\+\d\d)?$").all():
+        try:
+            numbers = ids.cast(pa.float64())
+        except pa.ArrowInvalid:
+            return
+        is_small = pc.invert(pc.match_substring_regex(ids, r"^-?\d{16,}$"))
+        if both := first_twins(ids.filter(is_small), numbers.filter(is_small)):
+            raise InputError(
+                f"{found}, and {both[0]!r} and {both[1]!r} would be two nodes: "
+                "write the ids as plain integers"
+            )
+
+
+def describe_empty(name: str, dropped: Counter[str], notes: Sequence[str]) -> str:
+    counts = [f"{kind.replace('_', ' ')}: {count:,}" for kind, count in dropped.items() if count]
+    message = f"{name} holds no edges" + (f" ({', '.join(counts)})" if counts else "")
+    if dropped["comment_lines"]:
+        return f"{message}: if its ids start with # or %, give --no-comments"
+    if any("is a header" in note for note in notes) and not dropped["self_loops"]:
+        return f"{message}: if its first row is an edge and not a header, give --no-header"
+    return f"{message}: a graph needs a row that joins two different nodes"

@@ -1,0 +1,131 @@
+"""What the usual names of columns mean."""
+
+import re
+from collections.abc import Mapping
+from itertools import permutations
+
+
+def _set(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+def _pairs(text: str) -> list[tuple[str, ...]]:
+    return [tuple(pair.split("/")) for pair in text.split()]
+
+
+# The words that tell one endpoint's column from the other's, surest first.
+_ROLES = _pairs(
+    "source/target src/dst src/dest src/tgt src/trg src/target source/destination source/dest "
+    "from/to sender/receiver sender/recipient origin/destination origin/dest head/tail "
+    "parent/child citing/cited follower/followee follower/followed caller/callee "
+    "subject/object bait/prey ego/alter"
+)
+_MARKS = _pairs("u/v 1/2 a/b i/j left/right first/second start/end n/m x/y 0/1 ")
+_IDS = _set("id ids node nodes vertex name names key code number no idx identifier")
+_PEOPLE = _set(
+    "user userid customer client person member author actor student employee reviewer buyer "
+    "visitor player director patient account reader listener"
+)
+_THINGS = [
+    _PEOPLE,
+    _set("gene protein interactor"),
+    _set("drug chemical compound"),
+    _set("item itemid movie movieid film product book isbn asin song track album game video"),
+    _set("paper article publication document page post"),
+    *map(_set, ["disease", "artist", "tag", "course", "business company", "group team", "event"]),
+]
+_TIMES = _set("time timestamp date datetime ts t unixtime epoch created year day when timeset")
+_ATTRIBUTES = _set(
+    "weight weights w score rating value count sign type label labels kind category relation "
+    "interaction distance cost amount confidence probability index unnamed comment note notes"
+)
+
+
+def words(name: str) -> list[str]:
+    """
+    >>> words("FromNodeId"), words(":START_ID(User)"), words("protein1")
+    (['from', 'node', 'id'], ['start', 'id', 'user'], ['protein', '1'])
+    """
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
+    return re.findall(r"[^\W\d_]+|\d+", spaced.lower())
+
+
+def is_time(name: str) -> bool:
+    return not _TIMES.isdisjoint(words(name))
+
+
+def is_attribute(name: str) -> bool:
+    """Whether the name is one for a row's number or a property of an edge."""
+    parts = words(name)
+    return (
+        is_time(name)
+        or not _ATTRIBUTES.isdisjoint(parts)
+        or parts in ([], ["id"], ["edge", "id"], ["row"], ["row", "id"], ["key"], ["suid"])
+    )
+
+
+def is_node(name: str) -> bool:
+    """Whether the name is one for a column of nodes."""
+    parts = words(name)
+    return bool(parts) and (parts[-1] in _IDS or _kind(name) is not None)
+
+
+def is_role(name: str) -> bool:
+    """Whether the name is a word such as "source", which is seldom a node's."""
+    return any(word in pair for word in words(name) for pair in _ROLES)
+
+
+def is_vocabulary(name: str) -> bool:
+    """Whether the name is made of nothing but words that columns are named with."""
+    parts = words(name)
+    return bool(parts) and all(
+        word in _IDS or word in ("seed", "seeds", "candidate") or is_role(word) or _kind(word)
+        for word in parts
+    )
+
+
+def name_different_kinds(first: str, second: str) -> bool:
+    """Whether two columns are named for different things, as users and films are."""
+    groups = [re.search(r":(?:START|END)_ID\((.+)\)", name) for name in (first, second)]
+    if groups[0] and groups[1]:  # Neo4j's id spaces.
+        return groups[0][1] != groups[1][1]
+    kinds = _kind(first), _kind(second)
+    return None not in kinds and kinds[0] != kinds[1]
+
+
+def find_pair(names: Mapping[int, str]) -> tuple[int, int] | None:
+    """The two columns whose names pair up best as endpoints.
+
+    >>> find_pair(dict(enumerate(["target_type", "source_type", "Target", "Source"])))
+    (3, 2)
+    """
+    named = {
+        column: words(name)
+        for column, name in names.items()
+        if not is_time(name) and _ATTRIBUTES.isdisjoint(words(name))
+    }
+    leading = sorted(named)[:2]
+    found = []
+    for order, (one, other) in enumerate([*_ROLES, *_MARKS]):
+        marked = [column for column, parts in named.items() if one in parts or other in parts]
+        for first, second in permutations(marked, 2):
+            if one not in named[first] or other not in named[second]:
+                continue
+            stems = set(named[first]) - {one}, set(named[second]) - {other}
+            is_sure, is_alike = order < len(_ROLES), stems[0] == stems[1]
+            is_plain = all(word in _IDS or _kind(word) for word in stems[0] | stems[1])
+            is_leading = sorted((first, second)) == leading
+            is_neo4j = one == "start" and "id" in stems[0] & stems[1]
+            if (is_alike and (is_sure or is_plain or is_leading)) or (
+                is_neo4j or (is_sure and is_plain)
+            ):
+                # Bare "x" and "y", or "start" and "end", are as likely to be measurements.
+                is_doubtful = not is_plain or (not stems[0] and one in ("start", "x", "n"))
+                rank = is_doubtful and not is_neo4j, not is_sure and not is_neo4j
+                found.append((rank, len(stems[0]), order, first, second))
+    return min(found)[3:] if found else None
+
+
+def _kind(name: str) -> frozenset[str] | None:
+    parts = words(name)
+    return next((kind for kind in _THINGS if not kind.isdisjoint(parts)), None)

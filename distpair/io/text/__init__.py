@@ -1,0 +1,1 @@
+"""Text files: a sample settles the layout, then pyarrow parses every row."""

@@ -1,0 +1,162 @@
+"""Where a text file's table starts, and whether its first row holds names."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from distpair.errors import InputError
+from distpair.graph.arrow import from_strings
+from distpair.io import names as usual
+from distpair.io.rows import Request
+from distpair.io.text.sample import Line, is_date, is_number
+
+Cells = Sequence[str]
+_MAX_TITLES = 30
+_NO_VALUE = re.compile(r"(?i)|n/?a|nan|null|none|nat|-?inf(inity)?|[-?.]|#.*|\\N")
+
+
+@dataclass(frozen=True)
+class Start:
+    titles: int
+    """How many rows lie above the table."""
+    has_header: bool
+
+
+def find_start(name: str, lines: Sequence[Line], rows: Sequence[Cells], request: Request) -> Start:
+    """A row is skipped as a title only on evidence: otherwise it is data, or is called damaged."""
+    forced = request.options.header
+    if request.known is not None:  # A list of nodes has the graph to tell names from ids.
+        if (request.known.find_all(from_strings(rows[0][: request.ends])) >= 0).all():
+            return Start(0, False)
+        forced = forced or None
+    width = usual_width(rows)
+    is_numeric = _mostly_numbers(rows[-max(1, len(rows) // 2) :], request.ends)
+    reach = next((at for at, row in enumerate(rows) if is_number(row[0])), len(rows))
+    reach = min(reach, _MAX_TITLES, len(rows) - 1)
+    gap = max((at for at in range(reach + 1) if lines[at].follows_gap), default=0)
+
+    def is_title(at: int) -> bool:
+        return len(rows[at]) != width or sum(map(bool, rows[at])) < min(width, 2)
+
+    for at in range(reach + 1 if forced is not False else 0):
+        could_follow_titles = all(
+            is_title(above) or above < gap or is_numeric or _repeats_or_skips(rows[above])
+            for above in range(at)
+        )
+        is_whole = at == 0 or len(rows[at]) >= width
+        if could_follow_titles and is_whole and _has_names(rows[at], rows[at + 1 :], request):
+            if forced or _heads(name, lines[at], rows[at], rows[at + 1 :], request):
+                return Start(at, True)
+            break
+
+    titles = next((at for at in range(reach) if not is_title(at)), reach)
+    if is_numeric and titles and titles == reach and _lacks_one_name(rows[titles - 1], width):
+        titles -= 1
+    if is_numeric and not (gap == 1 and len(rows[0]) == width and not is_title(0)):
+        titles = max(titles, gap)
+    has_header = _differs(rows[titles], rows[titles + 1 :]) if forced is None else forced
+    if not (is_numeric or has_header):
+        titles = gap if gap <= titles else 0
+    return Start(titles, has_header)
+
+
+def usual_width(rows: Sequence[Cells]) -> int:
+    """The commonest number of cells; the first row's on a tie, unless that is a lone cell."""
+    counts = Counter(map(len, rows))
+    return max(counts, key=lambda width: (counts[width], width > 1))
+
+
+def names_in_comment(cells: Cells, rows: Sequence[Cells], request: Request) -> bool:
+    """Whether a comment's cells are a header, as in "# FromNodeId ToNodeId"."""
+    is_like_ids = any(cell.startswith(("#", "%")) for row in [cells, *rows] for cell in row)
+    return len(cells) == usual_width(rows) and not is_like_ids and _has_names(cells, rows, request)
+
+
+def recurs(row: Cells, below: Sequence[Cells]) -> bool:
+    """Whether one of the row's first two cells comes again, other than in a repeat of the row."""
+    later = {cell for other in below if other != row for cell in other[:2]}
+    return any(cell in later for cell in row[:2] if cell)
+
+
+def _has_names(row: Cells, below: Sequence[Cells], request: Request) -> bool:
+    options = request.options
+    given = options.source_column, options.target_column, options.time_column
+    wanted = [usual.words(one) for one in given if isinstance(one, str) and not one.isdecimal()]
+    if any(usual.words(cell) in wanted for cell in row):
+        return True
+    if request.ends == 1:
+        return any(usual.is_vocabulary(cell) for cell in row)
+    if list(row[:3]) == ["", "0", "1"]:  # pandas, given no names.
+        return True
+    if any(map(is_number, row)):
+        return False
+    return usual.find_pair(dict(enumerate(row))) is not None or (
+        sum(map(usual.is_vocabulary, row)) > 1
+    )
+
+
+def _heads(name: str, line: Line, row: Cells, below: Sequence[Cells], request: Request) -> bool:
+    """Whether a row of usual names is a header, and not an edge such as "node1,node2"."""
+    given = request.options.source_column, request.options.target_column
+    if _differs(row, below) or request.ends == 1 or row[0] == "" or set(given) & set(row):
+        return True
+    has_roles = sum(map(usual.is_role, row)) > 1
+    if recurs(row, below):
+        if has_roles and request.known is None:
+            raise InputError(
+                f"{name}, line {line.number}: {line.text[:60]!r} reads as a header, but one of "
+                "those names is also a node: give --header or --no-header"
+            )
+        return has_roles
+    if not below:
+        return has_roles or list(row[:2]) == ["u", "v"] or all(map(usual.is_node, row[:2]))
+    shapes = {_shape(cell) for other in below if other != row for cell in other[:2]}
+    return has_roles or not any(_shape(cell) in shapes for cell in row[:2])
+
+
+def _differs(row: Cells, below: Sequence[Cells]) -> bool:
+    """Whether the row has words where the rows below have numbers, dates or codes."""
+    below = [other for other in below if other != row]
+    if not below or any(map(is_number, row)) or any(map(is_date, row)):
+        return False
+    is_worded = [
+        not _NO_VALUE.fullmatch(cell) and _is_uniform(cell, [r[at] for r in below if r[at:]])
+        for at, cell in enumerate(row)
+    ]
+    return (
+        all(is_worded[:2])
+        or (any(is_worded[2:]) and not recurs(row, below))
+        or (row[0] == "" and any(is_worded))
+    )
+
+
+def _is_uniform(head: str, column: Sequence[str]) -> bool:
+    filled = [cell for cell in column if not _NO_VALUE.fullmatch(cell)]
+    if not filled or head in filled:
+        return False
+    if sum(is_number(cell) or is_date(cell) for cell in filled) >= 0.9 * len(filled):
+        return True
+    is_coded = len({*map(_shape, filled)}) == 1 and re.search(r"\d\d", filled[0]) is not None
+    return is_coded and len(filled) > 2 and not re.search(r"\d\d", head)
+
+
+def _shape(cell: str) -> tuple[str, ...]:
+    """The cell less what ids of one series differ in: "node_12" and "node_b" have one shape."""
+    return tuple(
+        "9" if word.isdigit() else "x" if len(word) == 1 else word for word in usual.words(cell)
+    )
+
+
+def _mostly_numbers(rows: Sequence[Cells], ends: int) -> bool:
+    return 2 * sum(all(map(is_number, row[:ends])) for row in rows) > len(rows)
+
+
+def _repeats_or_skips(row: Cells) -> bool:
+    """Whether the row could name groups of columns."""
+    return "" in row[:2] or len(set(row[:2])) == 1
+
+
+def _lacks_one_name(row: Cells, width: int) -> bool:
+    """R writes no name over its column of row numbers."""
+    return len(row) == width - 1 > 1 and all(row)

@@ -1,0 +1,93 @@
+"""Read a text file, or a range of its bytes."""
+
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import replace
+from functools import partial
+
+from distpair.io.files import File
+from distpair.io.rows import Places, Request, Rows
+from distpair.io.sources.tables import rows_of
+from distpair.io.text import special
+from distpair.io.text.decoding import MAX_LINE_BYTES, blocks, count_lines, find_encoding
+from distpair.io.text.dialect import Dialect
+from distpair.io.text.layout import find_layout
+from distpair.io.text.parsing import parse
+from distpair.io.text.records import Records, split_records, unclosed_quote
+from distpair.io.text.sample import SAMPLE_ROWS, take_sample
+
+PIECE_BYTES = 16 * 2**20
+
+
+def cuts(file: File, request: Request) -> list[int]:
+    """The offsets that start the second and later pieces: each is just after a row's end."""
+    if find_encoding(file, request) != "utf-8":
+        return []
+    found = []
+    with file.open() as stream:
+        for end in range(PIECE_BYTES, file.size - PIECE_BYTES // 4, PIECE_BYTES):
+            start = stream.seek(max(0, end - 2 * MAX_LINE_BYTES))
+            window = stream.read(end - start)
+            line_end = b"\n" if b"\n" in window else b"\r"
+            last = window.rfind(line_end, 0, len(window) - 1)
+            # No row is as long as the window, so one that runs over the cut opens its quote here.
+            lines = window[:last].split(line_end)[1:] if b'"' in window else []
+            if last >= 0 and not any(line.count(b'"') % 2 for line in lines):
+                found.append(start + last + 1)
+    return found
+
+
+def read(file: File, request: Request, start: int, stop: int | None) -> Iterator[Rows]:
+    encoding = find_encoding(file, request)
+    head = _head(file, encoding, request)
+    if file.has_suffix("sif"):
+        dialect = special.sif_dialect(file.name, head, request)
+        for records in _records(file, encoding, dialect, start, stop):
+            yield special.sif_rows(records, dialect)
+        return
+    layout = find_layout(file, head, request)
+    wanted = layout.columns.taken
+    has_values = layout.shape is not None and layout.dialect.width == 3
+    for records in _records(file, encoding, layout.dialect, start, stop):
+        taken = parse(records, layout.dialect, [*wanted, 2] if has_values else wanted)
+        rows = rows_of(layout.origin, records.places, layout.columns, taken[: len(wanted)])
+        rows = replace(rows, dropped=records.dropped)
+        if layout.shape:
+            is_first = start == 0 and records.places.first == 1
+            values = taken[-1] if has_values else None
+            rows = special.matrix_entries(rows, layout.shape, values, is_first=is_first)
+        yield special.named_edges(rows) if layout.is_named_edges else rows
+
+
+def _head(file: File, encoding: str, request: Request) -> bytes:
+    """The start of the file, past however many comments open it."""
+    head = b""
+    with closing(blocks(file, encoding)) as stream:
+        for block in stream:
+            head += block
+            if len(head) > MAX_LINE_BYTES and _is_enough(head, request):
+                break
+    return head
+
+
+def _is_enough(head: bytes, request: Request) -> bool:
+    rows = take_sample(head, comments=request.options.comments is not False).rows
+    return len(rows) == SAMPLE_ROWS or sum(len(row.text) for row in rows) > MAX_LINE_BYTES
+
+
+def _records(
+    file: File, encoding: str, dialect: Dialect, start: int, stop: int | None
+) -> Iterator[Records]:
+    places = Places(file.name, "line")
+    if start:
+        places = replace(places, earlier=partial(count_lines, file, start))
+        dialect = replace(dialect, skipped={})
+    rest = b""
+    for block in blocks(file, encoding, start, stop):
+        if dialect.escapes_quotes:
+            block = block.replace(b'\\"', b'""')
+        records = split_records(rest + block, dialect, places)
+        yield records
+        places, rest = places.at(records.line_count), records.rest
+    if rest:
+        raise unclosed_quote(places.of(0), rest)
