@@ -1,0 +1,35 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python
+
+.PHONY: demo test lint benchmark-tools
+
+demo: .venv/.product
+	@$(BIN)/distpair run jobs/quickstart.toml
+
+test: .venv/.tests
+	$(BIN)/pytest -q --numprocesses 2 --dist loadfile
+
+lint: .venv/.tests
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+benchmark-tools: .venv/.tests
+	$(INSTALL) --editable '.[benchmark]'
+
+$(BIN)/uv:
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet uv
+
+.venv/.product: pyproject.toml | $(BIN)/uv
+	$(INSTALL) --editable .
+	$(BIN)/python -m compileall -q distpair
+	@touch $@
+
+# The Kubernetes operator is wanted only for its schemas; installed, it would slow every `dask` command.
+.venv/.tests: .venv/.product
+	$(INSTALL) --editable '.[test]'
+	$(INSTALL) --no-deps --target .venv/share/dask-kubernetes dask-kubernetes
+	@touch $@

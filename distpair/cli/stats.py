@@ -1,0 +1,32 @@
+"""`distpair stats`."""
+
+import json
+from typing import Any
+
+import click
+
+import distpair
+from distpair.cli.cluster_flags import cluster_flags
+from distpair.cli.flags import edges_argument
+from distpair.cli.input_flags import input_flags
+from distpair.cli.tables import format_table
+from distpair.pipelines.notices import describe_dropped
+
+
+@click.command("stats")
+@edges_argument
+@click.option("--json", "as_json", is_flag=True, help="Print JSON instead of a table.")
+@input_flags
+@cluster_flags
+def command(edges: list[str], as_json: bool, **keywords: Any) -> None:
+    """Count a graph's nodes, edges and triangles."""
+    facts = distpair.stats(edges, **keywords)
+    click.echo(json.dumps(facts, indent=2) if as_json else _summary(facts))
+
+
+def _summary(facts: dict[str, Any]) -> str:
+    largest = facts["largest_component"]
+    rows = [[name, f"{facts[name]:,}", f"{largest[name]:,}"] for name in largest]
+    rows.append(["components", f"{facts['components']:,}", ""])
+    table = format_table(["", "whole graph", "largest component"], rows)
+    return f"{table}\n\nDropped or ignored: {describe_dropped(facts['dropped'])}."

@@ -1,0 +1,67 @@
+"""A graph with the structures that methods share, each built when it is first needed."""
+
+import threading
+from collections.abc import Callable
+from typing import Any, Generic, Self, TypeVar, cast
+
+from distpair.graph.csr import Csr
+from distpair.graph.layout import Layout
+from distpair.graph.triangle_index import TriangleIndex, build_index
+from distpair.graph.triangles import estimate_triangles
+
+_Value = TypeVar("_Value")
+
+
+class Lock:
+    """A re-entrant lock that its owner can be pickled with: the copy gets a new one."""
+
+    def __init__(self) -> None:
+        self._lock = threading.RLock()
+
+    def __enter__(self) -> None:
+        self._lock.acquire()
+
+    def __exit__(self, *_: object) -> None:
+        self._lock.release()
+
+    def __reduce__(self) -> tuple[type[Self], tuple[()]]:
+        return type(self), ()
+
+
+class built_once(Generic[_Value]):
+    """A cached property that one thread computes while the others wait."""
+
+    def __init__(self, build: Callable[[Any], _Value]) -> None:
+        self._build, self.__doc__ = build, build.__doc__
+
+    def __get__(self, owner: object, _: type | None = None) -> _Value:
+        if owner is None:
+            return cast("_Value", self)
+        name, known = self._build.__name__, vars(owner)
+        with known.setdefault("_building", Lock()):
+            if name not in known:
+                known[name] = self._build(owner)
+        return cast("_Value", known[name])
+
+
+class Indexes:
+    """`layout` and `triangles`, which is in the layout's numbering, may be given ready-made."""
+
+    def __init__(
+        self, graph: Csr, layout: Layout | None = None, triangles: TriangleIndex | None = None
+    ) -> None:
+        self.graph = graph
+        given = {"layout": layout, "triangles": triangles}
+        vars(self).update({name: value for name, value in given.items() if value is not None})
+
+    @built_once
+    def layout(self) -> Layout:
+        return Layout.of(self.graph)
+
+    @built_once
+    def triangles(self) -> TriangleIndex:
+        return build_index(self.layout.graph)
+
+    @built_once
+    def estimated_triangles(self) -> int:
+        return estimate_triangles(self.graph)

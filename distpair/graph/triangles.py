@@ -1,0 +1,105 @@
+"""Counting triangles, exactly or from a sample."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from distpair.graph.csr import Csr
+from distpair.graph.jit import Array, kernel
+
+_SAMPLED_EDGES = 2000
+
+
+class Oriented(NamedTuple):
+    """Each edge once, in the row of its end of lower degree, so that no row exceeds √(2m)."""
+
+    indptr: Array
+    indices: Array
+
+    @classmethod
+    def of(cls, graph: Csr) -> Self:
+        return cls(*_orient(graph.indptr, graph.indices))
+
+    def count(self, inside: Array, part: int = 0, parts: int = 1) -> Array:
+        """One part's share of all triangles, and of those in the components marked `inside`.
+
+        >>> kite = Csr.from_edges(4, np.array([[0, 1], [0, 2], [1, 2], [2, 3]]))
+        >>> Oriented.of(kite).count(kite.largest_component()).tolist()
+        [1, 1]
+        """
+        return _count(self.indptr, self.indices, inside, part, parts)
+
+
+def estimate_triangles(graph: Csr) -> int:
+    """From a fixed sample of edges: instant even where counting would take hours."""
+    if not graph.edge_count:
+        return 0
+    slots = np.random.default_rng(0).integers(len(graph.indices), size=_SAMPLED_EDGES)
+    pairs = np.column_stack(
+        [np.searchsorted(graph.indptr, slots, "right") - 1, graph.indices[slots]]
+    )
+    common = count_common(graph, pairs, np.ones(graph.node_count, np.bool_))
+    return int(common.mean() * graph.edge_count / 3)
+
+
+def count_common(graph: Csr, pairs: Array, allowed: Array) -> Array:
+    """How many `allowed` nodes are adjacent to both nodes of each pair."""
+    return _count_common(
+        graph.indptr, graph.indices, np.array(pairs, np.uint32, order="C"), allowed
+    )
+
+
+@kernel
+def _orient(indptr: Array, indices: Array) -> tuple[Array, Array]:
+    node_count = len(indptr) - 1
+    rank = (indptr[1:] - indptr[:-1]) * node_count + np.arange(node_count)
+    starts = np.zeros(node_count + 1, np.int64)
+    higher = np.empty(len(indices) // 2 + 1, indices.dtype)
+    for node in range(node_count):
+        free = starts[node]
+        for other in indices[indptr[node] : indptr[node + 1]]:
+            higher[free] = other
+            free += rank[other] > rank[node]
+        starts[node + 1] = free
+    return starts, higher[:-1]
+
+
+@kernel
+def _count(indptr: Array, indices: Array, inside: Array, part: int, parts: int) -> Array:
+    marked = np.zeros(len(inside), np.uint8)
+    totals = np.zeros(2, np.int64)
+    for node in range(part, len(inside), parts):
+        higher = indices[indptr[node] : indptr[node + 1]]
+        for other in higher:
+            marked[other] = 1
+        count = 0
+        for other in higher:
+            for slot in range(np.uint64(indptr[other]), np.uint64(indptr[other + 1])):
+                count += marked[indices[slot]]
+        for other in higher:
+            marked[other] = 0
+        totals[0] += count
+        totals[1] += count * inside[node]
+    return totals
+
+
+@kernel
+def _count_common(indptr: Array, indices: Array, pairs: Array, allowed: Array) -> Array:
+    counts = np.zeros(len(pairs), np.int64)
+    for row in range(len(pairs)):
+        few = indices[indptr[pairs[row, 0]] : indptr[pairs[row, 0] + 1]]
+        many = indices[indptr[pairs[row, 1]] : indptr[pairs[row, 1] + 1]]
+        if len(few) > len(many):
+            few, many = many, few
+        at = 0
+        for node in few:
+            # Galloping: a hub's row is searched, and a row of similar length is walked.
+            step = 1
+            while at < len(many) and many[at] < node:
+                while at + step < len(many) and many[at + step] < node:
+                    at += step
+                    step *= 2
+                at += 1
+                step = 1
+            counts[row] += at < len(many) and many[at] == node and allowed[node]
+    return counts

@@ -1,0 +1,111 @@
+"""What a family of methods is: those that share their work, computed together."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from distpair.graph.csr import Csr
+from distpair.graph.indexes import Indexes
+from distpair.graph.jit import Array
+from distpair.graph.layout import Layout
+from distpair.methods.candidates import Candidates
+from distpair.methods.ranking import Ranking
+from distpair.options.scoring import MethodOptions
+
+
+@dataclass(frozen=True, eq=False)
+class Context:
+    """All that a score depends on, apart from the seed."""
+
+    indexes: Indexes
+    options: MethodOptions
+    targets: Array | None = None
+    times: Array | None = None  # aligned with graph.edges()
+    learned: Mapping[str, bytes] = field(default_factory=dict)
+
+    @property
+    def graph(self) -> Csr:
+        return self.indexes.graph
+
+    @cached_property
+    def candidates(self) -> Candidates:
+        return Candidates(self.graph, self.options.candidates, self.targets)
+
+    def without_triangles_on(self, u: int, v: int) -> "Context":
+        graph = self.graph.without_triangles_on(u, v)
+        return replace(self, indexes=Indexes(graph, Layout.unchanged(graph)), times=None)
+
+
+class Block(NamedTuple):
+    """One method's float64 score of every node, a row for each of some consecutive seeds."""
+
+    method: str
+    first_seed: int
+    scores: Array
+
+
+class Family(ABC):
+    """Seeds are C-contiguous uint32 rows (u, v). No seed's result may depend on the others.
+
+    Several threads use one instance, and constructing it must be cheap.
+    """
+
+    name: ClassVar[str]
+    needs_triangles: ClassVar[bool] = False
+    model_file: ClassVar[str | None] = None  # The name of what `learn` makes, if it makes anything.
+
+    def __init__(self, context: Context, methods: tuple[str, ...]) -> None:
+        self.context, self.methods = context, methods
+        self.graph, self.options = context.graph, context.options
+
+    @abstractmethod
+    def blocks(self, seeds: Array) -> Iterator[Block]:
+        """Whole score vectors, a bounded number at a time."""
+
+    @property
+    @abstractmethod
+    def seconds_per_seed(self) -> float:
+        """A rough cost of `top`, from the input alone: it sizes the shards."""
+
+    def top(self, seeds: Array, k: int) -> dict[str, Ranking]:
+        rankings = {method: Ranking.empty(len(seeds), k) for method in self.methods}
+        for method, first, scores in self.blocks(seeds):
+            rows = slice(first, first + len(scores))
+            best = self.context.candidates.top(seeds[rows], scores, k)
+            rankings[method].nodes[rows], rankings[method].scores[rows] = best
+        return rankings
+
+    def loeto_blocks(self, seeds: Array) -> Iterator[Block]:
+        """`blocks`, each seed on the graph less the other edges of its triangles."""
+        for row, (u, v) in enumerate(seeds):
+            family = type(self)(self.context.without_triangles_on(u, v), self.methods)
+            for method, _, scores in family.blocks(seeds[row : row + 1]):
+                yield Block(method, row, scores)
+
+    def memory(self) -> tuple[int, int]:
+        """Bytes beyond the graph's own: for each process, and for each thread."""
+        return 0, 64 * self.graph.node_count
+
+    def learn(self) -> bytes:
+        """The model that every worker is then given, as `Context.learned[model_file]`."""
+        raise NotImplementedError
+
+    def notices(self) -> list[str]:
+        """What the user should know about how these scores come about."""
+        return []
+
+
+def batches(seeds: Array, size: int) -> Iterator[tuple[int, Array]]:
+    """Consecutive runs of seeds, each with the position of its first."""
+    return ((first, seeds[first : first + size]) for first in range(0, len(seeds), size))
+
+
+def as_pairs(seeds: Array) -> Array:
+    """Seeds as families take them. A single node u becomes (u, u)."""
+    seeds = np.asarray(seeds)
+    columns = seeds[:, None] if seeds.ndim == 1 else seeds
+    return np.array(columns[:, [0, -1]], np.uint32, order="C")

@@ -1,0 +1,1 @@
+"""The methods that look no further than two steps from the seed."""

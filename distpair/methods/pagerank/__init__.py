@@ -1,0 +1,1 @@
+"""Personalised PageRank, and the methods that combine its vectors."""

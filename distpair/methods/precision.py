@@ -1,0 +1,35 @@
+"""The accuracy contract, and the arithmetic that diffusions need to keep it."""
+
+import numpy as np
+
+from distpair.graph.csr import Csr
+from distpair.graph.jit import Array
+from distpair.options.scoring import MethodOptions
+
+# A listed score is within this share of the seed's best candidate's score of its true value.
+TOLERANCE = {"float32": 1e-4, "float64": 1e-9}
+SIGNIFICANT_BITS = {"float32": 24, "float64": 40}
+
+SMALL_GRAPH_EDGES = 2000  # Here float64 is free, and keeps the ties of symmetric graphs exact.
+_FLOAT32_DEGREE = 4096  # A longer sum of similar terms drifts by more than the tolerance.
+_FLOAT32_ALPHAS = (0.1, 0.95)  # Below, scores underflow; above, 1/(1 − α) magnifies rounding.
+
+
+def working_dtype(graph: Csr, options: MethodOptions) -> type[np.floating]:
+    single_is_enough = (
+        options.precision == "float32"
+        and graph.edge_count > SMALL_GRAPH_EDGES
+        and graph.degrees.max() <= _FLOAT32_DEGREE
+        and _FLOAT32_ALPHAS[0] <= options.alpha <= _FLOAT32_ALPHAS[1]
+    )
+    return np.float32 if single_is_enough else np.float64
+
+
+def drop_noise(scores: Array, options: MethodOptions) -> Array:
+    """Round float64 scores in place, so that those that differ only by rounding become equal."""
+    if scores.dtype == np.float64:
+        dropped = 53 - SIGNIFICANT_BITS[options.precision]
+        bits = scores.view(np.int64)
+        bits += 1 << (dropped - 1)
+        bits &= -1 << dropped
+    return scores

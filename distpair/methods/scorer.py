@@ -1,0 +1,98 @@
+"""Several methods on one graph, behind one interface."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import ClassVar
+
+from distpair.graph.csr import Csr
+from distpair.graph.indexes import Indexes
+from distpair.graph.jit import Array
+from distpair.methods.family import Block, Context, as_pairs
+from distpair.methods.precision import SIGNIFICANT_BITS
+from distpair.methods.ranking import Ranking
+from distpair.methods.registry import families_of, resolve_methods
+from distpair.options.scoring import MethodOptions
+
+_GRAPH_BYTES_PER_EDGE = 64  # the edge list, the rows in two numberings, the seeds, and temporaries
+_GRAPH_BYTES_PER_NODE = 100
+
+
+class Scorer:
+    """Scores for seeds that are pairs of nodes. Threads may share one.
+
+    >>> import numpy as np
+    >>> path = Csr.from_edges(5, np.array([[0, 1], [1, 2], [2, 3], [3, 4]]))
+    >>> Scorer(path, ["pairseed"], MethodOptions()).top(np.array([[0, 1]]), 2)["pairseed"].nodes
+    array([[3, 4]], dtype=uint32)
+    """
+
+    node_seeds: ClassVar[bool] = False
+
+    def __init__(
+        self,
+        graph: Csr | Indexes,
+        methods: Sequence[str],
+        options: MethodOptions,
+        *,
+        targets: Array | None = None,
+        times: Array | None = None,
+        learned: Mapping[str, bytes] | None = None,
+    ) -> None:
+        indexes = graph if isinstance(graph, Indexes) else Indexes(graph)
+        self.context = Context(indexes, options, targets, times, learned or {})
+        self.methods = resolve_methods(methods, node_seeds=self.node_seeds)
+        chosen = families_of(self.methods, options, node_seeds=self.node_seeds)
+        self.families = {kind.name: kind(self.context, members) for kind, members in chosen.items()}
+
+    @property
+    def tie_tolerance(self) -> float:
+        """Scores closer than this, relatively, differ by rounding alone."""
+        return 2.0 ** (3 - SIGNIFICANT_BITS[self.context.options.precision])
+
+    @property
+    def seconds_per_seed(self) -> float:
+        return sum(family.seconds_per_seed for family in self.families.values())
+
+    def candidates(self, u: int, v: int | None = None) -> Array:
+        return self.context.candidates.mask(u, u if v is None else v)
+
+    def scores(self, seeds: Array) -> Iterator[tuple[str, int, Array]]:
+        """The method, the row of `seeds` and every node's score, for each method and seed."""
+        for family in self.families.values():
+            yield from _rows(family.blocks(as_pairs(seeds)))
+
+    def loeto_scores(self, seeds: Array) -> Iterator[tuple[str, int, Array]]:
+        """`scores`, each seed on the graph less the other edges of its triangles."""
+        for family in self.families.values():
+            yield from _rows(family.loeto_blocks(as_pairs(seeds)))
+
+    def top(self, seeds: Array, k: int) -> dict[str, Ranking]:
+        rankings: dict[str, Ranking] = {}
+        for family in self.families.values():
+            rankings |= family.top(as_pairs(seeds), min(k, self.context.graph.node_count))
+        return {method: rankings[method] for method in self.methods}
+
+    def memory(self) -> tuple[int, int]:
+        """About how many bytes scoring takes: in each process, and in each of its threads."""
+        graph = self.context.graph
+        own = _GRAPH_BYTES_PER_EDGE * graph.edge_count + _GRAPH_BYTES_PER_NODE * graph.node_count
+        shared, private = zip(*(family.memory() for family in self.families.values()), strict=True)
+        return own + sum(shared), max(private)
+
+    def learn(self) -> dict[str, bytes]:
+        """The models of the methods that have one, to be passed back as `learned`."""
+        return {one.model_file: one.learn() for one in self.families.values() if one.model_file}
+
+    def notices(self) -> list[str]:
+        return [notice for family in self.families.values() for notice in family.notices()]
+
+
+class NodeScorer(Scorer):
+    """Scores for seeds that are single nodes, by the methods of the `links` protocol."""
+
+    node_seeds = True
+
+
+def _rows(blocks: Iterable[Block]) -> Iterator[tuple[str, int, Array]]:
+    for method, first_seed, scores in blocks:
+        for row, vector in enumerate(scores, first_seed):
+            yield method, row, vector

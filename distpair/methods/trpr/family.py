@@ -1,0 +1,101 @@
+"""`trpr` and `trprw`: x ← α·X·diag(X·1)⁻¹·x + (1 − α)x₀, with X = γ·T[x] + A."""
+
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+
+from distpair.graph.jit import Array
+from distpair.graph.lanes import WIDTH, aligned_zeros
+from distpair.graph.triangle_index import index_bytes
+from distpair.methods.family import Block, Family, batches
+from distpair.methods.precision import drop_noise, working_dtype
+from distpair.methods.trpr.passes import first_step, normalise
+from distpair.methods.trpr.tensor import LoetoTensor, Tensor
+
+# Where x₀ is not zero, as (places, lanes), and its values there.
+_Start = tuple[tuple[Array, Array], Array | float]
+
+
+class Trpr(Family):
+    name = "trpr"
+    needs_triangles = True
+
+    @property
+    def seconds_per_seed(self) -> float:
+        graph, triangles = self.graph, self.context.indexes.estimated_triangles
+        per_pass = 2e-9 * triangles + 5e-9 * graph.edge_count + 20e-9 * graph.node_count + 2e-5
+        return len(self.methods) * self.options.iterations * per_pass / WIDTH
+
+    def memory(self) -> tuple[int, int]:
+        index = index_bytes(self.graph, self.context.indexes.estimated_triangles)
+        return index, 7 * 8 * WIDTH * self.graph.node_count
+
+    def blocks(self, seeds: Array) -> Iterator[Block]:
+        tensor = Tensor(self.context.indexes, self._dtype)
+        vectors = aligned_zeros((3, *tensor.degrees.shape), self._dtype)
+        for first, batch in batches(self.context.indexes.layout.place_of[seeds], WIDTH):
+            yield from self._last_iterates(tensor, first, batch, vectors)
+
+    def loeto_blocks(self, seeds: Array) -> Iterator[Block]:
+        vectors = aligned_zeros((3, self.graph.node_count + 1, WIDTH), self._dtype)
+        for first, batch in batches(self.context.indexes.layout.place_of[seeds], WIDTH):
+            tensor = LoetoTensor(self.context.indexes, self._dtype, batch)
+            yield from self._last_iterates(tensor, first, batch, vectors)
+
+    def iterates(self, method: str, seeds: Array) -> Iterator[Array]:
+        """x₁, x₂, … without end, for up to sixteen seeds: a row for each."""
+        tensor = Tensor(self.context.indexes, self._dtype)
+        vectors = aligned_zeros((3, *tensor.degrees.shape), self._dtype)
+        places = self.context.indexes.layout.place_of[seeds]
+        for x in self._iterate(tensor, method, places, vectors):
+            yield self.context.indexes.layout.by_node(x, len(seeds))
+
+    @property
+    def _dtype(self) -> type[np.floating]:
+        return working_dtype(self.graph, self.options)
+
+    def _start(self, seeds: Array) -> _Start:
+        return (seeds.T, np.arange(len(seeds))), 0.5
+
+    def _last_iterates(
+        self, tensor: Tensor, first: int, seeds: Array, vectors: Array
+    ) -> Iterator[Block]:
+        for method in self.methods:
+            iterates = self._iterate(tensor, method, seeds, vectors)
+            x = drop_noise(next(islice(iterates, self.options.iterations - 1, None)), self.options)
+            yield Block(method, first, self.context.indexes.layout.by_node(x, len(seeds)))
+
+    def _iterate(
+        self, tensor: Tensor, method: str, seeds: Array, vectors: Array
+    ) -> Iterator[Array]:
+        alpha, weighted = self.options.alpha, method == "trprw"
+        where, start = self._start(seeds)
+        vectors.fill(0)
+        x, y, z = vectors
+        if type(self) is Trpr and type(tensor) is Tensor:
+            x[where] = (1 - alpha) * start
+            first_step(tensor.graph.indptr, tensor.graph.indices, seeds, weighted, alpha, x)
+            yield x
+        else:
+            x[where] = start
+        while True:
+            tensor.add_row_sums(x, z)
+            normalise(weighted, alpha, tensor.degrees, x, z, y)
+            z[where] = (1 - alpha) * start
+            tensor.add_product(x, y, z)
+            z[-1] = 0
+            x.fill(0)
+            x, z = z, x
+            yield x
+
+
+class StarTrpr(Trpr):
+    """`trpr` for a single node, started evenly from it and its neighbours."""
+
+    def _start(self, seeds: Array) -> _Start:
+        graph = self.context.indexes.layout.graph
+        stars = [np.append(graph.neighbours(node), node) for node in seeds[:, 0]]
+        sizes = np.array([len(star) for star in stars])
+        lanes = np.repeat(np.arange(len(stars)), sizes)
+        return (np.concatenate(stars), lanes), 1 / sizes[lanes]

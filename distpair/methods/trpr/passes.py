@@ -1,0 +1,135 @@
+"""The loops of one TRPR iteration, over sixteen seeds at once.
+
+Vectors have a row for each node and the index's spare row, which is zero in x and y.
+"""
+
+import numpy as np
+
+from distpair.graph.jit import Array, kernel
+from distpair.graph.lanes import WIDTH, load, maximum, prefetch, splat, store
+from distpair.graph.triangle_index import GROUP, LOOKAHEAD
+
+_RUN = 256  # Long sums are added in runs, to keep float32 from drifting.
+
+
+@kernel
+def add_product(
+    first_row: int,
+    starts: Array,
+    ends: Array,
+    counts: Array,
+    apexes: Array,
+    edge_weight: float,
+    x: Array,
+    y: Array,
+    z: Array,
+) -> None:
+    """z += (T[x] + edge_weight·A)·y, over the edges of one part of the index."""
+    slot = np.uint64(0)
+    for row in range(len(starts) - 1):
+        node = first_row + row
+        own, gathered = load(y, node), splat(y, 0)
+        for group in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
+            for member in range(GROUP):
+                upcoming = ends[group + np.uint64(LOOKAHEAD), member]
+                prefetch(x, upcoming)
+                prefetch(y, upcoming)
+                prefetch(z, upcoming)
+            first = second = third = fourth = splat(x, edge_weight)
+            for _ in range(counts[group, 0]):
+                first += load(x, apexes[slot])
+                second += load(x, apexes[slot + np.uint64(1)])
+                third += load(x, apexes[slot + np.uint64(2)])
+                fourth += load(x, apexes[slot + np.uint64(3)])
+                slot += np.uint64(GROUP)
+            a, b, c, d = ends[group, 0], ends[group, 1], ends[group, 2], ends[group, 3]
+            gathered += (first * load(y, a) + second * load(y, b)) + (
+                third * load(y, c) + fourth * load(y, d)
+            )
+            store(z, a, load(z, a) + first * own)
+            store(z, b, load(z, b) + second * own)
+            store(z, c, load(z, c) + third * own)
+            store(z, d, load(z, d) + fourth * own)
+        store(z, node, load(z, node) + gathered)
+
+
+@kernel
+def add_row_sums(
+    first_row: int, starts: Array, ends: Array, counts: Array, x: Array, sums: Array
+) -> None:
+    """sums += T[x]·1, which is W·x where W holds each edge's number of triangles."""
+    for row in range(len(starts) - 1):
+        node = first_row + row
+        own, even, odd = load(x, node), splat(x, 0), splat(x, 0)
+        for group in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
+            if counts[group, 0] == 0:
+                break
+            for member in range(GROUP):
+                other, count = ends[group, member], splat(x, counts[group, member])
+                even, odd = odd, even + count * load(x, other)
+                store(sums, other, load(sums, other) + count * own)
+        store(sums, node, load(sums, node) + (even + odd))
+
+
+@kernel
+def normalise(
+    weighted: bool, alpha: float, degrees: Array, x: Array, sums: Array, y: Array
+) -> None:
+    """Given `sums` = T[x]·1: scale x by γ, put α·x / (X·1) in y, and clear `sums`."""
+    gamma = np.ones(WIDTH, x.dtype)
+    if weighted:
+        edges, reinforcement = _column_sums(degrees), _column_sums(sums)
+        # So little mass has reached a triangle that γ would overflow, and could change nothing.
+        negligible = np.sqrt(np.finfo(x.dtype).tiny)
+        for lane in range(WIDTH):
+            if reinforcement[lane] > negligible:
+                gamma[lane] = edges[lane] / reinforcement[lane]
+    scale = load(gamma, 0)
+    for node in range(len(x) - 1):
+        total = maximum(scale * load(sums, node) + load(degrees, node), splat(x, 1))
+        store(y, node, splat(x, alpha) * load(x, node) / total)
+        store(x, node, scale * load(x, node))
+        store(sums, node, splat(x, 0))
+
+
+@kernel
+def _column_sums(vectors: Array) -> Array:
+    totals, run = np.zeros(WIDTH), np.empty(WIDTH, vectors.dtype)
+    for first in range(0, len(vectors) - 1, _RUN):
+        partial = splat(vectors, 0)
+        for node in range(first, min(first + _RUN, len(vectors) - 1)):
+            partial += load(vectors, node)
+        store(run, 0, partial)
+        totals += run
+    return totals
+
+
+@kernel
+def first_step(
+    indptr: Array, indices: Array, seeds: Array, weighted: bool, alpha: float, x: Array
+) -> None:
+    """Add α·X·diag(X·1)⁻¹·x₀ to x without a pass: it lies on the seeds' neighbours alone."""
+    marks = np.zeros(len(x), np.uint8)
+    for lane in range(len(seeds)):
+        u, v = seeds[lane]
+        triangles = 0
+        for end in range(2):
+            around = indices[indptr[seeds[lane, end]] : indptr[seeds[lane, end] + 1]]
+            for node in around:
+                marks[node] |= 1 << end
+            for node in around:
+                for third in indices[indptr[node] : indptr[node + 1]] if weighted else around[:0]:
+                    triangles += marks[third] >> end & 1
+        # T[x₀] is ½ on the edges from u or v to a common neighbour, provided that u–v is an edge.
+        gamma = len(indices) / (triangles / 2) if triangles else 1.0
+        extra = gamma / 2 if marks[v] & 1 else 0.0
+        common = 0
+        for node in indices[indptr[u] : indptr[u + 1]]:
+            common += marks[node] == 3
+        for end in (u, v):
+            around = indices[indptr[end] : indptr[end + 1]]
+            share = alpha / 2 / (len(around) + extra * common)
+            for node in around:
+                x[node, lane] += share * (1 + extra * (marks[node] == 3))
+        for end in (u, v):
+            marks[indices[indptr[end] : indptr[end + 1]]] = 0

@@ -1,0 +1,122 @@
+"""From the user's input to a graph on the workers."""
+
+import logging
+from dataclasses import dataclass, replace
+from functools import cached_property
+from operator import attrgetter
+from typing import Any, Literal
+
+import numpy as np
+from distributed import Future
+
+from distpair.cluster.cluster import Cluster
+from distpair.graph.csr import Csr
+from distpair.graph.edge_list import EdgeList
+from distpair.graph.ids import NodeIds
+from distpair.graph.triangles import Oriented
+from distpair.io.edges import join_parts, open_edges, read_piece
+from distpair.options.inputs import InputOptions
+from distpair.pipelines.notices import log_reading
+
+logger = logging.getLogger(__name__)
+
+Times = Literal["ignore", "optional", "required"]
+
+
+@dataclass(frozen=True)
+class Outline:
+    """What the client knows of a graph that stays on the workers."""
+
+    nodes: int
+    edges: int
+    dropped: dict[str, int]
+    notes: tuple[str, ...]
+    fingerprint: str
+    has_times: bool
+
+    @classmethod
+    def of(cls, graph: EdgeList) -> "Outline":
+        sizes = len(graph.ids), len(graph.edges)
+        return cls(*sizes, graph.dropped, graph.notes, graph.fingerprint(), graph.times is not None)
+
+
+@dataclass(frozen=True, eq=False)
+class Loaded:
+    """A graph as the results of tasks, which Dask recomputes if their worker is lost."""
+
+    cluster: Cluster
+    names: list[str]
+    outline: Outline
+    edge_list: Future
+    csr: Future
+
+    @property
+    def fingerprint(self) -> str:
+        return self.outline.fingerprint
+
+    @property
+    def has_times(self) -> bool:
+        return self.outline.has_times
+
+    @cached_property
+    def ids(self) -> Future:
+        return self.cluster.submit(attrgetter("ids"), self.edge_list)
+
+    @cached_property
+    def times(self) -> Future:
+        return self.cluster.submit(attrgetter("times"), self.edge_list)
+
+    @cached_property
+    def facts(self) -> dict[str, Any]:
+        """The graph's counts. Triangles are counted in parts, when this is first read."""
+        cluster, parts = self.cluster, self.cluster.threads
+        oriented = cluster.submit(Oriented.of, self.csr)
+        inside = cluster.submit(Csr.largest_component, self.csr)
+        shares = [
+            cluster.submit(Oriented.count, oriented, inside, at, parts) for at in range(parts)
+        ]
+        components, nodes, edges = cluster.result(cluster.submit(_components, self.csr, inside))
+        triangles, in_largest = np.sum(cluster.result(shares), axis=0).tolist()
+        return {
+            "nodes": self.outline.nodes,
+            "edges": self.outline.edges,
+            "triangles": triangles,
+            "components": components,
+            "largest_component": {"nodes": nodes, "edges": edges, "triangles": in_largest},
+            "dropped": self.outline.dropped,
+            "notes": list(self.outline.notes),
+        }
+
+    def fetch_ids(self) -> NodeIds:
+        ids: NodeIds = self.cluster.result(self.ids)
+        return ids
+
+    def without_times(self) -> "Loaded":
+        edge_list = self.cluster.submit(lambda graph: replace(graph, times=None), self.edge_list)
+        outline = self.cluster.result(self.cluster.submit(Outline.of, edge_list))
+        return replace(self, outline=outline, edge_list=edge_list)
+
+
+def load(cluster: Cluster, edges: Any, options: InputOptions, *, times: Times = "ignore") -> Loaded:
+    """Read and clean `edges` in partitions, and join them. A `Loaded` is used as it is."""
+    if isinstance(edges, Loaded):
+        return edges.without_times() if edges.has_times and times == "ignore" else edges
+    source = open_edges(edges, options, times=times)
+    cluster.require_inputs(source.urls, options.storage_options)
+    parts = [cluster.submit(read_piece, piece) for piece in source.pieces]
+    edge_list = cluster.submit(join_parts, parts)
+    csr = cluster.submit(_rows, edge_list)
+    outline = cluster.result(cluster.submit(Outline.of, edge_list))
+    log_reading(outline.notes, outline.dropped)
+    logger.info("Read %s nodes and %s edges.", f"{outline.nodes:,}", f"{outline.edges:,}")
+    return Loaded(cluster, list(source.names), outline, edge_list, csr)
+
+
+def _rows(graph: EdgeList) -> Csr:
+    return Csr.from_edges(len(graph.ids), graph.edges)
+
+
+def _components(graph: Csr, largest: Any) -> tuple[int, int, int]:
+    """How many components there are, and the nodes and edges of the largest."""
+    count = np.count_nonzero(graph.components == np.arange(graph.node_count))
+    return int(count), int(largest.sum()), int(graph.degrees[largest].sum()) // 2

@@ -1,0 +1,115 @@
+"""Getting a scorer ready on the workers: the memory check, the triangle index and the models."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from distributed import Future
+
+from distpair.cluster.cluster import Cluster
+from distpair.graph.indexes import Indexes
+from distpair.graph.jit import Array
+from distpair.graph.layout import Layout
+from distpair.graph.triangle_index import index_rows, partition_rows
+from distpair.methods.scorer import Scorer
+from distpair.options.scoring import MethodOptions
+from distpair.pipelines.approximation import check_approximation
+from distpair.pipelines.memory import PROCESS_BYTES, memory_remedy
+from distpair.pipelines.session import Inputs
+
+__all__ = ["FamilyFacts", "ScorerFacts", "check_approximation", "prepare_scorer"]
+
+
+@dataclass(frozen=True)
+class FamilyFacts:
+    methods: tuple[str, ...]
+    seconds_per_seed: float
+    needs_triangles: bool
+    model_file: str | None
+
+
+@dataclass(frozen=True)
+class ScorerFacts:
+    """What the client needs to know of a scorer in order to plan its shards."""
+
+    families: dict[str, FamilyFacts]
+    memory: tuple[int, int]  # bytes for each process, and for each thread
+
+    @classmethod
+    def of(cls, scorer: Scorer) -> "ScorerFacts":
+        families = {
+            name: FamilyFacts(
+                one.methods, one.seconds_per_seed, one.needs_triangles, one.model_file
+            )
+            for name, one in scorer.families.items()
+        }
+        shared, private = scorer.memory()
+        return cls(families, (PROCESS_BYTES + shared, private))
+
+    @property
+    def seconds_per_seed(self) -> float:
+        return sum(family.seconds_per_seed for family in self.families.values())
+
+
+def prepare_scorer(
+    session: Inputs,
+    graph: Future,
+    methods: Sequence[str],
+    options: MethodOptions,
+    *,
+    targets: Array | Future | None = None,
+    times: Future | None = None,
+    name: str = "",
+    kind: type[Scorer] = Scorer,
+    learn_from: Future | None = None,
+) -> tuple[Future, ScorerFacts]:
+    """A scorer on `graph`. Models are learned from it, or from `learn_from`, and kept as `name`."""
+    cluster = session.cluster
+
+    def scorer_on(graph: Future, **more: Any) -> Future:
+        make = partial(kind, methods=methods, options=options, targets=targets, **more)
+        return cluster.submit(_scorer, make, graph)
+
+    facts: ScorerFacts = cluster.result(
+        cluster.submit(ScorerFacts.of, scorer_on(graph, times=times))
+    )
+    cluster.require_memory(*facts.memory, ", ".join(methods), memory_remedy(methods))
+
+    learned = {}
+    for family, about in facts.families.items():
+        if about.model_file:
+            teacher = scorer_on(learn_from) if learn_from else scorer_on(graph, times=times)
+            path = "/".join(filter(None, ["models", name, about.model_file]))
+            with session.stage("learn"):
+                learned[about.model_file] = session.stored(
+                    path, partial(_model, cluster, teacher, family)
+                )
+
+    with session.stage("index"):
+        if any(family.needs_triangles for family in facts.families.values()):
+            graph = _indexed(cluster, graph)
+        scorer = scorer_on(graph, times=times, learned=learned)
+        session.notify(cluster.result(cluster.submit(Scorer.notices, scorer)))
+    return scorer, facts
+
+
+def _scorer(make: "partial[Scorer]", graph: Any) -> Scorer:
+    return make(graph)
+
+
+def _model(cluster: Cluster, scorer: Future, family: str) -> bytes:
+    model: bytes = cluster.result(cluster.submit(lambda one: one.families[family].learn(), scorer))
+    return model
+
+
+def _indexed(cluster: Cluster, graph: Future) -> Future:
+    """The graph with its triangles, listed in partitions and joined into one index."""
+    layout = cluster.submit(Layout.of, graph)
+    ranges = cluster.result(cluster.submit(lambda one: partition_rows(one.graph), layout))
+    parts = tuple(cluster.submit(_index_part, layout, rows) for rows in ranges)
+    return cluster.submit(Indexes, graph, layout, parts)
+
+
+def _index_part(layout: Layout, rows: range) -> Any:
+    return index_rows(layout.graph, rows)

@@ -1,0 +1,36 @@
+"""Graphs for tests: Hypothesis's, awkward ones, and the paper's example."""
+
+import networkx as nx
+import numpy as np
+from hypothesis import strategies as st
+
+from distpair.graph.csr import Csr
+
+# u = 0 and v = 1 are the couple, 2 is the stranger, and 3 to 8 are the friends of all three.
+COUPLE = [(0, 1), *((person, friend) for person in range(3) for friend in range(3, 9))]
+
+
+def csr(graph):
+    graph = nx.convert_node_labels_to_integers(nx.Graph(graph), ordering="sorted")
+    return Csr.from_edges(len(graph), np.array(graph.edges))
+
+
+def clustered(nodes, edges_per_node=4, seed=0):
+    return csr(nx.powerlaw_cluster_graph(nodes, edges_per_node, 0.6, seed=seed))
+
+
+@st.composite
+def small_graphs(draw):
+    """Sparse to complete, often with several components and with nodes that have no edge."""
+    nodes = draw(st.integers(2, 40))
+    density = draw(st.sampled_from([0.03, 0.08, 0.2, 0.5, 0.9, 1.0]))
+    graph = nx.gnp_random_graph(nodes, density, seed=draw(st.integers(0, 1000)))
+    graph.add_edge(0, 1)
+    return csr(graph)
+
+
+def some_pairs(graph, count=20):
+    """Edges, and pairs that need not be edges, in both orders."""
+    rng = np.random.default_rng(graph.edge_count)
+    anywhere = [rng.choice(graph.node_count, 2, replace=False) for _ in range(count // 2)]
+    return np.array([*rng.choice(graph.edges(), count // 2), *anywhere], np.uint32)

@@ -1,0 +1,9 @@
+import pytest
+
+from distpair.methods import precision
+
+
+@pytest.fixture(autouse=True)
+def _float32_on_small_graphs(monkeypatch):
+    """Small graphs are otherwise computed in float64, which would leave float32 untested."""
+    monkeypatch.setattr(precision, "SMALL_GRAPH_EDGES", 0)

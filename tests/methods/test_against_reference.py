@@ -1,0 +1,130 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from distpair.methods.pagerank.sweep import Sweep
+from distpair.methods.registry import NODE_METHODS, PAPER_METHODS
+from distpair.methods.scorer import NodeScorer, Scorer
+from distpair.options.scoring import MethodOptions
+from tests import reference
+from tests.graphs import clustered, small_graphs, some_pairs
+
+TOLERANCE = {"float32": 1e-4, "float64": 1e-9}
+
+any_options = st.builds(
+    MethodOptions,
+    alpha=st.sampled_from([0.85, 0.01, 0.5, 0.95, 0.9999]),
+    iterations=st.sampled_from([10, 1, 2, 25]),
+    precision=st.sampled_from(list(TOLERANCE)),
+    candidates=st.sampled_from(["neither", "not-both"]),
+    neighbourhood=st.sampled_from(["union", "intersection"]),
+)
+
+
+def true_scores(A, seed, method, options):
+    return reference.pair_scores(
+        A, *seed, method, options.alpha, options.iterations, options.neighbourhood
+    )
+
+
+def check(graph, seeds, rankings, options, k, targets=None):
+    A = reference.adjacency(graph)
+    for method, ranking in rankings.items():
+        for seed, nodes, scores, count in zip(seeds, *ranking, ranking.counts, strict=True):
+            reference.assert_keeps_contract(
+                nodes[:count],
+                scores[:count],
+                true_scores(A, seed, method, options),
+                reference.candidates(A, *seed, options.candidates, targets),
+                k,
+                TOLERANCE[options.precision],
+            )
+
+
+def sweep(scorer, seeds, k, order=lambda slabs: slabs):
+    """Every slab in the given order, and then each section's merge."""
+    plan = Sweep(scorer.families["pagerank"], seeds, k, slab_width=16, section_size=7)
+    slabs = range(-(-scorer.context.candidates.allowed.sum() // 16))
+    found = {slab: list(plan.survivors(slab)) for slab in order(slabs)}
+    each = len(plan.depths)
+    sections = [
+        plan.merge(at, [survivors[at * each : (at + 1) * each] for survivors in found.values()])
+        for at in range(-(-len(seeds) // 7))
+    ]
+    return {
+        method: type(first)(
+            *map(np.concatenate, zip(*(one[method] for one in sections), strict=True))
+        )
+        for method, first in sections[0].items()
+    }
+
+
+@given(small_graphs(), any_options, st.integers(1, 30), st.booleans())
+def test_rankings_keep_the_contract(graph, options, k, restricted):
+    targets = np.arange(0, graph.node_count, 3) if restricted else None
+    seeds = some_pairs(graph)
+    scorer = Scorer(graph, PAPER_METHODS, options, targets=targets)
+    check(graph, seeds, scorer.top(seeds, k), options, k, targets)
+
+
+@given(small_graphs(), any_options, st.integers(1, 8), st.booleans(), st.booleans())
+def test_the_sweep_keeps_the_contract(graph, options, k, restricted, mul_alone):
+    targets = np.arange(0, graph.node_count, 3) if restricted else None
+    seeds = some_pairs(graph)
+    methods = ["mul"] if mul_alone else ["pairseed", "max", "mul"]
+    scorer = Scorer(graph, methods, options, targets=targets)
+    check(graph, seeds, sweep(scorer, seeds, k), options, k, targets)
+
+
+def test_the_sweep_gives_the_same_bits_in_any_order_and_when_slabs_run_twice():
+    graph = clustered(150)
+    scorer = Scorer(graph, ["pairseed", "mul"], MethodOptions())
+    seeds = graph.edges()
+    expected = sweep(scorer, seeds, 5)
+    np.testing.assert_equal(sweep(scorer, seeds, 5, reversed), expected)
+    np.testing.assert_equal(sweep(scorer, seeds, 5, lambda slabs: [0, 1, 0, 0, *slabs]), expected)
+
+
+@given(small_graphs(), any_options, st.booleans())
+def test_whole_vectors_are_right_for_every_node(graph, options, loeto):
+    seeds = some_pairs(graph)[: 10 if loeto else None]
+    scorer = Scorer(graph, PAPER_METHODS, options)
+    seen = set()
+    for method, row, scores in (scorer.loeto_scores if loeto else scorer.scores)(seeds):
+        A = reference.adjacency(graph)
+        if loeto:
+            common = np.flatnonzero(A[seeds[row]].all(axis=0))
+            A[np.ix_(seeds[row], common)] = A[np.ix_(common, seeds[row])] = 0
+        truth = true_scores(A, seeds[row], method, options)
+        slack = TOLERANCE[options.precision] * truth.max()
+        np.testing.assert_allclose(scores, truth, rtol=0, atol=slack, err_msg=method)
+        if "trpr" in method:
+            np.testing.assert_array_equal(scores == 0, truth == 0)
+        seen.add((method, row))
+    assert len(seen) == 12 * len(seeds)
+
+
+@given(small_graphs(), any_options)
+def test_single_node_rankings_keep_the_contract(graph, options):
+    A, nodes = reference.adjacency(graph), np.arange(graph.node_count)[:18]
+    for method, ranking in NodeScorer(graph, NODE_METHODS, options).top(nodes, 5).items():
+        for node, listed, scores, count in zip(nodes, *ranking, ranking.counts, strict=True):
+            truth = reference.node_scores(A, node, method, options.alpha, options.iterations)
+            mask, tolerance = reference.candidates(A, node, node), TOLERANCE[options.precision]
+            reference.assert_keeps_contract(
+                listed[:count], scores[:count], truth, mask, 5, tolerance
+            )
+
+
+@pytest.mark.parametrize("precision", TOLERANCE)
+def test_no_seed_depends_on_its_batch_or_on_the_other_methods(precision):
+    graph, options = clustered(300), MethodOptions(precision=precision)
+    seeds = some_pairs(graph, 40)
+    together = Scorer(graph, PAPER_METHODS, options).top(seeds, 10)
+    for method, ranking in together.items():
+        scorer = Scorer(graph, [method], options)
+        for row in (0, 17, 39):
+            alone = scorer.top(seeds[row : row + 1], 10)[method]
+            np.testing.assert_array_equal(alone.nodes[0], ranking.nodes[row])
+            np.testing.assert_array_equal(alone.scores[0], ranking.scores[row])
