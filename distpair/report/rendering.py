@@ -33,6 +33,7 @@ def _environment() -> Environment:
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
+        optimized=False,  # Each page is rendered once, so compiling is the cost that counts.
     )
     environment.filters.update(
         counted=wording.count,
@@ -42,6 +43,7 @@ def _environment() -> Environment:
         measured=wording.measured,
         moment=wording.moment,
         percent=wording.percent,
+        score=wording.score,
         setting=wording.setting,
         visible=wording.visible,
         number="{:,}".format,

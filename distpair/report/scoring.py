@@ -4,9 +4,11 @@ from collections.abc import Iterator
 from functools import cached_property
 from itertools import islice
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from distpair.graph.arrow import from_numpy, to_numpy
 from distpair.io.runs.folder import RunFolder
 from distpair.io.runs.layout import PREDICTIONS
 from distpair.report.examples import RANKS_SHOWN, SEEDS_SHOWN, Example, arrange
@@ -14,9 +16,9 @@ from distpair.report.glossary import describe_methods
 from distpair.report.rendering import Finding, Row
 from distpair.report.wording import count, listing
 
-MAX_FILES = 32
-MAX_BATCHES = 64
-BATCH_ROWS = 8192
+MAX_PARTS = 16
+MAX_BATCHES = 128
+BATCH_ROWS = 65_536
 
 
 class ScoreView:
@@ -46,9 +48,10 @@ class ScoreView:
             else "A seed is a pair of nodes, usually an edge. Its predictions are the nodes most "
             "likely to join both of them next, and so close a triangle"
         )
+        methods = listing(self.methods) if len(self.methods) < 4 else f"{len(self.methods)} methods"
         return Finding(
             f"{count(rows, 'prediction')} for {seeds}.",
-            [f"{task}: up to {top_k} a seed, best first, by {listing(self.methods)}."],
+            [f"{task}: up to {top_k} a seed, best first, by {methods}."],
         )
 
     @cached_property
@@ -56,22 +59,25 @@ class ScoreView:
         rows: list[Row] = []
         unseen = {method for method, total in self.counts["rows_by_method"].items() if total}
         for batch in islice(self._batches(), MAX_BATCHES):
-            for method in unseen.intersection(batch["method"].unique().to_pylist()):
-                rows += _first_rows(batch, method)
-                unseen.remove(method)
+            for code, method in enumerate(batch["method"].dictionary.to_pylist()):
+                if method in unseen and (found := _first_rows(batch, code)):
+                    rows += found
+                    unseen.remove(method)
             if not unseen:
                 break
         return arrange(rows, self.methods)
 
     def _batches(self) -> Iterator[pa.RecordBatch]:
-        for part in list(self.folder.parquet_files(PREDICTIONS))[:MAX_FILES]:
+        """Parts are named part-FAMILY-FIRST SEED-…: every family's first part comes first."""
+        parts = sorted(self.folder.parquet_files(PREDICTIONS), key=lambda p: p.split("-")[2:3])
+        for part in parts[:MAX_PARTS]:
             with self.folder.open(part) as file:
-                yield from pq.ParquetFile(file).iter_batches(BATCH_ROWS)
+                table = pq.ParquetFile(file, read_dictionary=["method", "u", "v", "node"])
+                yield from table.iter_batches(BATCH_ROWS, use_threads=False)
 
 
-def _first_rows(batch: pa.RecordBatch, method: str) -> list[Row]:
-    methods, ranks = batch["method"].to_pylist(), batch["rank"].to_pylist()
-    wanted = (
-        row for row in range(len(batch)) if methods[row] == method and ranks[row] <= RANKS_SHOWN
-    )
-    return [batch.slice(row, 1).to_pylist()[0] for row in islice(wanted, SEEDS_SHOWN * RANKS_SHOWN)]
+def _first_rows(batch: pa.RecordBatch, method: int) -> list[Row]:
+    methods, ranks = to_numpy(batch["method"].indices), to_numpy(batch["rank"])
+    wanted = np.flatnonzero((methods == method) & (ranks <= RANKS_SHOWN))
+    rows: list[Row] = batch.take(from_numpy(wanted[: SEEDS_SHOWN * RANKS_SHOWN])).to_pylist()
+    return rows

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from datetime import UTC, datetime
 
 MISSING = "–"
+_SPELLING = "\xa0\u3000\u200c\u200d"  # spaces and joiners that ordinary names are spelt with
 SHARES = ("success", "recall")
 
 
@@ -33,6 +34,14 @@ def percent(share: float | None) -> str:
 
 def decimal(value: float | None, places: int = 3) -> str:
     return MISSING if value is None or math.isnan(value) else f"{value:.{places}f}"
+
+
+def score(value: float) -> str:
+    """
+    >>> score(96931.2), score(0.00277149), score(7.5421e-06)
+    ('96,931', '0.002771', '7.542e-06')
+    """
+    return f"{value:,.0f}" if 1000 <= value < 1e12 else f"{value:.4g}"
 
 
 def measure_label(metric: str, k: int | None) -> str:
@@ -88,4 +97,4 @@ def visible(name: object) -> str:
     >>> print(visible("a\tb\u202e"))
     a\tb\u202e
     """
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(name))
+    return "".join(c if c.isprintable() or c in _SPELLING else ascii(c)[1:-1] for c in str(name))
