@@ -53,6 +53,8 @@ def matches(texts: pa.Array, regex: str) -> Array:
 
 def joined(texts: pa.Array) -> bytes:
     """The bytes of all the strings, end to end."""
+    if not len(texts):
+        return b""
     _, offsets, text = texts.buffers()
     start, stop = np.frombuffer(offsets, np.int32)[[texts.offset, texts.offset + len(texts)]]
     return bytes(memoryview(text)[start:stop])

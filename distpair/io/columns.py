@@ -42,7 +42,7 @@ class Columns:
 
 def choose_columns(schema: Schema, request: Request) -> Columns:
     ends = _ends(schema, request)
-    return Columns(ends, None if request.times == "ignore" else _time(schema, request, ends))
+    return Columns(ends, choose_time(schema, request, ends))
 
 
 def describe(schema: Schema, columns: Columns, *remarks: str) -> Origin:
@@ -139,7 +139,9 @@ def _narrow(schema: Schema, names: Sequence[str], columns: list[int], wanted: in
     return plain if len(plain) == wanted else [one for one in plain if usual.is_node(names[one])]
 
 
-def _time(schema: Schema, request: Request, ends: tuple[int, ...]) -> int | None:
+def choose_time(schema: Schema, request: Request, ends: tuple[int, ...]) -> int | None:
+    if request.times == "ignore":
+        return None
     if request.options.time_column is not None:
         column = _find(schema, request.options.time_column)
         if column in ends:

@@ -16,6 +16,7 @@ from distpair.io.urls import describe_failure, filesystem, is_url, redact
 
 SMALL_BYTES = 8 * 2**20
 """A file up to this size is fetched in one request, and read by one task."""
+_READ_AHEAD_BYTES = 2**20
 
 _CODECS = {
     "gzip": rb"\x1f\x8b",
@@ -24,7 +25,7 @@ _CODECS = {
     "zstd": rb"\x28\xb5\x2f\xfd",
     "lz4": rb"\x04\x22\x4d\x18",
 }
-_PACKED = "|".join(codec.decode() for codec in _CODECS.values()).encode() + rb"|PK\x03\x04"
+_ZIP = b"PK\x03\x04"
 _TAR = rb"(?s).{257}ustar(\x00|  \x00)"
 _FORMATS = {"parquet": rb"PAR1(\x15|\x00|$)", "mat": rb"MATLAB \d\.\d MAT-file"}
 _UNREAD = {
@@ -65,19 +66,20 @@ class File:
 
     def fetched(self) -> Self:
         """The file, with its bytes at hand if it is remote and not worth reading by ranges."""
-        if self.content is None and is_url(self.url):  # noqa: SIM102
-            if self.is_streamed or self.size <= SMALL_BYTES:
-                with self._explained():
-                    system, path = filesystem(self.url, self.storage_options)
-                    return replace(self, content=system.cat_file(path))
-        return self
+        is_ranged = self.size > SMALL_BYTES and not self.is_streamed
+        if self.content is not None or not is_url(self.url) or is_ranged:
+            return self
+        with self._explained():
+            system, path = filesystem(self.url, self.storage_options)
+            return replace(self, content=system.cat_file(path))
 
     def is_packed(self) -> bool:
         with self._explained(), self._raw() as stream:
-            return re.match(_PACKED + b"|" + _TAR[4:], stream.read(512), re.DOTALL) is not None
+            start = stream.read(512)
+        return any(re.match(mark, start) for mark in (*_CODECS.values(), _ZIP, _TAR))
 
     def format(self) -> str:
-        """ "parquet", "mat" or "text", by content: a file's name is too often wrong."""
+        """One of "parquet", "mat" and "text", by content: a file's name is too often wrong."""
         with self.open() as stream:
             start = stream.read(512).removeprefix(b"\xef\xbb\xbf")
         for kind, mark in _UNREAD.items():
@@ -98,8 +100,8 @@ class File:
             codec = next((name for name, mark in _CODECS.items() if re.match(mark, start)), None)
             if codec:
                 start = _decompress(stack.enter_context(self._raw()), codec, stack).read(512)
-            if start.startswith(b"PK\x03\x04") or re.match(_TAR, start):
-                yield self._member(stream, stack, is_zip=start.startswith(b"PK\x03"))
+            if start.startswith(_ZIP) or re.match(_TAR, start):
+                yield self._member(stream, stack, is_zip=start.startswith(_ZIP))
             else:
                 yield _decompress(stream, codec, stack) if codec else stream
 
@@ -114,7 +116,8 @@ class File:
         if not is_url(self.url):
             return open(self.url, "rb")
         system, path = filesystem(self.url, self.storage_options)
-        stream: IO[bytes] = system.open(path, "rb")
+        system.invalidate_cache(path)  # A long-lived worker may remember yesterday's size.
+        stream: IO[bytes] = system.open(path, "rb", block_size=_READ_AHEAD_BYTES)
         return stream
 
     def _member(self, stream: IO[bytes], stack: ExitStack, *, is_zip: bool) -> IO[bytes]:

@@ -20,7 +20,7 @@ _ROLES = _pairs(
     "parent/child citing/cited follower/followee follower/followed caller/callee "
     "subject/object bait/prey ego/alter"
 )
-_MARKS = _pairs("u/v 1/2 a/b i/j left/right first/second start/end n/m x/y 0/1 ")
+_MARKS = _pairs("u/v 1/2 a/b i/j left/right first/second start/end n/m x/y 0/1")
 _IDS = _set("id ids node nodes vertex name names key code number no idx identifier")
 _PEOPLE = _set(
     "user userid customer client person member author actor student employee reviewer buyer "
@@ -38,6 +38,9 @@ _TIMES = _set("time timestamp date datetime ts t unixtime epoch created year day
 _ATTRIBUTES = _set(
     "weight weights w score rating value count sign type label labels kind category relation "
     "interaction distance cost amount confidence probability index unnamed comment note notes"
+)
+_VOCABULARY = _set("seed seeds candidate suid shared timestamp date time").union(
+    _IDS, _ATTRIBUTES - {"w"}, *_ROLES, *_THINGS
 )
 
 
@@ -78,10 +81,7 @@ def is_role(name: str) -> bool:
 def is_vocabulary(name: str) -> bool:
     """Whether the name is made of nothing but words that columns are named with."""
     parts = words(name)
-    return bool(parts) and all(
-        word in _IDS or word in ("seed", "seeds", "candidate") or is_role(word) or _kind(word)
-        for word in parts
-    )
+    return bool(parts) and _VOCABULARY.issuperset(parts)
 
 
 def name_different_kinds(first: str, second: str) -> bool:

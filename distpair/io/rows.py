@@ -37,6 +37,8 @@ class Origin:
     """Whether it declares that its two columns number different kinds of thing."""
     kinds: tuple[str, ...] = ()
     """The two columns' names, if those suggest as much."""
+    first_ids: tuple[str, ...] = ()
+    """The first row's, if nothing showed whether it was a header."""
     declared_rows: int | None = None
     must_be_whole: bool = False
     """Whether any other number of rows than the declared one is an error."""
@@ -77,6 +79,10 @@ class Rows:
     nodes: pa.Array | None = None
     """Nodes that exist whether or not a row names them."""
     dropped: Counter[str] = field(default_factory=Counter)
+
+
+def no_rows(name: str, request: Request, *notes: str) -> Rows:
+    return Rows(Origin(name, notes), Places(name), (pa.nulls(0),) * request.ends)
 
 
 class Piece(Protocol):

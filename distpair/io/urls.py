@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
+from urllib.parse import unquote
 
 from distpair.errors import InputError
 
@@ -12,7 +13,11 @@ if TYPE_CHECKING:
 
 # A password may hold "/" or "@" unescaped, so the user part runs to the last "@" that could end it.
 _USER = re.compile(r"(?<=://)(?:[^\s/:@]*:(?!\d+/|/|:)(?:(?!://)\S)*|[^\s/]*)@")
-_QUERY = re.compile(r"(://[^\s?]*)\?[^\s'\"=]*=[^\s'\"]*")
+_PLAIN_USER = re.compile(
+    r"(?<=://)[^\s/:@]*:(?!\d+\b[/?\s:,;])[^/@\n]*@"
+)  # It may hold "?" or a space.
+# Other than on the web, a "?" without a "=" after it is a wildcard.
+_QUERY = re.compile(r"(https?://[^\s?]*|://[^\s?]*(?=\?[^\s'\"=/]*=))\?[^\s'\"]*")
 
 
 def redact(text: str) -> str:
@@ -21,7 +26,7 @@ def redact(text: str) -> str:
     >>> redact("cannot open https://ada:hunter2@example.org/edges.csv?token=abc")
     'cannot open https://example.org/edges.csv'
     """
-    return _USER.sub("", _QUERY.sub(r"\1", text))
+    return _USER.sub("", _QUERY.sub(r"\1", _PLAIN_USER.sub("", text)))
 
 
 def is_url(location: str) -> bool:
@@ -59,16 +64,31 @@ def describe_failure(
 ) -> str:
     """A storage library's error, less any secret of the URL or the options that it repeats."""
     text = redact((str(error) or type(error).__name__).replace(url, redact(url)))
-    for secret in _secrets(storage_options or {}):
+    secrets = {*_url_secrets(url), *_option_secrets(storage_options or {})}
+    for secret in sorted(filter(None, secrets), key=len, reverse=True):
         text = text.replace(secret, "***")
     return text
 
 
-def _secrets(options: Mapping[str, Any]) -> list[str]:
-    found = []
-    for name, value in options.items():
-        if isinstance(value, Mapping):
-            found += _secrets(value)
-        elif value and re.search(r"key|secret|token|pass|auth|credential|connection", name, re.I):
-            found.append(str(value))
-    return found
+def _url_secrets(url: str) -> list[str]:
+    """A library may quote these without the rest of the URL, decoded or not."""
+    users = [user[:-1] for user in _USER.findall(url)]
+    found = [part for user in users for part in (user, user.partition(":")[2])]
+    found += re.findall(r"[?&][^=&]*=([^&]{8,})", url)
+    return [*found, *map(unquote, found)]
+
+
+def _option_secrets(value: Any, *, is_secret: bool = False) -> list[str]:
+    if isinstance(value, Mapping):
+        return [
+            secret
+            for name, one in value.items()
+            for secret in _option_secrets(one, is_secret=is_secret or _is_secret_name(str(name)))
+        ]
+    if isinstance(value, list | tuple):
+        return [secret for one in value for secret in _option_secrets(one, is_secret=is_secret)]
+    return [str(value)] if is_secret and type(value) in (str, int) and value else []
+
+
+def _is_secret_name(name: str) -> bool:
+    return bool(re.search(r"(?i)key|secret|token|pass|auth|credential|connection|cookie", name))

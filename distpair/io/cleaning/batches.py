@@ -133,7 +133,7 @@ def deduplicate(keys: Array, times: Readings | None) -> tuple[Array, Readings | 
 def _first_text(ends: Ends) -> tuple[str, Places] | None:
     found = []
     for column in ends.columns:
-        if column.is_inferred and pa.types.is_string(column.values.type):
+        if column.is_untyped_text:
             row = column.first_row(~matches(column.values, r"^(0|-?[1-9]\d{0,17})$"))
             found.append((row, column.values[column.codes[row]].as_py()))
     return (min(found)[1], ends.places.at(min(found)[0])) if found else None

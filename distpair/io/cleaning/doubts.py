@@ -3,13 +3,16 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from itertools import compress
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from distpair.errors import InputError
-from distpair.graph.arrow import matches
-from distpair.graph.ids import unite
+from distpair.graph.arrow import from_strings, matches
+from distpair.graph.ids import NodeIds, unite
+from distpair.graph.jit import Array
 from distpair.io.cleaning.batches import SIDES, Batch
 from distpair.io.cleaning.ids import PLAIN_INTEGER
 from distpair.io.cleaning.spellings import first_twins, look_alikes
@@ -47,18 +50,31 @@ def check_kinds(batches: Sequence[Batch]) -> list[str]:
     suspects = [batch for batch in batches if batch.sides]
     if suspects:
         ids, ranks = unite([batch.sides[side] for side in (0, 1) for batch in suspects])
-        first, second = (
-            {node for rank in half for node in rank.tolist()}
-            for half in (ranks[: len(suspects)], ranks[len(suspects) :])
-        )
-        if shared := first & second:
+        halves = ranks[: len(suspects)], ranks[len(suspects) :]
+        if len(shared := np.intersect1d(*map(np.concatenate, halves))):
             origin = suspects[0].origin
             raise InputError(
                 f"{origin.name}: the columns {origin.kinds[0]!r} and {origin.kinds[1]!r} seem to "
-                f"number different kinds of thing, and both hold {ids[min(shared)].as_py()!r}: "
+                f"number different kinds of thing, and both hold {ids[shared[0]].as_py()!r}: "
                 "give --bipartite to keep them apart, or --no-bipartite if they are one node"
             )
     return []
+
+
+def check_first_rows(origins: Sequence[Origin], ids: NodeIds, edges: Array) -> list[str]:
+    """A header that was taken for an edge gives two nodes that occur nowhere else."""
+    unsure = [origin for origin in origins if len(origin.first_ids) == 2]
+    if not unsure or len(edges) == 1:
+        return []
+    texts = [text for origin in unsure for text in origin.first_ids]
+    nodes = ids.find_all(from_strings(texts)).reshape(-1, 2)
+    degrees = np.bincount(edges.ravel(), minlength=len(ids))
+    is_alone = ((nodes >= 0) & (degrees[nodes] == 1)).all(axis=1)
+    return [
+        f"{origin.name}: {origin.first_ids[0]!r} and {origin.first_ids[1]!r}, in the first row, "
+        "occur in no other edge: if they are the columns' names, give --header"
+        for origin in list(compress(unsure, is_alone))[:1]
+    ]
 
 
 def check_ids(ids: pa.Array, batches: Sequence[Batch]) -> list[str]:

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from distpair.errors import InputError
-from distpair.graph.arrow import from_numpy, matches, positions, to_numpy
+from distpair.graph.arrow import from_numpy, joined, matches, positions, to_numpy
 from distpair.graph.jit import Array
 from distpair.io.rows import Places, Rows
 
@@ -21,8 +21,8 @@ class Column:
 
     values: pa.Array
     codes: Array
-    is_inferred: bool = False
-    """Whether the values' type was told from their spelling."""
+    is_untyped_text: bool = False
+    """Whether the values are strings only because some are not spelled as integers."""
 
     def first_row(self, is_marked: Array) -> int:
         """The first row that holds one of the marked values."""
@@ -64,6 +64,8 @@ def read_ids(values: pa.Array, places: Places) -> Column:
     if pa.types.is_integer(kind) and kind != pa.uint64() and not values.null_count:
         return _integers(to_numpy(values))
     if pa.types.is_binary(kind):
+        if (integers := _plain_integers(values)) is not None:
+            return _integers(integers)
         return _infer(decode(values, places), places)
     if pa.types.is_string(kind):
         return _without_empty(_encode(values))
@@ -122,14 +124,25 @@ def _without_empty(column: Column) -> Column:
     return _without(column, to_numpy(pc.binary_length(column.values)) == 0)
 
 
-def _infer(column: Column, places: Places) -> Column:
-    """Integers if every value is written as Python would write an int64; otherwise text."""
+def _plain_integers(texts: pa.Array) -> Array | None:
+    """The values, if every one is written as Python would write an int64."""
+    text = joined(texts)
+    if text.translate(None, b"-0123456789"):
+        return None
     try:
-        integers = column.values.cast(pa.int64())
-        if integers.cast(pa.string()).equals(column.values):
-            return Column(integers, column.codes, is_inferred=True)
+        integers = to_numpy(texts.cast(pa.int64()))
     except pa.ArrowInvalid:
-        pass
+        return None
+    # Any other spelling with these characters, such as 007 or -0, is longer.
+    length, sizes = len(integers) + np.count_nonzero(integers < 0), abs(integers).view(np.uint64)
+    for power in range(1, len(str(sizes.max(initial=0)))):
+        length += np.count_nonzero(sizes >= 10**power)
+    return integers if length == len(text) else None
+
+
+def _infer(column: Column, places: Places) -> Column:
+    if (integers := _plain_integers(column.values)) is not None:
+        return Column(from_numpy(integers), column.codes)
     is_damaged = matches(column.values, r"[\n\x00]")
     if is_damaged.any():
         raise InputError(
@@ -137,7 +150,7 @@ def _infer(column: Column, places: Places) -> Column:
             f"{column.values[is_damaged.argmax()].as_py()[:60]!r} holds a line break or a NUL: "
             "look for a stray quote or damage there"
         )
-    return replace(column, is_inferred=True)
+    return replace(column, is_untyped_text=True)
 
 
 def _whole_numbers(values: pa.Array, places: Places) -> Column:

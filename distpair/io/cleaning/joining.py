@@ -4,7 +4,6 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 
 import numpy as np
-import pyarrow as pa
 
 from distpair.errors import InputError
 from distpair.graph.edge_list import EdgeList
@@ -30,19 +29,17 @@ DROPPED = (
 
 def join(batches: Sequence[Batch], *, insist_on_times: bool) -> EdgeList:
     origins = list(dict.fromkeys(batch.origin for batch in batches))
-    name = _named([origin.name for origin in origins]) or "the input"
+    name = _named([origin.name for origin in origins]) or "the graph"
     dropped = sum((batch.dropped for batch in batches), Counter[str]())
     dropped["ignored_columns"] += len({one for origin in origins for one in origin.ignored_columns})
     notes = describe_origins(origins)
 
-    ids, ranks = unite([batch.ids for batch in batches] or [pa.nulls(0)])
+    ids, ranks = unite([batch.ids for batch in batches])
     if len(ids) > MAX_NODES:
         raise InputError(f"{name} has {len(ids):,} nodes, and the limit is {MAX_NODES:,}")
     ids, ranks, respelled = merge_spellings(ids, ranks)
     times, time_notes = _times([one for one in batches if len(one.keys)], name, insist_on_times)
-    renumbered = [
-        _renumber(batch.keys, rank) for batch, rank in zip(batches, ranks, strict=False)
-    ] or [np.empty(0, np.uint64)]
+    renumbered = [_renumber(batch.keys, rank) for batch, rank in zip(batches, ranks, strict=False)]
     keys = np.concatenate(renumbered)
     del renumbered
     if respelled:  # Two spellings of one id may have been joined by an edge.
@@ -56,9 +53,11 @@ def join(batches: Sequence[Batch], *, insist_on_times: bool) -> EdgeList:
     if not len(distinct):
         raise InputError(doubts.describe_empty(name, dropped, notes))
     notes += [*doubts.check_kinds(batches), *respelled, *doubts.check_ids(ids, batches)]
+    edges = unpack(distinct)
+    notes += doubts.check_first_rows(origins, NodeIds(ids), edges)
     return EdgeList(
         NodeIds(ids),
-        unpack(distinct),
+        edges,
         firsts[NUMBER] if firsts else None,
         {kind: dropped[kind] for kind in DROPPED},
         tuple(dict.fromkeys([*notes, *time_notes])),

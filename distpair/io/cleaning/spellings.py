@@ -12,7 +12,7 @@ from distpair.graph.jit import Array
 
 
 def merge_spellings(ids: pa.Array, ranks: list[Array]) -> tuple[pa.Array, list[Array], list[str]]:
-    """Make one node of ids that Unicode holds to be the same text, such as é and e + ´.
+    """Make one node of ids that Unicode holds to be the same text, such as é in one part or two.
 
     An id that is spelled in one way throughout stays as it is.
     """

@@ -1,7 +1,7 @@
 """Inputs that are already in memory. No library is imported to find out whose they are."""
 
 import sys
-from collections.abc import Iterator, Mapping, Sequence, Set
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from numbers import Real
@@ -14,7 +14,7 @@ from distpair.errors import InputError
 from distpair.graph.arrow import from_numpy, from_strings
 from distpair.io import names as usual
 from distpair.io.columns import Schema, choose_columns, describe
-from distpair.io.rows import Origin, Places, Request, Rows
+from distpair.io.rows import Places, Request, Rows, no_rows
 from distpair.io.sources.matrices import matrix_rows
 from distpair.io.sources.tables import BATCH_ROWS, plain, rows_of, schema_of
 
@@ -47,7 +47,7 @@ def open_object(value: Any, request: Request) -> tuple[str, list[Any], int]:
         return "the Dask table", pieces, 0
     name, batches = _batches(value, request)
     size = sum(end.nbytes for rows in batches for end in rows.ends)
-    return name, [HeldPiece(request, [rows]) for rows in batches or [_nothing(name, request)]], size
+    return name, [HeldPiece(request, [rows]) for rows in batches or [no_rows(name, request)]], size
 
 
 def _batches(value: Any, request: Request) -> tuple[str, list[Rows]]:
@@ -57,7 +57,7 @@ def _batches(value: Any, request: Request) -> tuple[str, list[Rows]]:
         return "the NetworkX graph", _networkx(value, "the NetworkX graph", request)
     if "scipy.sparse" in sys.modules and sys.modules["scipy.sparse"].issparse(value):
         return "the sparse matrix", [matrix_rows("the sparse matrix", value, request)]
-    if isinstance(value, Mapping) and not isinstance(value, Set):
+    if isinstance(value, Mapping):
         schema = Schema("the table", len(value), [str(name) for name in value])
         return schema.name, _take(schema, list(value.values()), request)
     if isinstance(value, pa.Array | pa.ChunkedArray) or _is_a(value, "pandas", "Series"):
@@ -77,12 +77,9 @@ def _is_a(value: Any, module: str, kind: str) -> bool:
     return isinstance(value, getattr(sys.modules.get(module), kind, ()))
 
 
-def _nothing(name: str, request: Request) -> Rows:
-    return Rows(Origin(name), Places(name), (pa.nulls(0),) * request.ends)
-
-
 def _partition(number: int, request: Request, frame: Any) -> HeldPiece:
-    return HeldPiece(request, _frame(frame, f"the Dask table's partition {number}", request))
+    name = f"the Dask table's partition {number}"
+    return HeldPiece(request, _frame(frame, name, request) or [no_rows(name, request)])
 
 
 def _frame(frame: Any, name: str, request: Request) -> list[Rows]:

@@ -11,7 +11,7 @@ from distpair.errors import InputError
 from distpair.graph.arrow import from_numpy, from_strings
 from distpair.io.columns import choose_columns, describe
 from distpair.io.files import File
-from distpair.io.rows import Origin, Places, Request, Rows
+from distpair.io.rows import Places, Request, Rows, no_rows
 from distpair.io.sources.tables import BATCH_ROWS, plain, rows_of, schema_of
 
 
@@ -31,8 +31,7 @@ def cuts(file: File) -> list[int]:
 def read(file: File, request: Request, start: int, stop: int | None) -> Iterator[Rows]:
     with file.open_seekable() as stream:
         if not stream.read(1):
-            note = "it is an empty file, and was taken for a part without rows"
-            yield Rows(Origin(file.name, (note,)), Places(file.name), (pa.nulls(0),) * request.ends)
+            yield no_rows(file.name, request, "it has no bytes, and was taken for an empty part")
             return
         parquet = _open(stream)
         stored = parquet.schema_arrow

@@ -3,13 +3,14 @@
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Any
 
 import xxhash
 
 from distpair.errors import InputError
 from distpair.io.files import SMALL_BYTES, File
-from distpair.io.rows import Piece, Request, Rows
+from distpair.io.rows import Piece, Request, Rows, no_rows
 from distpair.io.sources import matrices, objects
 from distpair.io.sources.listing import list_files
 from distpair.io.text import reading as text
@@ -42,7 +43,9 @@ class FilePiece:
     def rows(self) -> Iterator[Rows]:
         key = xxhash.xxh3_64_intdigest(os.fsencode(self.file.url))
         notes = [f"skipped {name}, as the rest of its folder is Parquet" for name in self.skipped]
-        for rows in self._read(self.file.fetched()):
+        batches = self._read(self.file.fetched())
+        first = next(batches, None) or no_rows(self.file.name, self.request)
+        for rows in chain([first], batches):
             origin = replace(rows.origin, key=key, notes=(*rows.origin.notes, *notes))
             yield replace(rows, origin=origin)
 

@@ -7,6 +7,7 @@ from distpair.errors import InputError
 from distpair.io.files import File
 from distpair.io.text.sample import Line, Sample
 
+KONECT, MATRIX_MARKET = "KONECT", "Matrix Market"
 _BANNER = re.compile(r"(?i)\s*%+\s*MatrixMarket\b(.*)")
 
 
@@ -16,8 +17,7 @@ class Declared:
     rows: int | None = None
     bipartite: bool = False
     shape: tuple[int, int] | None = None
-    """A matrix's height and width."""
-    size_line: Line | None = None
+    """A matrix's height and width, from the first row."""
 
 
 def read_declarations(file: File, sample: Sample) -> Declared:
@@ -28,7 +28,7 @@ def read_declarations(file: File, sample: Sample) -> Declared:
         return _matrix_market(file.name, banner[1].lower() if banner else "coordinate", sample)
     if texts and (kind := re.match(r"%\s*(sym|asym|bip)\b", texts[0])):
         size = re.fullmatch(r"%\s*(\d+)\s+\d+\s+\d+\s*", "".join(texts[1:2]))
-        return Declared("KONECT", int(size[1]) if size else None, kind[1] == "bip")
+        return Declared(KONECT, int(size[1]) if size else None, kind[1] == "bip")
     size = re.search(r"(?i)#\s*Nodes:\s*\d+,?\s+Edges:\s*(\d+)\s*$", "\n".join(texts), re.MULTILINE)
     is_bipartite = any(re.match(r"(?i)#\s*((un)?directed\s+)?bipartite\b", text) for text in texts)
     return Declared("SNAP" if size else None, int(size[1]) if size else None, is_bipartite)
@@ -47,4 +47,4 @@ def _matrix_market(name: str, banner: str, sample: Sample) -> Declared:
             f"(rows, columns, entries), not {line.text[:60]!r}"
         )
     height, width, entries = map(int, size.groups())
-    return Declared("Matrix Market", entries, height != width, (height, width), line)
+    return Declared(MATRIX_MARKET, entries, height != width, (height, width))

@@ -1,6 +1,17 @@
 """How the rows of one text file are written."""
 
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+
+from distpair.io.text.sample import SPACES
+
+# What space-separated files hold that is not a plain cell: the sign of each, and its repair.
+_REPAIRS = (
+    (r"[ \t]\{.*\}\s*$", r"[ \t]+\{.*\}", ""),  # NetworkX's dictionary of attributes.
+    (r"^\s*-?\d+\s+-?\d+(\s|$)", r"(\d[ \t]+-?\d[^ \t]*)[ \t]+#[ \t].*", r"\1"),  # A comment.
+    (r"\d[-/.]\d+ \d\d?:\d\d", r"(\d[-/.]\d+) (\d\d?:\d\d)", r"\1T\2"),  # A date and its hour.
+)
 
 
 @dataclass(frozen=True)
@@ -22,3 +33,16 @@ class Dialect:
     """Regular expressions and their replacements, applied to each row before it is split."""
     escapes_quotes: bool = False
     r"""Whether a quote within quotes is \", as Spark writes it."""
+
+    def repaired(self, text: str) -> str:
+        for pattern, replacement in self.repairs:
+            text = re.sub(pattern, replacement, text)
+        return text
+
+
+def find_repairs(rows: Sequence[str], separator: str) -> tuple[tuple[str, str], ...]:
+    return tuple(
+        (pattern, replacement)
+        for sign, pattern, replacement in _REPAIRS
+        if separator == SPACES and any(re.search(sign, row) for row in rows)
+    )

@@ -6,10 +6,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from distpair.errors import InputError
-from distpair.graph.arrow import from_strings
 from distpair.io import names as usual
 from distpair.io.rows import Request
-from distpair.io.text.sample import Line, is_date, is_number
+from distpair.io.text.sample import Line, Sample, is_date, is_number, known_ids, split
 
 Cells = Sequence[str]
 _MAX_TITLES = 30
@@ -17,18 +16,57 @@ _NO_VALUE = re.compile(r"(?i)|n/?a|nan|null|none|nat|-?inf(inity)?|[-?.]|#.*|\\N
 
 
 @dataclass(frozen=True)
-class Start:
-    titles: int
-    """How many rows lie above the table."""
-    has_header: bool
+class Top:
+    """The sample, divided into what lies above the data and the data."""
+
+    titles: Sequence[Line]
+    line: Line | None
+    """The header, if there is one."""
+    names: Cells | None
+    rows: Sequence[Cells]
+
+    def is_never_data(self) -> bool:
+        """Whether a later copy of the header can be nothing else: "u,v" might be an edge."""
+        return self.names is not None and not _recurs(self.names, self.rows)
 
 
-def find_start(name: str, lines: Sequence[Line], rows: Sequence[Cells], request: Request) -> Start:
-    """A row is skipped as a title only on evidence: otherwise it is data, or is called damaged."""
+def find_top(
+    name: str, sample: Sample, rows: Sequence[Cells], separator: str, request: Request
+) -> Top:
+    count, has_header = _find_start(name, sample.rows, rows, request)
+    top = Top(sample.rows[:count], None, None, rows[count:])
+    if request.options.header is not False or request.known is not None:
+        top = _with_commented_header(top, sample, separator, request)
+    if has_header and not (top.names and is_number(rows[count][0])):
+        return Top(top.titles, sample.rows[count], rows[count], rows[count + 1 :])
+    return top
+
+
+def _with_commented_header(top: Top, sample: Sample, separator: str, request: Request) -> Top:
+    """Take names from one of the last comments, as in "# FromNodeId ToNodeId"."""
+    for line in sample.comments[:-4:-1]:
+        cells = split(line.text.lstrip("#% \t"), separator)
+        if (
+            len(cells) == usual_width(top.rows)
+            and _has_names(cells, request)
+            and not any(cell.startswith(("#", "%")) for row in [cells, *top.rows] for cell in row)
+            and not any(cell.endswith(":") for cell in cells)  # "# Source: users" is a remark.
+        ):
+            return Top(top.titles, line, cells, top.rows)
+    return top
+
+
+def _find_start(
+    name: str, lines: Sequence[Line], rows: Sequence[Cells], request: Request
+) -> tuple[int, bool]:
+    """How many rows are titles, and whether the next is a header.
+
+    A row is skipped as a title only on evidence: otherwise it is data, or is called damaged.
+    """
     forced = request.options.header
     if request.known is not None:  # A list of nodes has the graph to tell names from ids.
-        if (request.known.find_all(from_strings(rows[0][: request.ends])) >= 0).all():
-            return Start(0, False)
+        if known_ids(first := set(rows[0][: request.ends]), request) == first:
+            return 0, False
         forced = forced or None
     width = usual_width(rows)
     is_numeric = _mostly_numbers(rows[-max(1, len(rows) // 2) :], request.ends)
@@ -45,9 +83,9 @@ def find_start(name: str, lines: Sequence[Line], rows: Sequence[Cells], request:
             for above in range(at)
         )
         is_whole = at == 0 or len(rows[at]) >= width
-        if could_follow_titles and is_whole and _has_names(rows[at], rows[at + 1 :], request):
+        if could_follow_titles and is_whole and _has_names(rows[at], request):
             if forced or _heads(name, lines[at], rows[at], rows[at + 1 :], request):
-                return Start(at, True)
+                return at, True
             break
 
     titles = next((at for at in range(reach) if not is_title(at)), reach)
@@ -58,7 +96,7 @@ def find_start(name: str, lines: Sequence[Line], rows: Sequence[Cells], request:
     has_header = _differs(rows[titles], rows[titles + 1 :]) if forced is None else forced
     if not (is_numeric or has_header):
         titles = gap if gap <= titles else 0
-    return Start(titles, has_header)
+    return titles, has_header
 
 
 def usual_width(rows: Sequence[Cells]) -> int:
@@ -67,33 +105,26 @@ def usual_width(rows: Sequence[Cells]) -> int:
     return max(counts, key=lambda width: (counts[width], width > 1))
 
 
-def names_in_comment(cells: Cells, rows: Sequence[Cells], request: Request) -> bool:
-    """Whether a comment's cells are a header, as in "# FromNodeId ToNodeId"."""
-    is_like_ids = any(cell.startswith(("#", "%")) for row in [cells, *rows] for cell in row)
-    return len(cells) == usual_width(rows) and not is_like_ids and _has_names(cells, rows, request)
-
-
-def recurs(row: Cells, below: Sequence[Cells]) -> bool:
+def _recurs(row: Cells, below: Sequence[Cells]) -> bool:
     """Whether one of the row's first two cells comes again, other than in a repeat of the row."""
     later = {cell for other in below if other != row for cell in other[:2]}
     return any(cell in later for cell in row[:2] if cell)
 
 
-def _has_names(row: Cells, below: Sequence[Cells], request: Request) -> bool:
+def _has_names(row: Cells, request: Request) -> bool:
     options = request.options
     given = options.source_column, options.target_column, options.time_column
     wanted = [usual.words(one) for one in given if isinstance(one, str) and not one.isdecimal()]
     if any(usual.words(cell) in wanted for cell in row):
         return True
     if request.ends == 1:
-        return any(usual.is_vocabulary(cell) for cell in row)
+        return any(map(usual.is_vocabulary, row))
     if list(row[:3]) == ["", "0", "1"]:  # pandas, given no names.
         return True
     if any(map(is_number, row)):
         return False
-    return usual.find_pair(dict(enumerate(row))) is not None or (
-        sum(map(usual.is_vocabulary, row)) > 1
-    )
+    is_usual = list(map(usual.is_vocabulary, row))
+    return (any(is_usual[:2]) and sum(is_usual) > 1) or bool(usual.find_pair(dict(enumerate(row))))
 
 
 def _heads(name: str, line: Line, row: Cells, below: Sequence[Cells], request: Request) -> bool:
@@ -101,8 +132,11 @@ def _heads(name: str, line: Line, row: Cells, below: Sequence[Cells], request: R
     given = request.options.source_column, request.options.target_column
     if _differs(row, below) or request.ends == 1 or row[0] == "" or set(given) & set(row):
         return True
+    later = {cell for other in below if other != row for cell in other[2:]}
+    if any(usual.is_vocabulary(cell) and cell not in later for cell in row[2:]):
+        return True
     has_roles = sum(map(usual.is_role, row)) > 1
-    if recurs(row, below):
+    if _recurs(row, below):
         if has_roles and request.known is None:
             raise InputError(
                 f"{name}, line {line.number}: {line.text[:60]!r} reads as a header, but one of "
@@ -124,11 +158,10 @@ def _differs(row: Cells, below: Sequence[Cells]) -> bool:
         not _NO_VALUE.fullmatch(cell) and _is_uniform(cell, [r[at] for r in below if r[at:]])
         for at, cell in enumerate(row)
     ]
-    return (
-        all(is_worded[:2])
-        or (any(is_worded[2:]) and not recurs(row, below))
-        or (row[0] == "" and any(is_worded))
-    )
+    if row[0] == "" and any(is_worded):  # pandas's index has no name.
+        return True
+    has_evidence = all(is_worded[:2]) or any(is_worded[2 if len(below) < 3 else 0 :])
+    return has_evidence and not _recurs(row, below)
 
 
 def _is_uniform(head: str, column: Sequence[str]) -> bool:

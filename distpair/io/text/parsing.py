@@ -35,7 +35,7 @@ def _regular(texts: pa.Array, dialect: Dialect) -> pa.Array:
     """The rows as Arrow needs them: one character between cells, and nothing before a quote."""
     text = joined(texts)
     for pattern, replacement in dialect.repairs:
-        if any(sign in text for sign in (b"#", b"%", b"{", b":")):
+        if any(sign in text for sign in (b"#", b"{", b":")):
             texts = pc.replace_substring_regex(texts, pattern, replacement)
             text = joined(texts)
     if dialect.separator != SPACES:

@@ -56,7 +56,7 @@ def read(file: File, request: Request, start: int, stop: int | None) -> Iterator
             is_first = start == 0 and records.places.first == 1
             values = taken[-1] if has_values else None
             rows = special.matrix_entries(rows, layout.shape, values, is_first=is_first)
-        yield special.named_edges(rows) if layout.is_named_edges else rows
+        yield special.named_edges(rows) if len(rows.ends) < request.ends else rows
 
 
 def _head(file: File, encoding: str, request: Request) -> bytes:

@@ -2,11 +2,13 @@
 
 import io
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
+from distpair.graph.arrow import from_strings
 from distpair.io import names as usual
+from distpair.io.rows import Request
 
 SAMPLE_ROWS = 120
 SPACES = " "
@@ -18,7 +20,11 @@ COMMENT = r"^[ \t]*[#%]"
 ERROR_CELL = r"^#(?:N/A|REF!|VALUE!|DIV/0!|NAME\?|NUM!|NULL!)"
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
-_DATE = re.compile(r"(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4})([T ]+\d\d?:\d\d.*)?")
+_MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+_DATE = re.compile(
+    rf"(?i)(\d{{4}}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{{4}}"
+    rf"|(\d\d?[- ]{_MONTH}[- ]|{_MONTH} \d\d?,? )\d{{4}})([T, ]+\d\d?:\d\d.*)?"
+)
 _SEPARATORS = ("\t", ";", ",", "|", SPACES)
 
 
@@ -93,7 +99,25 @@ def is_date(cell: str) -> bool:
     return _DATE.fullmatch(cell) is not None
 
 
-def find_separator(rows: Sequence[str], is_id: Callable[[str], bool]) -> str:
+def known_ids(cells: Iterable[str], request: Request) -> set[str]:
+    """Those of the cells that are nodes of the graph, when a list of its nodes is being read."""
+    texts = list(cells)
+    found = request.known.find_all(from_strings(texts)) if request.known is not None else []
+    return {text for text, node in zip(texts, found, strict=False) if node >= 0}
+
+
+def find_separator(rows: Sequence[str], request: Request) -> str:
+    if request.known is None:
+        return _best_separator(rows, is_number)
+    separators = (*_SEPARATORS, NO_SEPARATOR)
+    ids = known_ids({c for one in separators for row in rows for c in split(row, one)[:2]}, request)
+    best = _best_separator(rows, ids.__contains__)
+    whole, first = (sum(split(row, one)[0] in ids for row in rows) for one in (NO_SEPARATOR, best))
+    # With one id to a line, an id may hold spaces and commas.
+    return NO_SEPARATOR if request.ends == 1 and whole >= first else best
+
+
+def _best_separator(rows: Sequence[str], is_id: Callable[[str], bool]) -> str:
     """The separator under which the rows look most like rows of ids; on a tie, the rarer in ids."""
     present = [one for one in _SEPARATORS if any(one in row for row in rows)]
     if "\t" in present and SPACES not in present:

@@ -1,0 +1,28 @@
+"""Short ways to write an input and see what it is read as."""
+
+from distpair.io.edges import read_edges
+from distpair.options.inputs import InputOptions
+
+
+def write(folder, content, name="edges.txt"):
+    path = folder / name
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(content.encode() if isinstance(content, str) else content)
+    return path
+
+
+def read(source, times="ignore", **options):
+    return read_edges(source, InputOptions(**options), times=times)
+
+
+def pairs(graph):
+    ids = graph.ids.values.to_pylist()
+    return [(ids[u], ids[v]) for u, v in graph.edges]
+
+
+def dropped(graph):
+    return {kind: count for kind, count in graph.dropped.items() if count}
+
+
+def notes(graph):
+    return "\n".join(graph.notes)
