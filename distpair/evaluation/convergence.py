@@ -1,12 +1,17 @@
 """How far an iteration's scores, and the order that they give, move from step to step."""
 
 from collections.abc import Iterable
-from typing import NamedTuple
+from itertools import islice
+from typing import NamedTuple, cast
 
 import numpy as np
-from scipy.stats import kendalltau
+import pyarrow as pa
+import pyarrow.compute as pc
 
-from distpair.graph.jit import Array
+from distpair.graph.jit import Array, inline, kernel
+from distpair.methods.family import as_pairs
+from distpair.methods.scorer import Scorer
+from distpair.methods.trpr.family import Trpr
 
 TOP = 100
 
@@ -24,19 +29,30 @@ class Gap(NamedTuple):
     kendall_top: float | None
 
 
+class Trace(NamedTuple):
+    """For each seed, the gap at every step, and the gap from iterate `early` to the last."""
+
+    steps: list[list[Gap]]
+    overall: list[Gap]
+
+
 class Iterate(NamedTuple):
     scores: Array
     ranks: Array
     top: Array
 
 
-def follow(
-    start: Array, iterates: Iterable[Array], early: int, tolerance: float
-) -> tuple[list[list[Gap]], list[Gap]]:
-    """For each seed, the gap at every step, and the gap from iterate `early` to the last.
+def trace(scorer: Scorer, method: str, seeds: Array, late: int) -> Trace:
+    """`follow` up to sixteen seeds from x₀ to iterate `late`; `early` is where scoring stops."""
+    pairs, options = as_pairs(seeds), scorer.context.options
+    start = np.zeros((len(pairs), scorer.context.graph.node_count))
+    np.put_along_axis(start, pairs, 0.5, axis=1)
+    iterates = cast("Trpr", scorer.families[Trpr.name]).iterates(method, pairs)
+    return follow(start, islice(iterates, late), options.iterations, scorer.tie_tolerance)
 
-    `start` and each of `iterates` have a row for each seed.
-    """
+
+def follow(start: Array, iterates: Iterable[Array], early: int, tolerance: float) -> Trace:
+    """`start` and each of `iterates` have a row for each seed."""
     before = at_early = [rank(scores, tolerance) for scores in start]
     steps: list[list[Gap]] = [[] for _ in start]
     for iteration, batch in enumerate(iterates, 1):
@@ -46,7 +62,7 @@ def follow(
         if iteration == early:
             at_early = now
         before = now
-    return steps, list(map(gap, at_early, before))
+    return Trace(steps, list(map(gap, at_early, before)))
 
 
 def rank(scores: Array, tolerance: float) -> Iterate:
@@ -72,6 +88,17 @@ def gap(earlier: Iterate, later: Iterate) -> Gap:
     )
 
 
+def median_gaps(convergence: pa.Table, agreement: pa.Table) -> dict[str, Gap]:
+    """Each method's medians over the seeds: of the last change, and of the overall correlations."""
+    last = convergence.filter(pc.field("iteration") == agreement["late"][0])
+    overall = agreement.drop_columns("change").append_column("change", last["change"])
+    medians = {}
+    for method in overall["method"].unique().to_pylist():
+        own = overall.filter(pc.field("method") == method)
+        medians[method] = Gap(*(pc.quantile(own[name])[0].as_py() for name in Gap._fields))
+    return medians
+
+
 def _mean_ranks(values: Array, order: Array, tolerance: float) -> Array:
     """Each value's place in `order`, averaged over the run of values that it ties with."""
     ordered = values[order]
@@ -86,8 +113,49 @@ def _correlations(first: Array, second: Array) -> tuple[float | None, float | No
     """Spearman's ρ and Kendall's τ-b of two arrays of mean ranks."""
     if np.array_equal(first, second):
         return 1.0, 1.0
-    first, second = first - first.mean(), second - second.mean()
-    spread = np.sqrt(np.square(first).sum() * np.square(second).sum())
+    centred = np.array([first, second]) - len(first) / 2
+    spread = np.sqrt(np.square(centred).sum(axis=1).prod())
     if spread == 0:
         return None, None
-    return float((first * second).sum() / spread), float(kendalltau(first, second).statistic)
+    spearman = float(centred.prod(axis=0).sum() / spread)
+    # The mean ranks of different runs of ties have different whole parts.
+    order = np.argsort(first)
+    return spearman, _kendall(first[order].astype(np.int64), second[order].astype(np.int64))
+
+
+@kernel
+def _kendall(first: Array, second: Array) -> float:
+    """τ-b of ranks below their number, `first` ascending, with a Fenwick tree over `second`.
+
+    SciPy's holds the GIL, and on a small graph costs many times the iteration that it measures.
+    """
+    tree, seen = np.zeros(len(first) + 1, np.int64), np.zeros(len(first), np.int64)
+    balance = untied_first = untied_second = entered = 0
+    for at in range(len(first)):
+        while first[entered] < first[at]:
+            _enter(tree, second[entered])
+            entered += 1
+        rank = second[at]
+        above = entered - _count_below(tree, rank + 1)
+        balance += _count_below(tree, rank) - above
+        untied_first += entered
+        untied_second += at - seen[rank]
+        seen[rank] += 1
+    return float(balance / np.sqrt(float(untied_first) * untied_second))
+
+
+@inline
+def _enter(tree: Array, rank: int) -> None:
+    slot = rank + 1
+    while slot < len(tree):
+        tree[slot] += 1
+        slot += slot & -slot
+
+
+@inline
+def _count_below(tree: Array, rank: int) -> int:
+    count, slot = 0, rank
+    while slot:
+        count += tree[slot]
+        slot &= slot - 1
+    return count

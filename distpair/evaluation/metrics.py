@@ -10,7 +10,6 @@ import numpy as np
 from distpair.graph.jit import Array, kernel
 
 
-@kernel
 def ranking_metrics(
     scores: Array, candidates: Array, true_nodes: Array, top_k: Array, tolerance: float
 ) -> Array:
@@ -22,25 +21,7 @@ def ranking_metrics(
     >>> ranking_metrics(scores, everyone, np.array([2]), np.array([2]), 0.0).round(3).tolist()
     [0.5, 0.5, 0.417]
     """
-    cuts = len(top_k)
-    metrics = np.zeros(2 * cuts + 1)
-    true_scores = -np.sort(-scores[true_nodes])
-
-    above, level = _standing(scores, candidates, true_scores[0], tolerance)
-    true_level = np.sum(true_scores >= true_scores[0] - abs(true_scores[0]) * tolerance)
-    for cut in range(cuts):
-        metrics[cut] = _chance_of_a_hit(top_k[cut] - above, level, true_level)
-    metrics[-1] = _reciprocal_rank(above, level, true_level)
-
-    for place, score in enumerate(true_scores):
-        if place and score != true_scores[place - 1]:
-            above, level = _standing(scores, candidates, score, tolerance)
-        if above >= top_k[-1]:
-            break
-        for cut in range(cuts):
-            metrics[cuts + cut] += min(max(top_k[cut] - above, 0) / level, 1.0)
-    metrics[cuts:-1] /= len(true_scores)
-    return metrics
+    return _ranking_metrics(scores, candidates, -np.sort(-scores[true_nodes]), top_k, tolerance)
 
 
 def auc(scores: Array, candidates: Array, true_nodes: Array, tolerance: float) -> float:
@@ -56,6 +37,34 @@ def auc(scores: Array, candidates: Array, true_nodes: Array, tolerance: float) -
     losses = np.searchsorted(true, false - slack, "left").sum()
     losses_and_ties = np.searchsorted(true, false + slack, "right").sum()
     return 1 - int(losses + losses_and_ties) / (2 * len(true) * len(false))
+
+
+@kernel
+def _ranking_metrics(
+    scores: Array, candidates: Array, true_scores: Array, top_k: Array, tolerance: float
+) -> Array:
+    """`true_scores` are descending."""
+    cuts, best = len(top_k), true_scores[0]
+    metrics = np.zeros(2 * cuts + 1)
+
+    above, level = _standing(scores, candidates, best, tolerance)
+    true_level = 0
+    for score in true_scores:
+        true_level += score >= best - abs(best) * tolerance
+    for cut in range(cuts):
+        metrics[cut] = _chance_of_a_hit(top_k[cut] - above, level, true_level)
+    metrics[-1] = _reciprocal_rank(above, level, true_level)
+
+    for place, score in enumerate(true_scores):
+        if place and score != true_scores[place - 1]:
+            above, level = _standing(scores, candidates, score, tolerance)
+        if above >= top_k[-1]:
+            break
+        for cut in range(cuts):
+            metrics[cuts + cut] += min(max(top_k[cut] - above, 0) / level, 1.0)
+    for cut in range(cuts):
+        metrics[cuts + cut] /= len(true_scores)
+    return metrics
 
 
 @kernel

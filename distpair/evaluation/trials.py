@@ -60,7 +60,7 @@ def draw_trials(
     again, so it gets the seeds of all its repeats at once, without replacement.
 
     >>> kite = Csr.from_edges(4, np.array([[0, 1], [0, 2], [1, 2], [2, 3]]))
-    >>> draw_trials(kite, EvaluateOptions(protocol="loeto")).seeds.tolist()
+    >>> draw_trials(kite, EvaluateOptions(protocol="loeto", trials="all")).seeds.tolist()
     [[0, 1], [0, 2], [1, 2]]
     """
     rng = np.random.default_rng([random_seed, repeat])

@@ -7,10 +7,8 @@ import numpy as np
 
 from distpair.evaluation.splits import Split
 from distpair.graph.csr import Csr
-from distpair.graph.jit import Array, kernel
-
-# Beyond this ratio of degrees, searching the longer list beats walking it.
-_SEARCH_RATIO = 16
+from distpair.graph.jit import Array
+from distpair.graph.triangles import count_common
 
 
 @dataclass(frozen=True)
@@ -52,29 +50,4 @@ class Truth:
 def count_joined(graph: Csr, seeds: Array, allowed: Array) -> Array:
     """How many `allowed` nodes are adjacent to every node of each seed."""
     # A single node is the pair of it with itself.
-    pairs = np.ascontiguousarray(seeds[:, [0, -1]], np.uint32)
-    return _count_common(graph.indptr, graph.indices, pairs, allowed)
-
-
-@kernel
-def _count_common(indptr: Array, indices: Array, pairs: Array, allowed: Array) -> Array:
-    counts = np.zeros(len(pairs), np.int64)
-    marked_by = np.full(len(allowed), -1, np.int64)
-    for row in range(len(pairs)):
-        u, v = pairs[row, 0], pairs[row, 1]
-        around_u = indices[indptr[u] : indptr[u + 1]]
-        around_v = indices[indptr[v] : indptr[v + 1]]
-        if row == 0 or u != pairs[row - 1, 0]:
-            for w in around_u:
-                if allowed[w]:
-                    marked_by[w] = u
-        count = 0
-        if len(around_v) <= _SEARCH_RATIO * len(around_u):
-            for w in around_v:
-                count += marked_by[w] == u
-        else:
-            for w in around_u:
-                at = np.searchsorted(around_v, w)
-                count += allowed[w] and at < len(around_v) and around_v[at] == w
-        counts[row] = count
-    return counts
+    return count_common(graph, seeds[:, [0, -1]], allowed)

@@ -2,6 +2,7 @@
 
 import networkx as nx
 import numpy as np
+import pyarrow as pa
 
 from distpair.graph.csr import Csr
 
@@ -20,3 +21,9 @@ def clustered_edges(nodes=60, seed=1):
 def original_edges(split, graph):
     """One of a split's graphs as a set of pairs, in the numbering of the whole graph."""
     return set(map(tuple, split.nodes[graph.edges()].tolist()))
+
+
+def history(edges):
+    """A table of these edges, one a second."""
+    source, target = np.array(edges).T
+    return pa.table({"src": source, "dst": target, "time": np.arange(len(source)) + 10**9})

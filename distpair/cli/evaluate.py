@@ -1,0 +1,107 @@
+"""`distpair evaluate`."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from distpair.cli.cluster_flags import cluster_flags
+from distpair.cli.flags import edges_argument, method_flags, methods_flag, out_flags, targets_flag
+from distpair.cli.input_flags import input_flags
+from distpair.cli.running import dry_run_flag, run_or_estimate
+from distpair.cli.tables import format_table
+from distpair.options.evaluation import PROTOCOLS
+
+if TYPE_CHECKING:
+    from distpair import Run
+
+
+def _trials(_context: click.Context, _flag: click.Parameter, text: str | None) -> int | str | None:
+    if text is None or text == "all":
+        return text
+    try:
+        return int(text)
+    except ValueError:
+        raise click.BadParameter(f"give a whole number or 'all', not {text!r}.") from None
+
+
+@click.command("evaluate")
+@edges_argument
+@out_flags
+@click.option(
+    "--protocol",
+    required=True,
+    metavar="|".join(PROTOCOLS),
+    help="Hide random edges; the latest edges; one edge's triangles; or random edges, for seeds "
+    "that are single nodes.",
+)
+@methods_flag(
+    "Any method of score; under links, single, sum, max, star or trpr. Repeatable.  "
+    "[default: all of the paper's]"
+)
+@click.option(
+    "--top-k",
+    type=int,
+    multiple=True,
+    metavar="K",
+    callback=lambda _context, _flag, cuts: cuts or None,
+    help="Where to cut the lists. Repeatable.  [default: 5 and 25]",
+)
+@click.option(
+    "--trials",
+    metavar="N|all",
+    callback=_trials,
+    help="Seeds for each repeat.  [default: 500; links: 100]",
+)
+@click.option("--repeats", type=int, metavar="R", help="How many fresh splits.  [default: 1]")
+@click.option(
+    "--train-share",
+    type=float,
+    metavar="SHARE",
+    help="The share of the edges that the methods see.  [default: 0.7; links: 0.8]",
+)
+@targets_flag
+@dry_run_flag
+@method_flags
+@input_flags
+@cluster_flags
+def command(**keywords: Any) -> None:
+    """Measure the methods on edges that are hidden from them."""
+    from distpair.pipelines.evaluate import estimate_evaluate, evaluate
+
+    run_or_estimate(evaluate, estimate_evaluate, summary, **keywords)
+
+
+def summary(run: "Run") -> str:
+    """A row for each method, the best by the first measure on top."""
+    metrics, comparison = run.metrics().to_pylist(), run.table("comparison").to_pylist()
+    by_method: dict[str, list[dict[str, Any]]] = {}
+    for row, compared in zip(metrics, comparison, strict=True):
+        by_method.setdefault(row["method"], []).append(row | {"tied": compared["tied_with_best"]})
+    ranked = sorted(by_method.values(), key=lambda rows: -rows[0]["value"])
+    several = len(ranked) > 1
+    header = [row["metric"] + (f"@{row['k']}" if row["k"] else "") for row in ranked[0]]
+    cells = [[rows[0]["method"], *(_cell(row, several) for row in rows)] for rows in ranked]
+    legend = "Brackets hold 95% intervals."
+    if several:
+        legend += " * marks the best, and those that cannot be told apart from it."
+    return "\n\n".join([_heading(run.manifest), format_table(["method", *header], cells), legend])
+
+
+def _heading(manifest: Mapping[str, Any]) -> str:
+    counts, protocol = manifest["counts"], manifest["options"]["protocol"]
+    kind = "nodes" if protocol == "links" else "edges"
+    return (
+        f"Protocol: {protocol}. Trials: {counts['trials']:,}. Repeats: {counts['repeats']}. "
+        f"Median number of true nodes: {counts['median_true_nodes']:g}.\n"
+        f"Eligible: {counts[f'eligible_{kind}']:,} of {counts[f'training_{kind}']:,} "
+        f"training {kind} ({counts['eligible_share']:.1%})."
+    )
+
+
+def _cell(row: Mapping[str, Any], marked: bool) -> str:
+    """Only the main measures show their intervals, so that the table fits a terminal."""
+    value = f"{row['value']:.3f}{'*' if marked and row['tied'] else ' '}"
+    if row["metric"] in ("success", "auc"):
+        return f"{value} [{row['low']:.3f}, {row['high']:.3f}]"
+    return value

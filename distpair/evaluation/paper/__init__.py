@@ -1,0 +1,1 @@
+"""The experiments of "Pairwise Link Prediction", and its claims as checks on their results."""
