@@ -11,7 +11,7 @@ import pytest
 from distpair.errors import InputError
 from distpair.io.edges import open_edges
 from distpair.io.sources import parquet, pieces
-from distpair.io.text import decoding, reading
+from distpair.io.text import reading
 from distpair.options.inputs import InputOptions
 from tests.inputs.reading import notes, pairs, read, write
 
@@ -23,7 +23,7 @@ def small_pieces(monkeypatch):
     monkeypatch.setattr(pieces, "SMALL_BYTES", 0)
     monkeypatch.setattr(parquet, "BATCH_ROWS", 100)
     monkeypatch.setattr(reading, "PIECE_BYTES", 700)
-    monkeypatch.setattr(decoding, "BLOCK_BYTES", 257)
+    monkeypatch.setattr(reading, "BLOCK_BYTES", 257)
 
 
 def piece_count(path):

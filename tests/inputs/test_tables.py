@@ -41,6 +41,7 @@ def test_a_spark_folder(tmp_path):
     graph = read(tmp_path, "required")
     assert (pairs(graph), graph.times.tolist()) == (EDGES, [1, 2, 2])
     assert "notes.txt" in notes(graph)
+    assert "may not have finished" in notes(graph)
     assert pairs(read(f"{tmp_path}/day=*/*.parquet")) == pairs(read(f"{tmp_path}/day=?")) == EDGES
 
 
@@ -136,6 +137,7 @@ def test_damaged_and_missing_files(tmp_path):
     write(tmp_path, "{}", "delta/_delta_log/0.json")
     for source, message in {
         path: "edges.parquet is damaged or cut short",
+        write(tmp_path, "not found\n", "text.parquet"): "does not start as a .parquet file does",
         tmp_path / "absent.csv": "absent.csv does not exist",
         tmp_path / "*.tsv": "matches no file",
         tmp_path / "empty": "holds no data file",

@@ -53,6 +53,8 @@ SPELLINGS_OF_NUMBERS = {
     "export details": "Exported,2024-02-01\nBy,Ann\n\nsrc,dst\n1,2\n2,30\n30,1\n",
     "export details, no header": "Exported,2024-02-01\nBy,Ann\n\n1,2\n2,30\n30,1\n",
     "two header rows": "Who,,How\nfrom,to,weight\n1,2,3\n2,30,3\n30,1,3\n",
+    "comment of usual words": "# node count\n1 2\n2 30\n30 1\n",
+    "long comments": "# comment\n" * 9000 + "to,w,from\n1,0,2\n2,0,30\n30,0,1\n",
     "commented header": "# weight target source\n9 1 2\n9 2 30\n9 30 1\n",
     "Excel's separator line": "sep=:\n1:2\n2:30\n30:1\n",
     "code fence": "```csv\n1,2\n2,30\n30,1\n```\n",
@@ -121,6 +123,7 @@ def test_ids_come_out_as_they_went_in(tmp_path, text, expected):
         ("1,2\r\n3,4,5,6\r\n7,8\r\n", r"line 2: '3,4,5,6' has 4 fields"),
         ("1\n2,3\n3,4\n", "line 1: '1' has 1 field"),
         ("ann\nbob,cy\ncy,di\n", "line 1: 'ann' has 1 field"),
+        (",2\n2,3\n3,4\n", "line 1: it has the node 2"),
         ("1,2,9\n3,4,9\n5,6", "line 3: '5,6' has 2 fields"),
         ("from,to\n1,2\n3,\n", "line 3: it has the node 3, but the other is missing"),
         ("1\t2\t9\n3\t\t9\n4\t5\t9\n", "line 2: it has the node 3"),
@@ -226,9 +229,9 @@ def _zipped(data):
     return buffer.getvalue()
 
 
-def _tarred(data):
+def _tarred(data, names=("net/README.net", "net/meta.net", "net/out.net")):
     with tarfile.open(fileobj=(buffer := io.BytesIO()), mode="w:bz2") as archive:
-        for name in ("net/README.net", "net/meta.net", "net/out.net"):
+        for name in names:
             member = tarfile.TarInfo(name)
             member.size = len(data)
             archive.addfile(member, io.BytesIO(data))
@@ -250,6 +253,12 @@ def _tarred(data):
 )
 def test_packing_is_told_from_the_content(tmp_path, pack):
     assert pairs(read(write(tmp_path, pack(b"1 2\n2 30\n30 1\n")))) == NUMBERS
+
+
+def test_an_archive_of_several_files_is_not_cut_to_the_first(tmp_path):
+    for rows in (1, 99_999):
+        with pytest.raises(InputError, match=r"holds 2 data files \(a, b\)"):
+            read(write(tmp_path, _tarred(b"1 2\n" * rows, ["a", "b"])))
 
 
 _ids = st.text('ab1 ,;|\t"#é', min_size=1, max_size=4).map(lambda text: f"x{text}y")

@@ -71,6 +71,7 @@ def test_one_clear_date_settles_the_order_for_every_file(tmp_path):
         (["2024-01-31", "2024-01-31 24:30"], "line 3: the time"),
         (["2024-01-31", "9999-12-31"], "line 3: the time"),
         ([1, 2, "soon"], "line 4: the time 'soon' is not"),
+        ([20, "1.500"], "line 3: the point .* decimals or thousands"),
         (["1,5"], "line 2: the time '1,5' is not"),
         (["01/02/24"], "line 2: .*--date-format"),
         ([1, ""], "line 3: the time is missing"),

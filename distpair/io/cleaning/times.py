@@ -63,6 +63,8 @@ def agree(readings: Sequence[Readings], name: str) -> list[Array]:
 
 def _from_text(values: pa.Array, places: Places, date_format: str | None) -> Readings:
     if date_format is None and (numbers := _numbers(values)) is not None:
+        if numbers.dtype.kind == "f" and abs(numbers).max() < 1000:
+            _refuse_thousands_points(values, places)
         return {NUMBER: _finite(numbers, places)}
     column = decode(values, places)
     if column.codes.min() < 0:
@@ -93,6 +95,17 @@ def _numbers(texts: pa.Array) -> Array | None:
         except pa.ArrowInvalid:
             continue
     return None
+
+
+def _refuse_thousands_points(texts: pa.Array, places: Places) -> None:
+    """Whoever writes 20 beside 1.500 may mean fifteen hundred."""
+    is_whole, is_grouped = matches(texts, r"^\d+$"), matches(texts, r"^[1-9]\d*\.\d{3}$")
+    if is_whole.any() and (is_whole | is_grouped).all():
+        for row in np.flatnonzero(is_grouped & matches(texts, "0$"))[:1]:
+            raise InputError(
+                f"{places.of(row)}: the point in the time could mark decimals or thousands: "
+                "write times without thousands separators or final zeros"
+            )
 
 
 def _is_small(values: pa.Array) -> bool:

@@ -9,7 +9,8 @@ from typing import Any
 from urllib.parse import unquote
 
 from distpair.errors import DistpairError, InputError
-from distpair.io.files import File, is_data
+from distpair.io.files import File
+from distpair.io.packing import is_data
 from distpair.io.urls import absolute, describe_failure, filesystem, is_url, redact
 
 _WILDCARD = re.compile(r"[*?\[]")
@@ -20,7 +21,7 @@ _TABLE_LOGS = re.compile(r"(^|/)(_delta_log/|\.hoodie/|metadata/[^/]*\.metadata\
 def list_files(
     location: str | os.PathLike[str], storage_options: Mapping[str, Any]
 ) -> tuple[list[File], list[str]]:
-    """The data files, sorted, and the names of the others that a user might take for data."""
+    """The data files, sorted, and notes on what else lies among them."""
     if not os.fspath(location):
         raise InputError("the path of an input is empty")
     url = "/dev/stdin" if location == "-" else absolute(location)
@@ -52,13 +53,16 @@ def list_files(
     ]
     if not files:
         raise InputError(f"{name} holds no data file")
-    others = [
-        file for file in files if "." in os.path.basename(file.name) and not _is_parquet(file)
-    ]
-    if others and any(map(_is_parquet, files)) and not _WILDCARD.search(name):
-        skipped = {file.url for file in others}
-        return [file for file in files if file.url not in skipped], [file.name for file in others]
-    return files, []
+    notes = []
+    if any("/_temporary/" in within for _, within, _ in found):
+        notes.append("its folder has a _temporary folder, so its writer may not have finished")
+    if any(map(_is_parquet, files)) and not _WILDCARD.search(name):
+        others = [
+            one for one in files if "." in os.path.basename(one.name) and not _is_parquet(one)
+        ]
+        notes += [f"skipped {one.name}, as the rest of its folder is Parquet" for one in others]
+        files = [file for file in files if file not in others]
+    return files, notes
 
 
 def _is_parquet(file: File) -> bool:
@@ -120,7 +124,7 @@ def _remote(url: str, storage_options: Mapping[str, Any]) -> Iterator[tuple[str,
             return
     if not matches:
         raise FileNotFoundError(path)
-    files = {}
+    files: dict[str, Any] = {}
     for match, details in matches.items():
         is_folder = details["type"] == "directory"
         files |= system.find(match, detail=True) if is_folder else {match: details}

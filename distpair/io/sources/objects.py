@@ -39,11 +39,11 @@ def is_list_of_rows(values: Sequence[Any], request: Request) -> bool:
 def open_object(value: Any, request: Request) -> tuple[str, list[Any], int]:
     """The object's name in messages, its pieces, and their size if that is known."""
     if _is_a(value, "dask.dataframe", "DataFrame"):
-        import dask
+        from dask.delayed import delayed
 
         _frame(value._meta, "the Dask table", request)  # Bad columns fail before any work.
         partitions = enumerate(value.to_delayed())
-        pieces = [dask.delayed(partial(_partition, at, request))(one) for at, one in partitions]
+        pieces = [delayed(partial(_partition, at, request))(one) for at, one in partitions]
         return "the Dask table", pieces, 0
     name, batches = _batches(value, request)
     size = sum(end.nbytes for rows in batches for end in rows.ends)

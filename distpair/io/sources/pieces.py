@@ -37,16 +37,14 @@ class FilePiece:
     start: int = 0
     """In bytes of text, or row groups of Parquet."""
     stop: int | None = None
-    skipped: tuple[str, ...] = ()
-    """Files in the same folder that are not read."""
+    notes: tuple[str, ...] = ()
 
     def rows(self) -> Iterator[Rows]:
         key = xxhash.xxh3_64_intdigest(os.fsencode(self.file.url))
-        notes = [f"skipped {name}, as the rest of its folder is Parquet" for name in self.skipped]
         batches = self._read(self.file.fetched())
         first = next(batches, None) or no_rows(self.file.name, self.request)
         for rows in chain([first], batches):
-            origin = replace(rows.origin, key=key, notes=(*rows.origin.notes, *notes))
+            origin = replace(rows.origin, key=key, notes=(*rows.origin.notes, *self.notes))
             yield replace(rows, origin=origin)
 
     def _read(self, file: File) -> Iterator[Rows]:
@@ -77,15 +75,15 @@ def open_source(source: Any, request: Request) -> EdgeSource:
             names.append(name)
             size += held_bytes
             continue
-        files, skipped = list_files(one, request.options.storage_options)
+        files, notes = list_files(one, request.options.storage_options)
         names.append(redact(absolute(one)))
         urls += [file.url for file in (files[0], files[-1]) if file.content is None]
         for file in files:
             if file.url not in seen:
                 seen.add(file.url)
-                pieces += _split(FilePiece(file, request, skipped=tuple(skipped)))
+                pieces += _split(FilePiece(file, request, notes=tuple(notes)))
                 size += file.size
-                skipped = []
+                notes = []
     return EdgeSource(pieces, names, list(dict.fromkeys(urls)), size)
 
 

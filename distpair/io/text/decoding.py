@@ -8,7 +8,6 @@ from distpair.errors import InputError
 from distpair.io.files import File
 from distpair.io.rows import Request
 
-BLOCK_BYTES = 4 * 2**20
 MAX_LINE_BYTES = 2**20
 
 _MARKS = {
@@ -49,14 +48,14 @@ def _is_utf8(start: bytes) -> bool:
 
 
 def blocks(
-    file: File, encoding: str, start: int = 0, stop: int | None = None
+    file: File, encoding: str, size: int, start: int = 0, stop: int | None = None
 ) -> Generator[bytes, None, None]:
     """The lines between two byte offsets. One that is too long is cut, though not below the limit.
 
     UTF-8 is not checked here, so that a stray byte in a comment or an ignored column is harmless.
     """
     rest = b""
-    for chunk in _transcoded(file, encoding, start, stop):
+    for chunk in _transcoded(file.name, _chunks(file, size, start, stop), encoding):
         text = rest + chunk
         # A final "\r" may be half of a line end.
         end = 1 + max(text.rfind(b"\n"), text.rfind(b"\r", 0, len(text) - 1))
@@ -70,7 +69,7 @@ def blocks(
 
 
 def count_lines(file: File, stop: int) -> int:
-    return sum(block.count(b"\n") for block in blocks(file, "utf-8", 0, stop))
+    return sum(block.count(b"\n") for block in blocks(file, "utf-8", MAX_LINE_BYTES, 0, stop))
 
 
 def _with_plain_ends(text: bytes) -> bytes:
@@ -81,23 +80,23 @@ def _with_plain_ends(text: bytes) -> bytes:
     return text if text.endswith(b"\n") else text + b"\n"
 
 
-def _chunks(file: File, start: int, stop: int | None) -> Iterator[bytes]:
+def _chunks(file: File, size: int, start: int, stop: int | None) -> Iterator[bytes]:
     with file.open() as stream:
         if start:
             stream.seek(start)
-        while chunk := stream.read(min(BLOCK_BYTES, BLOCK_BYTES if stop is None else stop - start)):
+        while chunk := stream.read(size if stop is None else min(size, stop - start)):
             start += len(chunk)
             yield chunk
 
 
-def _transcoded(file: File, encoding: str, start: int, stop: int | None) -> Iterator[bytes]:
+def _transcoded(name: str, chunks: Iterator[bytes], encoding: str) -> Iterator[bytes]:
     if encoding == "utf-8":
-        yield from _chunks(file, start, stop)
+        yield from chunks
         return
     decoder = codecs.getincrementaldecoder(encoding)()
     lines = 0
     try:
-        for chunk in _chunks(file, start, stop):
+        for chunk in chunks:
             text = decoder.decode(chunk)
             lines += _line_ends(text)
             yield text.encode()
@@ -106,7 +105,7 @@ def _transcoded(file: File, encoding: str, start: int, stop: int | None) -> Iter
         if isinstance(error, UnicodeDecodeError):
             lines += _line_ends(error.object[: error.start].decode(encoding, "replace"))
         raise InputError(
-            f"{file.name}, line {lines + 1}: the text is not {encoding}: "
+            f"{name}, line {lines + 1}: the text is not {encoding}: "
             "give the right --encoding, or save the file as UTF-8"
         ) from None
 

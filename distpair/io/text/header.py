@@ -49,6 +49,7 @@ def _with_commented_header(top: Top, sample: Sample, separator: str, request: Re
         if (
             len(cells) == usual_width(top.rows)
             and _has_names(cells, request)
+            and (request.ends == 1 or not any(map(usual.is_attribute, cells)) or len(cells) > 2)
             and not any(cell.startswith(("#", "%")) for row in [cells, *top.rows] for cell in row)
             and not any(cell.endswith(":") for cell in cells)  # "# Source: users" is a remark.
         ):
@@ -70,7 +71,7 @@ def _find_start(
         forced = forced or None
     width = usual_width(rows)
     is_numeric = _mostly_numbers(rows[-max(1, len(rows) // 2) :], request.ends)
-    reach = next((at for at, row in enumerate(rows) if is_number(row[0])), len(rows))
+    reach = next((at for at, row in enumerate(rows) if _starts_with_number(row)), len(rows))
     reach = min(reach, _MAX_TITLES, len(rows) - 1)
     gap = max((at for at in range(reach + 1) if lines[at].follows_gap), default=0)
 
@@ -179,6 +180,10 @@ def _shape(cell: str) -> tuple[str, ...]:
     return tuple(
         "9" if word.isdigit() else "x" if len(word) == 1 else word for word in usual.words(cell)
     )
+
+
+def _starts_with_number(row: Cells) -> bool:
+    return is_number(next(filter(None, row[:2]), ""))
 
 
 def _mostly_numbers(rows: Sequence[Cells], ends: int) -> bool:

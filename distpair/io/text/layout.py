@@ -23,6 +23,7 @@ from distpair.io.text.sample import (
 )
 from distpair.io.text.table import sampled_columns, sampled_schema
 
+_ESCAPED_QUOTE = rb'(?m)(^|[,;\t|])"[^"\n]*\\"[^,;\t|\n"]'
 _SEPARATED = {",": "commas", ";": "semicolons", "\t": "tabs", SPACES: "spaces"}
 
 
@@ -36,13 +37,15 @@ class Layout:
 
 
 def find_layout(file: File, head: bytes, request: Request) -> Layout:
-    escapes_quotes = re.search(rb'(?m)(^|[,;\t|])"[^"\n]*\\"[^,;\t|\n"]', head[:65536]) is not None
+    escapes_quotes = b'\\"' in head and re.search(_ESCAPED_QUOTE, head) is not None
     if escapes_quotes:
         head = head.replace(b'\\"', b'""')
     sample = take_sample(head, comments=request.options.comments is not False)
     declared = read_declarations(file, sample)
     skipped: dict[int, str | None] = {}
     if declared.shape:
+        if request.ends == 1:
+            raise InputError(f"{file.name} is a matrix: give a list with one node to a line")
         skipped[sample.rows.pop(0).number] = None
     told = sample.rows and re.fullmatch(r'(?i)"?sep=([ -~\t])"?\W*', sample.rows[0].text)
     if told:  # Excel's way to name the separator.

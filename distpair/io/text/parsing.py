@@ -89,7 +89,8 @@ def _evened(texts: pa.Array, records: Records, dialect: Dialect) -> tuple[pa.Arr
 
 
 def _read(texts: pa.Array, separator: str, width: int, wanted: Sequence[int]) -> list[pa.Array]:
-    text = joined(texts)
+    # A copy that Arrow owns: its reading thread may let go of it while Python is shutting down.
+    text = pa.concat_arrays([texts]).buffers()[2]
     names = [str(column) for column in dict.fromkeys(wanted)]
     table = pa.csv.read_csv(
         pa.BufferReader(text),

@@ -17,6 +17,8 @@ from distpair.io.text.records import Records, split_records, unclosed_quote
 from distpair.io.text.sample import SAMPLE_ROWS, take_sample
 
 PIECE_BYTES = 16 * 2**20
+BLOCK_BYTES = 4 * 2**20
+_HEAD_BYTES = 2**15
 
 
 def cuts(file: File, request: Request) -> list[int]:
@@ -61,18 +63,17 @@ def read(file: File, request: Request, start: int, stop: int | None) -> Iterator
 
 def _head(file: File, encoding: str, request: Request) -> bytes:
     """The start of the file, past however many comments open it."""
-    head = b""
-    with closing(blocks(file, encoding)) as stream:
+    head, checked = bytearray(), 0
+    with closing(blocks(file, encoding, _HEAD_BYTES)) as stream:
         for block in stream:
             head += block
-            if len(head) > MAX_LINE_BYTES and _is_enough(head, request):
-                break
-    return head
-
-
-def _is_enough(head: bytes, request: Request) -> bool:
-    rows = take_sample(head, comments=request.options.comments is not False).rows
-    return len(rows) == SAMPLE_ROWS or sum(len(row.text) for row in rows) > MAX_LINE_BYTES
+            if len(head) > 2 * checked:
+                checked = len(head)
+                sample = take_sample(bytes(head), comments=request.options.comments is not False)
+                size = sum(len(row.text) for row in sample.rows)
+                if len(sample.rows) == SAMPLE_ROWS or size > MAX_LINE_BYTES:
+                    break
+    return bytes(head)
 
 
 def _records(
@@ -83,7 +84,7 @@ def _records(
         places = replace(places, earlier=partial(count_lines, file, start))
         dialect = replace(dialect, skipped={})
     rest = b""
-    for block in blocks(file, encoding, start, stop):
+    for block in blocks(file, encoding, BLOCK_BYTES, start, stop):
         if dialect.escapes_quotes:
             block = block.replace(b'\\"', b'""')
         records = split_records(rest + block, dialect, places)

@@ -64,14 +64,14 @@ def split_records(block: bytes, dialect: Dialect, places: Places) -> Records:
         raise unclosed_quote(places.of(starts[-1]), rest)
     texts = from_slices(block, ends)
     is_data, is_blank, is_comment = is_data[firsts], is_blank[firsts], is_comment[firsts]
+    if dialect.header and dialect.header in block:
+        is_header = to_numpy(pc.starts_with(texts, dialect.header)) & is_data
+        dropped["repeated_headers"] += int(is_header.sum())
+        is_data, is_comment = is_data & ~is_header, is_comment & ~is_header
     if dialect.comments is None and is_comment.any():
         _check_comments(texts, is_comment, dialect, replace(places, offsets=firsts))
     dropped.update(empty_rows=int(is_blank.sum()), comment_lines=int(is_comment.sum()))
     is_data &= ~(is_blank | is_comment)
-    if dialect.header and dialect.header in block:
-        is_header = to_numpy(pc.starts_with(texts, dialect.header)) & is_data
-        dropped["repeated_headers"] += int(is_header.sum())
-        is_data &= ~is_header
     if not is_data.all():
         texts, firsts = texts.filter(from_numpy(is_data)), firsts[is_data]
     return Records(texts, replace(places, offsets=firsts), dropped, int(starts[-1]), rest)
