@@ -28,7 +28,6 @@ class Cluster:
         self._roster = Roster(self._link, worker_timeout)
         self._embedded = embedded
         self._futures: weakref.WeakSet[Future[Any]] = weakref.WeakSet()
-        self._requests: weakref.WeakSet[Request] = weakref.WeakSet()
         self._roster.wait_for_workers()
         self._roster.require(probes.version_probe())
 
@@ -75,9 +74,7 @@ class Cluster:
 
     def fetch(self, future: Future[Any] | list[Future[Any]]) -> Request:
         """Begin to bring the value of `future` here, for `wait` and `outcome`."""
-        request = self._link.start(lambda: self._link.client.gather(future, asynchronous=True))
-        self._requests.add(request)
-        return request
+        return self._link.start(lambda: self._link.client.gather(future, asynchronous=True))
 
     def wait(self, requests: Collection[Request]) -> set[Request]:
         """Those of `requests` that are done, after waiting a moment for the first."""
@@ -111,9 +108,7 @@ class Cluster:
             require_fit(needed, limit, what, where, remedy)
 
     def release(self) -> None:
-        """Drop this job's tasks and results from the workers."""
-        for request in list(self._requests):
-            request.cancel()
+        """Drop this job's tasks and results from the workers, which also ends any `fetch`."""
         for future in list(self._futures):
             future.release()
 

@@ -1,12 +1,16 @@
 """Reaching a scheduler that someone else started."""
 
+import asyncio
 import json
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from urllib.parse import urlsplit
 
-from distributed import Client, Security
+import dask
+from dask.utils import parse_timedelta
+from distributed import Client, Security, rpc
 from distributed.comm.core import FatalCommClosedError
 
 from distpair.errors import InputError, RunError
@@ -57,17 +61,30 @@ def _read_scheduler_file(path: Path) -> str:
 def _connect(address: str) -> Client:
     _check_security(address)
     try:
-        return Client(address, set_as_default=False)
+        with ThreadPoolExecutor(1) as aside:  # the caller's thread may have an event loop
+            kind = aside.submit(asyncio.run, _knock(address)).result()
+        if kind == "Scheduler":
+            return Client(address, set_as_default=False)
     except FatalCommClosedError as error:
         raise InputError(
             f"the TLS handshake with the scheduler at {address} failed: {error.__cause__ or error}."
             f" Check {_TLS_SETTINGS} in Dask's configuration."
         ) from None
-    except OSError as error:
+    except Exception as error:  # another kind of server may reply with anything
+        cause = (str(error) or "no reply in time") if isinstance(error, OSError) else "not Dask"
         raise RunError(
-            f"the scheduler at {address} does not answer ({error}). Check that it is running, "
+            f"the scheduler at {address} does not answer ({cause}). Check that it is running, "
             "that the address and its tcp:// or tls:// are right, and any TLS certificates."
         ) from None
+    raise InputError(f"{address} is a Dask {kind.lower()}. Give its scheduler's address.")
+
+
+async def _knock(address: str) -> str:
+    """What listens at `address`. A `Client` would wait for ever on a server that says nothing."""
+    seconds = parse_timedelta(dask.config.get("distributed.comm.timeouts.connect"))
+    connection = Security().get_connection_args("client")
+    async with asyncio.timeout(seconds), rpc(address, connection_args=connection) as server:
+        return str((await server.identity())["type"])
 
 
 def _check_security(address: str) -> None:
