@@ -36,7 +36,7 @@ class DiagnosisView:
             method: {name: _spread(rows[name]) for name in ("change", *CORRELATIONS)}
             for method, rows in _split(agreement, "method").items()
         }
-        self.glossary = describe_methods(["pairseed", *self.agreement])
+        self.glossary = describe_methods(list(self.agreement))
 
     @property
     def finding(self) -> Finding:
@@ -65,9 +65,8 @@ class DiagnosisView:
             spreads = [_spread(rows[column]) for rows in iterations.values()]
             curves[method] = {key: [spread[key] for spread in spreads] for key in spreads[0]}
             curves[method]["iteration"] = list(iterations)
-        moves = any(value > 0 for curve in curves.values() for value in curve["median"])
         label = CORRELATIONS.get(column, "Change in the scores (1-norm)")
-        return figures.convergence(curves, label, log=column == "change" and moves)
+        return figures.convergence(curves, label, log=column == "change")
 
     @cached_property
     def _iterations(self) -> dict[str, dict[int, pa.Table]]:

@@ -9,7 +9,7 @@ from distpair.io.runs.folder import RunFolder
 from distpair.io.runs.layout import METRICS
 from distpair.report import figures
 from distpair.report.examples import Example, arrange
-from distpair.report.glossary import describe_methods, describe_protocol
+from distpair.report.glossary import describe_methods, describe_protocol, describe_task
 from distpair.report.rendering import Finding, Row
 from distpair.report.wording import SHARES, count, listing, measure_label, measured
 
@@ -60,13 +60,11 @@ class EvaluationView:
         best = first.rows[0]
         interval = f"{first.show(best['low'])} to {first.show(best['high'])}"
         details = [
-            f"The 95% interval is {interval}, from {count(best['trials'], 'trial')}. "
-            + _rivals(first)
+            describe_task(self.protocol),
+            f"The 95% interval is {interval}, from {count(best['trials'], 'trial')}."
+            + _rivals(first),
+            *(_claim(measure, brief=True) + _rivals(measure) for measure in others),
         ]
-        if len(self.methods) > 1:
-            details += [f"{_claim(measure)} {_rivals(measure)}" for measure in others]
-        else:
-            details += map(_claim, others)
         if best["trials"] < FEW_TRIALS:
             details.append("With so few trials, treat these figures as rough.")
         return Finding(_claim(first), details)
@@ -114,20 +112,19 @@ def _measures(folder: RunFolder) -> list[Measure]:
     ]
 
 
-def _claim(measure: Measure) -> str:
-    best = measure.rows[0]
-    value = measure.show(best["value"])
-    if measure.metric == "auc":
-        result = f"an AUC of {value}, where guessing gets 0.5 and a perfect ranking 1"
-    else:
-        result = f"a correct node in its top {measure.k} in {value} of trials"
-    if len(measure.rows) == 1:
-        return f"{best['method']} had {result}."
-    if measure.metric == "success" and best["value"] == 0:
+def _claim(measure: Measure, *, brief: bool = False) -> str:
+    best, *others = measure.rows
+    value, method = measure.show(best["value"]), best["method"]
+    if others and measure.metric == "success" and best["value"] == 0:
         return f"No method had a correct node in its top {measure.k} in any trial."
-    if measure.rows[1]["value"] == best["value"]:
-        return f"{best['method']} came joint first, with {result}."
-    return f"{best['method']} did best, with {result}."
+    verb = "had"
+    if others:
+        verb = "came joint first, with" if others[0]["value"] == best["value"] else "did best, with"
+    if measure.metric == "auc":
+        return f"{method} {verb} an AUC of {value}."
+    if brief:
+        return f"In the top {measure.k}, {method} {verb} {value}."
+    return f"{method} {verb} a correct node in its top {measure.k} in {value} of trials."
 
 
 def _rivals(measure: Measure) -> str:
@@ -136,7 +133,7 @@ def _rivals(measure: Measure) -> str:
     if not others:
         return ""
     if not tied:
-        return "Its lead over every other method is more than chance would explain."
+        return " Its lead over every other method is more than chance would explain."
     if len(tied) == len(others) > 1:
-        return "These trials cannot tell any of the methods apart."
-    return f"These trials cannot tell it apart from {listing(tied)}."
+        return " These trials cannot tell any of the methods apart."
+    return f" These trials cannot tell it apart from {listing(tied)}."

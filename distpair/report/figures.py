@@ -15,6 +15,7 @@ from itertools import cycle
 from typing import Any
 
 import matplotlib.style
+import numpy as np
 from markupsafe import Markup
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -28,6 +29,7 @@ INK, MUTED, RULE, ACCENT = "#1b2430", "#667085", "#e3e6eb", "#0b63ce"
 SERIES = (ACCENT, "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", MUTED)
 MARKERS = "osD^v"
 WIDTH = 4.1  # inches
+ROUNDING = 1e-16  # stands for 0 on a logarithmic axis
 
 _STYLE = {
     "axes.axisbelow": True,
@@ -96,12 +98,12 @@ def convergence(curves: Mapping[str, Mapping[str, Any]], label: str, *, log: boo
     """For each method, the `median` over the seeds by `iteration`, in a band `low` to `high`."""
     axes = _panel(height=2.8)
     for (method, curve), colour in zip(curves.items(), cycle(SERIES)):
-        axes.plot(curve["iteration"], curve["median"], color=colour, label=method)
-        axes.fill_between(
-            curve["iteration"], curve["low"], curve["high"], color=colour, alpha=0.15, linewidth=0
-        )
+        spread = [curve[key] for key in ("low", "median", "high")]
+        low, median, high = np.maximum(spread, ROUNDING) if log else spread
+        axes.plot(curve["iteration"], median, color=colour, label=method)
+        axes.fill_between(curve["iteration"], low, high, color=colour, alpha=0.15, linewidth=0)
     if log:
-        axes.set_yscale("log", nonpositive="mask")
+        axes.set_yscale("log")
         axes.yaxis.set_major_formatter("{x:.0e}")
     else:
         axes.ticklabel_format(axis="y", useOffset=False)
@@ -110,7 +112,7 @@ def convergence(curves: Mapping[str, Mapping[str, Any]], label: str, *, log: boo
     axes.minorticks_off()
     axes.set_xlabel("Iteration")
     axes.set_ylabel(label)
-    axes.legend()
+    axes.legend(loc="lower left" if log else "lower right")
     return _svg(axes, f"{label}, by iteration")
 
 

@@ -1,5 +1,7 @@
 """The methods and protocols in plain words, for a reader who has not read the paper."""
 
+import re
+
 _PAIR_METHODS = {
     "pairseed": "How often a random walk reaches the node, when the walk keeps restarting at "
     "either end of the seed (personalised PageRank).",
@@ -48,12 +50,29 @@ _PROTOCOLS = {
 }
 
 
+def describe_task(protocol: str) -> str:
+    if protocol == "links":
+        return (
+            "Given a node, each method had to rank the others by how likely they are to be joined "
+            "to it. Guessing gets an AUC of 0.5, and a perfect ranking 1."
+        )
+    return "Given an edge, each method had to name the nodes that would form a triangle with it."
+
+
 def describe_protocol(protocol: str, hidden: str, candidates: str) -> str:
     edges = "both of those edges are" if candidates == "neither" else "each such edge it lacks is"
     return _PROTOCOLS[protocol].format(hidden=hidden, edges=edges)
 
 
 def describe_methods(methods: list[str], *, node_seeds: bool = False) -> dict[str, str]:
-    """A sentence for each method. `max` and `trpr` mean something else where a seed is one node."""
-    known = _NODE_METHODS if node_seeds else _PAIR_METHODS
-    return {method: known[method] for method in methods if method in known}
+    """A sentence for each method, and for those that explain it.
+
+    >>> list(describe_methods(["aa-mul", "trprw"]))
+    ['pairseed', 'trpr', 'trprw', 'aa', 'aa-mul']
+    """
+    known = _NODE_METHODS if node_seeds else _PAIR_METHODS  # `max` and `trpr` are in both
+    needed = set(methods)
+    for method, meaning in reversed(known.items()):  # A sentence names only earlier methods.
+        if method in needed:
+            needed.update(re.findall(r"\w+", meaning))
+    return {method: meaning for method, meaning in known.items() if method in needed}

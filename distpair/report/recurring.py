@@ -13,7 +13,7 @@ RUNS_DRAWN = 60
 
 def write_run_page(top: RunFolder, history: History, record: Record) -> None:
     """Write the page into the folder of `record`, which is the latest run or about to be."""
-    earlier = [run for run in history.runs if run.name != record.name][-RUNS_DRAWN:]
+    earlier = [run for run in history.runs if run.name != record.name][1 - RUNS_DRAWN :]
     runs, folder = [*earlier, record], top.child(record.name)
     evaluations = {
         (step.name, step.options)

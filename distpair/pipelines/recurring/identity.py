@@ -4,17 +4,16 @@ import json
 
 import xxhash
 
-from distpair.graph.edge_list import EdgeList
-from distpair.io.node_lists import read_nodes, read_pairs
 from distpair.io.runs.history import StepMark
-from distpair.options.inputs import InputOptions
 from distpair.options.job import Job, Step
+from distpair.pipelines.loading import Loaded
+from distpair.pipelines.session import open_inputs
 
 
-def mark_steps(graph: EdgeList, job: Job) -> list[StepMark]:
+def mark_steps(job: Job, graph: Loaded) -> list[StepMark]:
     """Digests of content, so a file that was only touched, moved or respelled is unchanged."""
     return [
-        StepMark(step.name, step.command, _options(step), _node_lists(step, graph, job.input))
+        StepMark(step.name, step.command, _options(step), _node_lists(job, step, graph))
         for step in job.steps
     ]
 
@@ -26,16 +25,19 @@ def _options(step: Step) -> str:
         for key, value in step.keywords.items()
         if value is not None
     }
-    return xxhash.xxh3_64_hexdigest(json.dumps(options, sort_keys=True))
+    return xxhash.xxh3_64_hexdigest(json.dumps(options, sort_keys=True).encode())
 
 
-def _node_lists(step: Step, graph: EdgeList, options: InputOptions) -> str:
+def _node_lists(job: Job, step: Step, graph: Loaded) -> str:
     digest = xxhash.xxh3_64()
-    for role, source in step.files.items():
-        if role == "seeds" and step.command != "score_nodes":
-            nodes = read_pairs(source, graph.ids, options)
-        else:
-            nodes = read_nodes(source, graph.ids, options, skip_unknown=role == "targets")
-        digest.update(f"{role} {len(nodes)}")
-        digest.update(nodes.tobytes())
+    with open_inputs(
+        graph,
+        keywords=job.input.as_dict(),
+        client=graph.cluster,
+        node_lists=step.files,
+        node_seeds=step.command == "score_nodes",
+    ) as inputs:
+        for nodes in (inputs.seeds, inputs.targets):
+            if nodes is not None:
+                digest.update(xxhash.xxh3_64_digest(nodes.tobytes()))
     return digest.hexdigest()

@@ -69,7 +69,7 @@ def run_recurring(
             started=start.time,
             version=installed_versions()["distpair"],
             fingerprint=graph.fingerprint,
-            steps=cluster.result(cluster.submit(mark_steps, graph.edge_list, job)),
+            steps=mark_steps(job, graph),
         )
         record = None if job.overwrite else _standing_run(top, history, wanted)
         outcome: Literal["done", "unchanged"] = "unchanged" if record else "done"
