@@ -3,13 +3,14 @@
 import logging
 import os
 import re
+from collections.abc import Iterator
 from typing import Any
 
 import click
 
 from distpair.cli.flags import method_flags, methods_flag, targets_flag
 from distpair.cli.input_flags import input_flags
-from distpair.cli.tables import format_table
+from distpair.cli.tables import format_table, printable
 
 logger = logging.getLogger(__name__)
 
@@ -28,45 +29,49 @@ def command(arguments: tuple[str, ...], explain: bool, rank_edges: bool, **keywo
     """Suggest nodes for the pair U V, or new neighbours for U alone."""
     from distpair.pipelines.predict import open_for
 
-    inputs, seed = _split(arguments)
-    if rank_edges and (len(seed) == 2 or explain):
+    inputs, u, v = _split(arguments)
+    if rank_edges and (v is not None or explain):
         raise click.UsageError("--edges takes one node, and no --explain.")
     listing = {name: keywords.pop(name) for name in ("methods", "top_k", "targets")}
-    graph, options = open_for(inputs, listing["methods"], len(seed) == 1, keywords)
+    graph, options = open_for(inputs, listing["methods"], v is None, keywords)
     if rank_edges:
-        table = graph.predict_edges(seed[0], **listing, **options)
-        columns = ["rank", "u", "v", "score"]
+        table = graph.predict_edges(u, **listing, **options)
     else:
-        table = graph.predict(*seed, explain=explain, **listing, **options)
-        routes = ["via_u", "via_v", "via_both"] if len(seed) == 2 else ["via_u"]
-        columns = ["rank", "node", "score", *(routes if explain else [])]
+        table = graph.predict(u, v, explain=explain, **listing, **options)
 
     rows = table.to_pylist()
     if not rows:
         logger.info("Nothing to suggest: no candidate has a score above 0.")
-    if len({row["method"] for row in rows}) > 1 or len(listing["methods"] or ()) > 1:
-        columns.insert(0, "method")
-    titles = {"via_u": f"via {seed[0]}", "via_v": f"via {seed[-1]}", "via_both": "via both"}
-    cells = ([_shown(row[column]) for column in columns] for row in rows)
-    click.echo(format_table([titles.get(column, column) for column in columns], cells))
+    methods = listing["methods"] or ()
+    columns = ["method"] * (len(methods) > 1 or "all" in methods)
+    columns += ["rank", "u", "v", "score"] if rank_edges else ["rank", "node", "score"]
+    header, *lines = format_table(columns, ([row[one] for one in columns] for row in rows)).split(
+        "\n"
+    )
+    click.echo(header)
+    for line, row in zip(lines, rows, strict=True):
+        click.echo("\n".join([line, *(_explanation(row) if explain else ())]))
 
 
-def _split(arguments: tuple[str, ...]) -> tuple[list[str], tuple[str, ...]]:
+def _explanation(row: dict[str, Any]) -> Iterator[str]:
+    for column, source in (("via_u", row["u"]), ("via_v", row["v"]), ("via_both", "both")):
+        if row[column]:
+            yield printable(f"        from {source} via {', '.join(map(str, row[column]))}")
+    if not (row["via_u"] or row["via_v"] or row["via_both"]):
+        yield "        no mutual neighbour"
+
+
+def _split(arguments: tuple[str, ...]) -> tuple[list[str], str, str | None]:
     """The inputs and the seed: the last two arguments, unless the first of them is an input."""
     for argument in arguments:
         if re.match(r"--[a-z]", argument):
             raise click.NoSuchOption(argument, ctx=click.get_current_context())
     if len(arguments) < 2:
         raise click.UsageError("give an edge list, and then one node or two.")
-    size = 1 if len(arguments) == 2 or _is_edge_file(arguments[-2]) else 2
-    return list(arguments[:-size]), arguments[-size:]
+    if len(arguments) == 2 or _is_edge_file(arguments[-2]):
+        return list(arguments[:-1]), arguments[-1], None
+    return list(arguments[:-2]), arguments[-2], arguments[-1]
 
 
 def _is_edge_file(argument: str) -> bool:
     return os.path.exists(argument) and ("." in argument or os.sep in argument)
-
-
-def _shown(value: object) -> object:
-    if not isinstance(value, list):
-        return value
-    return ", ".join(map(str, value)) or "-"

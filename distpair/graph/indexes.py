@@ -6,8 +6,8 @@ from typing import Any, Generic, Self, TypeVar, cast
 
 from distpair.graph.csr import Csr
 from distpair.graph.layout import Layout
-from distpair.graph.triangle_index import TriangleIndex, build_index
-from distpair.graph.triangles import estimate_triangles
+from distpair.graph.triangle_index import TriangleIndex
+from distpair.graph.triangles import Oriented, estimate_triangles
 
 _Value = TypeVar("_Value")
 
@@ -60,7 +60,7 @@ class Indexes:
 
     @built_once
     def triangles(self) -> TriangleIndex:
-        return build_index(self.layout.graph)
+        return TriangleIndex.of(Oriented.of(self.layout.graph))
 
     @built_once
     def estimated_triangles(self) -> int:

@@ -1,6 +1,7 @@
 """How kernels are compiled: serial, without the GIL, and cached on disk where that is possible."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
@@ -12,14 +13,24 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 def kernel(function: _Function) -> _Function:
     """Compile a function over plain arrays. Dask supplies the threads."""
-    compiled = numba.njit(nogil=True, error_model="numpy")(function)
-    try:
-        compiled.enable_caching()
-    except RuntimeError:  # No cache folder is writable: compile in each process.
-        compiled = numba.njit(nogil=True, error_model="numpy")(function)
-    return cast("_Function", compiled)
+    return _compile(function)
+
+
+def bare_kernel(function: _Function) -> _Function:
+    """A kernel that allocates nothing, and so need not count references to its arrays.
+
+    Counting is atomic, and numba often leaves it inside loops that call helpers.
+    """
+    return _compile(function, _nrt=False)
 
 
 def inline(function: _Function) -> _Function:
     """Compile a helper into each kernel that calls it, so that its arrays cost no refcounts."""
     return cast("_Function", numba.njit(inline="always", error_model="numpy")(function))
+
+
+def _compile(function: _Function, **options: bool) -> _Function:
+    compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    with suppress(RuntimeError):  # No cache folder is writable: compile in each process.
+        compiled.enable_caching()
+    return cast("_Function", compiled)

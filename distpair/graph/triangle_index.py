@@ -1,162 +1,166 @@
-"""Every edge's common neighbours (its apexes), laid out for one sequential pass.
+"""Every triangle, laid out for one sequential pass that stays in the L1 cache.
 
-An edge is stored in the row of its end of higher degree. A row's edges are sorted by their number
-of apexes and taken four at a time, with the four lists interleaved and padded to the longest, so
-that a pass runs four independent sums and leaves a loop once per four edges. Padding names node n,
-a spare row that vectors keep at zero.
+A triangle belongs to its node of lowest degree, i. Its other two nodes are among the few higher
+neighbours of i, so a pass over i's triangles reads the same few rows again and again. For each
+higher neighbour j the index lists the apexes: the other higher neighbours of i that j is joined to.
 
-A triangle is stored three times, once under each edge. Storing it once needs a scattered write per
-triangle, which costs more than the two further reads.
+The lists of a row are sorted by length and taken four at a time, interleaved and padded to the
+longest, so that a pass runs independent sums and leaves a loop once per four edges. Padding names
+node n, a spare row that vectors keep at zero.
 """
 
+from collections.abc import Sequence
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from distpair.graph.csr import Csr
-from distpair.graph.jit import Array, inline, kernel
+from distpair.graph.jit import Array, bare_kernel, kernel
 from distpair.graph.layout import index_dtype
+from distpair.graph.triangles import Oriented
 
 GROUP = 4
-LOOKAHEAD = 3  # Spare groups at the end, so that a pass may read ahead without a bounds check.
-_WORK_PER_PART = 2**25
+LOOKAHEAD = 12  # Spare groups at the end, so that a pass may read ahead without a bounds check.
 
 
-class IndexPart(NamedTuple):
-    """The rows from `first_row` on. Row r of the part has groups `starts[r]:starts[r + 1]`."""
+class Lists(NamedTuple):
+    """The rows from `first_row` on. Row r of them has the groups `starts[r]:starts[r + 1]`."""
 
     first_row: int
     starts: Array
-    ends: Array  # (groups, 4): the other end of each edge
-    counts: Array  # (groups, 4): its number of apexes, longest first
+    ends: Array  # each group's four higher neighbours
+    lengths: Array  # the length of each group's lists
     apexes: Array  # each group's interleaved lists, one group after the other
 
 
-TriangleIndex = tuple[IndexPart, ...]
+class TriangleIndex(NamedTuple):
+    """A pass gives the same bits however the rows are divided among `parts`."""
 
+    edges: Oriented
+    counts: Array  # how many of the listed triangles each of `edges` is in
+    parts: tuple[Lists, ...]
 
-def build_index(graph: Csr) -> TriangleIndex:
-    return tuple(index_rows(graph, rows) for rows in partition_rows(graph))
+    @classmethod
+    def of(cls, edges: Oriented, part: int = 0, parts: int = 1) -> Self:
+        """The index of all triangles, or of one of several shares that take about equally long."""
+        higher = np.diff(edges.indptr)
+        work = np.concatenate([[0], np.cumsum(higher * higher + 1)])
+        cuts = np.searchsorted(work, work[-1] * np.arange(parts + 1) // parts).tolist()
+        first, stop = list(pairwise(cuts))[part]
+        starts = np.concatenate([[0], np.cumsum(-(-higher[first:stop] // GROUP))])
+        dtype = edges.indices.dtype
+        ends = np.full(GROUP * (starts[-1] + LOOKAHEAD), len(higher), dtype)
+        lengths, counts = np.zeros(starts[-1], dtype), np.zeros_like(edges.indices)
+        apexes = _list_rows(*edges, first, starts, ends, lengths, counts, higher.max())
+        return cls(edges, counts, (Lists(first, starts, ends, lengths, apexes),))
 
-
-def partition_rows(graph: Csr, parts: int | None = None) -> list[range]:
-    """Ranges of rows that take about equally long to index."""
-    work = np.concatenate([[0], np.cumsum(_scan_lengths(graph.indptr, graph.indices))])
-    parts = parts or int(work[-1]) // _WORK_PER_PART + 1
-    cuts = [0, *np.searchsorted(work, work[-1] * np.arange(1, parts) / parts), graph.node_count]
-    return [range(start, stop) for start, stop in pairwise(cuts) if start < stop]
-
-
-def index_rows(graph: Csr, rows: range) -> IndexPart:
-    """Index the edges that `rows` own. A pass gives the same bits however the rows are split."""
-    slots = int(graph.indptr[rows.stop] - graph.indptr[rows.start])
-    neighbours = graph.indices[graph.indptr[rows.start] : graph.indptr[rows.stop]]
-    starts = np.zeros(len(rows) + 1, np.int64)
-    ends = np.full(
-        (slots // GROUP + len(rows) + LOOKAHEAD, GROUP), graph.node_count, neighbours.dtype
-    )
-    counts = np.zeros_like(ends)
-    apexes = _index(graph.indptr, graph.indices, rows.start, starts, ends, counts)
-    groups = starts[-1] + LOOKAHEAD
-    return IndexPart(rows.start, starts, ends[:groups].copy(), counts[:groups].copy(), apexes)
+    @classmethod
+    def join(cls, shares: Sequence[Self]) -> Self:
+        counts = shares[0].counts.copy()
+        for share in shares[1:]:
+            counts += share.counts
+        return cls(shares[0].edges, counts, tuple(part for one in shares for part in one.parts))
 
 
 def index_bytes(graph: Csr, triangles: int) -> int:
-    """About what the index of a graph with so many triangles takes."""
-    entries = 3.3 * triangles + 2 * graph.edge_count + 2 * GROUP * graph.node_count
+    """About what the index of a graph with so many triangles takes while it is built."""
+    entries = 2 * 2.2 * triangles + 4 * graph.edge_count + 3 * GROUP * graph.node_count
     return int(entries * np.dtype(index_dtype(graph.node_count)).itemsize)
 
 
-@inline
-def _owns(indptr: Array, node: int, other: int) -> bool:
-    surplus = (indptr[node + 1] - indptr[node]) - (indptr[other + 1] - indptr[other])
-    return bool(2 * surplus + (node < other) > 0)
-
-
 @kernel
-def _scan_lengths(indptr: Array, indices: Array) -> Array:
-    lengths = np.zeros(len(indptr) - 1, np.int64)
-    for node in range(len(lengths)):
-        for other in indices[indptr[node] : indptr[node + 1]]:
-            lengths[node] += _owns(indptr, node, other) * (indptr[other + 1] - indptr[other])
-    return lengths
-
-
-@kernel
-def _index(
-    indptr: Array, indices: Array, first_row: int, starts: Array, ends: Array, counts: Array
+def _list_rows(
+    indptr: Array,
+    indices: Array,
+    first_row: int,
+    starts: Array,
+    ends: Array,
+    lengths: Array,
+    counts: Array,
+    widest: int,
 ) -> Array:
     spare = len(indptr) - 1
-    marked = np.zeros(spare, np.uint8)
-    apexes = np.empty(1024, indices.dtype)
-    found = np.empty(1024, indices.dtype)
-    size = 0
+    position = np.zeros(spare, indices.dtype)
+    found, sizes = np.empty(widest + 1, np.uint64), np.empty(widest, np.int64)
+    lists = np.empty((widest, widest), indices.dtype)
+    order, tally = np.empty(widest, np.int64), np.empty(widest + 2, np.int64)
+    apexes, size = np.empty(8 * len(ends), indices.dtype), 0
     for row in range(len(starts) - 1):
-        node = first_row + row
-        neighbours = indices[indptr[node] : indptr[node + 1]]
-        owned = np.empty(len(neighbours) + 1, indices.dtype)
-        edges = room = 0
-        for other in neighbours:
-            marked[other] = 1
-            owned[edges] = other
-            owns = _owns(indptr, node, other)
-            edges += owns
-            room += owns * (indptr[other + 1] - indptr[other])
-        if room >= len(found):
-            found = np.empty(2 * room, indices.dtype)
-        bounds = _list_marked(indptr, indices, owned[:edges], marked, found)
-        for other in neighbours:
-            marked[other] = 0
-
-        needed = size + bounds[edges] + GROUP * len(neighbours)
-        if needed > len(apexes):
-            grown = np.empty(4 * needed, indices.dtype)
-            grown[:size] = apexes[:size]
-            apexes = grown
-        order = _longest_first(bounds)
-        starts[row + 1] = starts[row] + (edges + GROUP - 1) // GROUP
-        for first in range(0, edges, GROUP):
-            group = starts[row] + first // GROUP
-            longest = bounds[order[first] + 1] - bounds[order[first]]
-            lists = apexes[size : size + GROUP * longest]
-            lists[:] = spare
-            for member in range(min(GROUP, edges - first)):
-                edge = order[first + member]
-                common = found[bounds[edge] : bounds[edge + 1]]
-                ends[group, member], counts[group, member] = owned[edge], len(common)
-                for at in range(len(common)):
-                    lists[np.uint64(GROUP * at + member)] = common[at]
-            size += len(lists)
+        first, count = (
+            indptr[first_row + row],
+            indptr[first_row + row + 1] - indptr[first_row + row],
+        )
+        _find_apexes(indptr, indices, first, count, position, found, lists, sizes, counts)
+        _longest_first(sizes, count, tally, order)
+        if size + (count + GROUP) * count > len(apexes):
+            apexes = _grown(apexes, size, 2 * (size + (count + GROUP) * count))
+        for at in range(0, count, GROUP):
+            group, longest = starts[row] + at // GROUP, sizes[order[at]]
+            lengths[group] = longest
+            for member in range(GROUP):
+                edge = order[min(at + member, count - 1)]
+                listed = sizes[edge] if at + member < count else 0
+                ends[GROUP * group + member] = (
+                    indices[first + edge] if at + member < count else spare
+                )
+                for step in range(longest):
+                    apex = lists[np.uint64(edge), np.uint64(step)] if step < listed else spare
+                    apexes[np.uint64(size + GROUP * step + member)] = apex
+            size += GROUP * longest
     return apexes[:size]
 
 
 @kernel
-def _list_marked(indptr: Array, indices: Array, rows: Array, marked: Array, found: Array) -> Array:
-    """Put the marked nodes of `rows[i]` in `found[bounds[i]:bounds[i + 1]]`; return the bounds."""
-    bounds = np.zeros(len(rows) + 1, np.int64)
-    free = np.uint64(0)
-    for at in range(len(rows)):
-        for slot in range(np.uint64(indptr[rows[at]]), np.uint64(indptr[rows[at] + 1])):
-            node = indices[slot]
-            found[free] = node  # Always written, kept if marked: there is no branch to mispredict.
-            free += marked[node]
-        bounds[at + 1] = free
-    return bounds
+def _grown(array: Array, used: int, size: int) -> Array:
+    grown = np.empty(size, array.dtype)
+    for at in range(np.uint64(used)):
+        grown[at] = array[at]
+    return grown
 
 
-@kernel
-def _longest_first(bounds: Array) -> Array:
-    """A counting sort of the lists by falling length."""
-    lengths = bounds[1:] - bounds[:-1]
-    longest = lengths.max() if len(lengths) else 0
-    free = np.zeros(longest + 2, np.int64)
-    for length in lengths:
-        free[longest - length + 1] += 1
-    for shortfall in range(longest):
-        free[shortfall + 1] += free[shortfall]
-    order = np.empty(len(lengths), np.int64)
-    for at, length in enumerate(lengths):
-        order[free[longest - length]] = at
-        free[longest - length] += 1
-    return order
+@bare_kernel
+def _find_apexes(
+    indptr: Array,
+    indices: Array,
+    first: int,
+    count: int,
+    position: Array,
+    found: Array,
+    lists: Array,
+    sizes: Array,
+    counts: Array,
+) -> None:
+    """List the apexes of `count` edges from slot `first`, and add their triangles to `counts`."""
+    for edge in range(count):
+        position[indices[first + edge]], sizes[edge] = edge + 1, 0
+    for edge in range(np.uint64(count)):
+        node, hits = indices[np.uint64(first) + edge], np.uint64(0)
+        for slot in range(np.uint64(indptr[node]), np.uint64(indptr[node + 1])):
+            found[hits] = slot  # Always written, kept on a hit: there is no branch to mispredict.
+            hits += np.uint64(position[indices[slot]] != 0)
+        free = np.uint64(sizes[edge])
+        for hit in range(hits):
+            apex = indices[found[hit]]
+            other = np.uint64(position[apex] - 1)
+            counts[found[hit]] += 1
+            lists[edge, free + hit], lists[other, np.uint64(sizes[other])] = apex, node
+            sizes[other] += 1
+        sizes[edge] += hits
+    for edge in range(count):
+        position[indices[first + edge]] = 0
+        counts[first + edge] += sizes[edge]
+
+
+@bare_kernel
+def _longest_first(sizes: Array, count: int, tally: Array, order: Array) -> None:
+    """A counting sort of the first `count` lists, none of which is longer than `count`."""
+    for shortfall in range(count + 2):
+        tally[shortfall] = 0
+    for edge in range(count):
+        tally[count - sizes[edge] + 1] += 1
+    for shortfall in range(count):
+        tally[shortfall + 1] += tally[shortfall]
+    for edge in range(count):
+        order[tally[count - sizes[edge]]] = edge
+        tally[count - sizes[edge]] += 1

@@ -4,7 +4,7 @@ While a ranking is being filled, each row is a heap with its worst entry first, 
 are turned down by one comparison. Empty places hold the score 0, which nothing listed can have.
 """
 
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import numpy.typing as npt
@@ -68,7 +68,7 @@ def _sink(nodes: Array, scores: Array, row: int, size: int, node: int, score: fl
 
 
 @inline
-def offer(nodes: Array, scores: Array, row: int, node: int, score: float) -> bool:
+def offer(nodes: Array, scores: Array, row: int, node: Any, score: float) -> bool:
     """Put `node` in a row's heap if it beats the worst entry, and say whether it did."""
     taken = _beats(score, node, scores[row, 0], nodes[row, 0])
     if taken:

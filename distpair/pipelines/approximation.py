@@ -17,7 +17,9 @@ logger = logging.getLogger(__name__)
 _CHECKED_SEEDS = 64
 
 
-def check_approximation(session: Session, scorer: Future, seeds: Array | Future, k: int) -> None:
+def check_approximation(
+    session: Session, scorer: Future[Any], seeds: Array | Future[Any], k: int
+) -> None:
     """Record how much of the exact top `k` each approximate method finds."""
     recording, cluster = session.recording, session.cluster
     if recording.manifest["options"].get("epsilon") is None or recording.manifest["approximation"]:

@@ -47,8 +47,8 @@ class Loaded:
     cluster: Cluster
     names: list[str]
     outline: Outline
-    edge_list: Future
-    csr: Future
+    edge_list: Future[Any]
+    csr: Future[Any]
 
     @property
     def fingerprint(self) -> str:
@@ -59,11 +59,11 @@ class Loaded:
         return self.outline.has_times
 
     @cached_property
-    def ids(self) -> Future:
+    def ids(self) -> Future[Any]:
         return self.cluster.submit(attrgetter("ids"), self.edge_list)
 
     @cached_property
-    def times(self) -> Future:
+    def times(self) -> Future[Any]:
         return self.cluster.submit(attrgetter("times"), self.edge_list)
 
     @cached_property

@@ -9,9 +9,9 @@ from distributed import Future
 
 from distpair.cluster.cluster import Cluster
 from distpair.graph.indexes import Indexes
-from distpair.graph.jit import Array
 from distpair.graph.layout import Layout
-from distpair.graph.triangle_index import index_rows, partition_rows
+from distpair.graph.triangle_index import TriangleIndex
+from distpair.graph.triangles import Oriented
 from distpair.methods.scorer import Scorer
 from distpair.options.scoring import MethodOptions
 from distpair.pipelines.approximation import check_approximation
@@ -19,6 +19,8 @@ from distpair.pipelines.memory import PROCESS_BYTES, memory_remedy
 from distpair.pipelines.session import Inputs
 
 __all__ = ["FamilyFacts", "ScorerFacts", "check_approximation", "prepare_scorer"]
+
+_MOST_INDEX_PARTS = 8  # Each holds a count for every edge until they are joined.
 
 
 @dataclass(frozen=True)
@@ -54,20 +56,20 @@ class ScorerFacts:
 
 def prepare_scorer(
     session: Inputs,
-    graph: Future,
+    graph: Future[Any],
     methods: Sequence[str],
     options: MethodOptions,
     *,
-    targets: Array | Future | None = None,
-    times: Future | None = None,
+    targets: Any = None,
+    times: Future[Any] | None = None,
     name: str = "",
     kind: type[Scorer] = Scorer,
-    learn_from: Future | None = None,
-) -> tuple[Future, ScorerFacts]:
+    learn_from: Future[Any] | None = None,
+) -> tuple[Future[Any], ScorerFacts]:
     """A scorer on `graph`. Models are learned from it, or from `learn_from`, and kept as `name`."""
     cluster = session.cluster
 
-    def scorer_on(graph: Future, **more: Any) -> Future:
+    def scorer_on(graph: Future[Any], **more: Any) -> Future[Any]:
         make = partial(kind, methods=methods, options=options, targets=targets, **more)
         return cluster.submit(_scorer, make, graph)
 
@@ -98,18 +100,15 @@ def _scorer(make: "partial[Scorer]", graph: Any) -> Scorer:
     return make(graph)
 
 
-def _model(cluster: Cluster, scorer: Future, family: str) -> bytes:
+def _model(cluster: Cluster, scorer: Future[Any], family: str) -> bytes:
     model: bytes = cluster.result(cluster.submit(lambda one: one.families[family].learn(), scorer))
     return model
 
 
-def _indexed(cluster: Cluster, graph: Future) -> Future:
+def _indexed(cluster: Cluster, graph: Future[Any]) -> Future[Any]:
     """The graph with its triangles, listed in partitions and joined into one index."""
     layout = cluster.submit(Layout.of, graph)
-    ranges = cluster.result(cluster.submit(lambda one: partition_rows(one.graph), layout))
-    parts = tuple(cluster.submit(_index_part, layout, rows) for rows in ranges)
-    return cluster.submit(Indexes, graph, layout, parts)
-
-
-def _index_part(layout: Layout, rows: range) -> Any:
-    return index_rows(layout.graph, rows)
+    edges = cluster.submit(lambda one: Oriented.of(one.graph), layout)
+    parts = min(max(cluster.threads, 2), _MOST_INDEX_PARTS)
+    shares = [cluster.submit(TriangleIndex.of, edges, part, parts) for part in range(parts)]
+    return cluster.submit(Indexes, graph, layout, cluster.submit(TriangleIndex.join, shares))

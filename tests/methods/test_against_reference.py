@@ -42,10 +42,10 @@ def check(graph, seeds, rankings, options, k, targets=None):
             )
 
 
-def sweep(scorer, seeds, k, order=lambda slabs: slabs):
+def sweep(scorer, seeds, k, order=lambda slabs: slabs, slab_width=16):
     """Every slab in the given order, and then each section's merge."""
-    plan = Sweep(scorer.families["pagerank"], seeds, k, slab_width=16, section_size=7)
-    slabs = range(-(-scorer.context.candidates.allowed.sum() // 16))
+    plan = Sweep(scorer.families["pagerank"], seeds, k, slab_width, section_size=7)
+    slabs = range(-(-scorer.context.candidates.allowed.sum() // slab_width))
     found = {slab: list(plan.survivors(slab)) for slab in order(slabs)}
     each = len(plan.depths)
     sections = [

@@ -12,9 +12,16 @@ import numpy as np
 
 from distpair.graph.indexes import built_once
 from distpair.graph.jit import Array
-from distpair.graph.lanes import whole_blocks
 from distpair.methods.family import Block, Family, batches
-from distpair.methods.local.two_steps import INTERSECTION, MAXIMUM, PRODUCT, UNION, score_overlaps
+from distpair.methods.local.two_steps import (
+    INTERSECTION,
+    MAXIMUM,
+    PRODUCT,
+    UNION,
+    Scratch,
+    padded,
+    score_overlaps,
+)
 from distpair.methods.ranking import Ranking
 
 _SCORES_PER_BATCH = 2**19
@@ -32,42 +39,52 @@ class _Overlap(Family):
         return 3e-6 + 1e-9 * reach + 3e-10 * min(16 * reach, len(degrees)) * len(self.methods)
 
     def blocks(self, seeds: Array) -> Iterator[Block]:
-        count = self.graph.node_count
+        count, scratch = self.graph.node_count, Scratch.of(self._node_values[1])
         for first, batch in batches(seeds, max(_SCORES_PER_BATCH // count, 1)):
-            vectors = np.zeros((len(self.methods), len(batch), whole_blocks(count)))
-            self._score(batch, vectors, Ranking.empty(0, 1))
-            for method, scores in zip(self.methods, vectors, strict=True):
-                yield Block(method, first, np.ascontiguousarray(scores[:, :count]))
+            vectors = np.empty((len(self.methods) * len(batch), count))
+            self._score(batch, scratch, vectors, Ranking.empty(0, 1))
+            for method, scores in zip(
+                self._forms, np.split(vectors, len(self.methods)), strict=True
+            ):
+                yield Block(method, first, scores)
 
     def top(self, seeds: Array, k: int) -> dict[str, Ranking]:
         ranking = Ranking.empty(len(self.methods) * len(seeds), k)
-        self._score(seeds, np.zeros((0, 0, 0)), ranking)
+        self._score(seeds, Scratch.of(self._node_values[1]), np.zeros((0, 0)), ranking)
         nodes, scores = (np.split(array, len(self.methods)) for array in ranking.sort())
-        return dict(zip(self.methods, map(Ranking, nodes, scores), strict=True))
+        return dict(zip(self._forms, map(Ranking, nodes, scores), strict=True))
+
+    @property
+    def _forms(self) -> dict[str, int]:
+        """Each method's form, in the kernel's order."""
+        whole = UNION if self.options.neighbourhood == "union" else INTERSECTION
+        forms = {
+            name: {"": whole, "max": MAXIMUM, "mul": PRODUCT}[name[3:]] for name in self.methods
+        }
+        return dict(sorted(forms.items(), key=lambda item: item[1]))
 
     @built_once
-    def _weights(self) -> Array:
+    def _node_values(self) -> tuple[Array, Array]:
+        """Each node's weight and degree, in the narrowest type that keeps their sums exact."""
         degrees = self.graph.degrees
         if self.normalised:
-            return np.ones(len(degrees))
-        weights: Array = (degrees > 1) / np.log(np.maximum(degrees, 2))
-        return np.round(weights / _QUANTUM) * _QUANTUM
+            dtype = np.float32 if degrees.max() < 2**22 else np.float64
+            return np.ones(len(degrees), dtype), padded(degrees, dtype)
+        weights = (degrees > 1) / np.log(np.maximum(degrees, 2))
+        return np.round(weights / _QUANTUM) * _QUANTUM, padded(degrees, np.float64)
 
-    def _score(self, seeds: Array, vectors: Array, ranking: Ranking) -> None:
-        graph, candidates = self.graph, self.context.candidates
-        whole = UNION if self.options.neighbourhood == "union" else INTERSECTION
-        forms = [{"": whole, "max": MAXIMUM, "mul": PRODUCT}[name[3:]] for name in self.methods]
-        ordered, rows = self._by_anchor(seeds)
+    def _score(self, seeds: Array, scratch: Scratch, vectors: Array, ranking: Ranking) -> None:
+        candidates = self.context.candidates
         score_overlaps(
-            graph.indptr,
-            graph.indices,
-            self._weights,
+            self.graph.indptr,
+            self.graph.indices,
+            *self._node_values,
             self.normalised,
-            np.array(forms),
-            ordered,
-            rows,
+            np.array(list(self._forms.values())),
+            *self._by_anchor(seeds),
             candidates.allowed,
             candidates.most_joins,
+            scratch,
             vectors,
             *ranking,
         )

@@ -1,135 +1,234 @@
 """The kernel of Jaccard and Adamic–Adar: weighted counts of two-step paths from a seed.
 
 Seeds come grouped by their first end, the anchor, whose sums are kept while the other end varies.
-Three vectors sum the weight of each z ∈ Γ(w): over the anchor's neighbours, over the neighbours of
-both ends, and over the other end's own. Blocks of sixteen nodes that no path reached are skipped.
+A second vector collects the paths from the other end, in the order that lets each form read it:
+through its own neighbours (for the union), then through the common ones too (for the maximum and
+the product). Stretches of nodes that no path has reached are skipped.
 """
 
-from typing import Any
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from distpair.graph.jit import Array, inline, kernel
-from distpair.graph.lanes import WIDTH, at_least, load, lowest_bit, maximum, splat, store
+from distpair.graph.jit import Array, bare_kernel, inline
+from distpair.graph.lanes import (
+    WIDTH,
+    aligned_zeros,
+    at_least,
+    load,
+    lowest_bit,
+    maximum,
+    splat,
+    store,
+)
 from distpair.methods.candidates import mark_joins
 from distpair.methods.ranking import offer
 
-UNION, INTERSECTION, MAXIMUM, PRODUCT = range(4)
+INTERSECTION, UNION, MAXIMUM, PRODUCT = range(4)  # the order in which they must be asked for
+_STRETCH_BITS = 6
+_STRETCH = 1 << _STRETCH_BITS
+_SLACK = 1 - 1e-6  # The vector test may round; whatever passes it is scored again exactly.
+
+
+class Scratch(NamedTuple):
+    """One thread's work space, which is all zeros between calls."""
+
+    anchored: Array
+    varying: Array
+    reached: Array  # for each stretch: 1 from the anchor, 2 from the other end
+    joins: Array
+    near_anchor: Array
+
+    @classmethod
+    def of(cls, degrees: Array) -> Self:
+        size = len(degrees)
+        anchored, varying = (aligned_zeros((size,), degrees.dtype) for _ in range(2))
+        reached = np.zeros(size // _STRETCH, np.uint8)
+        return cls(anchored, varying, reached, np.zeros(size, np.int8), np.zeros(size, np.bool_))
+
+
+def padded(values: Array, dtype: type[np.floating]) -> Array:
+    """A value for each node, and zeros up to the end of the last stretch."""
+    array = aligned_zeros((-(-len(values) // _STRETCH) * _STRETCH,), dtype)
+    array[: len(values)] = values
+    return array
 
 
 @inline
 def _spread(
-    indptr: Array, indices: Array, node: int, weight: float, sums: Array, reached: Array
+    indptr: Array, indices: Array, node: int, weight: float, sums: Array, reached: Array, mark: int
 ) -> None:
-    for slot in range(np.uint64(indptr[node]), np.uint64(indptr[node + 1])):
+    slots = range(np.uint64(indptr[node]), np.uint64(indptr[node + 1]))
+    for slot in slots:
         sums[indices[slot]] += weight
-        reached[indices[slot] >> np.uint32(4)] = 1
+    for slot in range(np.uint64(indptr[node]), np.uint64(indptr[node + 1] if mark else 0)):
+        reached[indices[slot] >> np.uint64(_STRETCH_BITS)] |= mark
 
 
 @inline
-def _overlap(shared: Any, degrees: Any, size: int, normalised: bool) -> Any:
+def _mark_for(indptr: Array, indices: Array, end: int, reached: Array, mark: int) -> int:
+    """`mark`, or 0 after marking everything, if there are too many paths to be worth marking."""
+    paths = 0
+    for slot in range(indptr[end], indptr[end + 1]):
+        paths += indptr[indices[slot] + 1] - indptr[indices[slot]]
+    if paths < 4 * len(reached):
+        return mark
+    for stretch in range(len(reached)):
+        reached[stretch] |= mark
+    return 0
+
+
+@bare_kernel
+def _clear(sums: Array, reached: Array, mark: int, unmark: bool) -> None:
+    for stretch in range(len(reached)):
+        if reached[stretch] & mark:
+            for block in range(4 * stretch, 4 * stretch + 4):
+                store(sums, block, splat(sums, 0))
+            reached[stretch] ^= mark * unmark
+
+
+@inline
+def _score(
+    form: int, normalised: bool, first: float, second: float, degree: float, sizes: tuple[int, int]
+) -> float:
+    if form <= UNION:
+        first = second + first * (form == UNION)
     if normalised:
-        return shared / maximum(degrees + splat(shared, size) - shared, splat(shared, 1))
-    return shared
+        first /= max(degree + sizes[0] - first, 1)
+        second /= max(degree + sizes[1] - second, 1)
+    return first if form <= UNION else max(first, second) if form == MAXIMUM else first * second
 
 
-@kernel
+@bare_kernel
+def _rank(
+    form: int,
+    normalised: bool,
+    sizes: tuple[int, int],
+    degrees: Array,
+    scratch: Scratch,
+    allowed: Array,
+    most_joins: int,
+    row: int,
+    nodes: Array,
+    scores: Array,
+) -> None:
+    anchored, varying, reached, joins, _ = scratch
+    zero, one, tiny = splat(degrees, 0), splat(degrees, 1), np.finfo(degrees.dtype).tiny
+    first_size, second_size = splat(degrees, sizes[0]), splat(degrees, sizes[1])
+    for stretch in range(len(reached)):
+        if reached[stretch] == 0:
+            continue
+        bar, hopefuls = splat(degrees, max(scores[row, 0] * _SLACK, tiny)), 0
+        for offset in range(4):
+            block = 4 * stretch + offset
+            first = zero if form == INTERSECTION else load(anchored, block)
+            second = load(varying, block)
+            if form <= UNION:
+                first, second = first + second, zero
+            first_total = second_total = one
+            if normalised:
+                first_total = maximum(load(degrees, block) + first_size - first, one)
+                second_total = maximum(load(degrees, block) + second_size - second, one)
+            if form == PRODUCT:
+                passed = at_least(first * second, bar * first_total * second_total)
+            else:
+                passed = at_least(first, bar * first_total) | at_least(second, bar * second_total)
+            hopefuls |= passed << (WIDTH * offset)
+        while hopefuls:
+            node = np.uint64(_STRETCH * stretch + lowest_bit(hopefuls))
+            hopefuls &= hopefuls - 1
+            if joins[node] <= most_joins and allowed[node]:
+                ends = np.float64(anchored[node]), np.float64(varying[node])
+                score = _score(form, normalised, ends[0], ends[1], np.float64(degrees[node]), sizes)
+                offer(nodes, scores, row, np.uint32(node), score)
+
+
+@bare_kernel
 def score_overlaps(
     indptr: Array,
     indices: Array,
     weights: Array,
+    degrees: Array,
     normalised: bool,
     forms: Array,
     seeds: Array,
     rows: Array,
     allowed: Array,
     most_joins: int,
+    scratch: Scratch,
     vectors: Array,
     nodes: Array,
     scores: Array,
 ) -> None:
-    """Fill `vectors[form, row]` if there are any, or else the heap `form · len(seeds) + row`."""
-    words = len(weights) // (8 * WIDTH) + 1
-    sums = np.zeros((5, words * 8 * WIDTH))
-    degrees, anchored, both, own, hidden = sums[0], sums[1], sums[2], sums[3], sums[4]
-    degrees[: len(weights)] = indptr[1:] - indptr[:-1]
-    by_anchor, by_other = np.zeros(words * 8, np.uint8), np.zeros(words * 8, np.uint8)
-    anchor_words, other_words = by_anchor.view(np.uint64), by_other.view(np.uint64)
-    joins, near_anchor = np.zeros(len(weights), np.int8), np.zeros(len(weights), np.bool_)
-    combined, zero = np.empty(WIDTH), splat(own, 0)
-
+    """Fill row `form · len(seeds) + row` of `vectors` if there are any, or else of the heaps."""
+    anchored, varying, reached, joins, near_anchor = scratch
     for at in range(len(seeds)):
         anchor, other = seeds[at, 0], seeds[at, 1]
-        around = indices[indptr[anchor] : indptr[anchor + 1]]
         if at == 0 or anchor != seeds[at - 1, 0]:
             mark_joins(indptr, indices, anchor, joins, 1)
-            for node in around:
-                near_anchor[node] = 1
-                _spread(indptr, indices, node, weights[node], anchored, by_anchor)
-        last_of_anchor = at + 1 == len(seeds) or anchor != seeds[at + 1, 0]
-
+            mark = _mark_for(indptr, indices, anchor, reached, 1)
+            for node in indices[indptr[anchor] : indptr[anchor + 1]]:
+                near_anchor[node] = True
+                _spread(indptr, indices, node, weights[node], anchored, reached, mark)
         mark_joins(indptr, indices, other, joins, 1)
-        beside = indices[indptr[other] : indptr[other + 1]]
+        mark = _mark_for(indptr, indices, other, reached, 2)
+        beside, around = indices[indptr[other] : indptr[other + 1]], int(degrees[anchor])
         common = 0
         for node in beside:
-            if near_anchor[node]:
-                common += 1
-                _spread(indptr, indices, node, weights[node], both, by_other)
-            elif node != anchor:
-                _spread(indptr, indices, node, weights[node], own, by_other)
-        # Γ(e) leaves out the seed's ends, though each is a neighbour of the other: `hidden` has the
-        # paths through them.
-        joined = near_anchor[other]
-        if joined and (most_joins or len(vectors)):
-            _spread(indptr, indices, anchor, weights[anchor], hidden, by_other)
-            _spread(indptr, indices, other, -weights[other], own, by_other)
-            _spread(indptr, indices, other, weights[other], hidden, by_other)
-        union = len(around) + len(beside) - common - 2 * joined
+            common += near_anchor[node]
+        # Paths through one end of an edge lead only to that end's neighbours.
+        through_ends = near_anchor[other] and (most_joins > 0 or len(vectors) > 0)
 
-        for word in range(words):
-            if anchor_words[word] | other_words[word] == 0:
-                continue
-            for block in range(8 * word, 8 * word + 8):
-                from_anchor, degree = load(anchored, block), load(degrees, block)
-                from_both, from_own = load(both, block), load(own, block)
-                from_other = from_both + from_own
-                if most_joins or len(vectors):
-                    from_other += load(hidden, block)
-                    store(hidden, block, zero)
-                for position in range(len(forms)):
-                    form = forms[position]
-                    if form == UNION:
-                        score = _overlap(from_anchor + from_own, degree, union, normalised)
-                    elif form == INTERSECTION:
-                        score = _overlap(from_both, degree, common, normalised)
-                    else:
-                        first = _overlap(from_anchor, degree, len(around), normalised)
-                        second = _overlap(from_other, degree, len(beside), normalised)
-                        score = maximum(first, second) if form == MAXIMUM else first * second
-                    if len(vectors):
-                        if block * WIDTH < len(weights):
-                            store(vectors[position, rows[at]], block, score)
-                        continue
-                    heap = position * len(seeds) + rows[at]
-                    # Nodes come in order, so a later one must be strictly better.
-                    hopefuls = at_least(splat(own, scores[heap, 0]), score) ^ 0xFFFF
-                    if hopefuls:
-                        store(combined, 0, score)
-                    while hopefuls:
-                        lane = lowest_bit(hopefuls)
-                        hopefuls &= hopefuls - 1
-                        node = block * WIDTH + lane
-                        if joins[node] <= most_joins and allowed[node]:
-                            offer(nodes, scores, heap, node, combined[lane])
-                store(both, block, zero)
-                store(own, block, zero)
-                if last_of_anchor:
-                    store(anchored, block, zero)
-            other_words[word] = 0
-            if last_of_anchor:
-                anchor_words[word] = 0
+        has_own = False
+        for position, form in enumerate(forms):
+            if form != INTERSECTION and not has_own:
+                has_own = True
+                for node in beside:
+                    if not near_anchor[node] and node != anchor:
+                        _spread(indptr, indices, node, weights[node], varying, reached, mark)
+            if form == INTERSECTION or (
+                form > UNION and (position == 0 or forms[position - 1] <= UNION)
+            ):
+                for node in beside:
+                    if near_anchor[node] or (node == anchor and through_ends and form > UNION):
+                        _spread(indptr, indices, node, weights[node], varying, reached, mark)
+            if form == UNION and through_ends:  # Γ(e) leaves out the ends themselves.
+                _spread(indptr, indices, other, -weights[other], varying, reached, 2)
 
+            union = around + len(beside) - common - 2 * near_anchor[other]
+            sizes = (
+                (common if form == INTERSECTION else union if form == UNION else around),
+                len(beside),
+            )
+            row = position * len(seeds) + rows[at]
+            if len(vectors):
+                for node in range(vectors.shape[1]):
+                    ends = np.float64(anchored[node]), np.float64(varying[node])
+                    degree = np.float64(degrees[node])
+                    vectors[row, node] = _score(form, normalised, ends[0], ends[1], degree, sizes)
+            else:
+                _rank(
+                    form,
+                    normalised,
+                    sizes,
+                    degrees,
+                    scratch,
+                    allowed,
+                    most_joins,
+                    row,
+                    nodes,
+                    scores,
+                )
+
+            if form == UNION and through_ends:
+                _spread(indptr, indices, other, weights[other], varying, reached, 0)
+            if form == INTERSECTION:
+                _clear(varying, reached, 2, False)
+
+        _clear(varying, reached, 2, True)
         mark_joins(indptr, indices, other, joins, -1)
-        if last_of_anchor:
+        if at + 1 == len(seeds) or anchor != seeds[at + 1, 0]:
+            _clear(anchored, reached, 1, True)
             mark_joins(indptr, indices, anchor, joins, -1)
-            near_anchor[around] = 0
+            for node in indices[indptr[anchor] : indptr[anchor + 1]]:
+                near_anchor[node] = False

@@ -11,12 +11,14 @@ import numpy as np
 
 from distpair.graph.jit import Array
 from distpair.graph.lanes import WIDTH
+from distpair.methods import precision
 from distpair.methods.family import Block, Family, batches
 from distpair.methods.pagerank.solve import Solver
 from distpair.methods.precision import TOLERANCE, drop_noise, working_dtype
 
 _SCORES_PER_BATCH = 2**21
 _FINEST_FLOAT32_ERROR = 1e-13
+_ROUNDING_ERROR = 1e-18  # At this error, nodes that are alike get the same rounded score.
 _FINEST_ERROR = 1e-130  # Squared residuals underflow soon after.
 
 
@@ -33,7 +35,7 @@ class CertifiedFamily(Family):
             yield from (Block(method, first, scores[method]) for method in self.methods)
 
     def memory(self) -> tuple[int, int]:
-        return 0, 8 * self.graph.node_count * (4 * WIDTH + 8 * self.batch_size)
+        return 0, 8 * self.graph.node_count * (5 * WIDTH + 8 * self.batch_size)
 
     @property
     def batch_size(self) -> int:
@@ -42,6 +44,8 @@ class CertifiedFamily(Family):
     @property
     def first_error(self) -> float:
         """Far below what the walk's long-run share of the largest hub would allow."""
+        if self.graph.edge_count <= precision.SMALL_GRAPH_EDGES:
+            return _ROUNDING_ERROR
         hub_share = max(self.graph.degrees.max(), 1) / max(2 * self.graph.edge_count, 1)
         return float(TOLERANCE[self.options.precision] * min(1e-5, hub_share / 100))
 
@@ -81,7 +85,8 @@ class CertifiedFamily(Family):
             np.minimum(allowed, scale, out=allowed)
         if len(empty := np.flatnonzero(allowed == 0)):
             allowed[empty[self.context.candidates.connected(seeds[empty]) == 0]] = np.inf
-        return allowed * TOLERANCE[self.options.precision] / 2
+        allowed *= TOLERANCE[self.options.precision] / 2
+        return allowed
 
     def _certified(self, seeds: Array, error: float) -> dict[str, Array]:
         scores = self.combine(seeds, error)

@@ -1,9 +1,13 @@
 """Personalised PageRank for sixteen sources at once, to a stated error.
 
 With y = D⁻¹x, the system (I − αP)x = (1 − α)e is (D − αA)y = (1 − α)e, which is symmetric and
-positive definite. Conjugate gradients adapt to the graph's own spectrum, and so need fewer products
-than Chebyshev's fixed schedule. Their residual z also gives the bound: D⁻¹A has unit row sums, so
-no entry of y is off by more than max|z| / (1 − α). Each lane stops on its own bound.
+positive definite. It is solved by conjugate gradients, preconditioned by symmetric Gauss–Seidel in
+Eisenstat's form, where an iteration reads each edge no more often than a plain product does and
+half as many iterations are needed.
+
+Write D⁻¹(D − αA) = F + B − I, with F lower and B upper triangular. The iteration runs on
+F⁻¹(F + B − I)B⁻¹. Its residual z also gives the bound: D⁻¹A has unit row sums, so no entry of y is
+off by more than max|z| / (1 − α). Each lane stops on its own bound.
 """
 
 from typing import Any
@@ -11,10 +15,20 @@ from typing import Any
 import numpy as np
 
 from distpair.graph.csr import Csr
-from distpair.graph.jit import Array, inline, kernel
-from distpair.graph.lanes import WIDTH, absolute, aligned_zeros, load, maximum, splat, store
+from distpair.graph.jit import Array, bare_kernel, inline
+from distpair.graph.lanes import (
+    WIDTH,
+    absolute,
+    aligned_zeros,
+    at_least,
+    load,
+    maximum,
+    splat,
+    store,
+)
 
 _NEARLY_SINGULAR = 0.999
+_ALL_LANES = 2**WIDTH - 1
 
 
 class Solver:
@@ -23,23 +37,21 @@ class Solver:
     def __init__(self, graph: Csr, alpha: float, dtype: type[np.floating]) -> None:
         self._graph, self._alpha = graph, alpha
         self.degrees = np.maximum(graph.degrees, 1).astype(dtype)
-        self._vectors = aligned_zeros((4, graph.node_count, WIDTH), dtype)
+        self._rows = graph.indptr, graph.diagonal, graph.indices, alpha / self.degrees
+        self._vectors = aligned_zeros((5, graph.node_count, WIDTH), dtype)
 
     def solve(self, sources: Array, errors: Array | float) -> Array:
         """y for each source, in its lane and within its error. The next call overwrites it."""
-        graph, alpha = self._graph, self._alpha
-        y, z, p, q = self._vectors
+        y, z, p, t, w = self._vectors
         self._vectors[:3] = 0
-        lanes = np.arange(len(sources))
-        z[sources, lanes] = p[sources, lanes] = (1 - alpha) / self.degrees[sources]
+        lanes, scalars = np.arange(len(sources)), np.zeros((4, WIDTH), y.dtype)
+        z[sources, lanes] = (1 - self._alpha) / self.degrees[sources]
         limits = np.zeros(WIDTH)
-        limits[lanes] = errors * (1 - alpha)
-        energy = np.zeros(WIDTH, y.dtype)
-        energy[lanes] = z[sources, lanes] ** 2 * self.degrees[sources]
-        _converge(graph.indptr, graph.indices, self.degrees, alpha, limits, energy, y, z, p, q)
-        if alpha > _NEARLY_SINGULAR:
+        limits[lanes] = errors * (1 - self._alpha)
+        _converge(self._rows, self.degrees, int(sources.min()), limits, scalars, y, z, p, t, w)
+        if self._alpha > _NEARLY_SINGULAR:
             # Rounding is magnified by 1/(1 − α), but only in the total mass, which is known.
-            for lane in lanes[graph.degrees[sources] > 0]:
+            for lane in lanes[self._graph.degrees[sources] > 0]:
                 y[:, lane] /= (y[:, lane] * self.degrees).sum()
         result: Array = y
         return result
@@ -47,46 +59,56 @@ class Solver:
 
 def seconds_per_solve(graph: Csr, alpha: float) -> float:
     """A rough cost for one source, in a full batch."""
-    products = min(6 / np.sqrt(1 - alpha), 200)
-    return float(products * (1.8e-9 * graph.edge_count + 12e-9 * graph.node_count) / WIDTH) + 5e-6
+    products = min(3.5 / np.sqrt(1 - alpha), 200)
+    return float(products * (2.5e-9 * graph.edge_count + 40e-9 * graph.node_count) / WIDTH) + 5e-6
 
 
 @inline
 def _sum_rows(vectors: Array, indices: Array, start: int, stop: int) -> Any:
-    first = second = third = fourth = splat(vectors, 0)
+    first = second = splat(vectors, 0)
     slot = np.uint64(start)
-    for _ in range((stop - start) >> 2):
+    for _ in range((stop - start) >> 1):
         first += load(vectors, indices[slot])
         second += load(vectors, indices[slot + np.uint64(1)])
-        third += load(vectors, indices[slot + np.uint64(2)])
-        fourth += load(vectors, indices[slot + np.uint64(3)])
-        slot += np.uint64(4)
-    for rest in range(slot, np.uint64(stop)):
-        first += load(vectors, indices[rest])
-    return (first + second) + (third + fourth)
+        slot += np.uint64(2)
+    if slot < np.uint64(stop):
+        first += load(vectors, indices[slot])
+    return first + second
 
 
-@kernel
+@bare_kernel
 def _converge(
-    indptr: Array,
-    indices: Array,
+    rows: tuple[Array, Array, Array, Array],
     degrees: Array,
-    alpha: float,
+    first_source: int,
     limits: Array,
-    energy: Array,
+    scalars: Array,
     y: Array,
     z: Array,
     p: Array,
-    q: Array,
+    t: Array,
+    w: Array,
 ) -> None:
-    """`energy` is zᵀDz in the lanes that are still running, and 0 in the others."""
-    step, turn, largest = np.zeros_like(energy), np.zeros_like(energy), np.zeros_like(energy)
-    while energy.max() > 0:
+    indptr, diagonal, indices, shares = rows
+    # `energy` is zᵀDz in the lanes that are still running, and 0 in the others.
+    energy, step, turn, largest = scalars[0], scalars[1], scalars[2], scalars[3]
+    left = splat(y, 0)
+    for node in range(first_source, len(degrees)):
+        below = _sum_rows(z, indices, indptr[node], diagonal[node])
+        store(z, node, load(z, node) + splat(y, shares[node]) * below)
+        left += splat(y, degrees[node]) * load(z, node) * load(z, node)
+    store(energy, 0, left)
+
+    while at_least(splat(y, 0), load(energy, 0)) != _ALL_LANES:
+        for node in range(len(degrees) - 1, -1, -1):  # t = B⁻¹p
+            store(p, node, load(z, node) + load(turn, 0) * load(p, node))
+            above = _sum_rows(t, indices, diagonal[node], indptr[node + 1])
+            store(t, node, load(p, node) + splat(y, shares[node]) * above)
         curvature = splat(y, 0)
-        for node in range(len(degrees)):
-            around = _sum_rows(p, indices, indptr[node], indptr[node + 1])
-            image = load(p, node) - splat(y, alpha / degrees[node]) * around
-            store(q, node, image)
+        for node in range(len(degrees)):  # w = F⁻¹(p − t), so that p's image is t + w
+            below = _sum_rows(w, indices, indptr[node], diagonal[node])
+            image = load(p, node) + splat(y, shares[node]) * below
+            store(w, node, image - load(t, node))
             curvature += splat(y, degrees[node]) * load(p, node) * image
         store(step, 0, curvature)
         for lane in range(WIDTH):
@@ -94,7 +116,8 @@ def _converge(
 
         left = peak = splat(y, 0)
         for node in range(len(degrees)):
-            residual = load(z, node) - load(step, 0) * load(q, node)
+            store(y, node, load(y, node) + load(step, 0) * load(t, node))
+            residual = load(z, node) - load(step, 0) * (load(t, node) + load(w, node))
             store(z, node, residual)
             left += splat(y, degrees[node]) * residual * residual
             peak = maximum(peak, absolute(residual))
@@ -105,7 +128,3 @@ def _converge(
                 energy[lane], turn[lane] = turn[lane], turn[lane] / energy[lane]
             else:
                 energy[lane] = turn[lane] = 0
-
-        for node in range(len(degrees)):
-            store(y, node, load(y, node) + load(step, 0) * load(p, node))
-            store(p, node, load(z, node) + load(turn, 0) * load(p, node))

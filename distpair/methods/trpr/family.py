@@ -20,6 +20,7 @@ _Start = tuple[tuple[Array, Array], Array | float]
 class Trpr(Family):
     name = "trpr"
     needs_triangles = True
+    _starts_on_pair = True
 
     @property
     def seconds_per_seed(self) -> float:
@@ -73,7 +74,7 @@ class Trpr(Family):
         where, start = self._start(seeds)
         vectors.fill(0)
         x, y, z = vectors
-        if type(self) is Trpr and type(tensor) is Tensor:
+        if self._starts_on_pair and tensor.is_whole:
             x[where] = (1 - alpha) * start
             first_step(tensor.graph.indptr, tensor.graph.indices, seeds, weighted, alpha, x)
             yield x
@@ -92,6 +93,8 @@ class Trpr(Family):
 
 class StarTrpr(Trpr):
     """`trpr` for a single node, started evenly from it and its neighbours."""
+
+    _starts_on_pair = False
 
     def _start(self, seeds: Array) -> _Start:
         graph = self.context.indexes.layout.graph

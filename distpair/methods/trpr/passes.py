@@ -5,69 +5,71 @@ Vectors have a row for each node and the index's spare row, which is zero in x a
 
 import numpy as np
 
-from distpair.graph.jit import Array, kernel
+from distpair.graph.jit import Array, bare_kernel, inline, kernel
 from distpair.graph.lanes import WIDTH, load, maximum, prefetch, splat, store
 from distpair.graph.triangle_index import GROUP, LOOKAHEAD
 
+_SOON = 2  # groups
 _RUN = 256  # Long sums are added in runs, to keep float32 from drifting.
 
 
-@kernel
+@bare_kernel
 def add_product(
     first_row: int,
     starts: Array,
     ends: Array,
-    counts: Array,
+    lengths: Array,
     apexes: Array,
     edge_weight: float,
     x: Array,
     y: Array,
     z: Array,
 ) -> None:
-    """z += (T[x] + edge_weight·A)·y, over the edges of one part of the index."""
+    """z += (T[x] + edge_weight·A)·y, over one part of the index.
+
+    For the edge (i, j), with X and Y the sums of x and y over its apexes, i gains X·y_j and j gains
+    X·y_i + Y·x_i. The four edges of a group are spelled out so that their sums stay in registers.
+    """
     slot = np.uint64(0)
     for row in range(len(starts) - 1):
         node = first_row + row
-        own, gathered = load(y, node), splat(y, 0)
+        own_x, own_y, gained = load(x, node), load(y, node), splat(y, 0)
         for group in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
+            at = group * np.uint64(GROUP)
             for member in range(GROUP):
-                upcoming = ends[group + np.uint64(LOOKAHEAD), member]
-                prefetch(x, upcoming)
-                prefetch(y, upcoming)
-                prefetch(z, upcoming)
-            first = second = third = fourth = splat(x, edge_weight)
-            for _ in range(counts[group, 0]):
-                first += load(x, apexes[slot])
-                second += load(x, apexes[slot + np.uint64(1)])
-                third += load(x, apexes[slot + np.uint64(2)])
-                fourth += load(x, apexes[slot + np.uint64(3)])
+                prefetch(x, ends[at + np.uint64(GROUP * LOOKAHEAD + member)])
+                prefetch(y, ends[at + np.uint64(GROUP * LOOKAHEAD + member)])
+                prefetch(z, ends[at + np.uint64(GROUP * _SOON + member)])
+            xa = xb = xc = xd = splat(x, edge_weight)
+            ya = yb = yc = yd = splat(y, 0)
+            for _ in range(lengths[group]):
+                a, b, c, d = _four(apexes, slot)
+                xa, xb, xc, xd = xa + load(x, a), xb + load(x, b), xc + load(x, c), xd + load(x, d)
+                ya, yb, yc, yd = ya + load(y, a), yb + load(y, b), yc + load(y, c), yd + load(y, d)
                 slot += np.uint64(GROUP)
-            a, b, c, d = ends[group, 0], ends[group, 1], ends[group, 2], ends[group, 3]
-            gathered += (first * load(y, a) + second * load(y, b)) + (
-                third * load(y, c) + fourth * load(y, d)
-            )
-            store(z, a, load(z, a) + first * own)
-            store(z, b, load(z, b) + second * own)
-            store(z, c, load(z, c) + third * own)
-            store(z, d, load(z, d) + fourth * own)
-        store(z, node, load(z, node) + gathered)
+            a, b, c, d = _four(ends, at)
+            gained += (xa * load(y, a) + xb * load(y, b)) + (xc * load(y, c) + xd * load(y, d))
+            store(z, a, load(z, a) + xa * own_y + ya * own_x)
+            store(z, b, load(z, b) + xb * own_y + yb * own_x)
+            store(z, c, load(z, c) + xc * own_y + yc * own_x)
+            store(z, d, load(z, d) + xd * own_y + yd * own_x)
+        store(z, node, load(z, node) + gained)
 
 
-@kernel
-def add_row_sums(
-    first_row: int, starts: Array, ends: Array, counts: Array, x: Array, sums: Array
-) -> None:
+@inline
+def _four(nodes: Array, at: np.uint64) -> tuple[int, int, int, int]:
+    return nodes[at], nodes[at + np.uint64(1)], nodes[at + np.uint64(2)], nodes[at + np.uint64(3)]
+
+
+@bare_kernel
+def add_row_sums(indptr: Array, indices: Array, counts: Array, x: Array, sums: Array) -> None:
     """sums += T[x]·1, which is W·x where W holds each edge's number of triangles."""
-    for row in range(len(starts) - 1):
-        node = first_row + row
+    for node in range(len(indptr) - 1):
         own, even, odd = load(x, node), splat(x, 0), splat(x, 0)
-        for group in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
-            if counts[group, 0] == 0:
-                break
-            for member in range(GROUP):
-                other, count = ends[group, member], splat(x, counts[group, member])
-                even, odd = odd, even + count * load(x, other)
-                store(sums, other, load(sums, other) + count * own)
+        for slot in range(np.uint64(indptr[node]), np.uint64(indptr[node + 1])):
+            other, count = indices[slot], splat(x, counts[slot])
+            even, odd = odd, even + count * load(x, other)
+            store(sums, other, load(sums, other) + count * own)
         store(sums, node, load(sums, node) + (even + odd))
 
 

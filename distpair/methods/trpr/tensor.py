@@ -11,17 +11,18 @@ from distpair.methods.trpr.passes import add_product, add_row_sums
 class Tensor:
     """Products with T[x] + A. Nodes are numbered by their place in the layout."""
 
+    is_whole = True
+
     def __init__(self, indexes: Indexes, dtype: type[np.floating]) -> None:
         self.graph, self._index = indexes.layout.graph, indexes.triangles
         self.degrees = aligned_zeros((self.graph.node_count + 1, WIDTH), dtype)
         self.degrees[:-1] = self.graph.degrees[:, None]
 
     def add_row_sums(self, x: Array, sums: Array) -> None:
-        for part in self._index:
-            add_row_sums(part.first_row, part.starts, part.ends, part.counts, x, sums)
+        add_row_sums(*self._index.edges, self._index.counts, x, sums)
 
     def add_product(self, x: Array, y: Array, z: Array, edge_weight: float = 1.0) -> None:
-        for part in self._index:
+        for part in self._index.parts:
             add_product(*part, edge_weight, x, y, z)
 
 
@@ -32,6 +33,8 @@ class LoetoTensor(Tensor):
     triangles is added afterwards. Subtracting the lost ones would leave rounding noise where a
     score must be exactly zero.
     """
+
+    is_whole = False
 
     def __init__(self, indexes: Indexes, dtype: type[np.floating], seeds: Array) -> None:
         super().__init__(indexes, dtype)

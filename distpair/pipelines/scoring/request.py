@@ -23,10 +23,10 @@ from distpair.pipelines.session import Inputs
 class Work:
     """What shards are made from. Tasks carry these futures and a range, never an array."""
 
-    scorer: Future
+    scorer: Future[Any]
     facts: ScorerFacts
-    ids: Future
-    seeds: Future  # a column for each node of a seed
+    ids: Future[Any]
+    seeds: Future[Any]  # a column for each node of a seed
     count: int
     k: int
 
