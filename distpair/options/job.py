@@ -5,9 +5,19 @@ from typing import Any
 
 from distpair.options.base import Options, require, require_one_of
 from distpair.options.cluster import ClusterOptions
+from distpair.options.evaluation import ReproduceOptions
 from distpair.options.inputs import InputOptions
 
 METRICS = ("success", "recall", "mrr", "auc")
+NODE_LISTS = ("seeds", "targets")
+
+
+class JobOptions(Options, frozen=True, kw_only=True):
+    """The keys at the top of a job file."""
+
+    edges: tuple[str, ...] = ()
+    out: str | None = None
+    overwrite: bool = False
 
 
 class Floor(Options, frozen=True, kw_only=True):
@@ -49,7 +59,12 @@ class Step:
     @property
     def files(self) -> dict[str, str]:
         """The step's own inputs, by keyword: its seeds and targets, where it has them."""
-        return {key: self.keywords[key] for key in ("seeds", "targets") if self.keywords.get(key)}
+        return {key: self.keywords[key] for key in NODE_LISTS if self.keywords.get(key)}
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """As the step's manifest records them."""
+        return {key: value for key, value in self.keywords.items() if key not in NODE_LISTS}
 
 
 @dataclass(frozen=True)
@@ -63,4 +78,16 @@ class Job:
     cluster: ClusterOptions
     steps: tuple[Step, ...]
     recurring: RecurringOptions | None = None
+    overwrite: bool = False
+
+
+@dataclass(frozen=True)
+class Reproduction:
+    """A job file that runs the paper's experiments on the folder `graphs`."""
+
+    name: str
+    graphs: str
+    out: str
+    cluster: ClusterOptions
+    options: ReproduceOptions
     overwrite: bool = False

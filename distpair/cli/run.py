@@ -1,0 +1,76 @@
+"""`distpair run`."""
+
+from typing import Any
+
+import click
+
+from distpair.cli import diagnose, evaluate, score
+from distpair.cli.cluster_flags import cluster_flags
+from distpair.cli.flags import method_flags, methods_flag, targets_flag
+from distpair.cli.input_flags import input_flags
+from distpair.cli.tables import printable
+
+BELOW_FLOOR = 3
+
+_SUMMARIES = {
+    "score": score.summary,
+    "score_nodes": score.summary,
+    "evaluate": evaluate.summary,
+    "diagnose": diagnose.summary,
+}
+
+
+def _one_or_several(_context: click.Context, _flag: click.Parameter, values: Any) -> Any:
+    return values[0] if len(values) == 1 else values or None
+
+
+def _count_or_word(_context: click.Context, _flag: click.Parameter, text: str | None) -> Any:
+    return int(text) if text and text.isdecimal() else text
+
+
+@click.command("run")
+@click.argument("job_file", metavar="JOB.toml")
+@click.option("--dry-run", is_flag=True, help="Only print the plan, with its time and memory.")
+@click.option(
+    "--edges", multiple=True, metavar="PATH", callback=_one_or_several, help="Repeatable."
+)
+@click.option("--out", metavar="DIR", help="The job's folder: a path or a URL.")
+@click.option("--overwrite/--no-overwrite", default=None, help="Whether to run every step anew.")
+@methods_flag("The methods of every step. Repeatable.")
+@click.option(
+    "--top-k",
+    type=int,
+    multiple=True,
+    callback=_one_or_several,
+    help="How many to list, and where evaluations cut off.",
+)
+@click.option("--seeds", metavar="FILE", help="Score the seeds in this file.")
+@click.option("--sample", type=int, metavar="N", help="Score N random seeds.")
+@targets_flag
+@click.option("--trials", metavar="N|all", callback=_count_or_word, help="Of each evaluation.")
+@click.option("--repeats", type=int, help="Of each evaluation.")
+@method_flags
+@input_flags
+@cluster_flags
+@click.pass_context
+def command(context: click.Context, /, job_file: str, dry_run: bool, **overrides: Any) -> None:
+    """Run the steps of a job file, and print the path of its report last.
+
+    A flag overrides its key in every step that can have it. Exit status 3 means that the job
+    finished, but a metric is below its floor.
+    """
+    from distpair.pipelines.job import run_job
+    from distpair.pipelines.job_plan import plan_job
+
+    if dry_run:
+        for line in plan_job(job_file, **overrides):
+            click.echo(printable(line))
+        return
+    result = run_job(job_file, **overrides)
+    for name, run in result.runs.items():
+        click.echo(f"[{name}]\n{_SUMMARIES[run.manifest['command']](run)}\n")
+    for breach in result.breaches:
+        click.echo(breach, err=True)
+    click.echo(result.report)
+    if result.breaches:
+        context.exit(BELOW_FLOOR)

@@ -1,0 +1,69 @@
+"""A job's dry run: what it would do, and at what cost. Writes nothing."""
+
+import json
+import os
+import time
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from distpair.io.runs.folder import RunFolder
+from distpair.io.urls import redact
+from distpair.options.job import Job, Reproduction
+from distpair.pipelines.estimate import Estimate
+from distpair.pipelines.job import check_folders
+from distpair.pipelines.job_file import read_job
+from distpair.pipelines.steps import estimate_step, open_graph
+
+
+def plan_job(file: str | os.PathLike[str], **overrides: Any) -> Iterator[str]:
+    """The plan line by line, as each step's estimate arrives."""
+    job = read_job(file, overrides)
+    return _plan_reproduction(job) if isinstance(job, Reproduction) else _plan_steps(job)
+
+
+def _plan_steps(job: Job) -> Iterator[str]:
+    out = RunFolder(job.out, job.input.storage_options)
+    if not job.recurring:
+        check_folders(job, out)
+    began = time.perf_counter()
+    with open_graph(job, None) as (cluster, graph):
+        loading = time.perf_counter() - began
+        yield f"Input: {', '.join(graph.names)}"
+        yield f"Output: {'a dated folder in ' if job.recurring else ''}{out.location()}"
+        yield f"Cluster: workers {len(cluster.workers)}, threads {cluster.threads}."
+        estimates = []
+        for step in job.steps:
+            estimates.append(estimate_step(job, step, cluster, graph))
+            floors = [f"Floor: {floor.label()} at least {floor.at_least}." for floor in step.floors]
+            yield from _section(
+                step.name, _settings(step.keywords), *floors, *estimates[-1].lines()
+            )
+    total = Estimate(
+        seconds=loading + sum(estimate.seconds for estimate in estimates),
+        core_seconds=loading + sum(estimate.core_seconds for estimate in estimates),
+        memory_bytes=max(estimate.memory_bytes for estimate in estimates),
+    )
+    yield from _section("The whole job, from the start", *total.lines())
+
+
+def _plan_reproduction(job: Reproduction) -> Iterator[str]:
+    yield f"Input: {redact(job.graphs)}"
+    yield f"Output: {redact(job.out)}"
+    yield from _section("reproduce", _settings(job.options.as_dict()), "Time: not estimated.")
+
+
+def _section(title: str, *lines: str) -> list[str]:
+    return ["", title, *(f"  {line}" for line in lines)]
+
+
+def _settings(keywords: Mapping[str, Any]) -> str:
+    """As the job file would spell them.
+
+    >>> _settings({"methods": ["aa"], "sample": None, "seeds": "s3://ada:secret@bucket/seeds.csv"})
+    'methods = ["aa"], seeds = "s3://bucket/seeds.csv"'
+    """
+    return ", ".join(
+        f"{key} = {redact(json.dumps(value, ensure_ascii=False))}"
+        for key, value in keywords.items()
+        if value not in (None, [])
+    )
