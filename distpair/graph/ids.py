@@ -65,18 +65,43 @@ class NodeIds:
 
 
 def unite(id_lists: Sequence[pa.Array]) -> tuple[pa.Array, list[Array]]:
-    """The sorted distinct ids of all the lists, and where each list's ids went (-1 for null).
+    """The sorted distinct ids of all the lists, and where each list's ids went.
 
     Integers become text if any list holds text.
+
+    >>> ids, places = unite([pa.array([9, 10]), pa.array(["9", "a"])])
+    >>> ids.to_pylist(), [one.tolist() for one in places]
+    (['10', '9', 'a'], [[1, 0], [1, 2]])
     """
-    is_text = any(pa.types.is_string(ids.type) and ids.null_count < len(ids) for ids in id_lists)
+    is_text = any(pa.types.is_string(ids.type) and len(ids) for ids in id_lists)
     kind = pa.string() if is_text else pa.int64()
     try:
-        encoded = pa.concat_arrays([ids.cast(kind) for ids in id_lists]).dictionary_encode()
+        listed = pa.concat_arrays([ids.cast(kind) for ids in id_lists])
     except (pa.ArrowInvalid, pa.ArrowCapacityError):
         raise InputError("the node ids take more than 2 GiB: use integer ids") from None
+    distinct, ranks = rank_ids(listed)
+    return distinct, np.split(ranks, np.cumsum([len(ids) for ids in id_lists])[:-1])
+
+
+def rank_ids(ids: pa.Array) -> tuple[pa.Array, Array]:
+    """The sorted distinct ids, as int64 or strings, and each id's place among them."""
+    if pa.types.is_integer(ids.type) and len(ids):
+        values = to_numpy(ids)
+        low, high = int(values.min()), int(values.max())
+        if high - low < min(16 * len(values) + 2**16, 2**26):  # Close together: no hashing.
+            offsets = np.subtract(values, low, dtype=np.int64)
+            is_used = np.zeros(high - low + 1, np.bool_)
+            is_used[offsets] = True
+            used = np.flatnonzero(is_used)
+            return from_numpy(used + low), _inverse(used, len(is_used)).take(offsets)
+        ids = ids.cast(pa.int64())
+    encoded = ids.dictionary_encode()
     order = pc.sort_indices(encoded.dictionary)
-    ranks = np.full(len(order) + 1, -1, np.int32)  # The spare last entry serves the nulls.
-    ranks[to_numpy(order)] = np.arange(len(order))
-    ends = np.cumsum([len(ids) for ids in id_lists])
-    return encoded.dictionary.take(order), np.split(ranks[positions(encoded.indices)], ends[:-1])
+    ranks = _inverse(to_numpy(order), len(order)).take(to_numpy(encoded.indices))
+    return encoded.dictionary.take(order), ranks
+
+
+def _inverse(order: Array, size: int) -> Array:
+    places = np.empty(size, np.int32)
+    places[order] = np.arange(len(order), dtype=np.int32)
+    return places

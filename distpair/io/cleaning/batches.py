@@ -98,7 +98,8 @@ def pack(low: Array, high: Array) -> Array:
 
 def unpack(keys: Array) -> Array:
     edges = np.empty((len(keys), 2), np.uint32)
-    edges[:, 0], edges[:, 1] = keys >> 32, keys
+    np.right_shift(keys, 32, out=edges[:, 0], casting="unsafe")
+    edges[:, 1] = keys
     return edges
 
 

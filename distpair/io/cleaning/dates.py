@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from distpair.errors import InputError
-from distpair.graph.arrow import from_numpy, to_numpy
+from distpair.graph.arrow import from_numpy, matches, to_numpy
 from distpair.graph.jit import Array
 
 DATE, DAY_FIRST, MONTH_FIRST = "date", "day first", "month first"
@@ -49,7 +49,9 @@ def parse_dates(texts: pa.Array, date_format: str | None) -> dict[str, tuple[Arr
     """For each possible order of day and month: the times, and which texts are valid dates."""
     if date_format is not None:
         return {DATE: _parse(texts, [_from_format(date_format)])}
-    for kind in (pa.timestamp("ns"), pa.timestamp("ns", "UTC")):  # ISO 8601, the quick way.
+    # ISO 8601, the quick way. Older versions of Arrow let a far-off year overflow unnoticed.
+    is_near = matches(texts, "^(1[7-9]|2[01])").all()
+    for kind in (pa.timestamp("ns"), pa.timestamp("ns", "UTC")) if is_near else ():
         try:
             texts[:1].cast(kind)
             return {DATE: (to_numpy(texts.cast(kind).cast(pa.int64())), np.ones(len(texts), bool))}

@@ -8,6 +8,7 @@ import pyarrow.compute as pc
 
 from distpair.errors import InputError
 from distpair.graph.arrow import from_numpy, joined, matches, positions, to_numpy
+from distpair.graph.ids import rank_ids
 from distpair.graph.jit import Array
 from distpair.io.rows import Places, Rows
 
@@ -62,10 +63,10 @@ def read_ids(values: pa.Array, places: Places) -> Column:
     if values.null_count == len(values):
         return Column(from_numpy(np.empty(0, np.int64)), np.full(len(values), -1, np.int32))
     if pa.types.is_integer(kind) and kind != pa.uint64() and not values.null_count:
-        return _integers(to_numpy(values))
+        return Column(*rank_ids(values))
     if pa.types.is_binary(kind):
         if (integers := _plain_integers(values)) is not None:
-            return _integers(integers)
+            return Column(*rank_ids(from_numpy(integers)))
         return _infer(decode(values, places), places)
     if pa.types.is_string(kind):
         return _without_empty(_encode(values))
@@ -99,18 +100,6 @@ def decode(values: pa.Array, places: Places) -> Column:
 def _encode(values: pa.Array) -> Column:
     encoded = values.dictionary_encode()
     return Column(encoded.dictionary, positions(encoded.indices))
-
-
-def _integers(values: Array) -> Column:
-    low, high = int(values.min()), int(values.max())
-    if high - low > 4 * len(values) + 2**16:
-        return _encode(from_numpy(values.astype(np.int64, copy=False)))
-    # Ids that lie close together need no hashing.
-    offsets = np.subtract(values, low, dtype=np.int64)
-    is_used = np.zeros(high - low + 1, np.bool_)
-    is_used[offsets] = True
-    codes = np.cumsum(is_used, dtype=np.int32) - 1
-    return Column(from_numpy(np.flatnonzero(is_used) + low), codes.take(offsets))
 
 
 def _without(column: Column, is_missing: Array) -> Column:

@@ -81,7 +81,7 @@ def _named(names: Sequence[str]) -> str:
 def _renumber(keys: Array, ranks: Array) -> Array:
     if np.array_equal(ranks, np.arange(len(ranks))):
         return keys
-    u, v = ranks[keys >> 32], ranks[keys & 0xFFFFFFFF]
+    u, v = ranks.take(unpack(keys).T)
     return pack(np.minimum(u, v), np.maximum(u, v))
 
 
