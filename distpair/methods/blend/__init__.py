@@ -1,0 +1,1 @@
+"""`blend`: a ranker that learns from the graph which candidates close triangles."""

@@ -1,0 +1,67 @@
+"""A graph as blend's kernels read it: with how recent each edge is, and how active each node."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from distpair.graph.csr import Csr
+from distpair.graph.jit import Array
+
+# An edge's age is the share of the edges that came after it, so no unit of time matters.
+_MEMORY = 0.15  # the age at which an edge's weight has fallen to 1/e
+_SHORT_MEMORY = 0.04
+_OLDEST_WEIGHT = 0.01
+
+
+class Terrain(NamedTuple):
+    """Without times, every edge has the recency 1, and a node's activity is its degree."""
+
+    indptr: Array
+    indices: Array
+    recency: Array  # aligned with `indices`
+    degrees: Array  # float32, and at least 1
+    activity: Array  # the recency of a node's edges, summed; positive
+
+    @classmethod
+    def of(cls, graph: Csr, times: Array | None) -> Self:
+        degrees = np.maximum(graph.degrees, 1).astype(np.float32)
+        if times is None:
+            recency = np.ones(len(graph.indices), np.float32)
+            return cls(graph.indptr, graph.indices, recency, degrees, degrees)
+        weights = np.exp(-ages(times) / _MEMORY) + _OLDEST_WEIGHT
+        activity = np.maximum(_sum_by_node(graph, weights), np.float32(_OLDEST_WEIGHT))
+        return cls(graph.indptr, graph.indices, _by_slot(graph, weights), degrees, activity)
+
+
+def ages(times: Array) -> Array:
+    """For each edge, the share of the edges that are later.
+
+    >>> ages(np.array([30, 10, 30, 20])).tolist()
+    [0.0, 0.75, 0.0, 0.5]
+    """
+    return 1 - np.searchsorted(np.sort(times), times, "right") / len(times)
+
+
+def node_history(graph: Csr, times: Array) -> dict[str, Array]:
+    """What the ages of its edges say of each node, beyond its activity."""
+    age = ages(times)
+    seniority = np.zeros(graph.node_count)
+    np.maximum.at(seniority, graph.edges().ravel(), np.repeat(age, 2))
+    return {
+        "burst": _sum_by_node(graph, np.exp(-age / _SHORT_MEMORY)),
+        "mean age": _sum_by_node(graph, age) / np.maximum(graph.degrees, 1),
+        "seniority": seniority,
+    }
+
+
+def _sum_by_node(graph: Csr, weights: Array) -> Array:
+    """Each node's sum of `weights`, which are aligned with `graph.edges()`."""
+    sums = np.bincount(graph.edges().ravel(), np.repeat(weights, 2), graph.node_count)
+    return sums.astype(np.float32)
+
+
+def _by_slot(graph: Csr, weights: Array) -> Array:
+    """A row lists its lower neighbours and then its higher ones, each in the order of the edges."""
+    lower, higher = graph.edges().T
+    rows = np.argsort(np.concatenate([higher, lower]), stable=True)
+    return np.tile(weights.astype(np.float32), 2)[rows]
