@@ -24,6 +24,7 @@ PAIR_FAMILIES: Families = {
     "local.overlap:Jaccard": ("js", "js-max", "js-mul"),
     "local.overlap:AdamicAdar": ("aa", "aa-max", "aa-mul"),
     "local.attachment:Attachment": ("pa",),
+    "blend.family:Blend": ("blend",),
 }
 NODE_FAMILIES: Families = {
     "pagerank.nodes:NodePageRank": ("single", "sum", "max", "star"),
