@@ -45,7 +45,7 @@ def choose_columns(schema: Schema, request: Request) -> Columns:
     return Columns(ends, choose_time(schema, request, ends))
 
 
-def describe(schema: Schema, columns: Columns, *remarks: str) -> Origin:
+def describe(schema: Schema, columns: Columns, request: Request, *remarks: str) -> Origin:
     """An account of the choice, after any remarks on the file's layout."""
     ends = " and ".join(map(schema.label, columns.ends))
     clauses = [*remarks, f"nodes from column{'s' * (len(columns.ends) > 1)} {ends}"]
@@ -55,11 +55,15 @@ def describe(schema: Schema, columns: Columns, *remarks: str) -> Origin:
     if ignored:
         clauses.append(f"ignored column{'s' * (len(ignored) > 1)} {schema.labels(ignored)}")
     names = tuple(schema.names[column] for column in columns.ends) if schema.names else ()
+    is_open = len(names) == 2 and request.known is None and request.options.bipartite is None
+    are_kinds = is_open and usual.name_different_kinds(*names)
+    if is_open and not are_kinds and not usual.find_pair(dict(enumerate(names))):
+        clauses.append("an id in both columns is one node, unless you give --bipartite")
     return Origin(
         schema.name,
         notes=("; ".join(clauses),),
         ignored_columns=tuple(map(schema.label, ignored)),
-        kinds=names if len(names) == 2 and usual.name_different_kinds(*names) else (),
+        kinds=names if are_kinds else (),
     )
 
 

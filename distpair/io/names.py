@@ -32,7 +32,18 @@ _THINGS = [
     _set("drug chemical compound"),
     _set("item itemid movie movieid film product book isbn asin song track album game video"),
     _set("paper article publication document page post"),
-    *map(_set, ["disease", "artist", "tag", "course", "business company", "group team", "event"]),
+    *map(
+        _set,
+        [
+            "disease",
+            "artist",
+            "tag",
+            "course",
+            "business company shop store restaurant",
+            "group team",
+            "event",
+        ],
+    ),
 ]
 _TIMES = _set("time timestamp date datetime ts t unixtime epoch created year day when timeset")
 _ATTRIBUTES = _set(
@@ -122,7 +133,7 @@ def find_pair(names: Mapping[int, str]) -> tuple[int, int] | None:
                 # Bare "x" and "y", or "start" and "end", are as likely to be measurements.
                 is_doubtful = not is_plain or (not stems[0] and one in ("start", "x", "n"))
                 rank = is_doubtful and not is_neo4j, not is_sure and not is_neo4j
-                found.append((rank, len(stems[0]), order, first, second))
+                found.append(((*rank, not is_alike), len(stems[0]), order, first, second))
     return min(found)[3:] if found else None
 
 

@@ -72,7 +72,7 @@ def clean(rows: Rows, request: Request) -> Batch:
         row_count=len(u) + rows.dropped["zero_entries"],
         time_problem=time_problem,
         first_text=None if is_bipartite else _first_text(ends),
-        sides=id_lists[:2] if rows.origin.kinds and declared is None and not is_bipartite else (),
+        sides=id_lists[:2] if rows.origin.kinds and not is_bipartite else (),
         is_bipartite=is_bipartite,
     )
 

@@ -49,10 +49,10 @@ def join(batches: Sequence[Batch], *, insist_on_times: bool) -> EdgeList:
     distinct, firsts = deduplicate(keys, None if times is None else {NUMBER: times})
     dropped["repeats"] += len(keys) - len(distinct)
 
-    notes += doubts.check_row_counts(batches, len(distinct))
+    notes += [*doubts.check_row_counts(batches, len(distinct)), *doubts.check_kinds(batches)]
     if not len(distinct):
         raise InputError(doubts.describe_empty(name, dropped, notes))
-    notes += [*doubts.check_kinds(batches), *respelled, *doubts.check_ids(ids, batches)]
+    notes += [*respelled, *doubts.check_ids(ids, batches)]
     edges = unpack(distinct)
     notes += doubts.check_first_rows(origins, NodeIds(ids), edges)
     return EdgeList(

@@ -137,7 +137,7 @@ def _networkx(graph: Any, name: str, request: Request) -> list[Rows]:
 def _take(schema: Schema, values: Sequence[Any], request: Request) -> list[Rows]:
     """Batches of the chosen columns. The others are never converted, so they may hold anything."""
     columns = choose_columns(schema, request)
-    origin = describe(schema, columns)
+    origin = describe(schema, columns, request)
     arrays = [_array(values[column], schema.name) for column in columns.taken]
     if len({len(array) for array in arrays}) > 1:
         raise InputError(f"{schema.name} has columns of different lengths")

@@ -41,7 +41,7 @@ def read(file: File, request: Request, start: int, stop: int | None) -> Iterator
         keys = {key: value for key, value in file.keys if key not in stored.names}
         schema = schema_of(file.name, stored, list(keys))
         columns = choose_columns(schema, request)
-        origin = describe(schema, columns)
+        origin = describe(schema, columns, request)
         names = [[*stored.names, *keys][column] for column in columns.taken]
         if any(stored.names.count(name) > 1 for name in names):
             raise InputError(f"{file.name} has two columns of one name: rename one")

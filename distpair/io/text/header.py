@@ -155,24 +155,32 @@ def _differs(row: Cells, below: Sequence[Cells]) -> bool:
     below = [other for other in below if other != row]
     if not below or any(map(is_number, row)) or any(map(is_date, row)):
         return False
-    is_worded = [
-        not _NO_VALUE.fullmatch(cell) and _is_uniform(cell, [r[at] for r in below if r[at:]])
-        for at, cell in enumerate(row)
+    columns = [
+        [other[at] for other in below if other[at:] and not _NO_VALUE.fullmatch(other[at])]
+        for at in range(len(row))
     ]
+    is_worded = list(map(_heads_numbers, row, columns))
     if row[0] == "" and any(is_worded):  # pandas's index has no name.
         return True
-    has_evidence = all(is_worded[:2]) or any(is_worded[2 if len(below) < 3 else 0 :])
+    is_over_ids = [is_worded[at] or _heads_codes(row[at], columns[at]) for at in range(len(row))]
+    has_evidence = all(is_over_ids[:2]) or any(is_worded[2 if len(below) < 3 else 0 :])
     return has_evidence and not _recurs(row, below)
 
 
-def _is_uniform(head: str, column: Sequence[str]) -> bool:
-    filled = [cell for cell in column if not _NO_VALUE.fullmatch(cell)]
-    if not filled or head in filled:
+def _heads_numbers(head: str, column: Sequence[str]) -> bool:
+    if not column or head in column or _NO_VALUE.fullmatch(head):
         return False
-    if sum(is_number(cell) or is_date(cell) for cell in filled) >= 0.9 * len(filled):
-        return True
-    is_coded = len({*map(_shape, filled)}) == 1 and re.search(r"\d\d", filled[0]) is not None
-    return is_coded and len(filled) > 2 and not re.search(r"\d\d", head)
+    return sum(is_number(cell) or is_date(cell) for cell in column) >= 0.9 * len(column)
+
+
+def _heads_codes(head: str, column: Sequence[str]) -> bool:
+    """Whether the column is of one series, such as DB00862, and the head is not."""
+    is_series = len(column) > 2 and len({*map(_shape, column)}) == 1
+    return (
+        is_series
+        and all(re.search(r"\d\d", one) for one in column)
+        and not re.search(r"\d\d", head)
+    )
 
 
 def _shape(cell: str) -> tuple[str, ...]:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from distpair.errors import InputError
-from distpair.io.columns import Columns, describe
+from distpair.io.columns import NAME_THEM, Columns, describe
 from distpair.io.files import File
 from distpair.io.rows import Origin, Request
 from distpair.io.text import header
@@ -21,7 +21,7 @@ from distpair.io.text.sample import (
     split,
     take_sample,
 )
-from distpair.io.text.table import sampled_columns, sampled_schema
+from distpair.io.text.table import sampled_columns, sampled_schema, starts_with_index
 
 _ESCAPED_QUOTE = rb'(?m)(^|[,;\t|])"[^"\n]*\\"[^,;\t|\n"]'
 _SEPARATED = {",": "commas", ";": "semicolons", "\t": "tabs", SPACES: "spaces"}
@@ -117,7 +117,10 @@ def _table(
         skipped=skipped | ({top.line.number: None} if top.line else {}),
         header=top.line.text.encode() + b"\n" if top.line and top.is_never_data() else None,
     )
-    origin = describe(schema, columns, *_remarks(declared, dialect.separator, top))
+    origin = describe(schema, columns, request, *_remarks(declared, dialect.separator, top))
+    if columns.taken == [0, 1] and not _by_place(request) and starts_with_index(schema, top.rows):
+        doubt = "column 1 counts the rows: if it is an index, the endpoints are columns 2 and 3"
+        origin = replace(origin, notes=(*origin.notes, f"{doubt}; {NAME_THEM}"))
     if not top.line and request.options.header is None and not any(map(is_number, ids[:2])):
         origin = replace(origin, first_ids=tuple(ids[:2]))
     return Layout(dialect, columns, origin)

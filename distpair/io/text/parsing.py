@@ -39,15 +39,24 @@ def _regular(texts: pa.Array, dialect: Dialect) -> pa.Array:
             texts = pc.replace_substring_regex(texts, pattern, replacement)
             text = joined(texts)
     if dialect.separator != SPACES:
-        if b' "' not in text:
-            return texts
-        mark = separator_class(dialect.separator)
-        cell = rf' *("(?:[^"]|"")*"[^{mark}]*|[^{mark}]*)([{mark}]|$)'
-        return pc.replace_substring_regex(texts, cell, r"\1\2")
+        return _with_plain_quotes(texts, text, separator_class(dialect.separator))
     if b'"' in text:
         texts = pc.replace_substring_regex(texts, r'[ \t]*((?:"[^"]*"|[^ \t\n])+)[ \t]*', r"\1 ")
         return pc.replace_substring_regex(texts, r" \n$", "\n")
     return _single_spaced(text, texts)
+
+
+def _with_plain_quotes(texts: pa.Array, text: bytes, mark: str) -> pa.Array:
+    if b' "' in text:
+        cell = rf' *("(?:[^"]|"")*"[^{mark}]*|[^{mark}]*)([{mark}]|$)'
+        texts = pc.replace_substring_regex(texts, cell, r"\1\2")
+    # In an unquoted value such as "Al" Lee, Arrow would drop the quotes.
+    plain = rf'[^"\n{mark}]'
+    nickname = rf'(^|[{mark}])"({plain}+)"( *[^ "\n{mark}]{plain}*)([\n{mark}])'
+    if b'"' in text and matches(texts, nickname).any():
+        for _ in range(2):  # Neighbouring cells share a separator, so one pass takes every other.
+            texts = pc.replace_substring_regex(texts, nickname, r'\1"""\2""\3"\4')
+    return texts
 
 
 def _single_spaced(text: bytes, texts: pa.Array) -> pa.Array:

@@ -49,7 +49,9 @@ def sampled_columns(
             return Columns((names,), choose_time(schema, request, (names,)))
         if request.known is None and not declared_format:
             _refuse_matrix(schema, rows)
-            _refuse_triples(schema, rows)
+            if not schema.names:
+                _refuse_brackets(schema, rows)
+                _refuse_other_columns(schema, rows)
     if declared_format in (KONECT, MATRIX_MARKET) and options.time_column is None:
         # Their third column is a weight, and KONECT's fourth is a time.
         if declared_format == KONECT and schema.width > 3:
@@ -57,6 +59,14 @@ def sampled_columns(
         elif options.source_column is None:
             schema = replace(schema, width=2)
     return choose_columns(schema, request)
+
+
+def starts_with_index(schema: Schema, rows: Sequence[Cells]) -> bool:
+    """Whether a first column that counts the rows is followed by two that share their ids."""
+    if schema.names or schema.width < 3 or len(rows) < 4 or rows[0][0] not in ("0", "1"):
+        return False
+    is_counted = all(row[0] == str(at) for at, row in enumerate(rows, int(rows[0][0])))
+    return is_counted and len(set(_filled(rows, 1)) & set(_filled(rows, 2))) > 1
 
 
 def _filled(rows: Sequence[Cells], column: int) -> list[str]:
@@ -92,15 +102,26 @@ def _refuse_matrix(schema: Schema, rows: Sequence[Cells]) -> None:
         )
 
 
-def _refuse_triples(schema: Schema, rows: Sequence[Cells]) -> None:
-    if schema.names or schema.width < 3 or len(rows) < 3:
+def _refuse_brackets(schema: Schema, rows: Sequence[Cells]) -> None:
+    if all(re.fullmatch(r"[(\[][^()\[\]]+", row[0]) and row[-1][-1:] in ")]," for row in rows):
+        raise InputError(f"{schema.name} has brackets around its rows: remove them")
+
+
+def _refuse_other_columns(schema: Schema, rows: Sequence[Cells]) -> None:
+    if schema.width < 3:
         return
     first, second, third = (set(_filled(rows, at)) for at in range(3))
-    is_relation = not (second & (first | third)) and not any(map(is_number, second))
-    if is_relation and len(second) < len(third) and first & third and len(first) > 1:
+    is_apart = not (second & (first | third)) and not any(map(is_number, second))
+    is_relation = is_apart and len(second) < len(third) and first & third and len(first) > 1
+    if is_relation or (is_apart and all(re.fullmatch(r"[-<>=:]+", cell) for cell in second)):
         raise InputError(
             f"{schema.name} looks like rows of subject, relation and object, "
             f"whose endpoints are columns 1 and 3: {NAME_THEM}"
+        )
+    if list(schema.unix_times) == [0] and not any(map(_is_unix, second)) and second & third:
+        raise InputError(
+            f"{schema.name} seems to have a time in column 1, "
+            f"and its endpoints in columns 2 and 3: {NAME_THEM}"
         )
 
 
