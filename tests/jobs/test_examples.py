@@ -25,7 +25,7 @@ def test_quickstart_shows_predictions_and_runs_twice(jobs):
 
 
 def test_all_edges_by_the_commands_in_its_heading(jobs):
-    lines = (jobs / "all-edges.toml").read_text().replace("100000", "1000").splitlines()
+    lines = (jobs / "all-edges.toml").read_text().replace("30000", "1000").splitlines()
     generate, dry_run, run = (shlex.split(line)[2:] for line in lines if "#   distpair" in line)
     assert run_cli(*generate).status == 0
     assert "Time: about" in run_cli(*dry_run).out

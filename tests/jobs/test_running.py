@@ -6,6 +6,7 @@ import pytest
 
 import distpair
 from distpair.cluster.embedded import embedded_client
+from distpair.io.runs.folder import RunFolder
 from distpair.pipelines import loading
 from tests.commands import run_cli
 
@@ -158,3 +159,25 @@ def test_the_job_folders_name_is_not_a_pattern(tmp_path, edges):
     (folder / "edges.txt").write_text("1 2\n2 3\n3 4\n")
     (folder / "job.toml").write_text(f'edges = "{edges}"\nout = "out"\n{SCORE}', encoding="utf-8")
     assert distpair.run_job(folder / "job.toml").runs["score"].manifest["graph"]["edges"] == 3
+
+
+def test_output_may_be_a_url(write_job):
+    floor = 'floors = [{ method = "aa", k = 5, at_least = 1 }]'
+    result = distpair.run_job(write_job(HOLDOUT + floor), out="memory://job")
+    assert (result.report, len(result.breaches)) == ("memory://job/report.html", 1)
+    assert b"below its floor" in RunFolder("memory://job").read_bytes("report.html")
+
+
+@pytest.mark.parametrize(
+    ("keys", "keywords"),
+    [
+        ('methods = "blend"', {"methods": "blend"}),  # It reads the edges' times.
+        ("epsilon = 0.001", {"epsilon": 0.001}),
+    ],
+)
+def test_blend_and_epsilon_give_what_score_gives(write_job, jobs, keys, keywords):
+    run = distpair.run_job(write_job(f"[score]\nsample = 8\n{keys}\n{HOLDOUT}")).runs["score"]
+    alone = distpair.score(jobs / "ingredients.csv", "alone", sample=8, **keywords)
+    assert run.manifest["input"] == alone.manifest["input"]
+    assert run.predictions().num_rows > 0
+    assert run.predictions().equals(alone.predictions())

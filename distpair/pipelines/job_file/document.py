@@ -8,16 +8,17 @@ from pathlib import Path
 from typing import Any
 
 from distpair.errors import InputError
-from distpair.io.urls import absolute, is_url
+from distpair.io.urls import absolute, is_url, redact
 
 # UTF-32 comes first: its little-endian mark begins with UTF-16's.
 _MARKS = {
     (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE): "utf-32",
     (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE): "utf-16",
 }
+_BACKSLASH = "Write a Windows path with / or in 'single quotes'."
 _HINTS = {
-    "Unescaped '\\'": "Write a Windows path with / or in 'single quotes'.",
-    "Invalid hex value": "Write a Windows path with / or in 'single quotes'.",
+    "Unescaped '\\'": _BACKSLASH,
+    "Invalid hex value": _BACKSLASH,
     "Invalid value": 'Text needs "straight quotes", and true and false are in lower case.',
     "Cannot declare ('evaluate',) twice": "For several evaluations, head each with [[evaluate]].",
 }
@@ -53,9 +54,7 @@ def locate(location: str, folder: Path, key: str) -> str:
         raise InputError(f"{key} is empty. Give a path or a URL.")
     if any(character < " " for character in location):
         # In "data\new.csv", TOML reads \n as a line break.
-        raise InputError(
-            f"{key} holds a control character: {location!r}. {_HINTS['Invalid hex value']}"
-        )
+        raise InputError(f"{key} holds a control character: {redact(repr(location))}. {_BACKSLASH}")
     if is_url(location):
         return absolute(location)
     return absolute(folder / os.path.expanduser(location))

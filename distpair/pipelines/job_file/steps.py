@@ -10,7 +10,7 @@ from distpair.evaluation.plan import Plan
 from distpair.options.base import require, require_one_of
 from distpair.options.evaluation import EvaluateOptions
 from distpair.options.job import NODE_LISTS, Floor, Step
-from distpair.pipelines.diagnose import _RECORDED, _request
+from distpair.pipelines.diagnose import recorded_options
 from distpair.pipelines.job_file.document import locate
 from distpair.pipelines.job_file.keys import check_keys, require_keys, within
 from distpair.pipelines.job_file.overrides import Overrides
@@ -27,8 +27,7 @@ def read_step(command: str, table: Mapping[str, Any], overrides: Overrides) -> S
         floors = _read_floors(table.get("floors", []), options)
         return Step(command, f"evaluate-{_name(table)}", options | files, floors)
     if command == "diagnose":
-        request, late = _request(table)
-        options = {name: request.options[name] for name in _RECORDED} | {"max_iterations": late}
+        options = recorded_options(table)
     else:
         options = Request.of(table, node_seeds=command == "score_nodes").options
     return Step(command, command.replace("_", "-"), options | files)
