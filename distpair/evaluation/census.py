@@ -7,9 +7,9 @@ from typing import Any, Self
 
 import numpy as np
 
+from distpair.evaluation.plan import Plan
 from distpair.evaluation.trials import Trials
 from distpair.graph.jit import Array
-from distpair.options.evaluation import EvaluateOptions
 
 # A temporal cut this far from the share that was asked for earns a notice.
 _SHARE_SLACK = 0.01
@@ -58,9 +58,9 @@ def counts(protocol: str, splits: Sequence[Census]) -> dict[str, Any]:
     }
 
 
-def notices(options: EvaluateOptions, splits: Sequence[Census]) -> Iterator[str]:
+def notices(plan: Plan, splits: Sequence[Census]) -> Iterator[str]:
     """Where the trials differ from those that were asked for."""
-    found = sum(one.trials for one in splits)
+    options, found = plan.options, sum(one.trials for one in splits)
     wanted = (options.trials_per_repeat or 0) * options.repeats
     if found < wanted:
         yield f"Only {found:,} of the {wanted:,} trials asked for had something to predict."
@@ -71,6 +71,11 @@ def notices(options: EvaluateOptions, splits: Sequence[Census]) -> Iterator[str]
             f"The {options.protocol} protocol has one training graph, "
             "so its repeats draw further seeds from it, none twice."
         )
+    if options.protocol == "loeto" and plan.learns:
+        yield (
+            "Under loeto, blend learns once, from the edges that no trial hides. "
+            "More trials leave it less to learn from."
+        )
     if options.protocol == "temporal" and abs(splits[0].share - options.share) > _SHARE_SLACK:
         yield (
             f"The training graph takes {splits[0].share:.0%} of the edges, not "
@@ -78,9 +83,9 @@ def notices(options: EvaluateOptions, splits: Sequence[Census]) -> Iterator[str]
         )
 
 
-def nothing_to_predict(options: EvaluateOptions, candidates: str, *, has_targets: bool) -> str:
+def nothing_to_predict(plan: Plan, *, has_targets: bool) -> str:
     """Why no split has a trial, and what might give it one."""
-    node = "target" if has_targets else "node"
+    options, node = plan.options, "target" if has_targets else "node"
     if options.protocol == "loeto":
         cause = f"no {node} closes a triangle with any edge"
         remedies = ["the links protocol, which needs no triangles"]
@@ -91,7 +96,7 @@ def nothing_to_predict(options: EvaluateOptions, candidates: str, *, has_targets
         hidden = "later" if options.protocol == "temporal" else "held-out"
         cause = f"no {node} closes a triangle with a training edge by {hidden} edges"
         remedies = ["another training share", "the loeto protocol"]
-        if candidates == "neither":
+        if plan.method_options.candidates == "neither":
             cause += " to both its ends"
             remedies.append("the not-both candidates rule")
     if has_targets:

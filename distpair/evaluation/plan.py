@@ -36,6 +36,10 @@ class Plan:
         """A split that is not random holds the trials of every repeat."""
         return self.options.repeats if self.options.split_is_random else 1
 
+    @property
+    def learns(self) -> bool:
+        return "blend" in self.methods
+
     def as_dict(self) -> dict[str, Any]:
         return {
             "protocol": self.protocol,

@@ -58,8 +58,8 @@ def diagnose(
     [0.425, 0.181]
     """
     design = {"methods": methods, "sample": sample, "max_iterations": max_iterations}
-    request, late = _request({"seeds": seeds, "client": client, **design, **keywords})
-    options = {name: request.options[name] for name in _RECORDED} | {"max_iterations": late}
+    given = {"seeds": seeds, "client": client, **design, **keywords}
+    (request, late), options = _request(given), recorded_options(given)
     with open_session(
         "diagnose", edges, out, options=options, overwrite=overwrite, **request.reading
     ) as session:
@@ -97,6 +97,12 @@ def estimate_diagnose(edges: Any, **keywords: Any) -> Estimate:
         details = [f"Seeds: {work.count:,}, for {late:,} iterations."]
         setup = preparing + loading + REPORT_SECONDS + alone
         return estimate_of(inputs, setup, total - alone, work.facts.memory, details)
+
+
+def recorded_options(keywords: Mapping[str, Any]) -> dict[str, Any]:
+    """All that shapes a diagnosis, checked and with its defaults."""
+    request, late = _request(keywords)
+    return {name: request.options[name] for name in _RECORDED} | {"max_iterations": late}
 
 
 def medians(run: Run) -> dict[str, Gap]:

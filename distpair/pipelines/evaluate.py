@@ -69,7 +69,7 @@ def evaluate(
         splits = prepared_splits(session, plan, censuses)
         tallies = [_run_split(session, split, first=at == 0) for at, split in enumerate(splits)]
         _write_metrics(session, plan, tallies)
-        session.notify(census.notices(plan.options, censuses))
+        session.notify(census.notices(plan, censuses))
         session.recording.update(counts=census.counts(plan.protocol, censuses))
     return session.run()
 
@@ -85,12 +85,12 @@ def estimate_evaluate(edges: Any, **keywords: Any) -> Estimate:
         preparing = ready[0] + (ready[-1] - ready[0]) * (plan.splits - 1)
 
         size = max(int(_SAMPLE_SECONDS / split.seconds_per_trial) // WIDTH, 1) * WIDTH
-        runs = ranges_of(split.count, size)
+        runs = ranges_of(split.census.trials, size)
         rows = runs[(len(runs) - 1) // 2]  # Under `links`, the first seeds are the dearest.
         warm_up, sample = split.shard(rows[:1]), split.shard(rows)
         loading, seconds = time_shards(inputs.cluster, warm_up, sample)
 
-        count = split.count * plan.splits
+        count = split.census.trials * plan.splits
         details = [f"Trials: {count:,} of {plan.protocol}, for {', '.join(plan.methods)}."]
         setup, work = preparing + loading + REPORT_SECONDS, seconds / len(rows) * count
         return estimate_of(inputs, setup, work, split.facts.memory, details)

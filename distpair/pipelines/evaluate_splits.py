@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
 from operator import attrgetter
 from typing import Any
 
@@ -16,7 +15,9 @@ from distpair.evaluation.plan import Plan
 from distpair.evaluation.statistics import Tally
 from distpair.evaluation.tables import examples_table, trials_table
 from distpair.evaluation.trials import Trials, draw_trials
+from distpair.graph.csr import Csr
 from distpair.graph.ids import NodeIds
+from distpair.graph.jit import Array
 from distpair.methods.scorer import NodeScorer, Scorer
 from distpair.pipelines.scorers import ScorerFacts, prepare_scorer
 from distpair.pipelines.session import Inputs
@@ -24,7 +25,9 @@ from distpair.pipelines.sharding import shard_ranges
 
 _EXAMPLE_TRIALS = 3
 _EXAMPLE_RANKS = 5
-_SECONDS_PER_RANKING = 3e-5  # turning one method's scores into one trial's metrics
+# Turning one method's scores into one trial's metrics; and rebuilding the graph for one trial.
+_SECONDS_PER_RANKING, _SECONDS_PER_RANKED_NODE = 3e-5, 2e-9
+_SECONDS_PER_REBUILT_EDGE = 5e-8
 
 
 @dataclass(frozen=True)
@@ -33,15 +36,21 @@ class PreparedSplit:
 
     plan: Plan
     repeat: int
-    count: int
-    ids: Future
-    trials: Future
-    scorer: Future
+    census: Census
+    ids: Future[Any]
+    trials: Future[Any]
+    scorer: Future[Any]
     facts: ScorerFacts
 
     @property
     def seconds_per_trial(self) -> float:
-        return self.facts.seconds_per_seed + len(self.plan.methods) * _SECONDS_PER_RANKING
+        plan, census = self.plan, self.census
+        ranking = _SECONDS_PER_RANKING + _SECONDS_PER_RANKED_NODE * census.nodes
+        seconds = self.facts.seconds_per_seed + len(plan.methods) * ranking
+        # Only the paper's exact methods can mask a trial's edges in place.
+        if plan.protocol == "loeto" and (plan.learns or plan.method_options.epsilon):
+            seconds += _SECONDS_PER_REBUILT_EDGE * census.edges
+        return seconds
 
     def shard(self, rows: range) -> Shard:
         name = f"trials/part-{self.repeat:04d}-{rows.start:010d}-{len(rows)}.parquet"
@@ -50,7 +59,8 @@ class PreparedSplit:
 
     def shards(self) -> list[Shard]:
         rows_each = len(self.plan.methods) * max(len(self.plan.top_k), 1)
-        return list(map(self.shard, shard_ranges(self.count, self.seconds_per_trial, rows_each)))
+        ranges = shard_ranges(self.census.trials, self.seconds_per_trial, rows_each)
+        return list(map(self.shard, ranges))
 
     def examples(self) -> Shard:
         return Shard("examples", 0, _examples, (self.ids, self.trials, self.scorer))
@@ -58,27 +68,17 @@ class PreparedSplit:
 
 def prepared_splits(inputs: Inputs, plan: Plan, censuses: list[Census]) -> Iterator[PreparedSplit]:
     """The splits that have trials, one at a time; `censuses` gets an entry for every split."""
-    cluster, parameters = inputs.cluster, plan.method_options
+    cluster, graph = inputs.cluster, inputs.graph
     for repeat in range(plan.splits):
-        draw = partial(
-            draw_trials,
-            repeat=repeat,
-            random_seed=parameters.random_seed,
-            candidates=parameters.candidates,
-            targets=inputs.targets,
-            times=inputs.graph.times,
-        )
         with inputs.stage("split"):
-            trials = cluster.submit(draw, inputs.graph.csr, plan.options)
-            censuses.append(cluster.result(cluster.submit(Census.of, trials)))
-        if count := censuses[-1].trials:
+            trials = cluster.submit(_draw, plan, repeat, graph.csr, graph.times, inputs.targets)
+            census = cluster.result(cluster.submit(Census.of, trials))
+        censuses.append(census)
+        if census.trials:
             scorer, facts = _scorer(inputs, plan, repeat, trials)
-            yield PreparedSplit(plan, repeat, count, inputs.graph.ids, trials, scorer, facts)
+            yield PreparedSplit(plan, repeat, census, graph.ids, trials, scorer, facts)
     if not any(census.trials for census in censuses):
-        has_targets = inputs.targets is not None
-        raise InputError(
-            nothing_to_predict(plan.options, parameters.candidates, has_targets=has_targets)
-        )
+        raise InputError(nothing_to_predict(plan, has_targets=inputs.targets is not None))
 
 
 def tallies_of(shards: Sequence[dict[str, Any]]) -> list[Tally]:
@@ -87,10 +87,26 @@ def tallies_of(shards: Sequence[dict[str, Any]]) -> list[Tally]:
     return [Tally.total([Tally.from_json(part) for part in parts]) for parts in by_measure]
 
 
-def _scorer(inputs: Inputs, plan: Plan, repeat: int, trials: Future) -> tuple[Future, ScorerFacts]:
+def _draw(
+    plan: Plan, repeat: int, graph: Csr, times: Array | None, targets: Array | None
+) -> Trials:
+    return draw_trials(
+        graph,
+        plan.options,
+        repeat=repeat,
+        random_seed=plan.method_options.random_seed,
+        candidates=plan.method_options.candidates,
+        targets=targets,
+        times=times,
+    )
+
+
+def _scorer(
+    inputs: Inputs, plan: Plan, repeat: int, trials: Future[Any]
+) -> tuple[Future[Any], ScorerFacts]:
     """It is given the training graph, its times and its targets, and so can see nothing else."""
     submit = inputs.cluster.submit
-    learns_apart = plan.protocol == "loeto" and "blend" in plan.methods
+    learns_apart = plan.protocol == "loeto" and plan.learns
     return prepare_scorer(
         inputs,
         submit(attrgetter("split.training"), trials),

@@ -108,7 +108,8 @@ def _files(folder: RunFolder, only: tuple[str, ...]) -> dict[PaperGraph, str]:
 
 def _search(folder: RunFolder, depth: int) -> dict[str, str]:
     """The URL of each file by its name less any .gz. The nearest to `folder` wins."""
-    files, found = folder.sizes(), {}
+    files = folder.sizes()
+    found: dict[str, str] = {}
     for name in folder.list():
         if depth and name not in files and not name.startswith("."):
             found |= _search(folder.child(name), depth - 1)

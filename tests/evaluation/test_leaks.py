@@ -1,0 +1,94 @@
+"""Nothing that is held out reaches a score, a model or the check of an approximation."""
+
+import json
+
+import networkx as nx
+import numpy as np
+import pyarrow as pa
+import pytest
+
+from distpair import evaluate
+from distpair.evaluation.trials import draw_trials
+from distpair.methods.blend.family import Blend
+from distpair.methods.registry import PAPER_METHODS
+from distpair.options.evaluation import EvaluateOptions
+from tests.evaluation.graphs import clustered_edges, csr, history
+
+pytestmark = pytest.mark.usefixtures("no_report")
+
+NODES = 700  # enough for blend to learn from
+EDGES = np.random.default_rng(0).permutation(clustered_edges(NODES)).tolist()
+
+
+def model(folder):
+    stored = (folder / "models/split-0/blend.json").read_bytes()
+    assert not json.loads(stored)["fallback"]
+    return stored
+
+
+def test_changing_the_held_out_edges_changes_no_score(cluster, tmp_path):
+    past, future = EDGES[:2800], EDGES[2800:]
+    # One more edge for each node that has none later: degrees change, the trials do not.
+    idle = sorted(set(range(NODES)) - set(np.ravel(future)))
+    joined = nx.Graph(EDGES).has_edge
+    extra = [pair for pair in zip(idle[::2], idle[1::2], strict=False) if not joined(*pair)]
+    assert len(extra) > 30
+
+    def run(name, later):
+        share = (len(past) + 0.5) / len(past + later)
+        design = {"protocol": "temporal", "methods": [*PAPER_METHODS, "blend"], "trials": 32}
+        edges = history(past + later)
+        return evaluate(edges, tmp_path / name, train_share=share, client=cluster, **design)
+
+    plain, changed = run("plain", future), run("changed", extra + future[::-1])
+    assert changed.manifest["graph"]["edges"] == plain.manifest["graph"]["edges"] + len(extra)
+    assert changed.table("examples") == plain.table("examples")
+    assert changed.table("trials") == plain.table("trials")
+    assert model(tmp_path / "changed") == model(tmp_path / "plain")
+
+
+@pytest.fixture
+def lessons(monkeypatch):
+    """The edges that each model is learned from."""
+    seen, learn = [], Blend.learn
+
+    def watched(blend):
+        assert blend.context.times is None
+        seen.append(blend.graph.edges().tolist())
+        return learn(blend)
+
+    monkeypatch.setattr(Blend, "learn", watched)
+    return seen
+
+
+def test_each_split_learns_once_and_from_its_own_training_graph(cluster, tmp_path, lessons):
+    edges, design = clustered_edges(), {"protocol": "holdout", "trials": 16, "repeats": 2}
+    for _ in ("run", "run again"):
+        evaluate(history(edges), tmp_path, methods="blend", client=cluster, **design)
+    splits = [draw_trials(csr(edges), EvaluateOptions(**design), repeat=at).split for at in (0, 1)]
+    assert lessons == [split.training.edges().tolist() for split in splits]
+    assert sorted(path.name for path in (tmp_path / "models").iterdir()) == ["split-0", "split-1"]
+
+
+def test_under_loeto_the_model_sees_no_hidden_edge(cluster, tmp_path, lessons):
+    edges = clustered_edges()
+    run = evaluate(edges, tmp_path, protocol="loeto", methods="blend", trials=8, client=cluster)
+    whole, seen = nx.Graph(edges), nx.Graph(edges)
+    for row in run.table("trials").to_pylist():
+        ends = row["u"], row["v"]
+        seen.remove_edges_from((end, w) for end in ends for w in nx.common_neighbors(whole, *ends))
+    assert lessons == [sorted(map(sorted, seen.edges))]
+
+
+def test_an_approximation_runs_on_the_same_trials_and_is_checked(cluster, tmp_path):
+    design = {"protocol": "holdout", "methods": ["pairseed", "aa"], "trials": 32, "client": cluster}
+    exact = evaluate(EDGES, tmp_path / "exact", **design)
+    rough = evaluate(EDGES, tmp_path / "rough", epsilon=0.01, **design)
+    assert exact.manifest["approximation"] == {}
+    [(method, check)] = rough.manifest["approximation"].items()
+    assert (method, check["seeds"], check["k"]) == ("pairseed", 32, 25)
+    assert check["overlap"] < 1
+
+    is_aa = pa.compute.field("method") == "aa"
+    assert rough.table("trials").filter(is_aa) == exact.table("trials").filter(is_aa)
+    assert rough.table("trials") != exact.table("trials")
