@@ -12,7 +12,7 @@ from typing import Any, Self
 from distributed import Client
 
 ROOT = Path(__file__).parents[2]
-PATIENCE = 180  # seconds; only a test that is failing waits this long
+PATIENCE = 120  # seconds; only a test that is failing waits this long
 
 _LOOPBACK_ONLY = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
 
@@ -97,10 +97,11 @@ class ProcessCluster(Processes):
         self.scheduler = self._dask("scheduler", "--port", 0)
         self.address: str = self._wait_for(self.scheduler, self._read_address)
 
-    def add_worker(self, **environment: str) -> subprocess.Popen:
+    def add_worker(self, *, gated: bool = True, **environment: str) -> subprocess.Popen:
         """Start a worker, and wait until the scheduler knows it."""
-        flags = ("--nthreads", 1, "--no-nanny", "--memory-limit", 0)
-        worker = self._dask("worker", *flags, "--preload", "tests.cluster.gate", **environment)
+        flags = ("--nthreads", 1, "--no-nanny", "--memory-limit", "2GB")
+        preload = ("--preload", "tests.cluster.gate") if gated else ()
+        worker = self._dask("worker", *flags, *preload, **environment)
         self.workers.append(worker)
         self._wait_for(worker, lambda: "Registered to" in self.log(worker))
         return worker

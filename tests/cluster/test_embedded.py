@@ -1,3 +1,4 @@
+import asyncio
 import io
 import logging
 import os
@@ -5,10 +6,10 @@ import socket
 import sys
 import threading
 
+import dask
 import psutil
 import pyarrow as pa
 import pytest
-from dask import delayed
 
 from distpair.cluster import memory, progress
 from distpair.cluster.connect import connect
@@ -84,7 +85,7 @@ def test_a_full_disk_is_reported_and_the_run_resumes(cluster, tmp_path, monkeypa
 
 def test_futures_and_delayed_values_are_resolved_at_any_depth(cluster):
     one = cluster.submit(int, "1")
-    future = cluster.submit(repr, {"a": [one, (delayed(abs)(-2),)], "key": one.key})
+    future = cluster.submit(repr, {"a": [one, (dask.delayed(abs)(-2),)], "key": one.key})
     assert cluster.result(future) == repr({"a": [1, (2,)], "key": one.key})
 
 
@@ -135,6 +136,15 @@ def test_the_embedded_cluster_listens_on_loopback_only_and_calls_nobody(monkeypa
         assert psutil.Process().children() == children
     assert calls == []
     assert listening() == before
+
+
+def test_the_embedded_cluster_starts_in_a_notebook_that_is_set_up_for_tls():
+    async def cell() -> int:
+        with connect(ClusterOptions(workers=1)) as cluster:
+            return cluster.result(cluster.submit(abs, -1))
+
+    with dask.config.set({"distributed.comm.require-encryption": True}):
+        assert asyncio.run(cell()) == 1
 
 
 def test_progress_is_log_lines_off_a_terminal(caplog, monkeypatch):

@@ -86,7 +86,7 @@ class Occupant:
         """Before the input is read it has no fingerprint, and is given the benefit of the doubt."""
         input_known = bool(wanted["input"])
         if self.manifest is None:
-            runs = {receipt.run for receipt in all_receipts(self._folder)}
+            runs = {receipt.run for receipt in all_receipts(self._folder).values()}
             same = not input_known or runs == {identity_digest(wanted)}
             return [] if same else [f"its {MANIFEST} is missing or damaged, and its parts differ"]
         old, new = identity(self.manifest), identity(wanted)
@@ -100,7 +100,8 @@ class Occupant:
 
     def _own_files(self) -> set[str]:
         """Those that a receipt or the marker lists, and those under the run's reserved names."""
-        files = {path for receipt in all_receipts(self._folder) for path in receipt.files}
+        receipts = all_receipts(self._folder).values()
+        files = {path for receipt in receipts for path in receipt.files}
         files.update(sealed(self._folder) or ())
         reserved = reserved_names(self.manifest["command"] if self.manifest else "")
         top_files = self._folder.sizes()

@@ -20,7 +20,7 @@ def promised(folder: RunFolder, run: str) -> Inventory:
     """The results that the receipts of `run` list, whether or not they are there."""
     files = {
         path: stamp
-        for receipt in all_receipts(folder)
+        for receipt in all_receipts(folder).values()
         if receipt.run == run
         for path, stamp in receipt.files.items()
         if not is_scratch(path)
@@ -30,7 +30,7 @@ def promised(folder: RunFolder, run: str) -> Inventory:
 
 def sealed(folder: RunFolder) -> Inventory | None:
     """The results that the marker lists; None if it is missing or damaged."""
-    with suppress(FileNotFoundError, ValueError):
+    with suppress(FileNotFoundError, ValueError, msgspec.DecodeError):
         files = msgspec.json.decode(folder.read_bytes(SUCCESS), type=_Marker).files
         if all(map(stays_inside, files)):
             return files

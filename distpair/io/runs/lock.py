@@ -155,7 +155,7 @@ def _tokens(folder: RunFolder) -> list[str]:
 def _outlast(folder: RunFolder, rival: str) -> None:
     """Return once the run that holds the lock `rival` is gone; raise if it lives."""
     holder = None
-    with suppress(FileNotFoundError, ValueError):
+    with suppress(FileNotFoundError, ValueError, msgspec.DecodeError):
         holder = msgspec.json.decode(folder.read_bytes(f"{LOCKS}/{rival}"), type=_Holder)
     alive = holder.is_alive() if holder else None
     if alive or (alive is None and _has_pulse(folder, rival)):

@@ -28,7 +28,7 @@ class NotAManifest(InputError):
 def parse_manifest(data: bytes, location: str) -> Manifest:
     try:
         manifest: Manifest = msgspec.json.decode(data, type=dict)
-    except ValueError:
+    except (ValueError, msgspec.DecodeError):
         manifest = {}
     version = manifest.get("format_version")
     if isinstance(version, int) and version > FORMAT_VERSION:

@@ -16,7 +16,7 @@ import pyarrow as pa
 import xxhash
 
 from distpair.io.runs.folder import RunFolder
-from distpair.io.runs.layout import RECEIPTS, stays_inside
+from distpair.io.runs.layout import RECEIPTS, is_part, stays_inside
 from distpair.io.runs.lock import LockedFolder
 from distpair.io.runs.parquet import to_bytes
 from distpair.io.runs.stores import Bytes
@@ -54,6 +54,12 @@ class Receipt(msgspec.Struct, frozen=True):
     files: dict[str, Stamp]
     facts: Facts
 
+    @property
+    def datasets(self) -> set[str]:
+        """The folders in which it lists a part."""
+        places = (path.rpartition("/") for path in self.files)
+        return {folder for folder, _, name in places if is_part(name)}
+
     def encode(self) -> bytes:
         """One line of JSON, and one with its checksum. Facts may hold NumPy values and NaN."""
         fields = {"run": self.run, "files": msgspec.to_builtins(self.files), "facts": self.facts}
@@ -75,16 +81,18 @@ def receipt_path(name: str) -> str:
 
 def read_receipt(folder: RunFolder, path: str) -> Receipt | None:
     """None if it is missing or damaged."""
-    with suppress(FileNotFoundError, ValueError):
+    with suppress(FileNotFoundError, ValueError, msgspec.DecodeError):
         return Receipt.decode(folder.read_bytes(path))
     return None
 
 
-def all_receipts(folder: RunFolder) -> list[Receipt]:
+def all_receipts(folder: RunFolder) -> dict[str, Receipt]:
+    """Those that can be read, by path."""
+    paths = folder.sizes(RECEIPTS)
     with ThreadPoolExecutor(_REQUESTS_AT_ONCE) as pool:
         apply = pool.map if is_url(folder.url) else map
-        found = apply(lambda path: read_receipt(folder, path), folder.sizes(RECEIPTS))
-        return [receipt for receipt in found if receipt]
+        found = apply(lambda path: read_receipt(folder, path), paths)
+        return {path: receipt for path, receipt in zip(paths, found, strict=True) if receipt}
 
 
 class ClaimedFolder(LockedFolder):
@@ -117,6 +125,18 @@ class ClaimedFolder(LockedFolder):
     def finished(self, names: Iterable[str]) -> dict[str, Facts]:
         """The facts of those of the shards `names` whose files are all there and whole."""
         return {name: receipt.facts for name in names if (receipt := self._valid_receipt(name))}
+
+    def keep_only(self, names: Iterable[str]) -> None:
+        """Remove any other shard's parts from the datasets that the shards `names` write to.
+
+        An earlier attempt may have cut the same work otherwise; its rows would then count twice.
+        """
+        receipts, wanted = all_receipts(self), set(map(receipt_path, names))
+        datasets = {one for path in wanted & receipts.keys() for one in receipts[path].datasets}
+        for path, receipt in receipts.items():
+            if path not in wanted and receipt.datasets & datasets:
+                for file in (*receipt.files, path):
+                    self.remove(file)
 
     def _valid_receipt(self, name: str) -> Receipt | None:
         receipt = read_receipt(self, receipt_path(name))

@@ -67,6 +67,7 @@ class Recording:
 
     def _complete(self, finish: Callable[[RunFolder], None]) -> None:
         if not self.is_complete:
+            self.folder.keep_only(self.finished)
             self.update(status="complete", finished=_now())
         finish(self.folder)
         inventory = self._checked_inventory()
