@@ -31,7 +31,10 @@ NODE_FAMILIES: Families = {
     "trpr.family:StarTrpr": ("trpr",),
 }
 # Under `epsilon`, these take over from the exact families.
-APPROXIMATE_FAMILIES: Families = {}
+APPROXIMATE_FAMILIES: Families = {
+    "approximate.pagerank:PushPageRank": ("pairseed", "max", "mul"),
+    "approximate.trpr:LocalTrpr": ("trpr", "trprw"),
+}
 
 
 def resolve_methods(names: Iterable[str], *, node_seeds: bool = False) -> tuple[str, ...]:

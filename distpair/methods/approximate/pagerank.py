@@ -1,0 +1,122 @@
+"""`pairseed`, `max` and `mul` from the lists that forward push makes for the seed's two ends.
+
+A node that only one end lists gets, from the other end, that end's background.
+"""
+
+import numpy as np
+
+from distpair.graph.indexes import built_once
+from distpair.graph.jit import Array, inline, kernel
+from distpair.methods.approximate.family import LocalFamily
+from distpair.methods.approximate.lists import MOST_ENTRIES, ListCache, Lists
+from distpair.methods.approximate.push import background, fill_lists
+from distpair.methods.approximate.shortlist import Flow
+from distpair.methods.candidates import mark_joins
+from distpair.methods.family import batches
+from distpair.methods.ranking import Ranking, offer
+
+_MEAN, _MAXIMUM, _PRODUCT = range(3)
+_FORMS = {"pairseed": _MEAN, "max": _MAXIMUM, "mul": _PRODUCT}
+_ENTRIES_PER_BATCH = 2**21
+
+
+class PushPageRank(LocalFamily):
+    name = "push"
+
+    @property
+    def seconds_per_seed(self) -> float:
+        """For a run over all edges, in which each node's push serves many seeds."""
+        graph = self.graph
+        edges = self.typical_degree**2 + min(0.2 / self.epsilon, 100 * graph.edge_count)
+        merging = 2e-6 + 1e-8 * self.shortlist_size * len(self.methods)
+        return merging + 5e-9 * edges * graph.node_count / max(graph.edge_count, 1)
+
+    def memory(self) -> tuple[int, int]:
+        entries = min(int(self._list_lengths().sum()), MOST_ENTRIES)
+        return 8 * entries + 500 * self.graph.node_count, 50 * self.graph.node_count
+
+    def top(self, seeds: Array, k: int) -> dict[str, Ranking]:
+        graph, candidates, count = self.graph, self.context.candidates, self.graph.node_count
+        rows = graph.indptr, graph.indices
+        flow, pushed = Flow.empty(count), np.zeros(count)
+        joins, partner = np.zeros(count, np.int8), np.zeros(count, np.float32)
+
+        def fill(sources: Array, lists: Lists) -> None:
+            fill_lists(
+                *(*rows, self.regions, self._regional_pagerank, self.targets),
+                *(self.options.alpha, self.epsilon, self.shortlist_size, candidates.most_joins > 0),
+                *(sources, flow, pushed, lists),
+            )
+
+        rankings = {method: Ranking.empty(len(seeds), k) for method in self.methods}
+        for first, batch in batches(seeds, max(_ENTRIES_PER_BATCH // self.shortlist_size, 1)):
+            lists = self._cache.holding(np.unique(batch), fill)
+            for method, ranking in rankings.items():
+                _merge(
+                    *(*rows, candidates.allowed, candidates.most_joins, self.regions.component),
+                    *(self._regional_pagerank, lists, _FORMS[method], batch, joins, partner),
+                    *(ranking.nodes[first:], ranking.scores[first:]),
+                )
+        return {method: ranking.sort() for method, ranking in rankings.items()}
+
+    def _list_lengths(self) -> Array:
+        """Under `not-both` a node's neighbours are candidates, and are all listed as well."""
+        return self.shortlist_size + self.context.candidates.most_joins * self.graph.degrees
+
+    @built_once
+    def _cache(self) -> ListCache:
+        return ListCache(self._list_lengths())
+
+    @built_once
+    def _regional_pagerank(self) -> Array:
+        return self.regions.pagerank(self.graph, self.options.alpha)
+
+
+@inline
+def _combine(form: int, one: float, other: float) -> float:
+    if form == _MEAN:
+        return (one + other) / 2
+    return max(one, other) if form == _MAXIMUM else one * other
+
+
+@kernel
+def _merge(
+    indptr: Array,
+    indices: Array,
+    allowed: Array,
+    most_joins: int,
+    component: Array,
+    regional_pagerank: Array,
+    lists: Lists,
+    form: int,
+    seeds: Array,
+    joins: Array,
+    partner: Array,
+    nodes: Array,
+    scores: Array,
+) -> None:
+    """`joins` and `partner` are zero before and after."""
+    listed, values, loose = lists.nodes, lists.scores, lists.loose
+    for row in range(len(seeds)):
+        u, v = seeds[row, 0], seeds[row, 1]
+        for end in (u, v):
+            mark_joins(indptr, indices, end, joins, 1)
+        for slot in range(np.uint64(lists.starts[v]), np.uint64(lists.stops[v])):
+            partner[listed[slot]] = values[slot]
+
+        # Going through u's list takes the shared nodes out of `partner`, and so out of v's turn.
+        for end, other in ((u, v), (v, u)):
+            most = lists.floors[other] if component[u] == component[v] else 0.0
+            for slot in range(np.uint64(lists.starts[end]), np.uint64(lists.stops[end])):
+                node, own = listed[slot], np.float64(values[slot])
+                marked = np.float64(partner[node])
+                partner[node] = 0
+                theirs = marked if end == u else 0.0
+                if _combine(form, own, max(theirs, most)) < scores[row, 0]:
+                    continue
+                if (end == u or marked) and joins[node] <= most_joins and allowed[node]:
+                    if not theirs:
+                        theirs = min(background(loose, regional_pagerank, other, node), most)
+                    offer(nodes, scores, row, node, _combine(form, own, theirs))
+        for end in (u, v):
+            mark_joins(indptr, indices, end, joins, -1)

@@ -1,0 +1,112 @@
+"""A coarse map of the graph, for the mass that a local method does not follow node by node.
+
+After a few steps a walk has forgotten its node but not its part of the graph. So the largest
+component is cut into fifteen regions that walks are slow to leave, by k-means on smoothed random
+vectors. Every other component is a single region, and they all go by the sixteenth number.
+"""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from distpair.graph.csr import Csr
+from distpair.graph.jit import Array, kernel
+from distpair.graph.lanes import WIDTH, aligned_zeros, load, splat, store
+
+_ELSEWHERE = WIDTH - 1
+_SMOOTHING_ROUNDS = 10
+_LAZINESS = 0.3  # Without it, the two sides of a bipartite graph would pass for regions.
+_K_MEANS_ROUNDS = 10
+_PAGERANK_ROUNDS = 15
+
+
+class Regions(NamedTuple):
+    region: Array  # of each node
+    component: Array  # of each node, numbered from 0
+    degrees: Array  # as float32
+    volumes: Array  # (components, 16): the sum of the degrees in each region
+
+    @classmethod
+    def of(cls, graph: Csr) -> Self:
+        _, component = np.unique(graph.components, return_inverse=True)
+        degrees = graph.degrees.astype(np.float32)
+        largest = component == np.bincount(component, degrees).argmax()
+        region = np.where(largest, _cluster(graph, degrees * largest), _ELSEWHERE).astype(np.uint8)
+        volumes = np.bincount(component * WIDTH + region, degrees, (component.max() + 1) * WIDTH)
+        return cls(region, component, degrees, volumes.reshape(-1, WIDTH))
+
+    def links(self, graph: Csr) -> Array:
+        """How many neighbours each node has in each region."""
+        return _sum_around(graph, np.eye(WIDTH, dtype=np.float32)[self.region])
+
+    def pagerank(self, graph: Csr, alpha: float) -> Array:
+        """A column for each region: the PageRank of a unit of mass that has just left it."""
+        divisor = np.maximum(self.degrees, 1)[:, None]
+        volumes = np.maximum(self.volumes[self.component, self.region], 1)
+        start = (np.eye(WIDTH)[self.region] / volumes[:, None]).astype(np.float32)
+        per_edge = start
+        for _ in range(_PAGERANK_ROUNDS):
+            per_edge = alpha * _sum_around(graph, per_edge) / divisor + (1 - alpha) * start
+        return _sum_around(graph, per_edge)
+
+
+def _cluster(graph: Csr, weights: Array) -> Array:
+    if not weights.any():
+        return np.zeros(graph.node_count, np.uint8)
+    rng = np.random.default_rng(0)
+    divisor = np.maximum(weights, 1)[:, None]
+    shares = weights / weights.sum(dtype=np.float64)
+    points = rng.standard_normal((graph.node_count, WIDTH), np.float32) / np.sqrt(divisor)
+    points[weights == 0] = 0
+    for _ in range(_SMOOTHING_ROUNDS):
+        points = _sum_around(graph, points) / divisor + _LAZINESS * points
+        points[weights > 0] -= np.einsum("i,ij", shares, points).astype(np.float32)
+    points = _directions(points)
+    centres = points[rng.choice(graph.node_count, WIDTH, p=shares / shares.sum())]
+    for _ in range(_K_MEANS_ROUNDS):
+        nearest, sums = _assign(points, weights, np.ascontiguousarray(centres.T))
+        centres = _directions(sums)
+    return nearest
+
+
+def _directions(rows: Array) -> Array:
+    directions: Array = rows / np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-30)
+    return directions
+
+
+def _sum_around(graph: Csr, vectors: Array) -> Array:
+    """A·vectors."""
+    aligned, sums = (aligned_zeros(vectors.shape, np.float32) for _ in range(2))
+    aligned[:] = vectors
+    _add_neighbours(graph.indptr, graph.indices, aligned, sums)
+    return sums
+
+
+@kernel
+def _add_neighbours(indptr: Array, indices: Array, vectors: Array, sums: Array) -> None:
+    for node in range(len(sums)):
+        total = splat(vectors, 0)
+        for slot in range(np.uint64(indptr[node]), np.uint64(indptr[node + 1])):
+            total += load(vectors, indices[slot])
+        store(sums, node, total)
+
+
+@kernel
+def _assign(points: Array, weights: Array, centres: Array) -> tuple[Array, Array]:
+    """Each point's nearest column of `centres`, and each centre's weighted sum of points.
+
+    BLAS would round differently with the number of threads, and workers must agree.
+    """
+    nearest = np.zeros(len(points), np.uint8)
+    sums, likeness = np.zeros((WIDTH, WIDTH), np.float32), np.zeros(WIDTH, np.float32)
+    for node in range(len(points)):
+        products = splat(points, 0)
+        for axis in range(WIDTH):
+            products += splat(points, points[node, axis]) * load(centres, axis)
+        store(likeness, 0, products)
+        best = 0
+        for centre in range(_ELSEWHERE):
+            best = centre if likeness[centre] > likeness[best] else best
+        nearest[node] = best
+        store(sums, best, load(sums, best) + splat(points, weights[node]) * load(points, node))
+    return nearest, sums

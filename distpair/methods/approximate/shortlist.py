@@ -1,0 +1,109 @@
+"""Choosing the nodes worth a score, among those that some flow from the seed has reached."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from distpair.graph.jit import Array, inline, kernel
+from distpair.graph.lanes import WIDTH
+from distpair.methods.approximate.regions import Regions
+
+TRACE = 1e-300  # The least flow: zero stands for "not reached".
+_DROPPED_BITS = 19  # of a float32, which leaves sixteen buckets for each power of two
+_BUCKETS = 1 << (31 - _DROPPED_BITS)
+
+
+class Flow(NamedTuple):
+    """A thread's sparse vector: `reached` lists where `amounts` is not zero, in order of arrival.
+
+    Each use clears what it wrote, so no seed pays for the length of these arrays.
+    """
+
+    amounts: Array
+    reached: Array
+
+    @classmethod
+    def empty(cls, node_count: int) -> Self:
+        return cls(np.zeros(node_count), np.zeros(node_count + 1, np.uint32))
+
+
+class Pool(NamedTuple):
+    """The nodes to choose from. `hubs` lists them by component, and there by falling degree."""
+
+    allowed: Array
+    hubs: Array
+    starts: Array
+
+    @classmethod
+    def of(cls, regions: Regions, allowed: Array) -> Self:
+        order = np.lexsort((-regions.degrees, regions.component))
+        hubs = order[allowed[order]].astype(np.uint32)
+        starts = np.searchsorted(regions.component[hubs], np.arange(len(regions.volumes) + 1))
+        return cls(allowed, hubs, starts)
+
+
+@inline
+def reach(amounts: Array, reached: Array, count: int, node: int, amount: float) -> int:
+    """Add a positive amount at `node`. Returns the new count of reached nodes."""
+    before = amounts[node]
+    amounts[node] = before + amount
+    reached[np.uint64(count)] = node  # Always written, kept if new: no branch to mispredict.
+    return count + int(before == 0)
+
+
+@kernel
+def reach_hubs(flow: Flow, count: int, pool: Pool, component: int, size: int) -> int:
+    """Hubs score by their degree alone, however far from the seed they are."""
+    amounts, reached = flow
+    for node in pool.hubs[pool.starts[component] : pool.starts[component + 1]][:size]:
+        count = reach(amounts, reached, count, node, TRACE)
+    return count
+
+
+@kernel
+def clear(flow: Flow, count: int) -> None:
+    amounts, reached = flow
+    for at in range(count):
+        amounts[reached[at]] = 0
+
+
+@kernel
+def shortlist(
+    nodes: Array,
+    amounts: Array,
+    pool: Pool,
+    regions: Regions,
+    loose: Array,
+    volumes: Array,
+    size: int,
+) -> Array:
+    """The `size` allowed `nodes` of highest promise, about best first.
+
+    A node's promise is its amount, and its share by degree of the `loose` mass of each region, of
+    which half stays in the region. A counting sort on the leading bits orders them to within 6%.
+    """
+    allowed, degrees, region = pool.allowed, regions.degrees, regions.region
+    everywhere, density = loose.sum() / max(volumes.sum(), 1), np.empty(WIDTH)
+    for at in range(WIDTH):
+        density[at] = (loose[at] / max(volumes[at], 1) + everywhere) / 2
+    promise = np.empty(len(nodes), np.float32)
+    for at in range(len(nodes)):
+        node = nodes[at]
+        promise[at] = (amounts[node] + degrees[node] * density[region[node]] + 1e-37) * allowed[
+            node
+        ]
+
+    bits, free = promise.view(np.uint32), np.zeros(_BUCKETS, np.uint32)
+    for at in range(len(bits)):
+        free[bits[at] >> _DROPPED_BITS] += 1
+    taken, lowest = 0, _BUCKETS
+    while taken < size and lowest > 1:
+        lowest -= 1
+        free[lowest], taken = taken, taken + free[lowest]
+    chosen = np.empty(taken, np.uint32)
+    for at in range(len(bits)):
+        bucket = bits[at] >> _DROPPED_BITS
+        if bucket >= lowest:
+            chosen[free[bucket]] = nodes[at]
+            free[bucket] += 1
+    return chosen[:size]

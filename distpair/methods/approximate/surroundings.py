@@ -1,0 +1,157 @@
+"""The subgraph on which local TRPR runs: the seed, its neighbours and a shortlist beyond them."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from distpair.graph.csr import Csr
+from distpair.graph.jit import Array, kernel
+from distpair.graph.lanes import WIDTH
+from distpair.methods.approximate.regions import Regions
+from distpair.methods.approximate.shortlist import (
+    Flow,
+    Pool,
+    clear,
+    reach,
+    reach_hubs,
+    shortlist,
+)
+
+_LOOSE_SHARE = 0.25  # How much a node's degree counts towards its promise, beside two steps' flow.
+
+
+class CountedRows(NamedTuple):
+    """The graph with each edge's number of triangles.
+
+    A row's neighbours of higher degree come first, up to `splits`. Those parts hold each edge once,
+    and a hub's is short.
+    """
+
+    indptr: Array
+    splits: Array
+    indices: Array
+    counts: Array
+    totals: Array  # each row's sum of counts
+
+    @classmethod
+    def of(cls, graph: Csr) -> Self:
+        return cls(graph.indptr, *_count_rows(graph.indptr, graph.indices))
+
+
+class Subgraph(NamedTuple):
+    """Each edge once, in the row of one end. Nodes are numbered by their place in `members`."""
+
+    members: Array
+    starts: Array
+    ends: Array
+    counts: Array  # of triangles in the whole graph
+
+
+@kernel
+def choose_members(
+    rows: CountedRows,
+    regions: Regions,
+    pools: tuple[Pool, Pool],
+    sizes: tuple[int, int],
+    reinforced: float,
+    seed: Array,
+    volumes: Array,
+    flow: Flow,
+) -> Array:
+    """u, v, their neighbours, and from each pool so many nodes as two steps favour most.
+
+    The share `reinforced` of each step follows triangles rather than edges.
+    """
+    amounts, reached = flow
+    count = 0
+    for end in seed:
+        count = reach(amounts, reached, count, end, 0.5)
+    near = _step(rows, reinforced, flow, 0, count)
+    loose = np.zeros(WIDTH)
+    for node in reached[count:near]:
+        loose[regions.region[node]] += _LOOSE_SHARE * amounts[node]
+    count = _step(rows, reinforced, flow, count, near)
+
+    members = np.empty(near + sum(sizes), np.uint32)
+    for at in range(near):
+        members[at] = reached[at]
+    found = near
+    for pool, size in zip(pools, sizes):  # noqa: B905
+        if not size:
+            continue
+        for end in seed:
+            count = reach_hubs(flow, count, pool, regions.component[end], size)
+        for node in shortlist(reached[near:count], amounts, pool, regions, loose, volumes, size):
+            members[found] = node
+            found += 1
+    clear(flow, count)
+    return members[:found]
+
+
+@kernel
+def induce(rows: CountedRows, members: Array, place: Array) -> Subgraph:
+    """The subgraph on `members`, less repeats. `place` is zero before and after."""
+    indptr, splits, indices, counts, _ = rows
+    size = room = 0
+    for node in members:
+        if not place[node]:
+            members[size] = node
+            size += 1
+            place[node] = size
+            room += splits[node] - indptr[node]
+    starts = np.zeros(size + 1, np.uint64)
+    ends, kept = np.empty(room + 1, np.uint32), np.empty(room + 1, np.float32)
+    free = np.uint64(0)
+    for at in range(size):
+        for slot in range(np.uint64(indptr[members[at]]), np.uint64(splits[members[at]])):
+            other = place[indices[slot]]
+            ends[free], kept[free] = other - 1, counts[slot]
+            free += np.uint64(other > 0)
+        starts[at + 1] = free
+    for node in members[:size]:
+        place[node] = 0
+    return Subgraph(members[:size], starts, ends[:free], kept[:free])
+
+
+@kernel
+def _step(rows: CountedRows, reinforced: float, flow: Flow, first: int, count: int) -> int:
+    """Spread what the reached nodes from `first` on hold now. Returns the new count."""
+    (indptr, _, indices, counts, totals), (amounts, reached) = rows, flow
+    held = np.empty(count - first)
+    for at in range(len(held)):
+        held[at] = amounts[reached[first + at]]
+    for at in range(len(held)):
+        node = reached[first + at]
+        degree = indptr[node + 1] - indptr[node]
+        per_triangle = held[at] * reinforced / (totals[node] + degree)
+        per_edge = held[at] * (1 - reinforced) / degree + per_triangle
+        for slot in range(np.uint64(indptr[node]), np.uint64(indptr[node + 1])):
+            amount = per_edge + per_triangle * counts[slot]
+            count = reach(amounts, reached, count, indices[slot], amount)
+    return count
+
+
+@kernel
+def _count_rows(indptr: Array, indices: Array) -> tuple[Array, Array, Array, Array]:
+    node_count = len(indptr) - 1
+    front, back = indptr[:-1].copy(), indptr[1:].copy()
+    ordered, counts = np.empty(len(indices), np.uint32), np.empty(len(indices), np.float32)
+    totals, marked = np.zeros(node_count), np.zeros(node_count, np.uint8)
+    for node in range(node_count):
+        neighbours = indices[indptr[node] : indptr[node + 1]]
+        for other in neighbours:
+            marked[other] = 1
+        for other in neighbours:
+            if (indptr[other + 1] - indptr[other], np.int64(other)) < (len(neighbours), node):
+                count = 0
+                for slot in range(np.uint64(indptr[other]), np.uint64(indptr[other + 1])):
+                    count += marked[indices[slot]]
+                back[node] -= 1
+                ordered[back[node]], ordered[front[other]] = other, node
+                counts[back[node]] = counts[front[other]] = count
+                front[other] += 1
+                totals[node] += count
+                totals[other] += count
+        for other in neighbours:
+            marked[other] = 0
+    return front, ordered, counts, totals
