@@ -61,7 +61,7 @@ class EvaluationView:
         interval = f"{first.show(best['low'])} to {first.show(best['high'])}"
         details = [
             describe_task(self.protocol),
-            f"The 95% interval is {interval}, from {count(best['trials'], 'trial')}."
+            f"That result’s 95% interval is {interval}, from {count(best['trials'], 'trial')}."
             + _rivals(first),
             *(_claim(measure, brief=True) + _rivals(measure) for measure in others),
         ]
@@ -117,14 +117,19 @@ def _claim(measure: Measure, *, brief: bool = False) -> str:
     value, method = measure.show(best["value"]), best["method"]
     if others and measure.metric == "success" and best["value"] == 0:
         return f"No method had a correct node in its top {measure.k} in any trial."
-    verb = "had"
-    if others:
-        verb = "came joint first, with" if others[0]["value"] == best["value"] else "did best, with"
+    if not others:
+        lead = f"{method} had"
+    elif all(row["leads"] for row in others):
+        lead = f"{'no' if brief else 'No'} method stood out: {method} had"
+    elif others[0]["value"] == best["value"]:
+        lead = f"{method} came joint first, with"
+    else:
+        lead = f"{method} did best, with"
     if measure.metric == "auc":
-        return f"{method} {verb} an AUC of {value}."
+        return f"{lead} an AUC of {value}."
     if brief:
-        return f"In the top {measure.k}, {method} {verb} {value}."
-    return f"{method} {verb} a correct node in its top {measure.k} in {value} of trials."
+        return f"In the top {measure.k}, {lead} {value}."
+    return f"{lead} a correct node in its top {measure.k} in {value} of trials."
 
 
 def _rivals(measure: Measure) -> str:
@@ -134,6 +139,6 @@ def _rivals(measure: Measure) -> str:
         return ""
     if not tied:
         return " Its lead over every other method is more than chance would explain."
-    if len(tied) == len(others) > 1:
-        return " These trials cannot tell any of the methods apart."
+    if len(tied) == len(others):
+        return " None did better, but its lead could be chance."
     return f" These trials cannot tell it apart from {listing(tied)}."

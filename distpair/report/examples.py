@@ -19,19 +19,15 @@ class Example:
 
 def arrange(rows: list[Row], methods: list[str]) -> list[Example]:
     """The first few seeds among `rows`, with the methods in the order given."""
-    seeds = list(dict.fromkeys(_seed(row) for row in rows))[:SEEDS_SHOWN]
+    seeds = list(dict.fromkeys((row["u"], row["v"]) for row in rows))[:SEEDS_SHOWN]
     examples = {seed: Example(*seed) for seed in seeds}
     for method in methods:
         # A seed that was tried in several repeats has several rows of each rank: keep the first.
         shown: dict[tuple[object, ...], Row] = {}
         for row in rows:
             if row["method"] == method and row["rank"] <= RANKS_SHOWN:
-                shown.setdefault((row["rank"], *_seed(row)), row)
+                shown.setdefault((row["rank"], row["u"], row["v"]), row)
         for row in sorted(shown.values(), key=lambda row: row["rank"]):
-            if example := examples.get(_seed(row)):
+            if example := examples.get((row["u"], row["v"])):
                 example.rows.setdefault(method, []).append(row)
     return list(examples.values())
-
-
-def _seed(row: Row) -> tuple[int | str, int | str | None]:
-    return row["u"], row.get("v")

@@ -68,7 +68,7 @@ def intervals(rows: Sequence[Row], label: str, *, share: bool) -> Markup:
             textcoords="offset points",
             color=colour,
             ha="right",
-            va="center",
+            va="center_baseline",
         )
     axes.set_yticks(range(len(rows)), [row["method"] for row in rows], color=INK)
     axes.set_ylim(len(rows) - 0.4, -0.6)
@@ -142,7 +142,7 @@ def _panel(height: float) -> Axes:
     return axes
 
 
-def _percent_tick(share: float, _position: int) -> str:
+def _percent_tick(share: float, _position: float) -> str:
     return f"{100 * share:.6g}%"
 
 

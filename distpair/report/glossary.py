@@ -53,10 +53,10 @@ _PROTOCOLS = {
 def describe_task(protocol: str) -> str:
     if protocol == "links":
         return (
-            "Given a node, each method had to rank the others by how likely they are to be joined "
-            "to it. Guessing gets an AUC of 0.5, and a perfect ranking 1."
+            "The task: given a node, rank the others by how likely they are to be joined to it. "
+            "Guessing gets an AUC of 0.5, and a perfect ranking 1."
         )
-    return "Given an edge, each method had to name the nodes that would form a triangle with it."
+    return "The task: given an edge, name the nodes that will form a triangle with it."
 
 
 def describe_protocol(protocol: str, hidden: str, candidates: str) -> str:

@@ -15,7 +15,7 @@ METHODS_DRAWN = 6
 
 @dataclass(frozen=True)
 class Trend:
-    """One measure over past runs: each method's values, best first; NaN where a run lacks it."""
+    """One measure over past runs: each method's values, with NaN where a run lacks it."""
 
     step: str
     metric: str
@@ -41,11 +41,13 @@ def method_trends(runs: list[Record]) -> list[Trend]:
     for metric in runs[-1].metrics:
         rivals.setdefault(metric.measure, []).append(metric)
     trends = []
+    orders: dict[str, list[str]] = {}  # One for each step, so that a method keeps its colour.
     for measure, metrics in rivals.items():
         step, _, name, k = measure
+        best_first = [metric.method for metric in sorted(metrics, key=lambda one: -one.value)]
         values = {
-            metric.method: [run.get((measure, metric.method), math.nan) for run in past]
-            for metric in sorted(metrics, key=lambda metric: -metric.value)
+            method: [run.get((measure, method), math.nan) for run in past]
+            for method in orders.setdefault(step, best_first)
         }
         trends.append(Trend(step, name, measure_label(name, k), _dates(runs), values))
     return trends

@@ -21,14 +21,14 @@ def percent(share: float | None) -> str:
     """A share as a percentage that is never rounded to none or to all.
 
     >>> [percent(share) for share in (0, 0.00004, 0.6851, 0.99996, 1)]
-    ['0%', '0.004%', '68.5%', '>99.9%', '100%']
+    ['0%', '0.0040%', '68.5%', '>99.9%', '100%']
     """
     if share is None or math.isnan(share):
         return MISSING
     if share in (0, 1):
         return f"{share:.0%}"
-    if share < 0.001:
-        return f"{share:.{-math.floor(math.log10(100 * share))}%}"
+    if share < 0.01:
+        return f"{share:.{1 - math.floor(math.log10(100 * share))}%}"
     return ">99.9%" if share > 0.9994 else f"{share:.1%}"
 
 

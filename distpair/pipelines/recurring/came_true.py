@@ -5,8 +5,6 @@ itself where that is one node. No listed node was when the prediction was made. 
 predictions in batches, and return only counts and a few examples.
 """
 
-from collections.abc import Iterator
-
 import msgspec
 import numpy as np
 import pyarrow as pa
@@ -18,49 +16,51 @@ from distpair.cluster.cluster import Cluster
 from distpair.graph.jit import Array
 from distpair.io.runs.folder import RunFolder
 from distpair.io.runs.history import CameTrue, Prediction, Review
+from distpair.io.runs.inventory import Inventory, sealed
 from distpair.io.runs.layout import PREDICTIONS
-from distpair.pipelines.recurring.lookup import BATCH_ROWS, UNREADABLE, Lookup
+from distpair.io.runs.receipts import Stamp
+from distpair.pipelines.recurring.lookup import BATCH_ROWS, Lookup
 
 TASKS_PER_THREAD = 4
 EXAMPLES = 10
 
 
-def review(cluster: Cluster, today: Future, step: RunFolder) -> Review | None:
-    """Hold the predictions of an earlier scoring `step` against `today`, a `Lookup`.
+def review(cluster: Cluster, today: Future[Lookup], step: RunFolder, command: str) -> Review | None:
+    """Hold the predictions of an earlier scoring `step` against `today`.
 
-    None if they are no longer all there: a count of some would pass for the whole.
+    None if any is lost or damaged: a count of some would pass for the whole.
     """
-    try:
-        manifest = step.manifest()
-        command, rows = manifest["command"], manifest["counts"]["rows"]
-        parts = list(step.parquet_files(PREDICTIONS))
-    except UNREADABLE:
+    files = sealed(step)
+    if files is None:
         return None
+    parts = [(path, stamp) for path, stamp in files.items() if path.startswith(f"{PREDICTIONS}/")]
     tasks = min(len(parts), TASKS_PER_THREAD * cluster.threads)
     futures = [
-        cluster.submit(_review_parts, today, command, step, parts[first::tasks])
+        cluster.submit(_review_parts, today, command, step, dict(parts[first::tasks]))
         for first in range(tasks)
     ]
-    whole = _merge(command, [cluster.result(future) for future in futures])
-    return whole if whole.predictions == rows else None
+    reviews = [cluster.result(future) for future in futures]
+    return None if None in reviews else _merge(command, reviews)
 
 
-def _review_parts(today: Lookup, command: str, step: RunFolder, parts: list[str]) -> Review:
-    return _merge(command, [_review_batch(today, command, b) for b in _batches(step, parts)])
-
-
-def _batches(step: RunFolder, parts: list[str]) -> Iterator[pa.RecordBatch]:
-    try:
-        for part in parts:
-            with step.open(part) as file:
-                table = pq.ParquetFile(file, page_checksum_verification=True)
-                yield from table.iter_batches(BATCH_ROWS, columns=Prediction.__struct_fields__)
-    except UNREADABLE:
-        return  # `review` sees that rows are missing.
+def _review_parts(today: Lookup, command: str, step: RunFolder, parts: Inventory) -> Review | None:
+    reviews = []
+    for path, stamp in parts.items():
+        try:
+            data = step.read_bytes(path)
+        except FileNotFoundError:
+            return None
+        if Stamp.of(data) != stamp:
+            return None
+        file = pq.ParquetFile(pa.BufferReader(data))
+        batches = file.iter_batches(BATCH_ROWS, columns=Prediction.__struct_fields__)
+        reviews += [_review_batch(today, command, batch) for batch in batches]
+    return _merge(command, reviews)
 
 
 def _review_batch(today: Lookup, command: str, batch: pa.RecordBatch) -> Review:
-    true = today.joined(today.nodes(batch["u"]), nodes := today.nodes(batch["node"]))
+    nodes = today.nodes(batch["node"])
+    true = today.joined(today.nodes(batch["u"]), nodes)
     if command == "score":
         # Few rows get this far, so the second edge costs almost nothing.
         rows = np.flatnonzero(true)
@@ -71,17 +71,16 @@ def _review_batch(today: Lookup, command: str, batch: pa.RecordBatch) -> Review:
     whole = Review(command, [], [])
     for code, method in enumerate(methods.dictionary.to_pylist()):
         own = np.asarray(methods.indices) == code
-        if own.any():
-            masks = own, own & true, own & first, own & first & true
-            whole.methods.append(CameTrue(method, *(int(mask.sum()) for mask in masks)))
-            whole.examples += _best_ranked(batch, own & true)
+        masks = own, own & true, own & first, own & first & true
+        whole.methods.append(CameTrue(method, *(int(mask.sum()) for mask in masks)))
+        whole.examples += _best_ranked(batch, own & true)
     return whole
 
 
 def _best_ranked(batch: pa.RecordBatch, wanted: Array) -> list[Prediction]:
-    keys = [(key, "ascending") for key in ("rank", "u", "v") if key in batch.schema.names]
+    keys = [(key, "ascending") for key in ("rank", "u", "v")]
     best = batch.filter(wanted).sort_by(keys).slice(0, EXAMPLES)
-    return [msgspec.convert({"v": None} | row, Prediction) for row in best.to_pylist()]
+    return msgspec.convert(best.to_pylist(), list[Prediction])
 
 
 def _merge(command: str, reviews: list[Review]) -> Review:

@@ -11,13 +11,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from distpair.errors import DistpairError
 from distpair.graph.edge_list import EdgeList
 from distpair.graph.jit import Array
 
 ABSENT = -1
 BATCH_ROWS = 1 << 20
-UNREADABLE = (OSError, ValueError, KeyError, DistpairError)  # what a lost or damaged file raises
 
 
 @dataclass(frozen=True)

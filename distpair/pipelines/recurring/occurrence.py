@@ -13,7 +13,7 @@ from typing import Literal
 
 from distpair.cluster.cluster import Cluster
 from distpair.errors import DistpairError, InputError
-from distpair.io.runs.folder import RunFolder
+from distpair.io.runs.folder import RunFolder, unusable_output
 from distpair.io.runs.history import HISTORY, Attempt, History, Record, Start
 from distpair.io.runs.layout import MANIFEST, REPORT
 from distpair.io.runs.lock import FolderBusy, lock
@@ -94,7 +94,8 @@ def run_recurring(
 
 
 def _read_history(top: RunFolder, job: Job) -> History:
-    names = top.list()
+    with unusable_output():
+        names = top.list()
     if HISTORY not in names:
         for name in (MANIFEST, REPORT, INDEX, folders.LINK, folders.POINTER):
             if name in names:

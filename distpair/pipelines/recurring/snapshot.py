@@ -4,9 +4,9 @@ import numpy as np
 import pyarrow as pa
 
 from distpair.graph.edge_list import EdgeList
-from distpair.io.runs.folder import RunFolder
+from distpair.io.runs.folder import RunFolder, StorageError
 from distpair.io.runs.history import GraphChange
-from distpair.pipelines.recurring.lookup import ABSENT, BATCH_ROWS, UNREADABLE, Lookup
+from distpair.pipelines.recurring.lookup import ABSENT, BATCH_ROWS, Lookup
 
 SNAPSHOT = "_graph"
 NODES, EDGES = f"{SNAPSHOT}/nodes.parquet", f"{SNAPSHOT}/edges.parquet"
@@ -20,9 +20,14 @@ def save_snapshot(graph: EdgeList, folder: RunFolder) -> None:
 def graph_change(today: Lookup, previous: RunFolder) -> GraphChange | None:
     """What was added and removed since `previous`; None if its copy is missing or damaged."""
     try:
-        ids, edges = previous.read_table(NODES)["id"], previous.read_table(EDGES)
-    except UNREADABLE:
+        return _change(today, previous.read_table(NODES)["id"], previous.read_table(EDGES))
+    except StorageError:
+        raise  # This may pass, and the next start would then make the comparison.
+    except (OSError, LookupError, pa.ArrowException):
         return None
+
+
+def _change(today: Lookup, ids: pa.ChunkedArray, edges: pa.Table) -> GraphChange:
     nodes = today.nodes(ids)
     nodes_kept = int((nodes != ABSENT).sum())
     edges_kept = sum(

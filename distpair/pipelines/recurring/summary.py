@@ -44,7 +44,7 @@ def compare(
             "are not counted."
         )
     for step in (step for step in previous.steps if step.command in SCORING_COMMANDS):
-        if reviewed := review(cluster, today, folder.child(step.name)):
+        if reviewed := review(cluster, today, folder.child(step.name), step.command):
             record.reviews.append(reviewed)
         else:
             record.notices.append(
