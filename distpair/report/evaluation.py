@@ -59,10 +59,10 @@ class EvaluationView:
         first, *others = self.main_measures
         best = first.rows[0]
         interval = f"{first.show(best['low'])} to {first.show(best['high'])}"
+        trials = count(best["trials"], "trial")
         details = [
             describe_task(self.protocol),
-            f"That result’s 95% interval is {interval}, from {count(best['trials'], 'trial')}."
-            + _rivals(first),
+            f"The 95% interval for {best['method']} is {interval}, from {trials}." + _rivals(first),
             *(_claim(measure, brief=True) + _rivals(measure) for measure in others),
         ]
         if best["trials"] < FEW_TRIALS:

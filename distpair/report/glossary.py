@@ -26,7 +26,7 @@ _PAIR_METHODS = {
 
 _NODE_METHODS = {
     "single": "How often a random walk reaches the node, when the walk keeps restarting at the "
-    "seed (personalised PageRank). The usual approach, and the baseline here.",
+    "seed (personalised PageRank). The usual approach.",
     "sum": "The walks from all of the seed's edges, added up. It ranks as single does.",
     "max": "One walk from each of the seed's edges; the node gets the highest of its scores.",
     "star": "A walk that restarts at the seed and at its neighbours alike. It ranks as single "

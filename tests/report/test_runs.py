@@ -71,7 +71,7 @@ def test_an_evaluation_page_leads_with_the_best_method_and_holds_every_figure(tm
     assert (
         f"aa did best, with a correct node in its top 5 in {best['value']:.1%} of trials. "
         "The task: given an edge, name the nodes that will form a triangle with it. "
-        f"That result’s 95% interval is {best['low']:.1%} to {best['high']:.1%}, from 200 trials. "
+        f"The 95% interval for aa is {best['low']:.1%} to {best['high']:.1%}, from 200 trials. "
         "Its lead over every other method is more than chance would explain."
     ) in text
     for row in rows:
