@@ -38,11 +38,6 @@ class Csr:
         return np.diff(self.indptr)
 
     @cached_property
-    def diagonal(self) -> Array:
-        """Where in `indices` each node's higher-numbered neighbours begin."""
-        return _diagonal(self.indptr, self.indices)
-
-    @cached_property
     def components(self) -> Array:
         """Each node's component, named by its lowest node."""
         return _components(self.indptr, self.indices)
@@ -101,15 +96,6 @@ def _rows(node_count: int, edges: Array) -> tuple[Array, Array]:
             indices[free[other]] = node
             free[other] += 1
     return indptr, indices
-
-
-@kernel
-def _diagonal(indptr: Array, indices: Array) -> Array:
-    diagonal = indptr[:-1].copy()
-    for node in range(len(diagonal)):
-        for other in indices[indptr[node] : indptr[node + 1]]:
-            diagonal[node] += other < node
-    return diagonal
 
 
 @kernel

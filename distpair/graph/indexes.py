@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any, Generic, Self, TypeVar, cast
 
 from distpair.graph.csr import Csr
+from distpair.graph.halves import Halves
 from distpair.graph.layout import Layout
 from distpair.graph.triangle_index import TriangleIndex
 from distpair.graph.triangles import Oriented, estimate_triangles
@@ -45,7 +46,7 @@ class built_once(Generic[_Value]):
 
 
 class Indexes:
-    """`layout` and `triangles`, which is in the layout's numbering, may be given ready-made."""
+    """`halves` and `triangles` are in the layout's numbering. Some may be given ready-made."""
 
     def __init__(
         self, graph: Csr, layout: Layout | None = None, triangles: TriangleIndex | None = None
@@ -57,6 +58,10 @@ class Indexes:
     @built_once
     def layout(self) -> Layout:
         return Layout.of(self.graph)
+
+    @built_once
+    def halves(self) -> Halves:
+        return Halves.of(self.layout.graph)
 
     @built_once
     def triangles(self) -> TriangleIndex:

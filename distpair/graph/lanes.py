@@ -17,7 +17,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
-from distpair.graph.jit import Array
+from distpair.graph.jit import Array, inline
 
 WIDTH = 16
 _CACHE_LINE = 64
@@ -31,9 +31,10 @@ def aligned_zeros(shape: tuple[int, ...], dtype: npt.DTypeLike) -> Array:
     return raw[start : start + size].view(dtype).reshape(shape)
 
 
-def whole_blocks(count: int) -> int:
-    """`count`, rounded up to a multiple of the width."""
-    return -(-count // WIDTH) * WIDTH
+@inline
+def four(nodes: Array, at: np.uint64) -> tuple[int, int, int, int]:
+    """`nodes[at:at + 4]`. Unsigned positions spare numba its test for negative ones."""
+    return nodes[at], nodes[at + np.uint64(1)], nodes[at + np.uint64(2)], nodes[at + np.uint64(3)]
 
 
 class _Lanes(types.Type):  # type: ignore[misc]

@@ -36,7 +36,7 @@ def test_any_alpha(name, alpha, precision):
     check(graph, seeds, sweep(scorer, seeds, 10), options, 10)
 
 
-def walks(graph, sources, steps=400):
+def walks(graph, sources, steps=800):
     """PageRank by plain power iteration, which is accurate in every entry, however small."""
     A = scipy.sparse.csr_array((np.ones(len(graph.indices)), graph.indices, graph.indptr))
     start = np.zeros((graph.node_count, len(sources)))
@@ -90,10 +90,16 @@ def test_a_hub_in_many_triangles(triangles, precision):
                 0.85 * (to_other * hub + rim * other),
             )
         assert rankings[method].scores[0] == pytest.approx(other, rel=TOLERANCE[precision], abs=0)
-    for method, ranking in rankings.items():
+    for ranking in rankings.values():
         assert ranking.counts.tolist() == [5, 0]
-        if precision == "float32" or method not in PAGERANKS:
-            assert ranking.nodes[0].tolist() == [3, 4, 5, 6, 7], method
+
+
+def test_nodes_that_are_alike_tie_and_come_in_order(monkeypatch):
+    monkeypatch.undo()
+    windmill = csr(nx.windmill_graph(500, 3))
+    rankings = Scorer(windmill, PAPER_METHODS, MethodOptions()).top(np.array([[1, 2]]), 5)
+    for method, ranking in rankings.items():
+        assert ranking.nodes[0].tolist() == [3, 4, 5, 6, 7], method
 
 
 def test_reordered_nodes_give_the_same_scores():

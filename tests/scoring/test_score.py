@@ -58,7 +58,7 @@ def test_every_edge_with_every_method(graph, edges, tmp_path):
 
     folder = tmp_path / "predictions"
     assert len(pd.read_parquet(folder)) == len(dd.read_parquet(folder)) == len(frame)
-    assert duckdb.read_parquet(f"{folder}/*.parquet").count("*").fetchone() == (len(frame),)
+    assert duckdb.read_parquet(f"{folder}/*.parquet").count("*").fetchall() == [(len(frame),)]
 
 
 def test_the_same_bits_on_any_number_of_workers_and_in_several_sweeps(edges, tmp_path, monkeypatch):

@@ -18,7 +18,10 @@ from distpair.methods.precision import TOLERANCE, drop_noise, working_dtype
 
 _SCORES_PER_BATCH = 2**21
 _FINEST_FLOAT32_ERROR = 1e-13
-_ROUNDING_ERROR = 1e-18  # At this error, nodes that are alike get the same rounded score.
+# The solver visits nodes in order, so nodes that are alike tie only once the error is rounded away.
+# That costs little on a graph up to this many times as large as a small one.
+_SMALL_GRAPHS = 25
+_ROUNDING_ERROR = 1e-18
 _FINEST_ERROR = 1e-130  # Squared residuals underflow soon after.
 
 
@@ -44,17 +47,17 @@ class CertifiedFamily(Family):
     @property
     def first_error(self) -> float:
         """Far below what the walk's long-run share of the largest hub would allow."""
-        if self.graph.edge_count <= precision.SMALL_GRAPH_EDGES:
+        if self.graph.edge_count <= _SMALL_GRAPHS * precision.SMALL_GRAPH_EDGES:
             return _ROUNDING_ERROR
         hub_share = max(self.graph.degrees.max(), 1) / max(2 * self.graph.edge_count, 1)
         return float(TOLERANCE[self.options.precision] * min(1e-5, hub_share / 100))
 
+    def dtype(self, error: float) -> type[np.floating]:
+        single_may_do = error > _FINEST_FLOAT32_ERROR
+        return working_dtype(self.graph, self.options) if single_may_do else np.float64
+
     def solver(self, error: float) -> Solver:
-        dtype = working_dtype(self.graph, self.options)
-        layout = self.context.indexes.layout
-        return Solver(
-            layout.graph, self.options.alpha, dtype if error > _FINEST_FLOAT32_ERROR else np.float64
-        )
+        return Solver(self.context.indexes, self.options.alpha, self.dtype(error))
 
     def vectors(self, sources: Array, error: float) -> Iterator[Array]:
         """The PageRank vectors of `sources`, sixteen rows at a time, every entry within `error`."""

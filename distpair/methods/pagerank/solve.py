@@ -15,12 +15,15 @@ from typing import Any
 import numpy as np
 
 from distpair.graph.csr import Csr
+from distpair.graph.halves import CHUNK, Halves
+from distpair.graph.indexes import Indexes
 from distpair.graph.jit import Array, bare_kernel, inline
 from distpair.graph.lanes import (
     WIDTH,
     absolute,
     aligned_zeros,
     at_least,
+    four,
     load,
     maximum,
     splat,
@@ -34,11 +37,11 @@ _ALL_LANES = 2**WIDTH - 1
 class Solver:
     """Work space for one thread. A node without edges is treated as having degree 1."""
 
-    def __init__(self, graph: Csr, alpha: float, dtype: type[np.floating]) -> None:
-        self._graph, self._alpha = graph, alpha
-        self.degrees = np.maximum(graph.degrees, 1).astype(dtype)
-        self._rows = graph.indptr, graph.diagonal, graph.indices, alpha / self.degrees
-        self._vectors = aligned_zeros((5, graph.node_count, WIDTH), dtype)
+    def __init__(self, indexes: Indexes, alpha: float, dtype: type[np.floating]) -> None:
+        self._graph, self._halves, self._alpha = indexes.layout.graph, indexes.halves, alpha
+        self.degrees = np.maximum(self._graph.degrees, 1).astype(dtype)
+        self._shares = dtype(alpha) / self.degrees
+        self._vectors = aligned_zeros((5, len(self.degrees) + 1, WIDTH), dtype)
 
     def solve(self, sources: Array, errors: Array | float) -> Array:
         """y for each source, in its lane and within its error. The next call overwrites it."""
@@ -48,12 +51,13 @@ class Solver:
         z[sources, lanes] = (1 - self._alpha) / self.degrees[sources]
         limits = np.zeros(WIDTH)
         limits[lanes] = errors * (1 - self._alpha)
-        _converge(self._rows, self.degrees, int(sources.min()), limits, scalars, y, z, p, t, w)
+        nodes = self.degrees, self._shares, int(sources.min())
+        _converge(self._halves, *nodes, limits, scalars, y, z, p, t, w)
+        result: Array = y[:-1]
         if self._alpha > _NEARLY_SINGULAR:
             # Rounding is magnified by 1/(1 − α), but only in the total mass, which is known.
             for lane in lanes[self._graph.degrees[sources] > 0]:
-                y[:, lane] /= (y[:, lane] * self.degrees).sum()
-        result: Array = y
+                result[:, lane] /= (result[:, lane] * self.degrees).sum()
         return result
 
 
@@ -64,22 +68,25 @@ def seconds_per_solve(graph: Csr, alpha: float) -> float:
 
 
 @inline
-def _sum_rows(vectors: Array, indices: Array, start: int, stop: int) -> Any:
-    first = second = splat(vectors, 0)
-    slot = np.uint64(start)
-    for _ in range((stop - start) >> 1):
-        first += load(vectors, indices[slot])
-        second += load(vectors, indices[slot + np.uint64(1)])
-        slot += np.uint64(2)
-    if slot < np.uint64(stop):
-        first += load(vectors, indices[slot])
-    return first + second
+def _sum_row(vectors: Array, starts: Array, indices: Array, row: int) -> Any:
+    total = splat(vectors, 0)
+    for chunk in range(np.uint64(starts[row] // CHUNK), np.uint64(starts[row + 1] // CHUNK)):
+        at = chunk * np.uint64(CHUNK)
+        total += _sum_four(vectors, indices, at) + _sum_four(vectors, indices, at + np.uint64(4))
+    return total
+
+
+@inline
+def _sum_four(vectors: Array, indices: Array, at: np.uint64) -> Any:
+    a, b, c, d = four(indices, at)
+    return (load(vectors, a) + load(vectors, b)) + (load(vectors, c) + load(vectors, d))
 
 
 @bare_kernel
 def _converge(
-    rows: tuple[Array, Array, Array, Array],
+    halves: Halves,
     degrees: Array,
+    shares: Array,
     first_source: int,
     limits: Array,
     scalars: Array,
@@ -89,12 +96,12 @@ def _converge(
     t: Array,
     w: Array,
 ) -> None:
-    indptr, diagonal, indices, shares = rows
+    lower_starts, lower, upper_starts, upper = halves
     # `energy` is zᵀDz in the lanes that are still running, and 0 in the others.
     energy, step, turn, largest = scalars[0], scalars[1], scalars[2], scalars[3]
     left = splat(y, 0)
     for node in range(first_source, len(degrees)):
-        below = _sum_rows(z, indices, indptr[node], diagonal[node])
+        below = _sum_row(z, lower_starts, lower, node)
         store(z, node, load(z, node) + splat(y, shares[node]) * below)
         left += splat(y, degrees[node]) * load(z, node) * load(z, node)
     store(energy, 0, left)
@@ -102,11 +109,11 @@ def _converge(
     while at_least(splat(y, 0), load(energy, 0)) != _ALL_LANES:
         for node in range(len(degrees) - 1, -1, -1):  # t = B⁻¹p
             store(p, node, load(z, node) + load(turn, 0) * load(p, node))
-            above = _sum_rows(t, indices, diagonal[node], indptr[node + 1])
+            above = _sum_row(t, upper_starts, upper, len(degrees) - 1 - node)
             store(t, node, load(p, node) + splat(y, shares[node]) * above)
         curvature = splat(y, 0)
         for node in range(len(degrees)):  # w = F⁻¹(p − t), so that p's image is t + w
-            below = _sum_rows(w, indices, indptr[node], diagonal[node])
+            below = _sum_row(w, lower_starts, lower, node)
             image = load(p, node) + splat(y, shares[node]) * below
             store(w, node, image - load(t, node))
             curvature += splat(y, degrees[node]) * load(p, node) * image

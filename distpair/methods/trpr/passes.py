@@ -5,8 +5,8 @@ Vectors have a row for each node and the index's spare row, which is zero in x a
 
 import numpy as np
 
-from distpair.graph.jit import Array, bare_kernel, inline, kernel
-from distpair.graph.lanes import WIDTH, load, maximum, prefetch, splat, store
+from distpair.graph.jit import Array, bare_kernel, kernel
+from distpair.graph.lanes import WIDTH, four, load, maximum, prefetch, splat, store
 from distpair.graph.triangle_index import GROUP, LOOKAHEAD
 
 _SOON = 2  # groups
@@ -43,22 +43,17 @@ def add_product(
             xa = xb = xc = xd = splat(x, edge_weight)
             ya = yb = yc = yd = splat(y, 0)
             for _ in range(lengths[group]):
-                a, b, c, d = _four(apexes, slot)
+                a, b, c, d = four(apexes, slot)
                 xa, xb, xc, xd = xa + load(x, a), xb + load(x, b), xc + load(x, c), xd + load(x, d)
                 ya, yb, yc, yd = ya + load(y, a), yb + load(y, b), yc + load(y, c), yd + load(y, d)
                 slot += np.uint64(GROUP)
-            a, b, c, d = _four(ends, at)
+            a, b, c, d = four(ends, at)
             gained += (xa * load(y, a) + xb * load(y, b)) + (xc * load(y, c) + xd * load(y, d))
             store(z, a, load(z, a) + xa * own_y + ya * own_x)
             store(z, b, load(z, b) + xb * own_y + yb * own_x)
             store(z, c, load(z, c) + xc * own_y + yc * own_x)
             store(z, d, load(z, d) + xd * own_y + yd * own_x)
         store(z, node, load(z, node) + gained)
-
-
-@inline
-def _four(nodes: Array, at: np.uint64) -> tuple[int, int, int, int]:
-    return nodes[at], nodes[at + np.uint64(1)], nodes[at + np.uint64(2)], nodes[at + np.uint64(3)]
 
 
 @bare_kernel

@@ -19,7 +19,6 @@ from distpair.methods.pagerank.fold import STRIDE
 from distpair.methods.pagerank.pairs import PairPageRank
 from distpair.methods.pagerank.solve import seconds_per_solve
 from distpair.methods.pagerank.sweep import Survivors, Sweep
-from distpair.methods.precision import working_dtype
 from distpair.methods.scorer import Scorer
 from distpair.pipelines import sharding
 from distpair.pipelines.memory import memory_remedy
@@ -51,7 +50,7 @@ class SweepPlan:
         family = scorer.families[name]
         if not isinstance(family, PairPageRank):
             return None
-        graph, width = family.graph, np.dtype(working_dtype(family.graph, family.options)).itemsize
+        graph, width = family.graph, np.dtype(family.dtype(family.first_error)).itemsize
         candidates = int(family.context.candidates.allowed.sum())
         bytes_each = (4 + width) * k * len(family.methods)
         group = -(-seeds // -(-seeds * bytes_each // _LEADER_BYTES))
