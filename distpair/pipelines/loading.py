@@ -10,6 +10,7 @@ import numpy as np
 from distributed import Future
 
 from distpair.cluster.cluster import Cluster
+from distpair.errors import RunError
 from distpair.graph.csr import Csr
 from distpair.graph.edge_list import EdgeList
 from distpair.graph.ids import NodeIds
@@ -105,11 +106,22 @@ def load(cluster: Cluster, edges: Any, options: InputOptions, *, times: Times = 
     cluster.require_inputs(source.urls, options.storage_options)
     parts = [cluster.submit(read_piece, piece) for piece in source.pieces]
     edge_list = cluster.submit(join_parts, parts)
-    csr = cluster.submit(_rows, edge_list)
     outline = cluster.result(cluster.submit(Outline.of, edge_list))
+    edge_list = cluster.submit(_unchanged, edge_list, outline.fingerprint)
+    csr = cluster.submit(_rows, edge_list)
     log_reading(outline.notes, outline.dropped)
     logger.info("Read %s nodes and %s edges.", f"{outline.nodes:,}", f"{outline.edges:,}")
     return Loaded(cluster, list(source.names), outline, edge_list, csr)
+
+
+def _unchanged(graph: EdgeList, fingerprint: str) -> EdgeList:
+    """A graph that is lost with its workers is read again, from files that may be newer."""
+    if graph.fingerprint() != fingerprint:
+        raise RunError(
+            "the input changed during the run. Put the old input back and run again to resume, "
+            "or start over with --overwrite."
+        )
+    return graph
 
 
 def _rows(graph: EdgeList) -> Csr:
