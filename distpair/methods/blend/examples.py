@@ -8,7 +8,7 @@ import numpy as np
 from distpair.graph.csr import Csr
 from distpair.graph.jit import Array
 from distpair.graph.triangles import count_common
-from distpair.methods.blend.features import as_columns, joined, link_features
+from distpair.methods.blend.features import Features, joined, link_features
 from distpair.methods.blend.survey import SEEDS_PER_SURVEY, Surveyor
 from distpair.methods.blend.terrain import ages
 from distpair.methods.candidates import Candidates, are_joined
@@ -24,33 +24,34 @@ _SEEDS_TRIED = 100_000
 
 
 class Examples(NamedTuple):
-    names: list[str]
-    columns: Array  # (features, examples)
+    """Links from an end of a seed to a shortlisted candidate."""
+
+    features: Features
     was_hidden: Array
+    weights: Array
 
 
 def draw_examples(
     graph: Csr, times: Array | None, rule: str, targets: Array | None, rng: np.random.Generator
-) -> Examples:
+) -> Examples | None:
     """Several splits, each hiding the latest edges if there are `times`, or a random fifth."""
     edges = graph.edges()
     splits = int(np.clip(_EDGE_BUDGET // max(len(edges), 1), 2, _SPLITS))
     masks = _random_masks(len(edges), splits, rng) if times is None else _late_masks(times, splits)
-    parts = []
+    parts: list[Examples] = []
     for hidden in masks:
-        known = Csr.from_edges(graph.node_count, edges[~hidden])
-        inner = Candidates(known, rule, targets)
+        inner = Candidates(Csr.from_edges(graph.node_count, edges[~hidden]), rule, targets)
         seeds = _seeds(inner, graph, edges[hidden], _SEEDS // splits, rng)
         if len(seeds):
             surveyor = Surveyor(inner, None if times is None else times[~hidden])
-            parts += [
-                _examples(surveyor, graph, batch, rng)
-                for _, batch in batches(seeds, SEEDS_PER_SURVEY)
-            ]
+            parts += _examples(surveyor, graph, seeds, rng)
     if not parts:
-        return Examples([], np.empty((0, 0), np.float32), np.empty(0, np.bool_))
-    names, columns, was_hidden = zip(*parts, strict=True)
-    return Examples(names[0], np.hstack(columns), np.hstack(was_hidden))
+        return None
+    features, was_hidden, weights = zip(*parts, strict=True)
+    columns = np.hstack([part.columns for part in features])
+    return Examples(
+        features[0]._replace(columns=columns), np.hstack(was_hidden), np.hstack(weights)
+    )
 
 
 def _random_masks(count: int, splits: int, rng: np.random.Generator) -> Iterator[Array]:
@@ -83,11 +84,18 @@ def _seeds(
     return seeds
 
 
-def _examples(surveyor: Surveyor, whole: Csr, seeds: Array, rng: np.random.Generator) -> Examples:
-    survey = surveyor.survey(seeds)
-    features = link_features(surveyor, survey)
-    links = np.stack(np.broadcast_arrays(seeds.T[..., None], survey.nodes), axis=-1)
-    was_hidden = are_joined(whole, links.reshape(-1, 2))
-    is_open = ((survey.closeness > 0) & ~joined(survey)).ravel()
-    kept = is_open & (was_hidden | (rng.random(len(is_open)) < FALSE_SHARE))
-    return Examples(list(features), as_columns(features)[:, kept], was_hidden[kept])
+def _examples(
+    surveyor: Surveyor, whole: Csr, seeds: Array, rng: np.random.Generator
+) -> Iterator[Examples]:
+    # A hub is an end of many seeds, with the same links each time: the trees would learn them by
+    # heart, unless each node counts once.
+    appearances = np.bincount(seeds.ravel())
+    for _, batch in batches(seeds, SEEDS_PER_SURVEY):
+        survey = surveyor.survey(batch)
+        links = np.stack(np.broadcast_arrays(batch.T[..., None], survey.nodes), -1).reshape(-1, 2)
+        was_hidden = are_joined(whole, links)
+        is_open = ((survey.closeness > 0) & ~joined(survey)).ravel()
+        kept = is_open & (was_hidden | (rng.random(len(links)) < FALSE_SHARE))
+        features = link_features(surveyor, survey)
+        features = features._replace(columns=features.columns[:, kept])
+        yield Examples(features, was_hidden[kept], 1 / appearances[links[kept, 0]])

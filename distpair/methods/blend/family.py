@@ -8,11 +8,9 @@ import numpy as np
 
 from distpair.graph.indexes import built_once
 from distpair.graph.jit import Array
-from distpair.methods.blend.examples import FALSE_SHARE
-from distpair.methods.blend.features import as_columns, joined, link_features
-from distpair.methods.blend.forest import Forest
-from distpair.methods.blend.learning import FEWEST_LINKS, learn
-from distpair.methods.blend.model import Model, decode, unusable
+from distpair.methods.blend.features import joined, link_features
+from distpair.methods.blend.learning import learn
+from distpair.methods.blend.model import Model, decode, encode
 from distpair.methods.blend.shortlist import LENGTH
 from distpair.methods.blend.survey import SEEDS_PER_SURVEY, Survey, Surveyor
 from distpair.methods.family import Block, Family, batches
@@ -31,7 +29,7 @@ class Blend(Family):
     def seconds_per_seed(self) -> float:
         degrees = self.graph.degrees.astype(np.float64)
         neighbour_degree = float((degrees**2).sum() / max(degrees.sum(), 1))
-        return 1e-4 + 1e-8 * min(neighbour_degree**2, len(self.graph.indices))
+        return 1e-4 + 1.5e-8 * min(neighbour_degree**2, len(self.graph.indices))
 
     def blocks(self, seeds: Array) -> Iterator[Block]:
         if self._fallback:
@@ -55,33 +53,29 @@ class Blend(Family):
             ranking.offer_all(rows, survey.nodes.ravel(), self._chances(survey).ravel())
         return {"blend": ranking.sort()}
 
+    def loeto_blocks(self, seeds: Array) -> Iterator[Block]:
+        if self._fallback:
+            return _renamed(self._fallback.loeto_blocks(seeds))
+        return super().loeto_blocks(seeds)
+
     def memory(self) -> tuple[int, int]:
         nodes, edges = self.graph.node_count, self.graph.edge_count
         learning = 2**28 + 120 * edges
         return learning, 2**24 + 400 * nodes + 8 * edges
 
     def learn(self) -> bytes:
-        return learn(self.context).encode()
+        return encode(learn(self.context))
 
     def notices(self) -> list[str]:
-        model, _ = self._stored
-        if model.fallback:
-            return [
-                f"blend falls back to {model.fallback}: the graph is too small or too sparse to "
-                f"learn from ({model.hidden_links:,} examples of a missing link; "
-                f"{FEWEST_LINKS:,} are needed)."
-            ]
-        if self.context.times is not None and not model.timed:
-            return ["blend ignores the times: too few edges are later than the rest to learn from."]
-        return []
+        return self._model.notices
 
     @property
-    def _stored(self) -> tuple[Model, Forest]:
+    def _model(self) -> Model:
         return decode(self.context.learned[_MODEL_FILE])
 
     @built_once
     def _fallback(self) -> Family | None:
-        method = self._stored[0].fallback
+        method = self._model.fallback
         if method is None:
             return None
         exact = msgspec.structs.replace(self.options, epsilon=None)
@@ -90,19 +84,13 @@ class Blend(Family):
 
     @built_once
     def _surveyor(self) -> Surveyor:
-        times = self.context.times if self._stored[0].timed else None
+        times = self.context.times if self._model.timed else None
         return Surveyor(self.context.candidates, times)
 
     def _chances(self, survey: Survey) -> Array:
         """The score of each place on the shortlists: 0 for an empty one."""
-        model, forest = self._stored
-        features = link_features(self._surveyor, survey)
-        if list(features) != model.features:
-            raise unusable("it was learned on other features")
-        log_odds = forest.predict(as_columns(features)).astype(np.float64)
-        # The trees saw only a share of the false examples, which raised the odds in proportion.
-        chances = FALSE_SHARE / (FALSE_SHARE + np.exp(-log_odds.reshape(2, -1, LENGTH)))
-        from_u, from_v = np.where(joined(survey), 1, chances)
+        chances = self._model.chances(link_features(self._surveyor, survey))
+        from_u, from_v = np.where(joined(survey), 1, chances.reshape(2, -1, LENGTH))
         scores: Array = from_u * from_v * (survey.closeness > 0)
         return scores
 

@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from distpair.graph.jit import Array, kernel
+from distpair.graph.jit import Array, bare_kernel
 from distpair.methods.blend.profiles import HUB_DEGREE
 from distpair.methods.blend.terrain import Terrain
 from distpair.methods.ranking import offer
@@ -41,7 +41,7 @@ class Likeness(NamedTuple):
         )
 
 
-@kernel
+@bare_kernel
 def find_likeness(terrain: Terrain, likeness: Likeness, node: int) -> None:
     indptr, indices, _, degrees, _ = terrain
     is_known, ties, tie_totals, peers, weights, best_cosines, common, nearby = likeness

@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from distpair.graph.jit import Array, kernel
+from distpair.graph.jit import Array, bare_kernel
 from distpair.graph.lanes import WIDTH, aligned_zeros, load, splat, store
 from distpair.methods.blend.terrain import Terrain
 
@@ -28,9 +28,8 @@ from distpair.methods.blend.terrain import Terrain
 ) = range(11)
 
 HUB_DEGREE = 4096  # Paths through a larger hub say little and cost much.
-_THIRD_STEP_EDGES = (
-    16_384  # Only nodes that hold their share of the walk pass it on: at most these.
-)
+# The third step leaves only the nodes where the walk is densest, along at most this many edges.
+THIRD_STEP_EDGES = 16_384
 _COMMON, _SECOND, _FRESH, _THIRD = range(4)
 
 
@@ -60,7 +59,7 @@ class Profile(NamedTuple):
         )
 
 
-@kernel
+@bare_kernel
 def move_profile(terrain: Terrain, profile: Profile, end: int) -> None:
     place, reach = profile.place, profile.reach
     for node in profile.nearby[1 : profile.size[0]]:
@@ -70,7 +69,7 @@ def move_profile(terrain: Terrain, profile: Profile, end: int) -> None:
     _derive_signals(terrain, profile, end)
 
 
-@kernel
+@bare_kernel
 def _walk(terrain: Terrain, end: int, walks: Array, nearby: Array, seen: Array) -> int:
     """Fill `walks`, and list the nodes reached. Each is written down, and kept if it is new."""
     indptr, indices, recency, degrees, activity = terrain
@@ -93,7 +92,7 @@ def _walk(terrain: Terrain, end: int, walks: Array, nearby: Array, seen: Array) 
     walks[end] = 0
 
     for middle in nearby[1:size]:
-        if walks[middle, _SECOND] * np.float32(_THIRD_STEP_EDGES) > degrees[middle]:
+        if walks[middle, _SECOND] * np.float32(THIRD_STEP_EDGES) > degrees[middle]:
             share = walks[middle, _SECOND] / degrees[middle]
             for third in range(np.uint64(indptr[middle]), np.uint64(indptr[middle + 1])):
                 node = nearby[size] = indices[third]
@@ -103,7 +102,7 @@ def _walk(terrain: Terrain, end: int, walks: Array, nearby: Array, seen: Array) 
     return np.int64(size)
 
 
-@kernel
+@bare_kernel
 def _derive_signals(terrain: Terrain, profile: Profile, end: int) -> None:
     indptr, indices, recency, degrees, activity = terrain
     _, size, nearby, place, signals, totals, reach, walks = profile

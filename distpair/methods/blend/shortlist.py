@@ -1,6 +1,6 @@
 """Choosing the candidates that are worth the model's time.
 
-A node's closeness to a seed is a cheap likeness of `mul`. Each end's PageRank is stood in for by
+A node's closeness to a seed is a cheap imitation of `mul`. Each end's PageRank is stood in for by
 its first three steps, plus a share for all the later ones that follows the node's degree.
 """
 
@@ -8,14 +8,14 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from distpair.graph.jit import Array, inline, kernel
+from distpair.graph.jit import Array, bare_kernel, inline
 from distpair.methods.blend.profiles import JOINED, Profile
 from distpair.methods.blend.terrain import Terrain
 from distpair.methods.candidates import Candidates
 from distpair.methods.ranking import offer
 
 LENGTH = 100
-_LATER_STEPS = 0.5
+LATER_STEPS = 0.5
 _FRESHNESS_POWER = 1.5
 
 
@@ -30,7 +30,7 @@ class Prospects(NamedTuple):
 
     @classmethod
     def of(cls, terrain: Terrain, candidates: Candidates) -> Self:
-        background = np.diff(terrain.indptr) * _LATER_STEPS / max(len(terrain.indices), 1)
+        background = np.diff(terrain.indptr) * LATER_STEPS / max(len(terrain.indices), 1)
         background = background.astype(np.float32)
         freshness = terrain.activity / terrain.degrees
         weights = freshness**_FRESHNESS_POWER / np.sqrt(terrain.degrees)
@@ -44,14 +44,14 @@ def _closeness(from_u: float, from_v: float, background: float, weight: float) -
     return (from_u + background) * (from_v + background) * weight
 
 
-@kernel
+@bare_kernel
 def fill_closeness(prospects: Prospects, u: Profile, v: Profile, vector: Array) -> None:
     from_u, from_v, background, weights = u.reach, v.reach, prospects.background, prospects.weights
     for node in range(len(vector)):
         vector[node] = _closeness(from_u[node], from_v[node], background[node], weights[node])
 
 
-@kernel
+@bare_kernel
 def fill_shortlist(
     prospects: Prospects, u: Profile, v: Profile, nodes: Array, scores: Array, row: int
 ) -> None:

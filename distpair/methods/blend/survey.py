@@ -5,12 +5,12 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from distpair.graph.jit import Array, kernel
+from distpair.graph.jit import Array, bare_kernel
 from distpair.graph.lanes import WIDTH, aligned_zeros, load, splat, store
 from distpair.methods.blend.likeness import PEERS, Likeness, find_likeness
 from distpair.methods.blend.profiles import Profile, move_profile
 from distpair.methods.blend.shortlist import LENGTH, Prospects, fill_closeness, fill_shortlist
-from distpair.methods.blend.terrain import Terrain, node_history
+from distpair.methods.blend.terrain import History, Terrain
 from distpair.methods.candidates import Candidates
 from distpair.methods.ranking import Ranking
 
@@ -49,7 +49,7 @@ class Surveyor:
 
     def __init__(self, candidates: Candidates, times: Array | None) -> None:
         self.terrain = Terrain.of(candidates.graph, times)
-        self.history = {} if times is None else node_history(candidates.graph, times)
+        self.history = None if times is None else History.of(candidates.graph, times)
         self._prospects = Prospects.of(self.terrain, candidates)
         self._scratch = _Scratch(self.terrain)
 
@@ -72,7 +72,7 @@ class Surveyor:
         return survey
 
 
-@kernel
+@bare_kernel
 def _survey(
     terrain: Terrain,
     prospects: Prospects,
@@ -97,7 +97,7 @@ def _survey(
             _sum_signals(terrain, profile, likeness, nodes[row], closeness[row], views[side, row])
 
 
-@kernel
+@bare_kernel
 def _sum_signals(
     terrain: Terrain,
     profile: Profile,

@@ -33,6 +33,21 @@ class Terrain(NamedTuple):
         return cls(graph.indptr, graph.indices, _by_slot(graph, weights), degrees, activity)
 
 
+class History(NamedTuple):
+    """What the ages of its edges say of each node, beyond its activity."""
+
+    burst: Array  # activity with a short memory
+    mean_age: Array
+    seniority: Array  # the age of its first edge
+
+    @classmethod
+    def of(cls, graph: Csr, times: Array) -> Self:
+        age, seniority = ages(times), np.zeros(graph.node_count)
+        np.maximum.at(seniority, graph.edges().ravel(), np.repeat(age, 2))
+        burst = _sum_by_node(graph, np.exp(-age / _SHORT_MEMORY))
+        return cls(burst, _sum_by_node(graph, age) / np.maximum(graph.degrees, 1), seniority)
+
+
 def ages(times: Array) -> Array:
     """For each edge, the share of the edges that are later.
 
@@ -40,18 +55,6 @@ def ages(times: Array) -> Array:
     [0.0, 0.75, 0.0, 0.5]
     """
     return 1 - np.searchsorted(np.sort(times), times, "right") / len(times)
-
-
-def node_history(graph: Csr, times: Array) -> dict[str, Array]:
-    """What the ages of its edges say of each node, beyond its activity."""
-    age = ages(times)
-    seniority = np.zeros(graph.node_count)
-    np.maximum.at(seniority, graph.edges().ravel(), np.repeat(age, 2))
-    return {
-        "burst": _sum_by_node(graph, np.exp(-age / _SHORT_MEMORY)),
-        "mean age": _sum_by_node(graph, age) / np.maximum(graph.degrees, 1),
-        "seniority": seniority,
-    }
 
 
 def _sum_by_node(graph: Csr, weights: Array) -> Array:
