@@ -155,6 +155,22 @@ def test_the_scheduler_is_killed(shared_cluster, gate, edges, out, undisturbed):
     assert_resumes(edges, out, undisturbed, scheduler=shared_cluster.address)
 
 
+def test_an_input_rewritten_in_mid_run_is_not_mixed_in(shared_cluster, gate, out, tmp_path):
+    """New workers read the input again, and must find the graph that the run began with."""
+    edges = tmp_path / "edges.csv"
+    edges.write_text("".join(f"{node},{(node + 1) % 200}\n" for node in range(200)))
+    shared_cluster.set_workers(1)
+    running = start_and_hold(gate, shared_cluster, score, edges, out, worker_timeout=PATIENCE)
+    kept = parts(out)
+    edges.write_text("".join(f"{(node + 1) % 200},{(node + 4) % 200}\n" for node in range(200)))
+    shared_cluster.set_workers(0)
+    gate.open()
+    shared_cluster.add_worker()
+    with pytest.raises(RunError, match="changed during the run"):
+        running.result(PATIENCE)
+    assert parts(out) == kept
+
+
 def test_an_evaluation_resumes(shared_cluster, gate, edges, out, tmp_path):
     shared_cluster.set_workers(1)
     running = start_and_hold(gate, shared_cluster, evaluate, edges, out, worker_timeout=0.5)
