@@ -7,6 +7,8 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy.typing as npt
 
+from distpair.graph.kernel_cache import KernelCache
+
 Array = npt.NDArray[Any]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -32,5 +34,5 @@ def inline(function: _Function) -> _Function:
 def _compile(function: _Function, **options: bool) -> _Function:
     compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
     with suppress(RuntimeError):  # No cache folder is writable: compile in each process.
-        compiled.enable_caching()
+        compiled._cache = KernelCache(function)
     return cast("_Function", compiled)
