@@ -8,7 +8,9 @@ import pytest
 from distpair import evaluate
 from distpair.evaluation.trials import draw_trials
 from distpair.methods.registry import NODE_METHODS, PAPER_METHODS
+from distpair.methods.scorer import Scorer
 from distpair.options.evaluation import EvaluateOptions
+from distpair.options.scoring import MethodOptions
 from tests import reference
 from tests.evaluation import naive
 from tests.evaluation.graphs import clustered_edges, csr, history, original_edges
@@ -126,3 +128,20 @@ def test_examples_are_the_top_of_the_training_graph_under_the_users_ids(run):
         ranked = -np.sort(-scores[reference.candidates(training, u, v)])
         assert row["score"] == pytest.approx(scores[node]) == ranked[row["rank"] - 1]
         assert row["correct"] == WHOLE[u, node] * WHOLE[v, node]
+
+
+def test_loeto_in_float32_keeps_the_contract_whatever_shares_the_batch():
+    graph = csr(clustered_edges(11_000))  # Large enough to be solved in float32, and reordered.
+    seeds = draw_trials(graph, EvaluateOptions(protocol="loeto", trials=11)).seeds
+    methods = ["pairseed", "max", "mul"]
+    scorer = Scorer(graph, methods, MethodOptions())
+    batched = {(method, row): scores for method, row, scores in scorer.loeto_scores(seeds)}
+    for row in (2, 10):
+        for method, _, scores in scorer.loeto_scores(seeds[[row]]):
+            assert np.array_equal(scores, batched[method, row])
+        rebuilt = graph.without_triangles_on(*seeds[row])
+        exact = Scorer(rebuilt, methods, MethodOptions(precision="float64"))
+        candidates = exact.candidates(*seeds[row])
+        for method, _, scores in exact.scores(seeds[[row]]):
+            error = np.abs(batched[method, row] - scores)[candidates].max()
+            assert error < 1e-4 * scores[candidates].max()

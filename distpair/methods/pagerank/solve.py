@@ -30,7 +30,7 @@ from distpair.graph.lanes import (
     store,
 )
 
-_NEARLY_SINGULAR = 0.999
+NEARLY_SINGULAR = 0.999
 _ALL_LANES = 2**WIDTH - 1
 
 
@@ -54,7 +54,7 @@ class Solver:
         nodes = self.degrees, self._shares, int(sources.min())
         _converge(self._halves, *nodes, limits, scalars, y, z, p, t, w)
         result: Array = y[:-1]
-        if self._alpha > _NEARLY_SINGULAR:
+        if self._alpha > NEARLY_SINGULAR:
             # Rounding is magnified by 1/(1 − α), but only in the total mass, which is known.
             for lane in lanes[self._graph.degrees[sources] > 0]:
                 result[:, lane] /= (result[:, lane] * self.degrees).sum()
@@ -68,7 +68,7 @@ def seconds_per_solve(graph: Csr, alpha: float) -> float:
 
 
 @inline
-def _sum_row(vectors: Array, starts: Array, indices: Array, row: int) -> Any:
+def sum_row(vectors: Array, starts: Array, indices: Array, row: int) -> Any:
     total = splat(vectors, 0)
     for chunk in range(np.uint64(starts[row] // CHUNK), np.uint64(starts[row + 1] // CHUNK)):
         at = chunk * np.uint64(CHUNK)
@@ -101,7 +101,7 @@ def _converge(
     energy, step, turn, largest = scalars[0], scalars[1], scalars[2], scalars[3]
     left = splat(y, 0)
     for node in range(first_source, len(degrees)):
-        below = _sum_row(z, lower_starts, lower, node)
+        below = sum_row(z, lower_starts, lower, node)
         store(z, node, load(z, node) + splat(y, shares[node]) * below)
         left += splat(y, degrees[node]) * load(z, node) * load(z, node)
     store(energy, 0, left)
@@ -109,11 +109,11 @@ def _converge(
     while at_least(splat(y, 0), load(energy, 0)) != _ALL_LANES:
         for node in range(len(degrees) - 1, -1, -1):  # t = B⁻¹p
             store(p, node, load(z, node) + load(turn, 0) * load(p, node))
-            above = _sum_row(t, upper_starts, upper, len(degrees) - 1 - node)
+            above = sum_row(t, upper_starts, upper, len(degrees) - 1 - node)
             store(t, node, load(p, node) + splat(y, shares[node]) * above)
         curvature = splat(y, 0)
         for node in range(len(degrees)):  # w = F⁻¹(p − t), so that p's image is t + w
-            below = _sum_row(w, lower_starts, lower, node)
+            below = sum_row(w, lower_starts, lower, node)
             image = load(p, node) + splat(y, shares[node]) * below
             store(w, node, image - load(t, node))
             curvature += splat(y, degrees[node]) * load(p, node) * image
