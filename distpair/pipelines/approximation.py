@@ -4,9 +4,9 @@ import logging
 from typing import Any
 
 import numpy as np
-from distributed import Future
 from msgspec.structs import replace
 
+from distpair.cluster.future import Future
 from distpair.graph.jit import Array
 from distpair.methods.registry import approximated
 from distpair.methods.scorer import Scorer
@@ -17,9 +17,7 @@ logger = logging.getLogger(__name__)
 _CHECKED_SEEDS = 64
 
 
-def check_approximation(
-    session: Session, scorer: Future[Any], seeds: Array | Future[Any], k: int
-) -> None:
+def check_approximation(session: Session, scorer: Future, seeds: Array | Future, k: int) -> None:
     """Record how much of the exact top `k` each approximate method finds."""
     recording, cluster = session.recording, session.cluster
     if recording.manifest["options"].get("epsilon") is None or recording.manifest["approximation"]:

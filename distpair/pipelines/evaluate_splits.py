@@ -5,8 +5,7 @@ from dataclasses import dataclass
 from operator import attrgetter
 from typing import Any
 
-from distributed import Future
-
+from distpair.cluster.future import Future
 from distpair.cluster.shards import Shard, ShardOutput
 from distpair.errors import InputError
 from distpair.evaluation.census import Census, nothing_to_predict
@@ -37,9 +36,9 @@ class PreparedSplit:
     plan: Plan
     repeat: int
     census: Census
-    ids: Future[Any]
-    trials: Future[Any]
-    scorer: Future[Any]
+    ids: Future
+    trials: Future
+    scorer: Future
     facts: ScorerFacts
 
     @property
@@ -101,9 +100,7 @@ def _draw(
     )
 
 
-def _scorer(
-    inputs: Inputs, plan: Plan, repeat: int, trials: Future[Any]
-) -> tuple[Future[Any], ScorerFacts]:
+def _scorer(inputs: Inputs, plan: Plan, repeat: int, trials: Future) -> tuple[Future, ScorerFacts]:
     """It is given the training graph, its times and its targets, and so can see nothing else."""
     submit = inputs.cluster.submit
     learns_apart = plan.protocol == "loeto" and plan.learns

@@ -7,9 +7,9 @@ from operator import attrgetter
 from typing import Any, Literal
 
 import numpy as np
-from distributed import Future
 
 from distpair.cluster.cluster import Cluster
+from distpair.cluster.future import Future
 from distpair.errors import RunError
 from distpair.graph.csr import Csr
 from distpair.graph.edge_list import EdgeList
@@ -48,8 +48,8 @@ class Loaded:
     cluster: Cluster
     names: list[str]
     outline: Outline
-    edge_list: Future[Any]
-    csr: Future[Any]
+    edge_list: Future
+    csr: Future
 
     @property
     def fingerprint(self) -> str:
@@ -60,11 +60,11 @@ class Loaded:
         return self.outline.has_times
 
     @cached_property
-    def ids(self) -> Future[Any]:
+    def ids(self) -> Future:
         return self.cluster.submit(attrgetter("ids"), self.edge_list)
 
     @cached_property
-    def times(self) -> Future[Any]:
+    def times(self) -> Future:
         return self.cluster.submit(attrgetter("times"), self.edge_list)
 
     @cached_property

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from distributed import Future
-
 from distpair.cluster.cluster import Cluster
+from distpair.cluster.future import Future
 from distpair.graph.indexes import Indexes
 from distpair.graph.layout import Layout
 from distpair.graph.triangle_index import TriangleIndex
@@ -56,20 +55,20 @@ class ScorerFacts:
 
 def prepare_scorer(
     session: Inputs,
-    graph: Future[Any],
+    graph: Future,
     methods: Sequence[str],
     options: MethodOptions,
     *,
     targets: Any = None,
-    times: Future[Any] | None = None,
+    times: Future | None = None,
     name: str = "",
     kind: type[Scorer] = Scorer,
-    learn_from: Future[Any] | None = None,
-) -> tuple[Future[Any], ScorerFacts]:
+    learn_from: Future | None = None,
+) -> tuple[Future, ScorerFacts]:
     """A scorer on `graph`. Models are learned from it, or from `learn_from`, and kept as `name`."""
     cluster = session.cluster
 
-    def scorer_on(graph: Future[Any], **more: Any) -> Future[Any]:
+    def scorer_on(graph: Future, **more: Any) -> Future:
         make = partial(kind, methods=methods, options=options, targets=targets, **more)
         return cluster.submit(_scorer, make, graph)
 
@@ -100,12 +99,12 @@ def _scorer(make: "partial[Scorer]", graph: Any) -> Scorer:
     return make(graph)
 
 
-def _model(cluster: Cluster, scorer: Future[Any], family: str) -> bytes:
+def _model(cluster: Cluster, scorer: Future, family: str) -> bytes:
     model: bytes = cluster.result(cluster.submit(lambda one: one.families[family].learn(), scorer))
     return model
 
 
-def _indexed(cluster: Cluster, graph: Future[Any]) -> Future[Any]:
+def _indexed(cluster: Cluster, graph: Future) -> Future:
     """The graph with its triangles, listed in partitions and joined into one index."""
     layout = cluster.submit(Layout.of, graph)
     edges = cluster.submit(lambda one: Oriented.of(one.graph), layout)

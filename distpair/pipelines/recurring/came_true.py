@@ -10,9 +10,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
-from distributed import Future
 
 from distpair.cluster.cluster import Cluster
+from distpair.cluster.future import Future
 from distpair.graph.jit import Array
 from distpair.io.runs.folder import RunFolder
 from distpair.io.runs.history import CameTrue, Prediction, Review

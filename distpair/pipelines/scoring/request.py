@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
-from distributed import Future
 
+from distpair.cluster.future import Future
 from distpair.graph.edge_list import EdgeList
 from distpair.graph.jit import Array
 from distpair.methods.registry import approximated, resolve_methods, uses_times
@@ -23,10 +23,10 @@ from distpair.pipelines.session import Inputs
 class Work:
     """What shards are made from. Tasks carry these futures and a range, never an array."""
 
-    scorer: Future[Any]
+    scorer: Future
     facts: ScorerFacts
-    ids: Future[Any]
-    seeds: Future[Any]  # a column for each node of a seed
+    ids: Future
+    seeds: Future  # a column for each node of a seed
     count: int
     k: int
 
