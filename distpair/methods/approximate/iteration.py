@@ -46,19 +46,20 @@ def find_border(
     size, indptr, indices, counts = len(members), tensor.indptr, tensor.indices, tensor.counts
     region, outside = np.empty(size, np.uint8), volumes.copy()
     shares, by_region, triangles = np.empty((size, WIDTH)), np.empty((WIDTH, size)), np.empty(size)
+    units = np.eye(WIDTH)
     for at, node in enumerate(members):
         region[at], triangles[at] = regions.region[node], rows.totals[node]
         outside[region[at]] -= regions.degrees[node]
         for lane in range(WIDTH):
             shares[at, lane] = links[node, lane]
     for at, node in enumerate(members):
-        inside = 0.0
+        inside, outward = 0.0, load(shares, at)
         for slot in range(indptr[at], indptr[at + 1]):
-            shares[at, region[indices[slot]]] -= 1
+            outward -= load(units, region[indices[slot]])
             inside += counts[slot]
         triangles[at] -= inside
         leaving = max(regions.degrees[node] - (indptr[at + 1] - indptr[at]), 1)
-        store(shares, at, load(shares, at) / splat(shares, leaving))
+        store(shares, at, outward / splat(shares, leaving))
         for lane in range(WIDTH):
             by_region[lane, at] = shares[at, lane]
     return Border(shares, by_region, triangles, outside)

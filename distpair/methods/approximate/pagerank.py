@@ -6,7 +6,7 @@ A node that only one end lists gets, from the other end, that end's background.
 import numpy as np
 
 from distpair.graph.indexes import built_once
-from distpair.graph.jit import Array, inline, kernel
+from distpair.graph.jit import Array, bare_kernel, inline
 from distpair.methods.approximate.family import LocalFamily
 from distpair.methods.approximate.lists import MOST_ENTRIES, ListCache, Lists
 from distpair.methods.approximate.push import background, fill_lists
@@ -25,11 +25,11 @@ class PushPageRank(LocalFamily):
 
     @property
     def seconds_per_seed(self) -> float:
-        """For a run over all edges, in which each node's push serves many seeds."""
+        """A push serves from half a seed to all of a node's edges: this lies in between."""
         graph = self.graph
-        edges = self.typical_degree**2 + min(0.2 / self.epsilon, 100 * graph.edge_count)
+        edges = self.typical_degree**2 + min(0.5 / self.epsilon, 100 * graph.edge_count)
         merging = 2e-6 + 1e-8 * self.shortlist_size * len(self.methods)
-        return merging + 5e-9 * edges * graph.node_count / max(graph.edge_count, 1)
+        return merging + 5e-9 * edges * (graph.node_count / max(graph.edge_count, 1)) ** 0.5
 
     def memory(self) -> tuple[int, int]:
         entries = min(int(self._list_lengths().sum()), MOST_ENTRIES)
@@ -79,7 +79,7 @@ def _combine(form: int, one: float, other: float) -> float:
     return max(one, other) if form == _MAXIMUM else one * other
 
 
-@kernel
+@bare_kernel
 def _merge(
     indptr: Array,
     indices: Array,

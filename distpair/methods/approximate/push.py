@@ -2,13 +2,14 @@
 
 Mass that arrives at a node waits there until it amounts to ε for each of the node's edges, and is
 then pushed on. Rounds are synchronous, so that nodes in symmetric positions get equal scores. What
-is left waiting at the end is summed by region, and diffuses as if spread evenly over that region.
+is left waiting at the end takes one more exact step, pulled by the listed nodes alone. After that
+it diffuses as if it had been spread evenly over its region.
 """
 
 import numpy as np
 
-from distpair.graph.jit import Array, inline, kernel
-from distpair.graph.lanes import WIDTH
+from distpair.graph.jit import Array, bare_kernel, inline, kernel
+from distpair.graph.lanes import WIDTH, prefetch
 from distpair.methods.approximate.lists import Lists
 from distpair.methods.approximate.regions import Regions
 from distpair.methods.approximate.shortlist import (
@@ -16,13 +17,16 @@ from distpair.methods.approximate.shortlist import (
     Flow,
     Pool,
     clear,
+    prefetch_slots,
     reach,
     reach_hubs,
     shortlist,
 )
 
 _FORCED_ROUNDS = 2  # Candidates lie two steps away, even from a hub.
-_ROUNDING = 1e-11  # Less than this share of a node's mass could be passed around for ever.
+_LEAST_MASS = 5  # times √ε: a round that moves less does not repay the search for its nodes.
+_ROUNDING = 1e-11  # Less than this share of a node's arrivals could be passed around for ever.
+_WIDEST_PULL = 2  # times a list's size: for a larger hub the background is good enough.
 _MOST_WORK = 4  # times 1/ε edges: the threshold alone would allow 1/(1 − α) times.
 
 
@@ -52,17 +56,28 @@ def fill_lists(
         loose, volumes = waiting * (alpha / (1 - alpha)), regions.volumes[component]
         chosen = shortlist(reached[beyond:count], amounts, pool, regions, loose, volumes, size)
 
+        # A node off the list has only the background, which then stands for all but two steps.
+        left = max(waiting.sum(), TRACE)
         for region in range(WIDTH):
-            lists.loose[source, region] = alpha * waiting[region]
+            lists.loose[source, region] = alpha**2 * waiting[region] / left
         slot, floor = lists.starts[source], 1.0
         for nodes in (reached[1 : beyond if with_neighbours else 1], chosen):
-            for node in nodes:
+            for at, node in enumerate(nodes):
+                upcoming = nodes[min(at + 2, len(nodes) - 1)]
+                prefetch_slots(indices, indptr[upcoming], indptr[upcoming + 1])
+                prefetch(regional_pagerank, upcoming)
+                start, stop = indptr[node], indptr[node + 1]
                 score = (1 - alpha) * amounts[node]
-                score += background(lists.loose, regional_pagerank, source, node)
+                later = left * background(lists.loose, regional_pagerank, source, node)
+                if stop - start <= _WIDEST_PULL * size:
+                    score += (1 - alpha) * alpha * _pull(indices, start, stop, pushed) + later
+                else:
+                    score += later / alpha
                 lists.nodes[slot], lists.scores[slot] = node, score
                 slot, floor = slot + 1, min(floor, score)
         lists.stops[source], lists.floors[source] = slot, floor
         clear(flow, count)
+        clear(Flow(pushed, reached), count)
 
 
 @inline
@@ -85,31 +100,64 @@ def _push(
     flow: Flow,
     pushed: Array,
 ) -> tuple[int, Array]:
-    """Leave in `flow` all that ever arrived. Returns its count, and each region's waiting mass."""
+    """Leave in `flow` all that ever arrived, and in `pushed` what still waits for each edge.
+
+    Returns the count of reached nodes, and each region's waiting mass.
+    """
     (amounts, reached), degrees, region = flow, regions.degrees, regions.region
     count = reach(amounts, reached, 0, source, 1.0)
-    rounds = work = 0
-    while rounds < _FORCED_ROUNDS or work < _MOST_WORK / epsilon:
-        threshold = epsilon if rounds >= _FORCED_ROUNDS else 0.0
-        active, shares, found = np.empty(count, np.uint32), np.empty(count), 0
-        for node in reached[:count]:
-            limit = threshold * degrees[node]
-            if amounts[node] > limit and amounts[node] * (1 - _ROUNDING) - pushed[node] > limit:
-                active[found] = node
-                shares[found] = alpha * (amounts[node] - pushed[node]) / max(degrees[node], 1)
-                pushed[node] = amounts[node]
-                found += 1
-        if not found:
+    rounds, work, least_mass = 0, 0, _LEAST_MASS * np.sqrt(epsilon)
+    while True:
+        forced = rounds < _FORCED_ROUNDS
+        active = _over_threshold(flow, count, pushed, degrees, 0.0 if forced else epsilon)
+        shares, moving = np.empty(len(active)), 0.0
+        for node in active:
+            moving += amounts[node] - pushed[node]
+        if not forced and (moving < least_mass or work > _MOST_WORK / epsilon):
             break
-        for at in range(found):
-            start, stop, share = indptr[active[at]], indptr[active[at] + 1], max(shares[at], TRACE)
-            for slot in range(np.uint64(start), np.uint64(stop)):
-                count = reach(amounts, reached, count, indices[slot], share)
-            work += stop - start
+        for at, node in enumerate(active):
+            shares[at] = alpha * (amounts[node] - pushed[node]) / max(degrees[node], 1)
+            pushed[node] = amounts[node]
+            work += int(degrees[node])
+        count = _spread(indptr, indices, active, shares, flow, count)
         rounds += 1
 
     waiting = np.zeros(WIDTH)
     for node in reached[:count]:
-        waiting[region[node]] += amounts[node] - pushed[node]
-        pushed[node] = 0
+        left = amounts[node] - pushed[node]
+        waiting[region[node]] += left
+        pushed[node] = left / max(degrees[node], 1)
     return count, waiting
+
+
+@kernel
+def _over_threshold(flow: Flow, count: int, pushed: Array, degrees: Array, epsilon: float) -> Array:
+    amounts, reached = flow
+    active, found = np.empty(count, np.uint32), np.uint64(0)
+    for at in range(count):
+        active[found] = node = reached[at]
+        waiting = amounts[node] * (1 - _ROUNDING) - pushed[node]
+        found += np.uint64(waiting > epsilon * degrees[node])
+    return active[:found]
+
+
+@bare_kernel
+def _pull(indices: Array, start: int, stop: int, offered: Array) -> float:
+    total = 0.0
+    for slot in range(np.uint64(start), np.uint64(stop)):
+        total += offered[indices[slot]]
+    return total
+
+
+@bare_kernel
+def _spread(
+    indptr: Array, indices: Array, active: Array, shares: Array, flow: Flow, count: int
+) -> int:
+    amounts, reached = flow
+    for at, node in enumerate(active):
+        upcoming = active[min(at + 2, len(active) - 1)]
+        prefetch_slots(indices, indptr[upcoming], indptr[upcoming + 1])
+        share = max(shares[at], TRACE)
+        for slot in range(np.uint64(indptr[node]), np.uint64(indptr[node + 1])):
+            count = reach(amounts, reached, count, indices[slot], share)
+    return count

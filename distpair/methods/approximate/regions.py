@@ -40,14 +40,14 @@ class Regions(NamedTuple):
         return _sum_around(graph, np.eye(WIDTH, dtype=np.float32)[self.region])
 
     def pagerank(self, graph: Csr, alpha: float) -> Array:
-        """A column for each region: the PageRank of a unit of mass that has just left it."""
+        """A column for each region: the PageRank of a unit of mass that left it two steps ago."""
         divisor = np.maximum(self.degrees, 1)[:, None]
         volumes = np.maximum(self.volumes[self.component, self.region], 1)
         start = (np.eye(WIDTH)[self.region] / volumes[:, None]).astype(np.float32)
         per_edge = start
         for _ in range(_PAGERANK_ROUNDS):
             per_edge = alpha * _sum_around(graph, per_edge) / divisor + (1 - alpha) * start
-        return _sum_around(graph, per_edge)
+        return _sum_around(graph, _sum_around(graph, per_edge) / divisor)
 
 
 def _cluster(graph: Csr, weights: Array) -> Array:
@@ -62,7 +62,11 @@ def _cluster(graph: Csr, weights: Array) -> Array:
         points = _sum_around(graph, points) / divisor + _LAZINESS * points
         points[weights > 0] -= np.einsum("i,ij", shares, points).astype(np.float32)
     points = _directions(points)
-    centres = points[rng.choice(graph.node_count, WIDTH, p=shares / shares.sum())]
+    centres, distances = np.zeros((WIDTH, WIDTH), np.float32), np.full(len(points), 2.0)
+    for centre in centres[:_ELSEWHERE]:  # k-means++
+        odds = shares * (distances**2 + 1e-9)
+        centre[:] = points[rng.choice(len(points), p=odds / odds.sum())]
+        distances = np.minimum(distances, 1 - np.einsum("ij,j", points, centre))
     for _ in range(_K_MEANS_ROUNDS):
         nearest, sums = _assign(points, weights, np.ascontiguousarray(centres.T))
         centres = _directions(sums)

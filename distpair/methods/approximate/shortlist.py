@@ -4,11 +4,12 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from distpair.graph.jit import Array, inline, kernel
-from distpair.graph.lanes import WIDTH
+from distpair.graph.jit import Array, bare_kernel, inline, kernel
+from distpair.graph.lanes import WIDTH, prefetch
 from distpair.methods.approximate.regions import Regions
 
 TRACE = 1e-300  # The least flow: zero stands for "not reached".
+_MOST_PREFETCHED = 12
 _DROPPED_BITS = 19  # of a float32, which leaves sixteen buckets for each power of two
 _BUCKETS = 1 << (31 - _DROPPED_BITS)
 
@@ -43,6 +44,13 @@ class Pool(NamedTuple):
 
 
 @inline
+def prefetch_slots(array: Array, start: int, stop: int) -> None:
+    """Rows lie far apart in a large graph, and are too short for the processor to foresee."""
+    for block in range(start // WIDTH, min(stop // WIDTH + 1, start // WIDTH + _MOST_PREFETCHED)):
+        prefetch(array, block)
+
+
+@inline
 def reach(amounts: Array, reached: Array, count: int, node: int, amount: float) -> int:
     """Add a positive amount at `node`. Returns the new count of reached nodes."""
     before = amounts[node]
@@ -51,7 +59,7 @@ def reach(amounts: Array, reached: Array, count: int, node: int, amount: float) 
     return count + int(before == 0)
 
 
-@kernel
+@bare_kernel
 def reach_hubs(flow: Flow, count: int, pool: Pool, component: int, size: int) -> int:
     """Hubs score by their degree alone, however far from the seed they are."""
     amounts, reached = flow
@@ -60,7 +68,7 @@ def reach_hubs(flow: Flow, count: int, pool: Pool, component: int, size: int) ->
     return count
 
 
-@kernel
+@bare_kernel
 def clear(flow: Flow, count: int) -> None:
     amounts, reached = flow
     for at in range(count):

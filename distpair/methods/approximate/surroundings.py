@@ -5,13 +5,14 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from distpair.graph.csr import Csr
-from distpair.graph.jit import Array, kernel
+from distpair.graph.jit import Array, bare_kernel, kernel
 from distpair.graph.lanes import WIDTH
 from distpair.methods.approximate.regions import Regions
 from distpair.methods.approximate.shortlist import (
     Flow,
     Pool,
     clear,
+    prefetch_slots,
     reach,
     reach_hubs,
     shortlist,
@@ -66,11 +67,12 @@ def choose_members(
     count = 0
     for end in seed:
         count = reach(amounts, reached, count, end, 0.5)
-    near = _step(rows, reinforced, flow, 0, count)
-    loose = np.zeros(WIDTH)
-    for node in reached[count:near]:
-        loose[regions.region[node]] += _LOOSE_SHARE * amounts[node]
-    count = _step(rows, reinforced, flow, count, near)
+    near = _step(rows, reinforced, reached[:count], np.full(count, 0.5), flow, count)
+    loose, held = np.zeros(WIDTH), np.empty(near - count)
+    for at, node in enumerate(reached[count:near]):
+        held[at] = amounts[node]
+        loose[regions.region[node]] += _LOOSE_SHARE * held[at]
+    count = _step(rows, reinforced, reached[count:near], held, flow, near)
 
     members = np.empty(near + sum(sizes), np.uint32)
     for at in range(near):
@@ -91,7 +93,7 @@ def choose_members(
 @kernel
 def induce(rows: CountedRows, members: Array, place: Array) -> Subgraph:
     """The subgraph on `members`, less repeats. `place` is zero before and after."""
-    indptr, splits, indices, counts, _ = rows
+    indptr, splits = rows.indptr, rows.splits
     size = room = 0
     for node in members:
         if not place[node]:
@@ -101,27 +103,37 @@ def induce(rows: CountedRows, members: Array, place: Array) -> Subgraph:
             room += splits[node] - indptr[node]
     starts = np.zeros(size + 1, np.uint64)
     ends, kept = np.empty(room + 1, np.uint32), np.empty(room + 1, np.float32)
+    _keep_edges(rows, place, Subgraph(members[:size], starts, ends, kept))
+    for node in members[:size]:
+        place[node] = 0
+    return Subgraph(members[:size], starts, ends[: starts[size]], kept[: starts[size]])
+
+
+@bare_kernel
+def _keep_edges(rows: CountedRows, place: Array, subgraph: Subgraph) -> None:
+    (indptr, splits, indices, counts, _), (members, starts, ends, kept) = rows, subgraph
     free = np.uint64(0)
-    for at in range(size):
-        for slot in range(np.uint64(indptr[members[at]]), np.uint64(splits[members[at]])):
+    for at, node in enumerate(members):
+        upcoming = members[min(at + 4, len(members) - 1)]
+        prefetch_slots(indices, indptr[upcoming], splits[upcoming])
+        prefetch_slots(counts, indptr[upcoming], splits[upcoming])
+        for slot in range(np.uint64(indptr[node]), np.uint64(splits[node])):
             other = place[indices[slot]]
             ends[free], kept[free] = other - 1, counts[slot]
             free += np.uint64(other > 0)
         starts[at + 1] = free
-    for node in members[:size]:
-        place[node] = 0
-    return Subgraph(members[:size], starts, ends[:free], kept[:free])
 
 
-@kernel
-def _step(rows: CountedRows, reinforced: float, flow: Flow, first: int, count: int) -> int:
-    """Spread what the reached nodes from `first` on hold now. Returns the new count."""
+@bare_kernel
+def _step(
+    rows: CountedRows, reinforced: float, nodes: Array, held: Array, flow: Flow, count: int
+) -> int:
+    """Spread what each of `nodes` holds. Returns the new count of reached nodes."""
     (indptr, _, indices, counts, totals), (amounts, reached) = rows, flow
-    held = np.empty(count - first)
-    for at in range(len(held)):
-        held[at] = amounts[reached[first + at]]
-    for at in range(len(held)):
-        node = reached[first + at]
+    for at, node in enumerate(nodes):
+        upcoming = nodes[min(at + 2, len(nodes) - 1)]
+        prefetch_slots(indices, indptr[upcoming], indptr[upcoming + 1])
+        prefetch_slots(counts, indptr[upcoming], indptr[upcoming + 1])
         degree = indptr[node + 1] - indptr[node]
         per_triangle = held[at] * reinforced / (totals[node] + degree)
         per_edge = held[at] * (1 - reinforced) / degree + per_triangle

@@ -17,7 +17,7 @@ from distpair.methods.ranking import Ranking, offer
 
 # The tensor's slack, in units of √ε.
 _ABSOLUTE_SLACK = 0.06
-_RELATIVE_SLACK = 60
+_RELATIVE_SLACK = 20
 
 
 class _Map(NamedTuple):
