@@ -29,7 +29,7 @@ class Blend(Family):
     def seconds_per_seed(self) -> float:
         degrees = self.graph.degrees.astype(np.float64)
         neighbour_degree = float((degrees**2).sum() / max(degrees.sum(), 1))
-        return 1e-4 + 1.5e-8 * min(neighbour_degree**2, len(self.graph.indices))
+        return 1e-4 + 2.5e-8 * min(neighbour_degree**2, len(self.graph.indices))
 
     def blocks(self, seeds: Array) -> Iterator[Block]:
         if self._fallback:

@@ -99,7 +99,7 @@ def _walk(terrain: Terrain, end: int, walks: Array, nearby: Array, seen: Array) 
                 size += np.uint64(seen[node] == 0)
                 seen[node] = 1
                 walks[node, _THIRD] += share
-    return np.int64(size)
+    return int(size)
 
 
 @bare_kernel

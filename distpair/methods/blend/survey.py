@@ -84,12 +84,12 @@ def _survey(
     for row in range(len(seeds)):
         for side in range(2):
             if profiles[side].end[0] != seeds[row, side]:
-                move_profile(terrain, profiles[side], np.int64(seeds[row, side]))
+                move_profile(terrain, profiles[side], seeds[row, side])
         fill_shortlist(prospects, profiles[0], profiles[1], nodes, closeness, row)
         fill_closeness(prospects, profiles[0], profiles[1], all_closeness[row])
         for at in range(LENGTH):
             if closeness[row, at] > 0 and not likeness.is_known[nodes[row, at]]:
-                find_likeness(terrain, likeness, np.int64(nodes[row, at]))
+                find_likeness(terrain, likeness, nodes[row, at])
         for side in range(2):
             profile, partner = profiles[side], seeds[row, 1 - side]
             store(totals[side], row, load(profile.totals, 0))
