@@ -25,7 +25,7 @@ TASKS_PER_THREAD = 4
 EXAMPLES = 10
 
 
-def review(cluster: Cluster, today: Future[Lookup], step: RunFolder, command: str) -> Review | None:
+def review(cluster: Cluster, today: Future, step: RunFolder, command: str) -> Review | None:
     """Hold the predictions of an earlier scoring `step` against `today`.
 
     None if any is lost or damaged: a count of some would pass for the whole.
