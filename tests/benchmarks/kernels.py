@@ -20,7 +20,7 @@ from distpair.graph.lanes import WIDTH, aligned_zeros, store
 from distpair.graph.layout import Layout
 from distpair.graph.triangle_index import TriangleIndex
 from distpair.graph.triangles import Oriented
-from distpair.methods.pagerank.solve import _sum_row
+from distpair.methods.pagerank.solve import sum_row
 from distpair.methods.trpr.passes import add_product
 from tests.benchmarks.graphs import read_csr
 from tests.benchmarks.process import GRAPHS, first_cores
@@ -59,7 +59,7 @@ def triangles(graph):
 @numba.njit(_nrt=False)
 def _sweep(starts, indices, vectors, sums):
     for row in range(len(starts) - 1):
-        store(sums, row, _sum_row(vectors, starts, indices, row))
+        store(sums, row, sum_row(vectors, starts, indices, row))
 
 
 def loops(graph):
