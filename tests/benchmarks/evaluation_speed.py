@@ -20,9 +20,9 @@ from tests.benchmarks.scaled_graph import read_graph
 
 
 def time_evaluate(edges, protocol, trials):
-    estimate = estimate_evaluate(
-        edges, protocol=protocol, trials=trials, workers=1
-    )  # Compiles too.
+    dry_run = partial(estimate_evaluate, edges, protocol=protocol, workers=1)
+    dry_run(trials=1)  # Compiles the kernels.
+    estimate = dry_run(trials=trials)
     with tempfile.TemporaryDirectory() as out:
         flags = ["--out", out, "--protocol", protocol, "--trials", str(trials), "--workers", "1"]
         command = [sys.executable, "-m", "distpair", "evaluate", edges, *flags]
