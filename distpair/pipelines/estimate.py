@@ -103,16 +103,15 @@ def _sample_shards(scorer: Scorer, name: str, seeds: Array, k: int) -> tuple[flo
     family.top(pairs[:1], k)  # Loads the kernels and builds the indexes, which a job does once.
     # Runs of consecutive seeds, because neighbours in a shard share work.
     size = max(int(_SAMPLE_SECONDS / _SAMPLED_RUNS / family.seconds_per_seed) // WIDTH, 1) * WIDTH
-    runs = (
-        np.split(pairs, range(size, len(pairs), size))
-        if len(pairs) < _SAMPLED_RUNS * size
-        else [
-            pairs[int((at + 0.5) / _SAMPLED_RUNS * len(pairs)) - size // 2 :][:size]
-            for at in range(_SAMPLED_RUNS)
-        ]
-    )
-    spent = _timed(lambda: [family.top(run, k) for run in runs])
-    return spent * len(pairs) / sum(map(len, runs)), spent
+    count = min(_SAMPLED_RUNS, -(-len(pairs) // size))
+    runs = [
+        share[max(len(share) - size, 0) // 2 :][:size] for share in np.array_split(pairs, count)
+    ]
+    first, again = (_timed(lambda: [family.top(run, k) for run in runs]) for _ in range(2))
+    sampled = np.concatenate(runs)
+    # Work that the second time did not need is done once for each node, not for each seed.
+    once = max(first - again, 0) * len(np.unique(pairs)) / len(np.unique(sampled))
+    return again * len(pairs) / len(sampled) + once, first + again
 
 
 def _sample_sweep(

@@ -1,15 +1,11 @@
-"""The tables of docs/blend.md: accuracy against the paper's twelve, and the time for all edges.
+"""The tables of docs/blend.md: accuracy against the paper's twelve.
 
     python -m tests.benchmarks.blend DATA_FOLDER [--only GRAPH]... [--random-seed N]
     python -m tests.benchmarks.blend DATA_FOLDER --only GRAPH --train-share SHARE
-    python -m tests.benchmarks.blend DATA_FOLDER --speed [--graph FILE]
-
-The target for speed: at most ten times as long as `pairseed`, on the synthetic Penn94-scale graph.
 """
 
 import argparse
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
@@ -88,33 +84,12 @@ def print_accuracy(data, only, **options):
         print("|", " | ".join(cells), "|", flush=True)
 
 
-def print_speed(edges):
-    spent = {}
-    for method in ("pairseed", "blend"):
-        for sample in (100, None):  # The first run compiles.
-            with tempfile.TemporaryDirectory() as out:
-                start = time.perf_counter()
-                run = distpair.score(edges, out, methods=method, sample=sample)
-                spent[method] = time.perf_counter() - start
-        print(f"{method}: {spent[method]:.1f} s; stages {run.manifest['stages']}", flush=True)
-    print(f"blend takes {spent['blend'] / spent['pairseed']:.1f} times as long")
-
-
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
     parser.add_argument("--only", action="append", choices=[*FILES, "GPA"])
     parser.add_argument("--random-seed", type=int, default=0)
     parser.add_argument("--train-share", type=float)
-    parser.add_argument("--speed", action="store_true")
-    parser.add_argument("--graph", default="large/penn94-scale-synthetic.parquet")
     arguments = parser.parse_args()
-    if arguments.speed:
-        print_speed(arguments.data / arguments.graph)
-    else:
-        print_accuracy(
-            arguments.data,
-            arguments.only,
-            random_seed=arguments.random_seed,
-            train_share=arguments.train_share,
-        )
+    options = {"random_seed": arguments.random_seed, "train_share": arguments.train_share}
+    print_accuracy(arguments.data, arguments.only, **options)

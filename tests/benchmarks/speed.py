@@ -1,8 +1,8 @@
 """Whole jobs beside their peers, in one run. Nothing else should be running.
 
-    python -m tests.benchmarks.speed DATA_FOLDER [PART ...]
+    OMP_NUM_THREADS=1 python -m tests.benchmarks.speed DATA_FOLDER [PART ...]
 
-Each peer is timed before and after the job that it is compared with, on the same core.
+Each peer is timed on one core, before and after the job that it is compared with.
 """
 
 import argparse
@@ -10,6 +10,7 @@ import os
 import sys
 import time
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 
 import igraph
@@ -20,7 +21,7 @@ from tests.benchmarks.plain_trpr import seconds_per_seed
 from tests.benchmarks.process import GRAPHS, first_cores, score, timed
 
 LOCAL_METHODS = ["js", "aa", "pa", "js-max", "js-mul", "aa-max", "aa-mul"]
-TRPR_SEEDS = 1600
+TRPR_SEEDS = 1280
 
 
 @contextmanager
@@ -68,46 +69,59 @@ def small_trprw(data):
         print(f"{path}: {describe(score(data / path, '--method', 'trprw'))}")
 
 
-def igraph_seconds_per_node(graph, calls=12):
+def igraph_seconds_per_node(graph, calls=8):
     peer = igraph.Graph(graph.node_count, graph.edges())
     began = time.perf_counter()
-    for node in np.random.default_rng(0).choice(graph.node_count, calls).tolist():
-        peer.personalized_pagerank(directed=False, reset_vertices=node)
+    with on_one_core():
+        for node in np.random.default_rng(0).choice(graph.node_count, calls).tolist():
+            peer.personalized_pagerank(directed=False, reset_vertices=node)
     return (time.perf_counter() - began) / calls
 
 
+@cache
+def every_edge(data, *flags, cores=2):
+    edges = data / GRAPHS["Penn94-scale"]
+    warm(edges, *flags)
+    return score(edges, *flags, cores=cores)
+
+
 def pagerank(data):
-    """Every edge of the Penn94-scale graph on one core against igraph, and on two against one."""
-    edges = data / GRAPHS["Penn94-scale"]
-    graph = read_csr(edges)
+    """Every edge of the Penn94-scale graph: per core against igraph, and two cores against one."""
+    graph = read_csr(data / GRAPHS["Penn94-scale"])
     score(data / GRAPHS["Cornell5"], "--method", "mul", "--top-k", 1, "--sample", 10_000, cores=2)
-    for method in ("pairseed", "max", "mul"):
-        with on_one_core():
-            before = igraph_seconds_per_node(graph)
-            job = score(edges, "--method", method)
-            each = (before + igraph_seconds_per_node(graph)) / 2
-        ratio = each * graph.node_count / job.seconds
-        print(f"{method}: {describe(job)}; igraph {1e3 * each:.0f} ms a node: {ratio:.0f}×")
-        if method == "pairseed":
-            both = score(edges, "--method", method, cores=2)
-            print(f"  on two cores: {describe(both, 2)}: {job.seconds / both.seconds:.2f}×")
+    peer = [igraph_seconds_per_node(graph)]
+    for method, cores in [("pairseed", 1), ("pairseed", 2), ("max", 2), ("mul", 2)]:
+        job = every_edge(data, "--method", method, cores=cores)
+        peer.append(igraph_seconds_per_node(graph))
+        each = np.mean(peer[-2:])
+        ratio = each * graph.node_count / (cores * job.seconds)
+        print(f"{method} on {cores}: {describe(job, cores)}; igraph {each:.3f} s: {ratio:.0f}×")
+    one, two = (every_edge(data, "--method", "pairseed", cores=cores) for cores in (1, 2))
+    print(f"two cores against one: {one.seconds / two.seconds:.2f}×")
 
 
-def against_pairseed(data, *jobs):
-    edges = data / GRAPHS["Penn94-scale"]
-    base = score(edges, "--method", "pairseed", cores=2)
-    print(f"pairseed, two cores: {describe(base, 2)}")
-    for flags in jobs:
-        warm(edges, "--method", *flags)
-        job = score(edges, "--method", *flags, cores=2)
-        print(f"{' '.join(flags)}: {describe(job, 2)}: {job.seconds / base.seconds:.2f}× pairseed")
-        if job.manifest["approximation"]:
-            print(f"  {job.manifest['approximation']}")
+def against_pairseed(data, *flags):
+    base = every_edge(data, "--method", "pairseed", cores=2)
+    job = every_edge(data, "--method", *flags)
+    ratio = f"{job.seconds / base.seconds:.2f}× pairseed"
+    print(*flags, describe(job, 2), ratio, job.manifest["approximation"] or "")
 
 
 def local(data):
-    """The local methods on every edge of the Penn94-scale graph, against `pairseed`."""
-    against_pairseed(data, *([method] for method in LOCAL_METHODS))
+    """The local methods on every edge of the Penn94-scale graph, on two cores."""
+    for method in LOCAL_METHODS:
+        against_pairseed(data, method)
+
+
+def blend(data):
+    """`blend` on every edge of the Penn94-scale graph, on two cores, learning included."""
+    against_pairseed(data, "blend")
+
+
+def epsilon(data):
+    """The approximations on every edge of the Penn94-scale graph, on two cores."""
+    against_pairseed(data, "pairseed", "--epsilon", 3e-6)
+    against_pairseed(data, "trprw", "--epsilon", 1e-5)
 
 
 def predict(data, repeats=11):
@@ -121,7 +135,9 @@ def predict(data, repeats=11):
     print(f"predict {taken:.2f} s, imports {floor:.2f} s: {taken / floor:.2f}×")
 
 
-PARTS = {part.__name__: part for part in (predict, trpr, small_trprw, pagerank, local)}
+PARTS = {
+    part.__name__: part for part in (predict, trpr, small_trprw, pagerank, local, blend, epsilon)
+}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
