@@ -15,10 +15,11 @@ from distpair.cli.flags import (
     targets_flag,
 )
 from distpair.cli.input_flags import input_flags
+from distpair.cli.running import dry_run_flag, run_or_estimate
 from distpair.cli.tables import format_table
 
 if TYPE_CHECKING:
-    from distpair import Estimate, Run
+    from distpair import Run
 
 _SEEDS_SHOWN = 3
 _RANKS_SHOWN = 3
@@ -33,7 +34,7 @@ def scoring_flags(seed: str, methods: str) -> Callable[[Any], Any]:
         click.option("--seeds", metavar="FILE", help=f"Score the {seed}s in this file."),
         click.option("--sample", type=int, metavar="N", help=f"Score N random {seed}s."),
         targets_flag,
-        click.option("--dry-run", is_flag=True, help="Only estimate the time and the memory."),
+        dry_run_flag,
         method_flags,
         input_flags,
         cluster_flags,
@@ -51,24 +52,7 @@ def command(**keywords: Any) -> None:
     from distpair.pipelines.estimate import estimate_score
     from distpair.pipelines.score import score
 
-    run_or_estimate(score, estimate_score, **keywords)
-
-
-def run_or_estimate(
-    pipeline: "Callable[..., Run]",
-    estimate: "Callable[..., Estimate]",
-    *,
-    edges: list[str],
-    out: str,
-    overwrite: bool,
-    dry_run: bool,
-    **keywords: Any,
-) -> None:
-    if dry_run:
-        click.echo("\n".join(estimate(edges, **keywords).lines()))
-    else:
-        run = pipeline(edges, out, overwrite=overwrite, **keywords)
-        click.echo(f"{summary(run)}\n\nReport: {run.report}")
+    run_or_estimate(score, estimate_score, summary, **keywords)
 
 
 def summary(run: "Run") -> str:

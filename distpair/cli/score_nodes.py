@@ -4,7 +4,8 @@ from typing import Any
 
 import click
 
-from distpair.cli.score import run_or_estimate, scoring_flags
+from distpair.cli.running import run_or_estimate
+from distpair.cli.score import scoring_flags, summary
 
 
 @click.command("score-nodes")
@@ -14,4 +15,4 @@ def command(**keywords: Any) -> None:
     from distpair.pipelines.estimate import estimate_score_nodes
     from distpair.pipelines.score import score_nodes
 
-    run_or_estimate(score_nodes, estimate_score_nodes, **keywords)
+    run_or_estimate(score_nodes, estimate_score_nodes, summary, **keywords)
