@@ -2,7 +2,8 @@
 
 A member's weight towards the rest is what its row of X lacks inside the subgraph, and is shared
 among the regions as its outside neighbours are. The lumps hold mass and hand it back, but are not
-apexes. When the subgraph is a whole component and the tensor is fresh, this is TRPR itself.
+apexes. What leaves from the seed's neighbours first spends a step in the fringe, whose shape is
+known. When the subgraph is a whole component and the tensor is fresh, this is TRPR itself.
 """
 
 from typing import NamedTuple
@@ -12,7 +13,7 @@ import numpy as np
 from distpair.graph.jit import Array, kernel
 from distpair.graph.lanes import WIDTH, load, maximum, splat, store
 from distpair.methods.approximate.regions import Regions
-from distpair.methods.approximate.surroundings import CountedRows, Subgraph
+from distpair.methods.approximate.surroundings import CountedRows, Members, Subgraph
 from distpair.methods.approximate.tensor import LazyTensor, refresh
 
 
@@ -32,6 +33,8 @@ class Border(NamedTuple):
     shares_by_region: Array  # its transpose
     triangles: Array  # the sum of the triangle counts of a member's edges to the outside
     volumes: Array  # of each region, less the members
+    exposure: Array  # the share of the fringe that each of a member's outside edges brings
+    near: int
 
 
 @kernel
@@ -40,9 +43,10 @@ def find_border(
     regions: Regions,
     links: Array,
     volumes: Array,
-    members: Array,
+    chosen: Members,
     tensor: LazyTensor,
 ) -> Border:
+    members, near, exposure = chosen.nodes, chosen.near, chosen.exposure.copy()
     size, indptr, indices, counts = len(members), tensor.indptr, tensor.indices, tensor.counts
     region, outside = np.empty(size, np.uint8), volumes.copy()
     shares, by_region, triangles = np.empty((size, WIDTH)), np.empty((WIDTH, size)), np.empty(size)
@@ -59,10 +63,11 @@ def find_border(
             inside += counts[slot]
         triangles[at] -= inside
         leaving = max(regions.degrees[node] - (indptr[at + 1] - indptr[at]), 1)
+        exposure[at] /= leaving
         store(shares, at, outward / splat(shares, leaving))
         for lane in range(WIDTH):
             by_region[lane, at] = shares[at, lane]
-    return Border(shares, by_region, triangles, outside)
+    return Border(shares, by_region, triangles, outside, exposure, near)
 
 
 @kernel
@@ -79,7 +84,7 @@ def iterate(
     degrees, triangles = np.empty(size), np.empty(size)
     for at, node in enumerate(subgraph.members):
         degrees[at], triangles[at] = rows.indptr[node + 1] - rows.indptr[node], rows.totals[node]
-    x, y, leaving, lumps = np.zeros(size), np.empty(size), np.empty(size), np.zeros(WIDTH)
+    x, y, leaving, lumps = np.zeros(size), np.empty(size), np.empty(size), np.zeros((2, WIDTH))
     x[:2] = 0.5
     for _ in range(settings.iterations):
         refresh(tensor, subgraph, x, settings.absolute_slack, settings.relative_slack)
@@ -127,13 +132,19 @@ def _cross_border(
     x: Array,
     lumps: Array,
 ) -> None:
-    """One step from members to lumps, from lumps to members, and among the lumps."""
-    shares, by_region, triangles, volumes = border
-    arriving = facing = splat(shares, 0)
-    row_sums = load(volumes, 0)
+    """One step from members to lumps, from lumps to members, and among the lumps.
+
+    `lumps` has two rows: the mass that is spread by degree, and the mass in the fringe.
+    """
+    shares, by_region, triangles, volumes, exposure, near = border
+    arriving = facing = fringe = splat(shares, 0)
+    row_sums, rebound, fresh = load(volumes, 0), 0.0, lumps[1].sum()
     for at in range(len(x)):
         leaving[at] = max(leaving[at], 0)
         arriving += splat(shares, leaving[at] * y[at]) * load(shares, at)
+        if at == near - 1:
+            fringe = arriving
+        rebound += leaving[at] * exposure[at]
         facing += splat(shares, leaving[at]) * load(shares, at)
         row_sums += splat(shares, gamma * known[at] * triangles[at]) * load(shares, at)
 
@@ -141,7 +152,12 @@ def _cross_border(
     per_weight = splat(shares, alpha) * load(lumps, 0) / row_sums
     returning, staying = np.empty(WIDTH), np.empty(WIDTH)
     store(returning, 0, per_weight)
-    store(staying, 0, per_weight * (row_sums - facing))
+    onward = splat(shares, alpha * max(1 - rebound, 0)) * load(lumps, 1)
+    store(staying, 0, per_weight * (row_sums - facing) + onward)
+    store(lumps, 1, fringe)
+    arriving -= fringe
+    for at in range(len(x)):
+        x[at] += alpha * fresh / max(rebound, 1) * exposure[at] * leaving[at]
     for region in range(WIDTH):
         arriving += splat(shares, staying[region]) * load(mixing, region)
         towards, amount = by_region[region], returning[region]

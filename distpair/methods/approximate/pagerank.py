@@ -3,6 +3,8 @@
 A node that only one end lists gets, from the other end, that end's background.
 """
 
+import math
+
 import numpy as np
 
 from distpair.graph.indexes import built_once
@@ -29,7 +31,7 @@ class PushPageRank(LocalFamily):
         graph = self.graph
         edges = self.typical_degree**2 + min(0.5 / self.epsilon, 100 * graph.edge_count)
         merging = 2e-6 + 1e-8 * self.shortlist_size * len(self.methods)
-        return merging + 5e-9 * edges * (graph.node_count / max(graph.edge_count, 1)) ** 0.5
+        return merging + 5e-9 * edges * math.sqrt(graph.node_count / max(graph.edge_count, 1))
 
     def memory(self) -> tuple[int, int]:
         entries = min(int(self._list_lengths().sum()), MOST_ENTRIES)
@@ -53,15 +55,25 @@ class PushPageRank(LocalFamily):
             lists = self._cache.holding(np.unique(batch), fill)
             for method, ranking in rankings.items():
                 _merge(
-                    *(*rows, candidates.allowed, candidates.most_joins, self.regions.component),
-                    *(self._regional_pagerank, lists, _FORMS[method], batch, joins, partner),
-                    *(ranking.nodes[first:], ranking.scores[first:]),
+                    *rows,
+                    candidates.allowed,
+                    candidates.most_joins,
+                    self.regions.component,
+                    self._regional_pagerank,
+                    lists,
+                    _FORMS[method],
+                    batch,
+                    joins,
+                    partner,
+                    ranking.nodes[first:],
+                    ranking.scores[first:],
                 )
         return {method: ranking.sort() for method, ranking in rankings.items()}
 
     def _list_lengths(self) -> Array:
         """Under `not-both` a node's neighbours are candidates, and are all listed as well."""
-        return self.shortlist_size + self.context.candidates.most_joins * self.graph.degrees
+        neighbours: Array = self.context.candidates.most_joins * self.graph.degrees
+        return neighbours + self.shortlist_size
 
     @built_once
     def _cache(self) -> ListCache:

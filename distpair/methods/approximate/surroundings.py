@@ -9,6 +9,7 @@ from distpair.graph.jit import Array, bare_kernel, kernel
 from distpair.graph.lanes import WIDTH
 from distpair.methods.approximate.regions import Regions
 from distpair.methods.approximate.shortlist import (
+    TRACE,
     Flow,
     Pool,
     clear,
@@ -18,6 +19,7 @@ from distpair.methods.approximate.shortlist import (
     shortlist,
 )
 
+_MEMBER = -1.0  # in place of a chosen node's flow
 _LOOSE_SHARE = 0.25  # How much a node's degree counts towards its promise, beside two steps' flow.
 
 
@@ -39,6 +41,14 @@ class CountedRows(NamedTuple):
         return cls(graph.indptr, *_count_rows(graph.indptr, graph.indices))
 
 
+class Members(NamedTuple):
+    """The fringe is the flow of two steps on the nodes that were not chosen."""
+
+    nodes: Array
+    near: int  # how many of them, at the front, are the seed and its neighbours
+    exposure: Array  # the share of the fringe that steps onto each
+
+
 class Subgraph(NamedTuple):
     """Each edge once, in the row of one end. Nodes are numbered by their place in `members`."""
 
@@ -58,7 +68,7 @@ def choose_members(
     seed: Array,
     volumes: Array,
     flow: Flow,
-) -> Array:
+) -> Members:
     """u, v, their neighbours, and from each pool so many nodes as two steps favour most.
 
     The share `reinforced` of each step follows triangles rather than edges.
@@ -77,6 +87,7 @@ def choose_members(
     members = np.empty(near + sum(sizes), np.uint32)
     for at in range(near):
         members[at] = reached[at]
+        amounts[reached[at]] = _MEMBER
     found = near
     for pool, size in zip(pools, sizes):  # noqa: B905
         if not size:
@@ -85,28 +96,51 @@ def choose_members(
             count = reach_hubs(flow, count, pool, regions.component[end], size)
         for node in shortlist(reached[near:count], amounts, pool, regions, loose, volumes, size):
             members[found] = node
-            found += 1
+            found += amounts[node] > 0
+            amounts[node] = _MEMBER
+    exposure = _exposure(rows, regions.degrees, members[:found], 2 * sizes[0], flow, count)
     clear(flow, count)
-    return members[:found]
+    return Members(members[:found], near, exposure)
+
+
+@kernel
+def _exposure(
+    rows: CountedRows, degrees: Array, members: Array, most: int, flow: Flow, count: int
+) -> Array:
+    """A row of more than `most` neighbours is sampled."""
+    (indptr, _, indices, _, _), (amounts, reached) = rows, flow
+    total = TRACE
+    for at in range(count):
+        node = reached[at]
+        amount = max(amounts[node], 0.0)
+        total += amount
+        amounts[node] = amount / max(degrees[node], 1)
+    exposure = np.empty(len(members))
+    for at, node in enumerate(members):
+        upcoming = members[min(at + 3, len(members) - 1)]
+        prefetch_slots(indices, indptr[upcoming], indptr[upcoming + 1])
+        stride = (indptr[node + 1] - indptr[node]) // most + 1
+        around = 0.0
+        for slot in range(np.uint64(indptr[node]), np.uint64(indptr[node + 1]), np.uint64(stride)):
+            around += amounts[indices[slot]]
+        exposure[at] = around * stride / total
+    return exposure
 
 
 @kernel
 def induce(rows: CountedRows, members: Array, place: Array) -> Subgraph:
-    """The subgraph on `members`, less repeats. `place` is zero before and after."""
+    """The subgraph on `members`. `place` is zero before and after."""
     indptr, splits = rows.indptr, rows.splits
-    size = room = 0
-    for node in members:
-        if not place[node]:
-            members[size] = node
-            size += 1
-            place[node] = size
-            room += splits[node] - indptr[node]
+    size, room = len(members), 0
+    for at, node in enumerate(members):
+        place[node] = at + 1
+        room += splits[node] - indptr[node]
     starts = np.zeros(size + 1, np.uint64)
     ends, kept = np.empty(room + 1, np.uint32), np.empty(room + 1, np.float32)
-    _keep_edges(rows, place, Subgraph(members[:size], starts, ends, kept))
-    for node in members[:size]:
+    _keep_edges(rows, place, Subgraph(members, starts, ends, kept))
+    for node in members:
         place[node] = 0
-    return Subgraph(members[:size], starts, ends[: starts[size]], kept[: starts[size]])
+    return Subgraph(members, starts, ends[: starts[size]], kept[: starts[size]])
 
 
 @bare_kernel

@@ -54,9 +54,18 @@ class LocalTrpr(LocalFamily):
         for method, ranking in rankings.items():
             settings = Settings(options.alpha, options.iterations, method == "trprw", *slack)
             _rank(
-                *(self._map, self._everyone, self.targets, self.shortlist_size, settings),
-                *(self.context.targets is not None, candidates.most_joins),
-                *(seeds, flow, place, *ranking),
+                self._map,
+                self._everyone,
+                self.targets,
+                self.shortlist_size,
+                settings,
+                self.context.targets is not None,
+                candidates.most_joins,
+                seeds,
+                flow,
+                place,
+                ranking.nodes,
+                ranking.scores,
             )
         return {method: ranking.sort() for method, ranking in rankings.items()}
 
@@ -93,12 +102,12 @@ def _rank(
     for row in range(len(seeds)):
         of_u, of_v = regions.component[seeds[row, 0]], regions.component[seeds[row, 1]]
         volumes = regions.volumes[of_u] + regions.volumes[of_v] * (of_u != of_v)
-        members = choose_members(
+        chosen = choose_members(
             rows, regions, pools, sizes, settings.weighted / 2, seeds[row], volumes, flow
         )
-        subgraph = induce(rows, members, place)
+        subgraph = induce(rows, chosen.nodes, place)
         members, tensor = subgraph.members, empty_tensor(subgraph)
-        border = find_border(rows, regions, links, volumes, members, tensor)
+        border = find_border(rows, regions, links, volumes, chosen, tensor)
         x = iterate(rows, mixing, subgraph, tensor, border, settings)
 
         joins = np.zeros(len(members), np.uint8)
@@ -106,4 +115,4 @@ def _rank(
             joins[neighbour] += 1
         for at in range(2, len(members)):
             if joins[at] <= most_joins and targets.allowed[members[at]]:
-                offer(nodes, scores, row, members[at], np.float32(x[at]))
+                offer(nodes, scores, row, members[at], float(np.float32(x[at])))
