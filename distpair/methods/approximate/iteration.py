@@ -2,8 +2,10 @@
 
 A member's weight towards the rest is what its row of X lacks inside the subgraph, and is shared
 among the regions as its outside neighbours are. The lumps hold mass and hand it back, but are not
-apexes. What leaves from the seed's neighbours first spends a step in the fringe, whose shape is
-known. When the subgraph is a whole component and the tensor is fresh, this is TRPR itself.
+apexes. Under `trpr`, what leaves from the seed's neighbours first spends a step in the fringe,
+whose shape is known.
+
+When the subgraph is a whole component and the tensor is fresh, this is TRPR itself.
 """
 
 from typing import NamedTuple

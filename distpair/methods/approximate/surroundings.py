@@ -19,7 +19,7 @@ from distpair.methods.approximate.shortlist import (
     shortlist,
 )
 
-_MEMBER = -1.0  # in place of a chosen node's flow
+_MEMBER = -1e-100  # Marks a chosen node's flow, and is too slight to make a promise negative.
 _LOOSE_SHARE = 0.25  # How much a node's degree counts towards its promise, beside two steps' flow.
 
 
@@ -45,7 +45,7 @@ class Members(NamedTuple):
     """The fringe is the flow of two steps on the nodes that were not chosen."""
 
     nodes: Array
-    near: int  # how many of them, at the front, are the seed and its neighbours
+    near: int  # how many of them, at the front, feed the fringe
     exposure: Array  # the share of the fringe that steps onto each
 
 
@@ -98,9 +98,13 @@ def choose_members(
             members[found] = node
             found += amounts[node] > 0
             amounts[node] = _MEMBER
-    exposure = _exposure(rows, regions.degrees, members[:found], 2 * sizes[0], flow, count)
+    members = members[:found]
+    if reinforced:  # Reinforcement soon reshapes the fringe, and its first shape then misleads.
+        near, exposure = 0, np.zeros(found)
+    else:
+        exposure = _exposure(rows, regions.degrees, members, 2 * sizes[0], flow, count)
     clear(flow, count)
-    return Members(members[:found], near, exposure)
+    return Members(members, near, exposure)
 
 
 @kernel
