@@ -4,7 +4,7 @@ import logging
 import os
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib import import_module
 from typing import NoReturn
 
@@ -71,7 +71,8 @@ def main() -> NoReturn:
 class _NoticeHandler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         prefix = "Warning: " if record.levelno >= logging.WARNING else ""
-        click.echo(prefix + printable(record.getMessage(), keep_lines=True), file=sys.stderr)
+        with suppress(OSError):  # A notice that nobody reads must not end a job.
+            click.echo(prefix + printable(record.getMessage(), keep_lines=True), file=sys.stderr)
 
 
 @contextmanager

@@ -4,6 +4,8 @@ import logging
 import os
 import re
 from collections.abc import Iterator
+from difflib import get_close_matches
+from itertools import takewhile
 from typing import Any
 
 import click
@@ -15,8 +17,25 @@ from distpair.cli.tables import format_table, printable
 logger = logging.getLogger(__name__)
 
 
-# Unknown options reach the arguments, because a node's id may be negative.
-@click.command("predict", context_settings={"ignore_unknown_options": True})
+class _Command(click.Command):
+    """Lets a negative number be an argument, and still refuses a flag that it does not know."""
+
+    ignore_unknown_options = True
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        known = [
+            flag for option in self.get_params(ctx) for flag in option.opts + option.secondary_opts
+        ]
+        for argument in takewhile("--".__ne__, args):
+            flag = argument.partition("=")[0]
+            if re.match(r"--\w", flag) and flag not in known:
+                raise click.NoSuchOption(
+                    flag, possibilities=get_close_matches(flag, known), ctx=ctx
+                )
+        return super().parse_args(ctx, args)
+
+
+@click.command("predict", cls=_Command)
 @click.argument("arguments", metavar="EDGES U [V]", nargs=-1, required=True)
 @methods_flag("Repeatable, or 'all'.  [default: pairseed; for one node, single]")
 @click.option("--top-k", type=int, default=10, show_default=True, help="How many to list.")
@@ -63,13 +82,16 @@ def _explanation(row: dict[str, Any]) -> Iterator[str]:
 
 def _split(arguments: tuple[str, ...]) -> tuple[list[str], str, str | None]:
     """The inputs and the seed: the last two arguments, unless the first of them is an input."""
-    for argument in arguments:
-        if re.match(r"--[a-z]", argument):
-            raise click.NoSuchOption(argument, ctx=click.get_current_context())
     if len(arguments) < 2:
         raise click.UsageError("give an edge list, and then one node or two.")
     if len(arguments) == 2 or _is_edge_file(arguments[-2]):
         return list(arguments[:-1]), arguments[-1], None
+    for argument in arguments[1:-2]:
+        if not os.path.exists(argument) and not re.search(r"[./*]", argument):
+            raise click.UsageError(
+                f"{argument!r} is not a file, and there can be only two nodes. "
+                "Put a name that has spaces in quotes."
+            )
     return list(arguments[:-2]), arguments[-2], arguments[-1]
 
 

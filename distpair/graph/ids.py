@@ -33,8 +33,10 @@ class NodeIds:
         """The ids of these nodes."""
         return self.values.take(from_numpy(np.asarray(nodes, np.int64)))
 
-    def find(self, id: int | str) -> int:
+    def find(self, id: float | str) -> int:
         """The node with this id. The text "12" finds the integer 12, and the other way round."""
+        if isinstance(id, float | np.floating) and float(id).is_integer():
+            id = int(id)
         node = int(self.find_all(from_strings([str(id)]))[0])
         if node < 0:
             raise InputError(self.describe_missing(id))
@@ -56,7 +58,7 @@ class NodeIds:
                     nodes[lost] = positions(pc.index_in(respelled, value_set=known))
         return nodes
 
-    def describe_missing(self, id: int | str) -> str:
+    def describe_missing(self, id: float | str) -> str:
         first, last = self.values[0].as_py(), self.values[-1].as_py()
         return (
             f"node {id!r} is not in the graph, whose {len(self):,} ids "

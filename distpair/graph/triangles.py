@@ -20,11 +20,11 @@ class Oriented(NamedTuple):
     def of(cls, graph: Csr) -> Self:
         return cls(*_orient(graph.indptr, graph.indices))
 
-    def count(self, inside: Array, part: int = 0, parts: int = 1) -> Array:
+    def triangles(self, inside: Array, part: int = 0, parts: int = 1) -> Array:
         """One part's share of all triangles, and of those in the components marked `inside`.
 
         >>> kite = Csr.from_edges(4, np.array([[0, 1], [0, 2], [1, 2], [2, 3]]))
-        >>> Oriented.of(kite).count(kite.largest_component()).tolist()
+        >>> Oriented.of(kite).triangles(kite.largest_component()).tolist()
         [1, 1]
         """
         return _count(self.indptr, self.indices, inside, part, parts)

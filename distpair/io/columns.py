@@ -8,6 +8,7 @@ from distpair.io import names as usual
 from distpair.io.rows import Origin, Request
 
 NAME_THEM = "name them with --source-column and --target-column"
+_MOST_UNNAMED = 4  # two ids, a weight and a time
 
 
 @dataclass(frozen=True)
@@ -98,7 +99,12 @@ def _usual_pair(schema: Schema, request: Request) -> tuple[int, int]:
     if time is not None and request.times != "ignore":
         excluded.add(_find(schema, time))
     free = [column for column in range(schema.width) if column not in excluded]
-    if not schema.names:
+    if not schema.names or _are_places(schema.names):
+        if schema.names and len(free) > _MOST_UNNAMED:
+            raise InputError(
+                f"{schema.name} has {len(free)} columns that are only numbered, as an adjacency "
+                f"matrix has: give that as a sparse matrix. If two hold the endpoints, {NAME_THEM}"
+            )
         free = free[:2]
     elif pair := usual.find_pair({column: schema.names[column] for column in free}):
         return pair
@@ -113,8 +119,13 @@ def _usual_pair(schema: Schema, request: Request) -> tuple[int, int]:
     return free[0], free[1]
 
 
+def _are_places(names: Sequence[str]) -> bool:
+    """Whether the names are only numbers, as those of a data frame read without a header."""
+    return all(name.isdecimal() for name in names if not name.startswith("__"))
+
+
 def _node_column(schema: Schema) -> int:
-    if not schema.names or schema.width == 1:
+    if not schema.names or schema.width == 1 or _are_places(schema.names):
         return 0
     free = _narrow(schema, schema.names, list(range(schema.width)), 1)
     for name in ("node", "node id", "target", "seed", "id"):
@@ -162,7 +173,9 @@ def choose_time(schema: Schema, request: Request, ends: tuple[int, ...]) -> int 
         return found[0]
     if request.times == "optional":
         return None
-    if len(free) == 1 and not schema.names:  # "u v t", though it could as well be a weight.
+    if len(free) == 1 and (
+        not schema.names or _are_places(schema.names)
+    ):  # "u v t", though it could as well be a weight.
         return free[0]
     if not free:
         raise no_times(schema.name)
@@ -173,7 +186,10 @@ def choose_time(schema: Schema, request: Request, ends: tuple[int, ...]) -> int 
 
 
 def no_times(name: str) -> InputError:
-    return InputError(f"{name} has no time column, and this job needs each edge's time")
+    return InputError(
+        f"{name} has no time column, and this job needs each edge's time: "
+        "add one, and name it with --time-column, or use the holdout protocol"
+    )
 
 
 def _named(schema: Schema, name: str) -> list[int]:

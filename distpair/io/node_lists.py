@@ -81,7 +81,7 @@ def _read(source: Any, request: Request, ids: NodeIds) -> Iterator[tuple[Ends, A
             skipped += rows.dropped.total() + len(rows.ends[0]) - len(nodes[0])
             yield ends, np.column_stack(nodes)
     if not row_count:
-        raise InputError(f"{opened.names[0]} lists no {'pairs' if request.ends == 2 else 'nodes'}")
+        raise InputError(f"{opened.names[0]} holds no {'pairs' if request.ends == 2 else 'nodes'}")
     if opened.urls or any(origin.ignored_columns for origin in origins):
         for note in describe_origins(list(origins)):
             log.info(note)
@@ -110,4 +110,5 @@ def _describe_unknown(ends: Ends, nodes: Array, ids: NodeIds) -> str:
     row, end = np.argwhere(nodes < 0)[0]
     column = ends.columns[end]
     missing = ids.describe_missing(column.values[column.codes[row]].as_py())
-    return f"{ends.places.of(row)}: {missing}"
+    hint = f" (write each id as {SIDES[0]}ID or {SIDES[1]}ID)" if _is_bipartite(ids) else ""
+    return f"{ends.places.of(row)}: {missing}{hint}"

@@ -37,6 +37,7 @@ class Options(msgspec.Struct, frozen=True, kw_only=True):
 def refuse_unknown(keywords: Collection[str], *groups: type[Options]) -> None:
     """Raise for a keyword that none of `groups` has."""
     known = [name for group in groups for name in group.__struct_fields__]
+    require("method" not in keywords, "unknown option 'method'. Did you mean 'methods'?")
     for keyword in keywords:
         require_one_of(keyword, known, "option")
 

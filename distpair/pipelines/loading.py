@@ -74,7 +74,7 @@ class Loaded:
         oriented = cluster.submit(Oriented.of, self.csr)
         inside = cluster.submit(Csr.largest_component, self.csr)
         shares = [
-            cluster.submit(Oriented.count, oriented, inside, at, parts) for at in range(parts)
+            cluster.submit(Oriented.triangles, oriented, inside, at, parts) for at in range(parts)
         ]
         components, nodes, edges = cluster.result(cluster.submit(_components, self.csr, inside))
         triangles, in_largest = np.sum(cluster.result(shares), axis=0).tolist()

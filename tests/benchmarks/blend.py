@@ -1,7 +1,7 @@
 """The tables of docs/blend.md: accuracy against the paper's twelve.
 
-    python -m tests.benchmarks.blend DATA_FOLDER [--only GRAPH]... [--random-seed N]
-    python -m tests.benchmarks.blend DATA_FOLDER --only GRAPH --train-share SHARE
+python -m tests.benchmarks.blend DATA_FOLDER [--only GRAPH]... [--random-seed N]
+python -m tests.benchmarks.blend DATA_FOLDER --only GRAPH --train-share SHARE
 """
 
 import argparse

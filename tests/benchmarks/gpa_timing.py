@@ -49,7 +49,7 @@ def time_trpr(nodes, probability):
     first = seconds(partial(score, scorer, 1))
     alone, batch = (min(seconds(partial(score, scorer, n)) for _ in range(3)) for n in (1, WIDTH))
     times = max(first - alone, 0), alone, batch / WIDTH, seconds_per_seed(graph, seeds=1)
-    triangles = Oriented.of(graph).count(graph.largest_component())[0]
+    triangles = Oriented.of(graph).triangles(graph.largest_component())[0]
     sizes = f"{nodes:,}", probability, f"{graph.edge_count:,}", f"{triangles:,}"
     return [*sizes, *(f"{1000 * one:,.2f}" for one in times)]
 

@@ -49,7 +49,7 @@ def triangles(graph):
         {
             "our index": lambda: TriangleIndex.of(Oriented.of(ordered)),
             "our node order": lambda: Layout.of(graph),
-            "our count": lambda: Oriented.of(graph).count(everywhere),
+            "our count": lambda: Oriented.of(graph).triangles(everywhere),
             "igraph": in_igraph.transitivity_undirected,
             "NetworKit": lambda: networkit.sparsification.TriangleEdgeScore(in_networkit).run(),
         }

@@ -86,7 +86,7 @@ def slowest_new_mode(graph, shifts, times):
 
 
 def describe(graph):
-    triangles = Oriented.of(graph).count(graph.largest_component())[0]
+    triangles = Oriented.of(graph).triangles(graph.largest_component())[0]
     wedges = (graph.degrees * (graph.degrees - 1)).sum() / 2
     return (
         f"{graph.node_count:,} nodes, {graph.edge_count:,} edges, {triangles:,} triangles, "

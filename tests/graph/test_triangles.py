@@ -25,7 +25,7 @@ def index_in_parts(graph, parts):
 
 def count_in_parts(graph, parts):
     edges, inside = Oriented.of(graph), graph.largest_component()
-    return sum(edges.count(inside, part, parts) for part in range(parts)).tolist()
+    return sum(edges.triangles(inside, part, parts) for part in range(parts)).tolist()
 
 
 @given(small_graphs(), st.integers(1, 50))

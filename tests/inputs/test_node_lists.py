@@ -66,8 +66,8 @@ def test_the_edge_list_s_options_do_not_spoil_the_seeds(tmp_path):
         ("1 2\n2\n", NUMBERS, "line 2: '2' has 1 field"),
         ("1\n2\n", NUMBERS, "line 1: '1' is one column"),
         ("Al,Bo\nu,v\n", NAMES, "line 1: node 'Al' is not in the graph"),
-        ("u,v\n", NUMBERS, "lists no pairs"),
-        ("", NUMBERS, "lists no pairs"),
+        ("u,v\n", NUMBERS, "holds no pairs"),
+        ("", NUMBERS, "holds no pairs"),
     ],
 )
 def test_bad_pairs(tmp_path, text, ids, message):

@@ -29,7 +29,7 @@ def test_nodes_edges_triangles_and_largest_component(name):
     edge_list = read(shared_file(f"data/{name}"))
     graph = Csr.from_edges(len(edge_list.ids), edge_list.edges)
     largest = graph.largest_component()
-    triangles, _ = Oriented.of(graph).count(largest)
+    triangles, _ = Oriented.of(graph).triangles(largest)
     found = graph.node_count, graph.edge_count, triangles, largest.sum()
     assert found == COUNTS[name]
 

@@ -142,7 +142,7 @@ def test_damaged_and_missing_files(tmp_path):
         tmp_path / "*.tsv": "matches no file",
         tmp_path / "empty": "holds no data file",
         tmp_path / "delta": "Delta",
-        3.5: "cannot read a float",
+        3.5: "cannot read a value of type float",
     }.items():
         with pytest.raises(InputError, match=message):
             read(source)
@@ -209,3 +209,28 @@ def test_pieces_and_parts_can_be_sent_to_workers(tmp_path):
     source = open_edges([FRAME, write(tmp_path, "1 x\n")], InputOptions())
     parts = [read_piece(piece) for piece in pickle.loads(pickle.dumps(source.pieces))]
     assert len(join_parts(pickle.loads(pickle.dumps(parts))).edges) == 4
+
+
+@pytest.mark.parametrize("more", [[], [5], [5, 1000]])
+def test_columns_that_are_only_numbered_are_taken_in_order(more, tmp_path):
+    frame = pd.DataFrame([[*edge, *more] for edge in EDGES])
+    frame.rename(columns=str).to_parquet(tmp_path / "edges.parquet")
+    assert pairs(read(frame)) == pairs(read(tmp_path / "edges.parquet")) == EDGES
+
+
+@pytest.mark.parametrize("labels", [range(3), range(9), "abc"])
+def test_adjacency_tables_are_refused(labels, tmp_path):
+    graph = nx.cycle_graph(labels)
+    with pytest.raises(InputError, match="adjacency"):
+        read(nx.to_pandas_adjacency(graph))
+    with pytest.raises(InputError, match="adjacency"):
+        read(pd.DataFrame(nx.to_numpy_array(graph)))
+
+
+def test_lists_of_neighbours_are_refused():
+    with pytest.raises(InputError, match="lists of neighbours"):
+        read(nx.to_dict_of_lists(nx.cycle_graph(5)))
+
+
+def test_a_networkx_edge_view_is_a_list_of_pairs():
+    assert pairs(read(nx.Graph(EDGES).edges)) == EDGES

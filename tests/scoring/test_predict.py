@@ -1,4 +1,5 @@
 import json
+import os
 import subprocess
 import sys
 
@@ -79,6 +80,8 @@ def test_several_inputs_make_one_graph(kitchen, tmp_path):
         (["basil", "basil"], "two different nodes"),
         (["basil", "oil", "--edges"], "--edges takes one node"),
         (["basil", "oil", "--topk", "3"], "No such option"),
+        (["basil", "olive", "oil"], "only two nodes"),
+        (["--", "--a", "oil"], "node '--a' is not in the graph"),
         ([], "one node or two"),
     ],
 )
@@ -92,6 +95,19 @@ def test_names_cannot_drive_the_terminal():
     from distpair.cli.tables import format_table
 
     assert format_table(["node"], [["\x1b[2Jtwo\nlines"]]) == "node\n\\x1b[2Jtwo\\nlines"
+
+
+def test_a_closed_standard_error_does_not_end_a_job(kitchen, tmp_path):
+    unread, notices = os.pipe()
+    os.close(unread)
+    command = [sys.executable, "-m", "distpair", "score", kitchen, "--out", tmp_path / "run"]
+    subprocess.run([*command, "--method", "pa"], stderr=notices, stdout=subprocess.DEVNULL)
+    os.close(notices)
+    assert distpair.open_run(tmp_path / "run").manifest["status"] == "complete"
+
+
+def test_whole_floats_name_nodes(edges):
+    assert distpair.predict(edges, np.float64(10), 20.0) == distpair.predict(edges, 10, 20)
 
 
 def test_stats(kitchen):

@@ -50,8 +50,8 @@ def check_kinds(batches: Sequence[Batch]) -> list[str]:
     suspects = [batch for batch in batches if batch.sides]
     if suspects:
         ids, ranks = unite([batch.sides[side] for side in (0, 1) for batch in suspects])
-        halves = ranks[: len(suspects)], ranks[len(suspects) :]
-        if len(shared := np.intersect1d(*map(np.concatenate, halves))):
+        sources, targets = ranks[: len(suspects)], ranks[len(suspects) :]
+        if len(shared := np.intersect1d(np.concatenate(sources), np.concatenate(targets))):
             origin = suspects[0].origin
             raise InputError(
                 f"{origin.name}: the columns {origin.kinds[0]!r} and {origin.kinds[1]!r} seem to "

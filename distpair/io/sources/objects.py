@@ -57,7 +57,14 @@ def _batches(value: Any, request: Request) -> tuple[str, list[Rows]]:
         return "the NetworkX graph", _networkx(value, "the NetworkX graph", request)
     if "scipy.sparse" in sys.modules and sys.modules["scipy.sparse"].issparse(value):
         return "the sparse matrix", [matrix_rows("the sparse matrix", value, request)]
+    if type(value).__module__ == "networkx.classes.reportviews":  # Views pass for mappings.
+        return "the list", _sequence(value, "the list", request)
     if isinstance(value, Mapping):
+        if not all(isinstance(name, str) for name in value):
+            raise InputError(
+                "a dictionary is taken for columns by name: "
+                "give lists of neighbours as networkx.Graph(dictionary)"
+            )
         schema = Schema("the table", len(value), [str(name) for name in value])
         return schema.name, _take(schema, list(value.values()), request)
     if isinstance(value, pa.Array | pa.ChunkedArray) or _is_a(value, "pandas", "Series"):
@@ -68,7 +75,7 @@ def _batches(value: Any, request: Request) -> tuple[str, list[Rows]]:
     if hasattr(value, "__iter__") and not isinstance(value, bytes) and not hasattr(value, "read"):
         return "the list", _sequence(value, "the list", request)
     raise InputError(
-        f"cannot read a {type(value).__name__}: give a path, a URL, a table, "
+        f"cannot read a value of type {type(value).__name__}: give a path, a URL, a table, "
         "a sparse matrix, a NetworkX graph or a list of pairs"
     )
 
@@ -83,6 +90,11 @@ def _partition(number: int, request: Request, frame: Any) -> HeldPiece:
 
 
 def _frame(frame: Any, name: str, request: Request) -> list[Rows]:
+    if len(frame) > 1 and _is_adjacency(frame):
+        raise InputError(
+            f"{name} has the same labels on its rows and its columns, as an adjacency matrix has: "
+            "give that as networkx.from_pandas_adjacency(table)"
+        )
     levels = [one for one in frame.index.names if one is not None and one not in frame.columns]
     values = [frame.iloc[:, column] for column in range(frame.shape[1])]
     values += [frame.index.get_level_values(level) for level in levels]
@@ -94,6 +106,13 @@ def _frame(frame: Any, name: str, request: Request) -> list[Rows]:
         indexes=range(frame.shape[1], len(values)),
     )
     return _take(schema, values, request)
+
+
+def _is_adjacency(frame: Any) -> bool:
+    """A few edges with default labels can be square too, but are then hardly symmetric."""
+    if frame.shape[0] != frame.shape[1] or not frame.index.equals(frame.columns):
+        return False
+    return not _is_a(frame.index, "pandas", "RangeIndex") or bool(frame.equals(frame.T))
 
 
 def _sequence(values: Any, name: str, request: Request) -> list[Rows]:

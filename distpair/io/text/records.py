@@ -126,7 +126,7 @@ def _record_starts(lines: pa.Array, may_open: Array, dialect: Dialect, places: P
                 is_start[first + 1 :] = False
                 break
             if not closes_well[closes[at]]:  # That quote opens a value of its own.
-                raise unclosed_quote(places.of(first), lines[first].as_py())
+                raise unclosed_quote(places.of(int(first)), lines[first].as_py())
             is_start[first + 1 : closes[at] + 1] = False
     return np.flatnonzero(is_start)
 
@@ -146,6 +146,6 @@ def _check_comments(texts: pa.Array, is_comment: Array, dialect: Dialect, places
         separator = None if dialect.separator == SPACES else dialect.separator.encode()
         if re.match(rb"\s*[#%][^\s#%]", text) and len(text.split(separator)) == dialect.width:
             raise InputError(
-                f"{places.of(row)}: {_show(text)} could be a comment or a row: "
+                f"{places.of(int(row))}: {_show(text)} could be a comment or a row: "
                 "give --comments to skip such lines, or --no-comments to read them"
             )

@@ -102,8 +102,10 @@ def is_date(cell: str) -> bool:
 def known_ids(cells: Iterable[str], request: Request) -> set[str]:
     """Those of the cells that are nodes of the graph, when a list of its nodes is being read."""
     texts = list(cells)
-    found = request.known.find_all(from_strings(texts)) if request.known is not None else []
-    return {text for text, node in zip(texts, found, strict=False) if node >= 0}
+    if request.known is None:
+        return set()
+    found = request.known.find_all(from_strings(texts))
+    return {text for text, node in zip(texts, found, strict=True) if node >= 0}
 
 
 def find_separator(rows: Sequence[str], request: Request) -> str:
