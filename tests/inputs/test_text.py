@@ -157,7 +157,7 @@ def test_ids_come_out_as_they_went_in(tmp_path, text, expected):
         ('{"nodes": [1, 2]}', "is JSON"),
         (b"\x80\x04\x95", "is a pickle"),
         (bytes(range(32)), "is not text"),
-        (gzip.compress(b"1 2\n" * 999)[:-12], "damaged or cut short"),
+        (gzip.compress(b"1 2\n" * 999, mtime=0)[:-12], "damaged or cut short"),
         (lzma.compress(b"1 2\n" * 999)[:-30], "damaged or cut short"),
     ],
     ids=lambda value: ascii(value)[:30],
@@ -251,7 +251,7 @@ def _tarred(data, names=("net/README.net", "net/meta.net", "net/out.net")):
     "pack",
     [
         gzip.compress,
-        lambda data: gzip.compress(data[:4]) + gzip.compress(data[4:]),
+        lambda data: gzip.compress(data[:4], mtime=0) + gzip.compress(data[4:], mtime=0),
         lambda data: bz2.compress(data[:4]) + bz2.compress(data[4:]),
         lzma.compress,
         lambda data: pa.compress(data, "zstd", asbytes=True),
