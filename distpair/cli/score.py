@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 _SEEDS_SHOWN = 3
 _RANKS_SHOWN = 3
+_COUNTED = ("rows", "prediction"), ("seeds", "seed")
 
 
 def scoring_flags(seed: str, methods: str) -> Callable[[Any], Any]:
@@ -60,7 +61,8 @@ def summary(run: "Run") -> str:
     from distpair.pipelines.scoring.preview import first_predictions
 
     counts = run.manifest["counts"]
-    text = f"{counts['rows']:,} predictions for {counts['seeds']:,} seeds in {run.path}/predictions"
+    rows_and_seeds = (f"{counts[key]:,} {noun}{'s' * (counts[key] != 1)}" for key, noun in _COUNTED)
+    text = f"{' for '.join(rows_and_seeds)} in {run.path}/predictions"
     rows = [
         [method, u, v, ", ".join(map(str, nodes))]
         for (method, u, v), nodes in first_predictions(run, _SEEDS_SHOWN, _RANKS_SHOWN).items()
@@ -70,4 +72,4 @@ def summary(run: "Run") -> str:
     header = ["method", "u", "v", "best candidates"]
     if rows[0][2] is None:
         header, rows = ["method", "node", header[3]], [[*row[:2], row[3]] for row in rows]
-    return f"{text}\n\n{format_table(header, rows)}"
+    return f"{text}\n\nA few of them:\n{format_table(header, rows)}"

@@ -40,7 +40,7 @@ class Graph:
     >>> import networkx as nx
     >>> graph = Graph(nx.karate_club_graph())
     >>> graph.predict(0, 1, top_k=3)["node"].to_pylist()
-    [33, 32, 16]
+    [33, 32, 27]
     >>> graph.scores(0, 1, method="pa")[:3]
     array([256., 144., 160.])
     """

@@ -18,7 +18,7 @@ from distpair.graph.csr import Csr
 from distpair.methods.scorer import Scorer
 from distpair.options.evaluation import EvaluateOptions
 from distpair.options.scoring import MethodOptions
-from tests.benchmarks.scaled_graph import read_graph
+from tests.benchmarks.graphs import read_csr
 
 GRAPHS = {
     "Cornell5": "large/Cornell5.parquet",
@@ -56,7 +56,7 @@ def curve(arguments):
     panels = dict(zip(("pairseed", "trprw"), figure.subplots(1, 2, sharey=True), strict=True))
     row("graph", "method", *(f"{epsilon:g}" for epsilon in EPSILONS), "exact")
     for name, file in GRAPHS.items():
-        graph = read_graph(arguments.data / file)
+        graph = read_csr(arguments.data / file)
         seeds = sample(graph, arguments.seeds)
         for method, panel in panels.items():
             runs = [timed(ready_scorer(graph, method, e).top, seeds, K) for e in (*EPSILONS, None)]
@@ -79,7 +79,7 @@ def success(arguments):
     """The change in success on the same holdout trials, with its 95% interval, and the overlap."""
     row("graph", "method", "ε", "overlap", "exact at 5", "change", f"exact at {K}", "change")
     for name, file in list(GRAPHS.items())[:2]:
-        graph = read_graph(arguments.data / file)
+        graph = read_csr(arguments.data / file)
         seeds = sample(graph, arguments.seeds)
         trials = draw_trials(graph, EvaluateOptions(protocol="holdout", trials=arguments.trials))
         for methods, epsilon in DOCUMENTED.items():
@@ -105,7 +105,7 @@ def speed(arguments):
     row("edges", "method", "once (s)", "each push (µs)", "each seed (µs)", "all edges, a seed (µs)")
     tiny = Csr.from_edges(3, np.array([[0, 1], [1, 2]]))
     for file in filter(None, [arguments.data / list(GRAPHS.values())[2], arguments.scaled]):
-        graph = read_graph(file)
+        graph = read_csr(file)
         edges = graph.edges()
         firsts = np.linspace(0, len(edges) - arguments.seeds, 8).astype(int)
         seeds = np.concatenate([edges[first : first + arguments.seeds] for first in firsts])

@@ -19,15 +19,9 @@ from scipy.sparse.linalg import eigsh
 
 from distpair.graph.csr import Csr
 from distpair.graph.triangles import Oriented
-from distpair.io.edges import read_edges
-from distpair.options.inputs import InputOptions
+from tests.benchmarks.graphs import read_csr
 
 SWEEPS = 6
-
-
-def read_graph(path):
-    edge_list = read_edges(path, InputOptions())
-    return Csr.from_edges(len(edge_list.ids), edge_list.edges)
 
 
 def choose_shifts(graph, times, rng):
@@ -100,7 +94,7 @@ def main():
     parser.add_argument("out")
     parser.add_argument("--times", type=int, default=10)
     arguments = parser.parse_args()
-    graph, times, rng = read_graph(arguments.edges), arguments.times, np.random.default_rng(0)
+    graph, times, rng = read_csr(arguments.edges), arguments.times, np.random.default_rng(0)
     shifts = choose_shifts(graph, times, rng)
     scaled = lift(graph, shifts, times, rng)
     source, destination = scaled.edges().T.astype(np.int64)

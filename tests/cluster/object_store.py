@@ -25,7 +25,7 @@ def object_store() -> Iterator[dict]:
         try:
             endpoint = f"http://127.0.0.1:{server.get_host_and_port()[1]}"
             options = {"key": KEY, "secret": SECRET, "endpoint_url": endpoint}
-            fsspec.filesystem("s3", **options).mkdir(BUCKET)
+            fsspec.filesystem("s3", **options).makedirs(BUCKET, exist_ok=True)
             yield options
         finally:
             server.stop()
