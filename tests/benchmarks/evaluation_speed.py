@@ -15,8 +15,8 @@ from pathlib import Path
 
 from distpair.pipelines.evaluate import estimate_evaluate
 from tests.benchmarks.gpa_timing import seconds
+from tests.benchmarks.graphs import read_csr
 from tests.benchmarks.plain_trpr import seconds_per_seed
-from tests.benchmarks.scaled_graph import read_graph
 
 
 def time_evaluate(edges, protocol, trials):
@@ -39,7 +39,7 @@ def main():
     arguments = parser.parse_args()
     edges = str(arguments.data / arguments.graph)
 
-    plain = seconds_per_seed(read_graph(edges), seeds=3)
+    plain = seconds_per_seed(read_csr(edges), seeds=3)
     print(f"plain TRPR: {plain:.3g} s a seed", flush=True)
     holdout, loeto = (time_evaluate(edges, name, arguments.trials) for name in ("holdout", "loeto"))
     print(f"holdout = {holdout / plain:.1f} seeds of plain TRPR (target: under 25)")
