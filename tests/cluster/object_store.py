@@ -25,7 +25,16 @@ def object_store() -> Iterator[dict]:
         try:
             endpoint = f"http://127.0.0.1:{server.get_host_and_port()[1]}"
             options = {"key": KEY, "secret": SECRET, "endpoint_url": endpoint}
-            fsspec.filesystem("s3", **options).makedirs(BUCKET, exist_ok=True)
+            _empty_bucket(options)
             yield options
+            _empty_bucket(options)
         finally:
             server.stop()
+
+
+def _empty_bucket(options):
+    """All the moto servers of a process hold the same objects."""
+    store = fsspec.filesystem("s3", skip_instance_cache=True, **options)
+    store.makedirs(BUCKET, exist_ok=True)
+    for path in store.find(BUCKET):
+        store.rm_file(path)
