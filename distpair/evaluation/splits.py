@@ -7,6 +7,7 @@ import numpy as np
 
 from distpair.arrays import Array
 from distpair.errors import InputError
+from distpair.graph.annotations import NO_ANNOTATIONS, Annotations
 from distpair.graph.csr import Csr
 from distpair.methods.candidates import are_joined
 
@@ -21,22 +22,26 @@ class Split:
     training: Csr
     held_out: Csr
     nodes: Array  # each node's number in the whole graph, ascending
-    times: Array | None  # aligned with training.edges()
+    annotations: Annotations  # of the training graph
     share: float  # of all edges, those on the training side before the component was taken
 
 
-def random_split(graph: Csr, share: float, rng: np.random.Generator) -> Split:
+def random_split(
+    graph: Csr, share: float, rng: np.random.Generator, annotations: Annotations = NO_ANNOTATIONS
+) -> Split:
     """Train on the largest component of a random `share` of the edges."""
     chosen = rng.permutation(graph.edge_count) < _part_of(graph.edge_count, share)
-    return split_edges(graph, chosen)
+    return split_edges(graph, chosen, annotations.without_times())
 
 
-def temporal_split(graph: Csr, times: Array, share: float) -> Split:
+def temporal_split(graph: Csr, annotations: Annotations, share: float) -> Split:
     """Train on the largest component of the earliest `share` of the edges.
 
     Edges of one instant stay on one side, or the past would be asked to predict the present. The
     cut is the change of time nearest to `share`, and the earlier of two that are equally near.
     """
+    if (times := annotations.times) is None:
+        raise ValueError("the temporal protocol needs the edges' times")
     instants, counts = np.unique(times, return_counts=True)
     if len(instants) == 1:
         raise InputError(
@@ -45,10 +50,10 @@ def temporal_split(graph: Csr, times: Array, share: float) -> Split:
         )
     edges_so_far = np.cumsum(counts)[:-1]
     last = np.abs(edges_so_far - _part_of(graph.edge_count, share)).argmin()
-    return split_edges(graph, times <= instants[last], times)
+    return split_edges(graph, times <= instants[last], annotations, until=instants[last])
 
 
-def given_split(graph: Csr, test: Array, times: Array | None) -> Split:
+def given_split(graph: Csr, test: Array, annotations: Annotations) -> Split:
     """Train on the whole of `graph`, and predict the user's `test` edges."""
     if known := np.count_nonzero(are_joined(graph, test)):
         raise InputError(
@@ -57,17 +62,21 @@ def given_split(graph: Csr, test: Array, times: Array | None) -> Split:
         )
     share = graph.edge_count / (graph.edge_count + len(test))
     held_out = Csr.from_edges(graph.node_count, test)
-    return Split(graph, held_out, np.arange(graph.node_count), times, share)
+    return Split(graph, held_out, np.arange(graph.node_count), annotations, share)
 
 
-def no_split(graph: Csr) -> Split:
+def no_split(graph: Csr, annotations: Annotations = NO_ANNOTATIONS) -> Split:
     """The whole graph, for trials that each hide their own edges."""
     nothing = Csr.from_edges(graph.node_count, np.empty((0, 2), np.uint32))
-    return Split(graph, nothing, np.arange(graph.node_count), None, 1.0)
+    return Split(graph, nothing, np.arange(graph.node_count), annotations.without_times(), 1.0)
 
 
-def split_edges(graph: Csr, chosen: Array, times: Array | None = None) -> Split:
+def split_edges(
+    graph: Csr, chosen: Array, annotations: Annotations = NO_ANNOTATIONS, until: float | None = None
+) -> Split:
     """Train on the largest component of the `chosen` edges, a mask over `graph.edges()`.
+
+    An edge weighs what its rows `until` that time add up to.
 
     >>> path = Csr.from_edges(5, np.array([[0, 1], [1, 2], [2, 3], [3, 4]]))
     >>> split_edges(path, np.array([True, False, True, True])).nodes.tolist()
@@ -79,11 +88,14 @@ def split_edges(graph: Csr, chosen: Array, times: Array | None = None) -> Split:
     inside = in_component[edges[:, 0]] & in_component[edges[:, 1]]
     # Renumbering keeps the order of nodes, and so of edges and their times.
     renumbered = (np.cumsum(in_component) - 1).astype(np.uint32)[edges]
+    known, weights = annotations.of_edges(inside & chosen, until), graph.edge_weights()
+    if weights is not None:
+        weights = known.occurrences.totals if known.occurrences else weights[inside & chosen]
     return Split(
-        training=Csr.from_edges(len(nodes), renumbered[inside & chosen]),
+        training=Csr.from_edges(len(nodes), renumbered[inside & chosen], weights),
         held_out=Csr.from_edges(len(nodes), renumbered[inside & ~chosen]),
         nodes=nodes,
-        times=None if times is None else times[inside & chosen],
+        annotations=known.of_nodes(nodes),
         share=float(chosen.mean()),
     )
 
@@ -98,7 +110,7 @@ def without_triangles(graph: Csr, seeds: Array) -> Csr:
         kept[graph.indptr[u] + at_u] = kept[graph.indptr[v] + at_v] = False
     # Sorting the entries by column gives the place of each one's mirror image.
     kept &= kept[np.argsort(graph.indices, kind="stable")]
-    return Csr(np.concatenate([[0], np.cumsum(kept)])[graph.indptr], graph.indices[kept])
+    return graph.keeping(kept)
 
 
 def _part_of(count: int, share: float) -> int:

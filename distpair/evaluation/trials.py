@@ -15,6 +15,7 @@ from distpair.evaluation.splits import (
     temporal_split,
     without_triangles,
 )
+from distpair.graph.annotations import NO_ANNOTATIONS, Annotations
 from distpair.graph.csr import Csr
 from distpair.graph.triangles import count_common
 
@@ -93,7 +94,7 @@ def draw_trials(
     request: EvaluateRequest,
     repeat: int = 0,
     targets: Array | None = None,
-    times: Array | None = None,
+    annotations: Annotations = NO_ANNOTATIONS,
     test: Array | None = None,
 ) -> Trials:
     """Split `graph` and draw seeds that have something to predict; there may be none.
@@ -106,7 +107,7 @@ def draw_trials(
     [[0, 1], [0, 2], [1, 2]]
     """
     rng = np.random.default_rng([request.parameters.random_seed, repeat])
-    split = _split(graph, request, times, rng) if test is None else given_split(graph, test, times)
+    split = _split(graph, request, annotations, test, rng)
     allowed = np.full(len(split.nodes), True) if targets is None else np.isin(split.nodes, targets)
     truth = Truth.of(split, request.protocol, request.parameters.candidates, allowed)
 
@@ -131,15 +132,19 @@ def draw_trials(
 
 
 def _split(
-    graph: Csr, request: EvaluateRequest, times: Array | None, rng: np.random.Generator
+    graph: Csr,
+    request: EvaluateRequest,
+    annotations: Annotations,
+    test: Array | None,
+    rng: np.random.Generator,
 ) -> Split:
+    if test is not None:
+        return given_split(graph, test, annotations)
     if request.split_is_random:
-        return random_split(graph, request.share, rng)
+        return random_split(graph, request.share, rng, annotations)
     if request.protocol == "loeto":
-        return no_split(graph)
-    if times is None:
-        raise ValueError("the temporal protocol needs the edges' times")
-    return temporal_split(graph, times, request.share)
+        return no_split(graph, annotations)
+    return temporal_split(graph, annotations, request.share)
 
 
 def _hubs(training: Csr, truth: Truth, wanted: int | None) -> tuple[Array, int]:

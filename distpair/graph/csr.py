@@ -20,12 +20,17 @@ class Csr:
 
     indptr: Array
     indices: Array
+    weights: Array | None = None  # aligned with `indices`: float64, positive, in the input's unit
     is_mapped: ClassVar[bool] = False  # from a stored graph, with no edge list beside it
 
     @classmethod
-    def from_edges(cls, node_count: int, edges: Array) -> Self:
+    def from_edges(cls, node_count: int, edges: Array, weights: Array | None = None) -> Self:
         """Build from an (m, 2) array that lists each edge once, in any order, without loops."""
-        return cls(*_rows(node_count, np.ascontiguousarray(edges, np.uint32).reshape(-1, 2)))
+        edges = np.ascontiguousarray(edges, np.uint32).reshape(-1, 2)
+        indptr, indices = _rows(node_count, edges)
+        if weights is not None:
+            weights = _by_slot(indptr, indices, edges, np.ascontiguousarray(weights, np.float64))
+        return cls(indptr, indices, weights)
 
     @property
     def node_count(self) -> int:
@@ -56,6 +61,14 @@ class Csr:
         upper = rows < self.indices
         return np.column_stack([rows[upper], self.indices[upper]])
 
+    def edge_weights(self) -> Array | None:
+        """Aligned with `edges`."""
+        if self.weights is None:
+            return None
+        rows = np.repeat(np.arange(self.node_count, dtype=np.uint32), self.degrees)
+        weights: Array = self.weights[rows < self.indices]
+        return weights
+
     def largest_component(self) -> Array:
         """A mask of the component with the most nodes; the lowest node breaks a tie."""
         mask: Array = self.components == np.bincount(self.components).argmax()
@@ -71,13 +84,18 @@ class Csr:
     def without_triangles_on(self, u: int, v: int) -> "Csr":
         """The graph less (u, w) and (v, w) for every common neighbour w."""
         common = self.common_neighbours(u, v)
-        degrees = self.degrees.copy()
         kept = np.ones(len(self.indices), np.bool_)
         lost = [(u, common), (v, common), *((w, np.array([u, v])) for w in common)]
         for node, others in lost:
             kept[self.indptr[node] + np.searchsorted(self.neighbours(node), others)] = False
-            degrees[node] -= len(others)
-        return Csr(np.concatenate([[0], np.cumsum(degrees)]), self.indices[kept])
+        return self.keeping(kept)
+
+    def keeping(self, slots: Array) -> "Csr":
+        """The edges in a mask over `indices`, which must hold each both ways round."""
+        indptr = self.indptr - np.searchsorted(np.flatnonzero(~slots), self.indptr)
+        return Csr(
+            indptr, self.indices[slots], None if self.weights is None else self.weights[slots]
+        )
 
 
 class EdgeRows:
@@ -143,6 +161,17 @@ def _rows(node_count: int, edges: Array) -> tuple[Array, Array]:
             indices[free[other]] = node
             free[other] += 1
     return indptr, indices
+
+
+@kernel
+def _by_slot(indptr: Array, indices: Array, edges: Array, values: Array) -> Array:
+    aligned = np.empty(len(indices), values.dtype)
+    for edge in range(len(edges)):
+        for end in range(2):
+            node, other = edges[edge, end], edges[edge, 1 - end]
+            at = np.searchsorted(indices[indptr[node] : indptr[node + 1]], other)
+            aligned[indptr[node] + at] = values[edge]
+    return aligned
 
 
 @kernel

@@ -11,8 +11,10 @@ import pyarrow.compute as pc
 import xxhash
 
 from distpair.arrays import Array, joined, to_numpy
+from distpair.graph.annotations import Annotations, Occurrences
 from distpair.graph.csr import Csr, EdgeRows
 from distpair.graph.ids import NodeIds
+from distpair.graph.node_table import NodeTable
 
 _BLOCK_EDGES = 2**20
 
@@ -29,6 +31,15 @@ class EdgeList:
     dropped: dict[str, int]
     notes: tuple[str, ...]
     """Sentences for the user: the columns taken, the header, and anything doubtful."""
+    weights: Array | None = None
+    """Each edge's rows, added up: float64, positive and finite."""
+    occurrences: Occurrences | None = None
+    """Those rows, if there are both weights and times."""
+    node_table: NodeTable | None = None
+
+    @property
+    def annotations(self) -> Annotations:
+        return Annotations(self.times, self.occurrences, self.node_table)
 
     @property
     def has_times(self) -> bool:
@@ -39,7 +50,7 @@ class EdgeList:
         return {}
 
     def to_csr(self) -> Csr:
-        return Csr.from_edges(len(self.ids), self.edges)
+        return Csr.from_edges(len(self.ids), self.edges, self.weights)
 
     def fingerprint(self) -> str:
         return fingerprints(self.ids, self.edges, self.times)[
@@ -47,7 +58,7 @@ class EdgeList:
         ]
 
     def without_times(self) -> "EdgeList":
-        return replace(self, times=None)
+        return replace(self, times=None, occurrences=None)
 
 
 def fingerprints(ids: NodeIds, edges: Array | EdgeRows, times: Array | None) -> dict[str, str]:

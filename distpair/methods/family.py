@@ -9,6 +9,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from distpair.arrays import Array
+from distpair.graph.annotations import NO_ANNOTATIONS, Annotations
 from distpair.graph.csr import Csr
 from distpair.graph.indexes import Indexes
 from distpair.graph.node_order import NodeOrder
@@ -25,7 +26,7 @@ class Context:
     indexes: Indexes
     options: MethodOptions
     targets: Array | None = None
-    times: Array | None = None  # aligned with graph.edges()
+    annotations: Annotations = NO_ANNOTATIONS
     learned: Mapping[str, bytes] = field(default_factory=dict)
     cache_bytes: int | None = None  # to spare beyond `Family.memory`; it changes no score
 
@@ -39,7 +40,8 @@ class Context:
 
     def without_triangles_on(self, u: int, v: int) -> "Context":
         graph = self.graph.without_triangles_on(u, v)
-        return replace(self, indexes=Indexes(graph, NodeOrder.unchanged(graph)), times=None)
+        indexes = Indexes(graph, NodeOrder.unchanged(graph))
+        return replace(self, indexes=indexes, annotations=self.annotations.without_times())
 
 
 class Block(NamedTuple):

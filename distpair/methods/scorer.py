@@ -7,6 +7,7 @@ from typing import ClassVar
 import msgspec
 
 from distpair.arrays import Array
+from distpair.graph.annotations import NO_ANNOTATIONS, Annotations
 from distpair.graph.csr import Csr
 from distpair.graph.indexes import Indexes
 from distpair.kernels.ranking import Ranking
@@ -38,14 +39,14 @@ class Scorer:
         options: MethodOptions,
         *,
         targets: Array | None = None,
-        times: Array | None = None,
+        annotations: Annotations = NO_ANNOTATIONS,
         learned: Mapping[str, bytes] | None = None,
         cache_bytes: int | None = None,
         epsilons: Mapping[str, float | None] | None = None,
     ) -> None:
         """`epsilons` has, for some methods, one that stands in for that of `options`."""
         indexes = graph if isinstance(graph, Indexes) else Indexes(graph)
-        self.context = Context(indexes, options, targets, times, learned or {}, cache_bytes)
+        self.context = Context(indexes, options, targets, annotations, learned or {}, cache_bytes)
         self.records = resolve_methods(methods, node_seeds=self.node_seeds)
         self.methods = tuple(method.name for method in self.records)
         self._epsilons = epsilons or {}

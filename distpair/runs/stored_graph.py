@@ -17,8 +17,10 @@ import pyarrow as pa
 
 from distpair.arrays import Array, from_ipc
 from distpair.errors import InputError
+from distpair.graph.annotations import Annotations
 from distpair.graph.csr import Csr, EdgeRows
 from distpair.graph.ids import NodeIds
+from distpair.graph.node_table import NodeTable
 from distpair.options.inputs import InputOptions, Times
 from distpair.runs.format import NotAManifest, read_manifest
 from distpair.runs.mapping import map_file
@@ -117,6 +119,14 @@ class StoredGraph:
     @property
     def times(self) -> Array | None:
         return self.files.array(TIMES) if self.has_times else None
+
+    @property
+    def node_table(self) -> NodeTable | None:
+        return None
+
+    @property
+    def annotations(self) -> Annotations:
+        return Annotations(self.times)
 
     @property
     def dropped(self) -> dict[str, int]:

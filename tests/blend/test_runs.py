@@ -8,6 +8,7 @@ import pytest
 import distpair
 from distpair.evaluation.request import EvaluateRequest
 from distpair.evaluation.trials import draw_trials
+from distpair.graph.annotations import Annotations
 from distpair.methods.scorer import Scorer
 from distpair.options.scoring import MethodOptions
 from tests.commands import run_cli
@@ -40,12 +41,14 @@ def test_evaluate_shows_blend_no_hidden_edge(edges, tmp_path, protocol):
     out = tmp_path / "run"
     run = distpair.evaluate(edges, out, protocol=protocol, methods="blend", trials=30, workers=1)
 
-    trials = draw_trials(GRAPH, EvaluateRequest(protocol=protocol, trials=30), times=TIMES)
+    trials = draw_trials(
+        GRAPH, EvaluateRequest(protocol=protocol, trials=30), annotations=Annotations(TIMES)
+    )
     split, seen = trials.split, trials.graph_to_learn_from()
     for u, v in trials.seeds:
         true = trials.truth.nodes(np.array([u, v]))
         assert not np.isin(true, [*seen.neighbours(u), *seen.neighbours(v)]).any()
-    model = Scorer(seen, ["blend"], MethodOptions(), times=split.times).learn()
+    model = Scorer(seen, ["blend"], MethodOptions(), annotations=split.annotations).learn()
     assert json.loads(model["blend.json"])["fallback"] is None
     assert (out / "models/split-0/blend.json").read_bytes() == model["blend.json"]
 
@@ -54,7 +57,9 @@ def test_evaluate_shows_blend_no_hidden_edge(edges, tmp_path, protocol):
     for example in examples[::5]:
         u, v, node = np.searchsorted(split.nodes, [example[key] for key in ("u", "v", "node")])
         graph = split.training.without_triangles_on(u, v) if protocol == "loeto" else split.training
-        blind = Scorer(graph, ["blend"], MethodOptions(), times=split.times, learned=model)
+        blind = Scorer(
+            graph, ["blend"], MethodOptions(), annotations=split.annotations, learned=model
+        )
         assert next(blind.scores(np.array([[u, v]])))[2][node] == example["score"]
 
 

@@ -11,6 +11,7 @@ from distpair.errors import InputError
 from distpair.evaluation.metrics import measure_trials
 from distpair.evaluation.request import EvaluateRequest
 from distpair.evaluation.trials import draw_trials
+from distpair.graph.annotations import NO_ANNOTATIONS, Annotations
 from distpair.graph.csr import Csr
 from distpair.methods.scorer import Scorer
 from distpair.options.scoring import MethodOptions
@@ -39,7 +40,7 @@ def scorer_for(question):
         "plain": lambda: learned(GRAPH),
         "not-both": lambda: learned(GRAPH, MethodOptions(candidates="not-both")),
         "targets": lambda: learned(GRAPH, MethodOptions(precision="float64"), targets=TARGETS),
-        "timed": lambda: learned(GRAPH, times=TIMES),
+        "timed": lambda: learned(GRAPH, annotations=Annotations(TIMES)),
     }[question]()
 
 
@@ -93,7 +94,7 @@ def test_with_nothing_to_learn_it_is_mul_and_says_so(graph):
 
 
 def test_times_that_are_all_equal_are_ignored_with_a_notice():
-    scorer = learned(GRAPH, times=np.zeros(GRAPH.edge_count))
+    scorer = learned(GRAPH, annotations=Annotations(np.zeros(GRAPH.edge_count)))
     [notice] = scorer.notices()
     assert "ignores the times" in notice
     assert (scorer.top(SEEDS, 5)["blend"].counts == 5).all()
@@ -123,10 +124,12 @@ def test_it_learns_from_times_what_structure_cannot_tell():
     edges, first = np.unique(np.sort(pairs), axis=0, return_index=True)
     proper = edges[:, 0] != edges[:, 1]
     graph, times = Csr.from_edges(250, edges[proper]), moments[first][proper]
-    trials = draw_trials(graph, EvaluateRequest(protocol="temporal", train_share=0.9), times=times)
+    trials = draw_trials(
+        graph, EvaluateRequest(protocol="temporal", train_share=0.9), annotations=Annotations(times)
+    )
 
     with_times, without = (
-        measure_trials(trials, learned(trials.split.training, times=given), [10])[0].mean()
-        for given in (trials.split.times, None)
+        measure_trials(trials, learned(trials.split.training, annotations=given), [10])[0].mean()
+        for given in (trials.split.annotations, NO_ANNOTATIONS)
     )
     assert with_times > without + 0.05

@@ -53,7 +53,7 @@ def lessons(monkeypatch):
     seen, learn = [], PairBlend.learn
 
     def watched(blend):
-        assert blend.context.times is None
+        assert blend.context.annotations.times is None
         seen.append(blend.graph.edges().tolist())
         return learn(blend)
 

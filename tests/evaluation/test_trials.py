@@ -6,6 +6,7 @@ from distpair.errors import InputError
 from distpair.evaluation.request import EvaluateRequest
 from distpair.evaluation.splits import random_split, temporal_split
 from distpair.evaluation.trials import count_joined, draw_trials
+from distpair.graph.annotations import Annotations
 from tests.evaluation.graphs import clustered_edges, csr, original_edges
 
 GRAPH = csr(clustered_edges())
@@ -34,14 +35,16 @@ def answers(trials):
 
 def draw_history(**keywords):
     times = np.array([HISTORY[edge] for edge in sorted(HISTORY)])
-    return draw(csr(HISTORY), "temporal", {"train_share": 0.6}, times=times, **keywords)
+    return draw(
+        csr(HISTORY), "temporal", {"train_share": 0.6}, annotations=Annotations(times), **keywords
+    )
 
 
 def test_a_temporal_split_by_hand():
     trials = draw_history()
     split = trials.split
     assert original_edges(split, split.training) == {(1, 2), (2, 3), (3, 4), (4, 5), (5, 7)}
-    assert split.times.tolist() == [1, 2, 3, 4, 6]
+    assert split.annotations.times.tolist() == [1, 2, 3, 4, 6]
     # Node 0 also closes a triangle with (1, 2), but lies outside the training component.
     assert answers(trials) == {(1, 2): [4]}
 
@@ -66,13 +69,13 @@ def test_true_nodes_must_be_targets():
     ],
 )
 def test_edges_of_one_instant_stay_together(times, share, kept):
-    split = temporal_split(csr(nx.path_graph(11).edges), np.array(times), share)
+    split = temporal_split(csr(nx.path_graph(11).edges), Annotations(np.array(times)), share)
     assert (split.training.edge_count, split.share) == (kept, kept / 10)
 
 
 def test_one_instant_cannot_be_split():
     with pytest.raises(InputError, match="same time"):
-        temporal_split(GRAPH, np.zeros(GRAPH.edge_count), 0.7)
+        temporal_split(GRAPH, Annotations(np.zeros(GRAPH.edge_count)), 0.7)
 
 
 def test_a_random_split_divides_the_edges_in_the_stated_share():

@@ -18,6 +18,7 @@ from distpair.evaluation.metrics import measure_trials
 from distpair.evaluation.request import PROTOCOLS
 from distpair.evaluation.splits import split_edges
 from distpair.evaluation.trials import draw_trials
+from distpair.graph.annotations import Annotations
 from distpair.graph.csr import Csr
 from distpair.methods import registry
 from distpair.methods.family import Block, Family
@@ -43,7 +44,7 @@ QUESTIONS = {
     "not-both": ({"candidates": "not-both"}, {}),
     "targets": ({}, {"targets": TARGETS}),
     "float64-targets": ({"precision": "float64"}, {"targets": TARGETS}),
-    "timed": ({}, {"times": np.random.default_rng(0).random(GRAPH.edge_count)}),
+    "timed": ({}, {"annotations": Annotations(np.random.default_rng(0).random(GRAPH.edge_count))}),
 }
 
 
@@ -316,7 +317,7 @@ def test_under_loeto_learning_sees_no_trials_hidden_edges(case, cluster, tmp_pat
     lessons, learn = [], family.learn
 
     def watched(self):
-        lessons.append((self.graph.edges().tolist(), self.context.times))
+        lessons.append((self.graph.edges().tolist(), self.context.annotations.times))
         return learn(self)
 
     monkeypatch.setattr(family, "learn", watched)

@@ -38,7 +38,7 @@ def plan_list(inputs: Inputs, request: ScoreListRequest) -> ListPlan:
         graph.csr,
         [method.name for method in methods],
         request.parameters,
-        times=graph.times,
+        annotations=graph.annotations,
         kind=NodeScorer if are_links else Scorer,
         lent=models_at_hand(inputs, request),
     )

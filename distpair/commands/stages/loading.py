@@ -84,8 +84,8 @@ class RemoteGraph:
         return self.cluster.submit(attrgetter("ids"), self.edge_list)
 
     @cached_property
-    def times(self) -> Future:
-        return self.cluster.submit(attrgetter("times"), self.edge_list)
+    def annotations(self) -> Future:
+        return self.cluster.submit(attrgetter("annotations"), self.edge_list)
 
     @cached_property
     def facts(self) -> dict[str, Any]:

@@ -84,10 +84,9 @@ class LocalGraph:
         return np.array([seed], np.uint32)
 
     def scorer(self, request: PredictRequest) -> Scorer:
-        targets, times = (
-            request.targets,
-            None if request.times == "ignore" else self.edge_list.times,
-        )
+        targets, annotations = request.targets, self.edge_list.annotations
+        if request.times == "ignore":
+            annotations = annotations.without_times()
         if targets is not None:
             from distpair.inputs.node_lists import read_nodes
 
@@ -102,7 +101,7 @@ class LocalGraph:
                 request.methods,
                 request.parameters,
                 targets=targets,
-                times=times,
+                annotations=annotations,
             )
             untaught = make()
             needed = PROCESS_BYTES + sum(untaught.memory())

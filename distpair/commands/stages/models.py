@@ -1,5 +1,6 @@
 """Models that need not be learned again."""
 
+from distpair.graph.annotations import Annotations
 from distpair.graph.edge_list import EdgeList
 from distpair.methods.registry import known_methods
 from distpair.methods.request import MethodRequest
@@ -25,4 +26,4 @@ def learn_models(files: GraphFiles) -> dict[str, bytes]:
     """A model for single nodes serves pairs too."""
     learners = [name for name, one in known_methods(node_seeds=True).items() if one.learns]
     times = files.array(TIMES) if TIMES in files.stamps else None
-    return NodeScorer(files.csr, learners, MethodOptions(), times=times).learn()
+    return NodeScorer(files.csr, learners, MethodOptions(), annotations=Annotations(times)).learn()

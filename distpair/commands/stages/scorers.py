@@ -72,7 +72,7 @@ def prepare_scorer(
     options: MethodOptions,
     *,
     targets: Any = None,
-    times: Future | None = None,
+    annotations: Future | None = None,
     name: str = "",
     kind: type[Scorer] = Scorer,
     learn_from: Future | None = None,
@@ -85,6 +85,7 @@ def prepare_scorer(
     """
     cluster, checking = session.cluster, [(0, 0)]
     epsilons: Epsilons = {}
+    known = {"annotations": annotations} if annotations else {}
 
     def scorer_on(graph: Future, **more: Any) -> Future:
         settings: dict[str, Any] = {"methods": methods, "epsilons": epsilons} | more
@@ -109,28 +110,28 @@ def prepare_scorer(
         approximate = approximated(resolve_methods(methods), options)
         epsilons = settle_epsilons(session, approximate, options, seeds, to_check)
     facts = replace(
-        _facts(cluster, scorer_on(graph, times=times)), checking_memory=max(checking, key=sum)
+        _facts(cluster, scorer_on(graph, **known)), checking_memory=max(checking, key=sum)
     )
     spare = cluster.require_memory(*facts.memory, ", ".join(methods), facts.memory_remedy)
 
     learned = {}
     for family, about in facts.families.items():
         if about.model_file:
-            teacher = scorer_on(learn_from) if learn_from else scorer_on(graph, times=times)
+            teacher = scorer_on(learn_from or graph, **known)
             path = "/".join(filter(None, [MODELS, name, about.model_file]))
             given = (lent or {}).get(about.model_file)
             make = partial(bytes, given) if given else partial(_model, cluster, teacher, family)
             with session.stage("learn"):
                 learned[about.model_file] = session.stored(path, make)
     if learned:  # A method may have fallen back on another.
-        taught = _facts(cluster, scorer_on(graph, times=times, learned=learned))
+        taught = _facts(cluster, scorer_on(graph, learned=learned, **known))
         facts = replace(taught, checking_memory=facts.checking_memory)
         spare = cluster.require_memory(*facts.memory, ", ".join(methods), facts.memory_remedy)
 
     with session.stage("index"):
         if facts.needs_triangles:
             graph = _indexed(cluster, graph)
-        scorer = scorer_on(graph, times=times, learned=learned, cache_bytes=spare // 2)
+        scorer = scorer_on(graph, learned=learned, cache_bytes=spare // 2, **known)
         session.notify(cluster.result(cluster.submit(Scorer.notices, scorer)))
     return scorer, facts
 

@@ -59,7 +59,7 @@ def plan_scoring(inputs: Inputs, request: ScoreRequest | DiagnoseRequest, top_k:
         request.methods,
         request.parameters,
         targets=inputs.targets,
-        times=graph.times,
+        annotations=graph.annotations,
         kind=NodeScorer if request.node_seeds else Scorer,
         seeds=Seeds(seeds, count, k),
         lent=models_at_hand(inputs, request),

@@ -81,7 +81,7 @@ def prepared_splits(
     for repeat in range(request.splits):
         with inputs.stage("split"):
             trials = cluster.submit(
-                draw_trials, graph.csr, request, repeat, inputs.targets, graph.times, test
+                draw_trials, graph.csr, request, repeat, inputs.targets, graph.annotations, test
             )
             summary = cluster.result(cluster.submit(SplitSummary.of, trials))
         summaries.append(summary)
@@ -101,7 +101,7 @@ def tallies_of(shards: Sequence[dict[str, Any]]) -> list[Tally]:
 def _scorer(
     inputs: Inputs, request: EvaluateRequest, repeat: int, trials: Future, count: int
 ) -> tuple[Future, ScorerFacts]:
-    """It is given the training graph, its times and its targets, and so can see nothing else."""
+    """It is given the training graph, its annotations and its targets, and nothing else."""
     submit = inputs.cluster.submit
     learns_apart = request.protocol == "loeto" and request.learners
     pairs, k = submit(attrgetter("seeds"), trials), max(request.top_k)
@@ -111,7 +111,7 @@ def _scorer(
         request.methods,
         request.parameters,
         targets=submit(attrgetter("targets"), trials),
-        times=submit(attrgetter("split.times"), trials),
+        annotations=submit(attrgetter("split.annotations"), trials),
         name=f"split-{repeat}",
         kind=NodeScorer if request.node_seeds else Scorer,
         learn_from=submit(Trials.graph_to_learn_from, trials) if learns_apart else None,

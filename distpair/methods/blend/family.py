@@ -74,11 +74,13 @@ class _Blend(Family):
 
     @built_once
     def _model(self) -> Model:
-        return decode(self.context.learned[f"{self.name}.json"]).checked(self.context.times)
+        return decode(self.context.learned[f"{self.name}.json"]).checked(
+            self.context.annotations.times
+        )
 
     @built_once
     def _links(self) -> Links:
-        times = self.context.times if self._model.timed else None
+        times = self.context.annotations.times if self._model.timed else None
         return Links(self.context.candidates, times, self.context.cache_bytes)
 
 

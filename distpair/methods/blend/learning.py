@@ -48,7 +48,7 @@ _BOOSTING = {
 
 def learn(context: Context, *, for_pairs: bool) -> Model:
     """Learn the links, from the latest edges if they are enough, and then the triangles."""
-    graph, times = context.graph, context.times
+    graph, times = context.graph, context.annotations.times
     common = count_common(graph, graph.edges(), np.ones(graph.node_count, np.bool_))
     model, triangles = Model(), common.sum() // 3
     if triangles < _FEWEST_TRIANGLES:
