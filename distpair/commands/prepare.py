@@ -8,7 +8,6 @@ from distpair.cluster.connect import connect
 from distpair.commands.requests import GraphRequest
 from distpair.commands.stages.preparing import store_graph
 from distpair.inputs.edges import content_stamp, log_reading, open_edges
-from distpair.inputs.rows import ReadRequest
 from distpair.options.base import require
 from distpair.options.keywords import Location, ReadingKeywords
 from distpair.runs.format import read_manifest
@@ -50,9 +49,17 @@ def prepare(
     require(not open_stored(edges, request.input, "ignore"), "that graph is prepared already.")
     source = open_edges(edges, request.input, times="optional")
     with connect(request.cluster, client) as cluster:
-        reading = ReadRequest(request.input, "optional")
         stamp = content_stamp(source)
-        store_graph(cluster, source, reading, stamp, folder, overwrite=overwrite, learn=learn)
+        store_graph(
+            cluster,
+            source,
+            request.input,
+            "optional",
+            stamp,
+            folder,
+            overwrite=overwrite,
+            learn=learn,
+        )
     facts: dict[str, Any] = read_manifest(folder)["graph"]
     log_reading(facts["notes"], facts["dropped"])
     return facts

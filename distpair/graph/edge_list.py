@@ -6,12 +6,11 @@ from itertools import chain
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 import xxhash
 
-from distpair.arrays import Array, joined, to_numpy
+from distpair.arrays import Array
 from distpair.graph.annotations import Annotations, Occurrences
+from distpair.graph.columns import contents
 from distpair.graph.csr import Csr, EdgeRows
 from distpair.graph.ids import NodeIds
 from distpair.graph.node_table import NodeTable
@@ -45,6 +44,10 @@ class EdgeList:
     def has_times(self) -> bool:
         return self.times is not None
 
+    @property
+    def is_weighted(self) -> bool:
+        return self.weights is not None
+
     def models(self) -> dict[str, bytes]:
         """Only a stored graph has any."""
         return {}
@@ -57,6 +60,9 @@ class EdgeList:
             "timed" if self.has_times else "plain"
         ]
 
+    def nodes_fingerprint(self) -> str | None:
+        return self.node_table.fingerprint() if self.node_table else None
+
     def without_times(self) -> "EdgeList":
         return replace(self, times=None, occurrences=None)
 
@@ -65,7 +71,7 @@ def fingerprints(ids: NodeIds, edges: Array | EdgeRows, times: Array | None) -> 
     """Hashes of a graph, without and with any times: the same however the input is spelled."""
     digest = xxhash.xxh3_128(f"{ids.values.type} {len(ids)} {len(edges)}".encode())
     blocks = (edges[at : at + _BLOCK_EDGES] for at in range(0, len(edges), _BLOCK_EDGES))
-    for array in chain(_id_arrays(ids.values), blocks):
+    for array in chain(contents(ids.values), blocks):
         digest.update(np.ascontiguousarray(array).data)
     found = {"plain": digest.hexdigest()}
     if times is not None:
@@ -88,9 +94,3 @@ def graph_facts(
         "dropped": dropped,
         "notes": list(notes),
     }
-
-
-def _id_arrays(ids: pa.Array) -> list[Array]:
-    if not pa.types.is_string(ids.type):
-        return [to_numpy(ids)]
-    return [to_numpy(pc.binary_length(ids)), np.frombuffer(joined(ids), np.uint8)]

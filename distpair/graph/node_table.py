@@ -1,12 +1,17 @@
 """What a node table says of each node."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
 import pyarrow as pa
+import xxhash
 
-from distpair.arrays import Array, from_numpy
+from distpair.arrays import Array, to_numpy
+from distpair.graph.columns import contents, take_or_null
+
+_ATTRIBUTE = "attribute:"
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,11 +22,56 @@ class NodeTable:
     types: pa.Array | None = None
     attributes: dict[str, pa.Array] = field(default_factory=dict)  # int64, float64 or strings
 
+    def __bool__(self) -> bool:
+        return bool(self._columns())
+
+    @classmethod
+    def stacked(cls, tables: Sequence[Self], lengths: Sequence[int]) -> Self:
+        """The rows of each table in turn, under the columns of all."""
+        parts, columns = [table._columns() for table in tables], {}
+        for name in dict.fromkeys(name for part in parts for name in part):
+            kinds = {part[name].type for part in parts if name in part}
+            kind = next(one for one in (pa.string(), pa.float64(), pa.int64()) if one in kinds)
+            columns[name] = pa.concat_arrays(
+                [
+                    part[name].cast(kind, safe=False) if name in part else pa.nulls(length, kind)
+                    for part, length in zip(parts, lengths, strict=True)
+                ]
+            )
+        return cls._of(columns)
+
+    @classmethod
+    def from_ipc(cls, data: Array | pa.Buffer) -> Self:
+        """What `to_ipc` gave, without a copy."""
+        batch = pa.ipc.open_file(pa.py_buffer(data)).get_batch(0)
+        return cls._of(dict(zip(batch.schema.names, batch.columns, strict=True)))
+
+    def to_ipc(self) -> Array:
+        columns = self._columns()
+        batch = pa.RecordBatch.from_arrays(list(columns.values()), list(columns))
+        with pa.ipc.new_file(sink := pa.BufferOutputStream(), batch.schema) as writer:
+            writer.write_batch(batch)
+        return np.frombuffer(sink.getvalue(), np.uint8)
+
     def take(self, nodes: Array) -> Self:
-        rows = from_numpy(np.asarray(nodes, np.int64))
-        labels, types = (
-            one if one is None else one.take(rows) for one in (self.labels, self.types)
-        )
-        return type(self)(
-            labels, types, {name: one.take(rows) for name, one in self.attributes.items()}
-        )
+        """The rows of these nodes. That of −1 is null."""
+        rows = np.asarray(nodes, np.int64)
+        return self._of({name: take_or_null(one, rows) for name, one in self._columns().items()})
+
+    def fingerprint(self) -> str:
+        digest = xxhash.xxh3_128()
+        for name, values in self._columns().items():
+            digest.update(ascii((name, str(values.type), len(values))).encode())
+            for array in (to_numpy(values.is_valid()), *contents(values.drop_null())):
+                digest.update(np.ascontiguousarray(array).data)
+        return digest.hexdigest()
+
+    def _columns(self) -> dict[str, pa.Array]:
+        columns = {"label": self.labels, "type": self.types}
+        columns |= {_ATTRIBUTE + name: values for name, values in self.attributes.items()}
+        return {name: values for name, values in columns.items() if values is not None}
+
+    @classmethod
+    def _of(cls, columns: dict[str, pa.Array]) -> Self:
+        labels, types = columns.pop("label", None), columns.pop("type", None)
+        return cls(labels, types, {name[len(_ATTRIBUTE) :]: one for name, one in columns.items()})

@@ -53,19 +53,24 @@ class Schema:
 class Columns:
     ends: tuple[int, ...]
     time: int | None = None
+    others: tuple[int, ...] = ()
 
     @property
     def taken(self) -> list[int]:
-        return [*self.ends] if self.time is None else [*self.ends, self.time]
+        return [one for one in (*self.ends, self.time, *self.others) if one is not None]
 
 
 def choose_columns(schema: Schema, request: ReadRequest) -> Columns:
+    if request.is_node_table:
+        return Columns((), others=tuple(range(schema.width)))
     ends = (request.may_have_third and _triple(schema)) or _ends(schema, request)
     return Columns(ends, choose_time(schema, request, ends))
 
 
 def describe(schema: Schema, columns: Columns, request: ReadRequest, *remarks: str) -> Origin:
     """An account of the choice, after any remarks on the file's layout."""
+    if request.is_node_table:
+        return Origin(schema.name, ("; ".join(remarks),), columns=tuple(schema.names or ()))
     ends = " and ".join(map(schema.label, columns.ends))
     clauses = [*remarks, f"nodes from column{'s' * (len(columns.ends) > 1)} {ends}"]
     if columns.time is not None:
@@ -121,7 +126,7 @@ def _ends(schema: Schema, request: ReadRequest) -> tuple[int, ...]:
         # The options describe the edge list: a list of pairs may share its names, or not.
         shared = all(isinstance(one, str) and _named(schema, one) for one in given)
         given = given if shared else (None, None)
-    source, target = (None if one is None else _find(schema, one) for one in given)
+    source, target = (None if one is None else find_column(schema, one) for one in given)
     if source is None or target is None:
         chosen = {source, target} - {None}
         found = _usual_pair(schema, request)
@@ -162,7 +167,7 @@ def _usual_pair(schema: Schema, request: ReadRequest) -> tuple[int, int]:
     time = request.options.time_column
     excluded = {*schema.dates}
     if time is not None and request.times != "ignore":
-        excluded.add(_find(schema, time))
+        excluded.add(find_column(schema, time))
     free = [column for column in range(schema.width) if column not in excluded]
     if not schema.names or not schema.is_named:
         return _first_two(schema, request, free)
@@ -284,7 +289,7 @@ def choose_time(schema: Schema, request: ReadRequest, ends: tuple[int, ...]) -> 
     if request.times == "ignore":
         return None
     if request.options.time_column is not None:
-        column = _find(schema, request.options.time_column)
+        column = find_column(schema, request.options.time_column)
         if column in ends:
             raise InputError(f"{schema.name}: column {schema.label(column)} is an endpoint")
         return column
@@ -333,7 +338,7 @@ def _named(schema: Schema, name: str) -> list[int]:
     ]
 
 
-def _find(schema: Schema, column: str | int) -> int:
+def find_column(schema: Schema, column: str | int) -> int:
     """The column of this name, or else in this place."""
     found = _named(schema, str(column))
     if len(found) > 1:

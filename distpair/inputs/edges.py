@@ -5,7 +5,7 @@ import uuid
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -45,12 +45,18 @@ def open_edges(edges: Any, options: InputOptions, *, times: Times = "ignore") ->
     `edges` is a path, a folder, a glob, a URL, a table, a sparse matrix, a NetworkX graph, a list
     of pairs, an `EdgeList`, or a list of inputs.
     """
-    request = ReadRequest(options, times)
+    request, nodes = ReadRequest.for_edges(options, times), open_nodes(options)
     if not isinstance(edges, EdgeList):
-        return open_source(edges, request)
+        return replace(open_source(edges, request), nodes=nodes)
     if times == "required" and edges.times is None:
         raise no_times("the graph")
-    return EdgeSource([_as_part(edges, request)], ["the graph"], [], edges.edges.nbytes)
+    return EdgeSource([_as_part(edges, request)], ["the graph"], [], edges.edges.nbytes, nodes)
+
+
+def open_nodes(options: InputOptions) -> EdgeSource | None:
+    if options.nodes is None:
+        return None
+    return open_source(options.nodes, ReadRequest.for_node_table(options))
 
 
 def read_piece(piece: Piece | Part) -> Part:
@@ -71,8 +77,8 @@ def content_stamp(source: EdgeSource) -> str:
 
     Where that cannot be told, as for a table in memory, it is new every time.
     """
-    pieces = [piece for piece in source.pieces if isinstance(piece, FilePiece)]
-    if len(pieces) < len(source.pieces):
+    pieces: list[Any] = [*source.pieces, *source.node_pieces]
+    if not all(isinstance(piece, FilePiece) for piece in pieces):
         return uuid.uuid4().hex
     files = {piece.file.url: piece.file for piece in pieces}
     with ThreadPoolExecutor(_REQUESTS_AT_ONCE) as pool:
@@ -95,10 +101,10 @@ def _version(file: File) -> object:
     return next((str(details[key]) for key in _VERSION_KEYS if details.get(key)), uuid.uuid4().hex)
 
 
-def join_parts(parts: Sequence[Part]) -> EdgeList:
+def join_parts(parts: Sequence[Part], node_pieces: Sequence[Piece] = ()) -> EdgeList:
     """One graph from the parts of every piece, in the pieces' order."""
     batches = [batch for part in parts for batch in part.batches]
-    return join(batches, insist_on_times=any(part.insists_on_times for part in parts))
+    return join(batches, node_pieces, insist_on_times=any(part.insists_on_times for part in parts))
 
 
 def read_edges(edges: Any, options: InputOptions, *, times: Times = "ignore") -> EdgeList:
@@ -110,14 +116,21 @@ def read_edges(edges: Any, options: InputOptions, *, times: Times = "ignore") ->
     >>> graph.dropped["self_loops"], graph.dropped["repeats"]
     (1, 1)
     """
-    pieces = open_edges(edges, options, times=times).pieces
-    return join_parts([read_piece(resolved(piece)) for piece in pieces])
+    source = open_edges(edges, options, times=times)
+    return join_parts([read_piece(resolved(piece)) for piece in source.pieces], source.node_pieces)
 
 
 def _as_part(graph: EdgeList, request: ReadRequest) -> Part:
     times = None if request.times == "ignore" or graph.times is None else {NUMBER: graph.times}
     keys = pack(graph.edges[:, 0], graph.edges[:, 1])
-    batch = Batch(Origin("", graph.notes), graph.ids.values, keys, times, Counter(graph.dropped))
+    batch = Batch(
+        Origin("", graph.notes),
+        graph.ids.values,
+        keys,
+        times,
+        Counter(graph.dropped),
+        node_table=graph.node_table if request.keeps_node_attributes else None,
+    )
     return Part([batch], insists_on_times=False)
 
 

@@ -1,7 +1,7 @@
 """What the usual names of columns mean."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import permutations
 
 
@@ -55,6 +55,10 @@ _ATTRIBUTES = _set(
     "weight weights w score rating value count sign type label labels kind category relation "
     "interaction distance cost amount confidence probability index unnamed comment note notes"
 )
+_NODE_KEYS = _set("id node vertex key identifier nodeid")
+_OF_NODES = _set("node vertex entity display full")
+_LABELS = ("label", "name", "title")
+_TYPES = ("type", "kind", "category", "class", "ntype", "nodetype")
 _VOCABULARY = _set("seed seeds candidate suid shared timestamp date time").union(
     _IDS, _ATTRIBUTES - {"w"}, *_ROLES, *_THINGS
 )
@@ -106,6 +110,42 @@ def is_node(name: str) -> bool:
 def is_own_id(name: str) -> bool:
     """Whether the name is one for the key of a table of nodes."""
     return words(name) in (["id"], ["node"], ["node", "id"], ["name"], ["index"])
+
+
+def is_node_key(name: str) -> bool:
+    """Whether the name says no more than that its column identifies nodes."""
+    parts = words(name)
+    return bool(parts and _NODE_KEYS.issuperset(parts)) or bool(re.search(r":ID(\(.*\))?$", name))
+
+
+def is_row_number(name: str) -> bool:
+    """Whether it is what R and pandas call a stored index."""
+    return not name or re.fullmatch(r"__index_level_\d+__|Unnamed: 0", name) is not None
+
+
+def label_columns(names: Mapping[int, str]) -> list[int]:
+    """Those of a node table that are named as labels are, likeliest first."""
+    return _ending_in(_LABELS, names)
+
+
+def type_columns(names: Mapping[int, str]) -> list[int]:
+    """
+    >>> type_columns(dict(enumerate(["blood_type", "category", "nodeType", ":LABEL"])))
+    [3, 2, 1]
+    """
+    neo4j = [column for column, name in names.items() if name in (":LABEL", "_labels")]
+    return neo4j + _ending_in(_TYPES, names)
+
+
+def _ending_in(lasts: Sequence[str], names: Mapping[int, str]) -> list[int]:
+    """Before the last word may stand one for a node, as in "node_type" and "gene name"."""
+    return [
+        column
+        for last in lasts
+        for column, name in names.items()
+        if (parts := words(name))[-1:] == [last]
+        and all(word in _OF_NODES or kind(word) for word in parts[:-1])
+    ]
 
 
 def is_role(name: str) -> bool:

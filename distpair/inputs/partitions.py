@@ -47,6 +47,7 @@ class BatchSummary(msgspec.Struct):
     is_bipartite: bool
     first_edge: str = ""
     shared_id: str | None = None
+    has_node_table: bool = False
 
     @classmethod
     def of(cls, batch: Batch, path: str) -> "BatchSummary":
@@ -68,6 +69,7 @@ class BatchSummary(msgspec.Struct):
             batch.is_bipartite,
             batch.first_edge,
             batch.shared_id,
+            batch.node_table is not None,
         )
 
     def stand_in(self) -> Batch:
@@ -87,10 +89,11 @@ class BatchSummary(msgspec.Struct):
 
 
 def set_aside(batch: Batch) -> Segments:
-    """The ids, those of each side, the keys, and each reading of the times."""
+    """The ids, those of each side, any node table, the keys, and each reading of the times."""
     ids = [batch.ids, *(batch.sides or [batch.ids[:0]] * 2)]
     return [
         *([to_ipc(one)] for one in ids),
+        [batch.node_table.to_ipc()] if batch.node_table else [],
         [batch.keys],
         *([t] for t in (batch.times or {}).values()),
     ]

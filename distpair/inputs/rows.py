@@ -5,11 +5,14 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Protocol, Self
 
+import numpy as np
 import pyarrow as pa
 
 from distpair.arrays import Array
+from distpair.errors import InputError
 from distpair.graph.ids import NodeIds
-from distpair.options.inputs import InputOptions, Times
+from distpair.graph.node_table import NodeTable
+from distpair.options.inputs import NODE_COLUMNS, InputOptions, Times
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,32 @@ class ReadRequest:
     sibling: Sibling | None = None
     may_have_third: bool = False
     """Whether a pair may be followed by a candidate, as in the list of `score-list`."""
+    is_node_table: bool = False
+    """Whether every column is wanted. Which is which is settled later, from all the rows."""
+    keeps_node_attributes: bool = False
+    """Whether a graph's own are wanted, as its node table."""
+
+    def __post_init__(self) -> None:
+        """A list is read with the edge list's options, and has no weights or nodes of its own."""
+        if self.known is not None and not self.is_node_table:
+            unset = dict.fromkeys(("weight_column", "nodes", *NODE_COLUMNS))
+            object.__setattr__(self, "options", self.options.replace(count_repeats=False, **unset))
+
+    @classmethod
+    def for_edges(cls, options: InputOptions, times: Times) -> Self:
+        if options.nodes is None:
+            return cls(options, times, keeps_node_attributes=True)
+        return cls(options.replace(**dict.fromkeys(("nodes", *NODE_COLUMNS))), times)
+
+    @classmethod
+    def for_node_table(cls, options: InputOptions) -> Self:
+        shared = ("comments", "separator", "encoding", "storage_options", *NODE_COLUMNS)
+        own = InputOptions(**{name: getattr(options, name) for name in shared})
+        return cls(own, ends=1, is_node_table=True)
+
+    @property
+    def is_edge_list(self) -> bool:
+        return self.known is None and not self.is_node_table
 
 
 @dataclass(frozen=True)
@@ -76,13 +105,22 @@ class Places:
     """Counts the lines before a piece of a file, which is worth doing only for a message."""
 
     def of(self, row: int) -> str:
-        before = self.earlier() if self.earlier else 0
-        return f"{self.name}, {self.unit} {before + self.at(row).first}"
+        return f"{self.name}, {self.unit} {self._before() + self.at(row).first}"
+
+    def numbers(self, count: int) -> Array:
+        offsets = np.arange(count) if self.offsets is None else self.offsets
+        return self._before() + self.first + offsets
+
+    def only(self, rows: Array) -> Self:
+        return replace(self, offsets=rows if self.offsets is None else self.offsets[rows])
 
     def at(self, row: int) -> Self:
         """The places from this row on."""
         offset = row if self.offsets is None else self.offsets[row]
         return replace(self, first=self.first + int(offset), offsets=None)
+
+    def _before(self) -> int:
+        return self.earlier() if self.earlier else 0
 
 
 @dataclass(frozen=True)
@@ -96,10 +134,21 @@ class Rows:
     nodes: pa.Array | None = None
     """Nodes that exist whether or not a row names them."""
     dropped: Counter[str] = field(default_factory=Counter)
+    node_table: NodeTable | None = None
+    """A row for each of `nodes`."""
+    others: tuple[pa.Array, ...] = ()
+    """The columns of a node table, which has no `ends`."""
 
 
 def no_rows(name: str, request: ReadRequest, *notes: str) -> Rows:
     return Rows(Origin(name, notes), Places(name), (pa.nulls(0),) * request.ends)
+
+
+def not_a_list(name: str, kind: str, request: ReadRequest) -> InputError:
+    wanted = "a list with one node to a line"
+    if request.is_node_table:
+        wanted = "--nodes a table with a row for each node, such as CSV or Parquet"
+    return InputError(f"{name} is {kind}: give {wanted}")
 
 
 class Piece(Protocol):

@@ -18,6 +18,10 @@ _FORMAT_SUFFIXES = {
     **{"mtx": "matrix-market", "net": "pajek", "adjlist": "adjacency-list"},
 }
 
+NODE_COLUMNS = ("node_id_column", "node_label_column", "node_type_column")
+# Left out of a manifest unless they are given, so that folders from before them still match.
+_RECORDED_IF_GIVEN = ("format", "weight_column", "count_repeats", *NODE_COLUMNS)
+
 
 class InputOptions(Options, frozen=True, kw_only=True):
     """Overrides for what is otherwise found from the file. A column is a name or a position."""
@@ -32,6 +36,12 @@ class InputOptions(Options, frozen=True, kw_only=True):
     separator: str | None = None
     encoding: str | None = None
     date_format: str | None = None
+    weight_column: str | int | None = None
+    count_repeats: bool = False
+    nodes: Any = None
+    node_id_column: str | int | None = None
+    node_label_column: str | int | None = None
+    node_type_column: str | int | None = None
     unknown: str = "error"
     storage_options: dict[str, Any] = {}  # noqa: RUF012 - msgspec copies it
 
@@ -42,6 +52,10 @@ class InputOptions(Options, frozen=True, kw_only=True):
             require_one_of(name, FORMATS, "format")
             msgspec.structs.force_setattr(self, "format", name)
         require_one_of(self.unknown, ("error", "skip"), "rule for unknown nodes")
+        require(
+            self.weight_column is None or not self.count_repeats,
+            "give either --weight-column or --count-repeats, not both.",
+        )
         character = self.separator_character
         require(
             character is None
@@ -59,16 +73,30 @@ class InputOptions(Options, frozen=True, kw_only=True):
         return msgspec.structs.replace(self, **changes)
 
     def as_dict(self) -> dict[str, Any]:
-        """What shapes the graph. Storage options do not, and may be secrets or any object."""
+        """How the inputs are read. Storage options and `nodes` may hold secrets, or any object."""
         options = msgspec.structs.asdict(self)
-        del options["storage_options"], options["unknown"]
-        if self.format is None:  # Folders written without the option must still match.
-            del options["format"]
+        del options["storage_options"], options["unknown"], options["nodes"]
+        for name in _RECORDED_IF_GIVEN:
+            if options[name] is None or options[name] is False:
+                del options[name]
         return options
+
+    @property
+    def is_weighted(self) -> bool:
+        return self.weight_column is not None or self.count_repeats
+
+    @property
+    def node_column_flags(self) -> list[str]:
+        """Those that are given."""
+        return [as_flag(name) for name in NODE_COLUMNS if getattr(self, name) is not None]
 
     @property
     def separator_character(self) -> str | None:
         return self.separator and _SEPARATOR_NAMES.get(self.separator, self.separator)
+
+
+def as_flag(option: str) -> str:
+    return f"--{option.replace('_', '-')}"
 
 
 class InputKeywords(TypedDict, total=False):
@@ -84,5 +112,11 @@ class InputKeywords(TypedDict, total=False):
     separator: str | None
     encoding: str | None
     date_format: str | None
+    weight_column: str | int | None
+    count_repeats: bool
+    nodes: Any
+    node_id_column: str | int | None
+    node_label_column: str | int | None
+    node_type_column: str | int | None
     unknown: str
     storage_options: dict[str, Any] | None

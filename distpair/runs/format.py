@@ -37,7 +37,10 @@ _RESULTS = {
         *(METRICS, PRECISION, RELIABILITY),
         *("comparison.parquet", "examples.parquet", "trials"),
     ),
-    "prepare": ("ids.arrow", "indptr.npy", "indices.npy", "components.npy", "times.npy"),
+    "prepare": (
+        *("ids.arrow", "indptr.npy", "indices.npy", "components.npy", "times.npy"),
+        "nodes.arrow",
+    ),
     "diagnose": ("agreement.parquet", "convergence.parquet"),
 }
 Manifest = dict[str, Any]

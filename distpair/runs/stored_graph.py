@@ -6,7 +6,7 @@ reads, when it first does.
 
 import io
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -17,11 +17,11 @@ import pyarrow as pa
 
 from distpair.arrays import Array, from_ipc
 from distpair.errors import InputError
-from distpair.graph.annotations import Annotations
+from distpair.graph.annotations import NO_ANNOTATIONS, Annotations
 from distpair.graph.csr import Csr, EdgeRows
 from distpair.graph.ids import NodeIds
 from distpair.graph.node_table import NodeTable
-from distpair.options.inputs import InputOptions, Times
+from distpair.options.inputs import NODE_COLUMNS, InputOptions, Times, as_flag
 from distpair.runs.format import NotAManifest, read_manifest
 from distpair.runs.mapping import map_file
 from distpair.runs.models import read_models
@@ -33,6 +33,7 @@ COMMAND = "prepare"
 FORMAT_VERSION = 1
 IDS, INDPTR, INDICES = "ids.arrow", "indptr.npy", "indices.npy"
 COMPONENTS, TIMES = "components.npy", "times.npy"
+NODES = "nodes.arrow"
 
 _HEADER_BYTES = 4096
 # These decide which graph an input is. The others also serve for lists of seeds and targets.
@@ -57,6 +58,17 @@ class GraphFiles:
     @property
     def ids(self) -> NodeIds:
         return _StoredIds(self)
+
+    @property
+    def node_table(self) -> NodeTable | None:
+        if NODES not in self.stamps:
+            return None
+        return NodeTable.from_ipc(pa.py_buffer(self.mapped(NODES)))
+
+    @property
+    def annotations(self) -> Annotations:
+        times = self.array(TIMES) if TIMES in self.stamps else None
+        return Annotations(times, None, self.node_table)
 
     def mapped(self, name: str) -> Any:
         return map_file(self.folder, name, self.stamps[name])
@@ -102,7 +114,8 @@ class StoredGraph:
 
     files: GraphFiles
     facts: dict[str, Any]  # as `stats` gives them
-    fingerprints: dict[str, str]  # "plain", and "timed" if the times are in use
+    fingerprints: dict[str, str]  # "plain"; "timed" if the times are in use; "nodes" with a table
+    given_table: NodeTable | None = None  # in place of the stored one
 
     @property
     def ids(self) -> NodeIds:
@@ -122,11 +135,16 @@ class StoredGraph:
 
     @property
     def node_table(self) -> NodeTable | None:
-        return None
+        return self.files.node_table if self.given_table is None else self.given_table or None
 
     @property
     def annotations(self) -> Annotations:
-        return Annotations(self.times)
+        stored = self.files.annotations if self.has_times else NO_ANNOTATIONS
+        return stored._replace(node_table=self.node_table)
+
+    @property
+    def is_weighted(self) -> bool:
+        return False
 
     @property
     def dropped(self) -> dict[str, int]:
@@ -137,7 +155,9 @@ class StoredGraph:
         return tuple(self.facts["notes"])
 
     def models(self) -> dict[str, bytes]:
-        """Those of `prepare --learn`, which uses the default random seed."""
+        """Those of `prepare --learn`, which uses the default random seed and the stored table."""
+        if self.given_table is not None:
+            return {}
         return read_models(self.files.folder, dict(self.files.stamps))
 
     def to_csr(self) -> Csr:
@@ -146,8 +166,19 @@ class StoredGraph:
     def fingerprint(self) -> str:
         return self.fingerprints["timed" if self.has_times else "plain"]
 
+    def nodes_fingerprint(self) -> str | None:
+        return self.fingerprints.get("nodes")
+
     def without_times(self) -> Self:
-        return replace(self, fingerprints={"plain": self.fingerprints["plain"]})
+        return replace(self, fingerprints=self._fingerprints_but("timed"))
+
+    def with_node_table(self, table: NodeTable | None, notes: Sequence[str]) -> Self:
+        hashes = self._fingerprints_but("nodes") | ({"nodes": table.fingerprint()} if table else {})
+        facts = self.facts | {"notes": [*self.notes, *notes]}
+        return replace(self, facts=facts, fingerprints=hashes, given_table=table or NodeTable())
+
+    def _fingerprints_but(self, kind: str) -> dict[str, str]:
+        return {key: value for key, value in self.fingerprints.items() if key != kind}
 
 
 def open_stored(edges: Any, options: InputOptions, times: Times) -> StoredGraph | None:
@@ -165,10 +196,10 @@ def open_stored(edges: Any, options: InputOptions, times: Times) -> StoredGraph 
         )
     if manifest["stored_graph"]["format_version"] > FORMAT_VERSION:
         raise InputError(f"{name} was prepared by a later distpair. Upgrade this one.")
-    for key in _SHAPING_OPTIONS:
+    for key in (*_SHAPING_OPTIONS, *(NODE_COLUMNS if options.nodes is None else ())):
         if getattr(options, key) not in (None, manifest["options"].get(key)):
             raise InputError(
-                f"{name} is a stored graph, so --{key.replace('_', '-')} cannot change how it was "
+                f"{name} is a stored graph, so {as_flag(key)} cannot change how it was "
                 "read. Leave it out, or give it to `distpair prepare`."
             )
     fingerprints = manifest["stored_graph"]["fingerprints"]

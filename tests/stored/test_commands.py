@@ -4,6 +4,7 @@ import json
 import os
 import pickle
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
@@ -13,6 +14,7 @@ import pytest
 import distpair
 from distpair.cluster import memory
 from distpair.commands.stages import loading, preparing
+from distpair.commands.stages.opening import open_graph
 from distpair.options.inputs import InputOptions
 from distpair.runs import mapping
 from distpair.runs.stored_graph import open_stored
@@ -202,3 +204,20 @@ def test_workers_prepare_on_an_object_store_and_share_one_local_copy(edges, tmp_
         assert SECRET.encode() not in stored.read_bytes("manifest.json")
         copies = [file.read_bytes() for file in cache.glob("*.copy")]
         assert copies.count(stored.read_bytes("indices.npy")) == 1
+
+
+def test_a_node_table_on_each_way_to_the_workers(embedded, edges, prepared, tmp_path, monkeypatch):
+    options = InputOptions(nodes={"id": [-83, 5], "name": ["Ann", "Bob"]})
+
+    def loaded(source):
+        with loading.load(embedded, source, options, "ignore") as graph:
+            return graph.info, embedded.result(graph.annotations).node_table.labels.drop_null()
+
+    (joined, labels), (stored, stored_labels) = loaded(edges), loaded(prepared)
+    assert (joined.nodes, labels.to_pylist()) == (201, ["Ann", "Bob"])
+    assert (stored.nodes, stored_labels.to_pylist()) == (200, ["Ann"])
+    assert "left out 1 node that the stored graph lacks" in "".join(stored.notes)
+    assert open_graph(prepared, options, "ignore").nodes_fingerprint() == stored.nodes_fingerprint
+    monkeypatch.setattr(loading, "LARGE_BYTES", 0)
+    large, large_labels = loaded(edges)
+    assert (replace(large, facts=None), large_labels) == (joined, labels)

@@ -3,6 +3,7 @@
 import gzip
 import unicodedata
 
+import networkx as nx
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -28,6 +29,7 @@ def assert_as_joined(edges, out, cluster, **keywords):
     np.testing.assert_array_equal(stored.to_csr().indices, joined.to_csr().indices, strict=True)
     np.testing.assert_array_equal(stored.times, joined.times, strict=True)
     assert stored.fingerprint() == joined.fingerprint()
+    assert stored.nodes_fingerprint() == joined.nodes_fingerprint()
     assert stored.without_times().fingerprint() == joined.without_times().fingerprint()
     assert (stored.dropped, stored.notes) == (joined.dropped, joined.notes)
     counted = distpair.stats(joined, client=cluster)
@@ -129,3 +131,21 @@ def test_no_step_holds_all_the_edges_even_of_one_compressed_file(embedded, tmp_p
     edges.write_bytes(gzip.compress("".join(map(random_rows, range(20))).encode()))
     stored = assert_as_joined(edges, tmp_path / "out", embedded)
     assert 0 < max(sorted_at_once) < len(stored.edges) / 3
+
+
+@pytest.mark.parametrize("extra", ["500", "new"])
+def test_a_node_table_that_adds_nodes(embedded, tmp_path, extra):
+    edges, nodes = write(tmp_path / "in", random_rows(0), random_rows(1)), tmp_path / "nodes.csv"
+    nodes.write_text("id,name,size\n" + "".join(f"{n},n{n},2.5\n" for n in [extra, -1, *range(99)]))
+    stored = assert_as_joined(edges, tmp_path / "out", embedded, nodes=nodes)
+    assert stored.node_table.labels[stored.ids.find(extra)].as_py() == f"n{extra}"
+    nodes.write_text("id,name\n1,one\n")
+    with pytest.raises(distpair.InputError, match="holds a different run"):
+        distpair.prepare(edges, tmp_path / "out", client=embedded, nodes=nodes)
+
+
+def test_the_tables_of_several_graphs(embedded, tmp_path):
+    graphs = [nx.karate_club_graph(), nx.path_graph([40, 33, 35])]
+    nx.set_node_attributes(graphs[1], 7, "club")
+    clubs = assert_as_joined(graphs, tmp_path / "out", embedded).node_table.attributes["club"]
+    assert clubs.to_pylist()[-3:] == ["Officer", "7", "7"]

@@ -16,6 +16,7 @@ from distpair import __version__
 from distpair.cluster.cluster import Cluster
 from distpair.cluster.future import Future
 from distpair.cluster.memory import PROCESS_BYTES
+from distpair.commands.stages.opening import with_node_table
 from distpair.commands.stages.preparing import store_graph
 from distpair.errors import RunError
 from distpair.graph.csr import Csr
@@ -28,9 +29,9 @@ from distpair.inputs.edges import (
     join_parts,
     log_reading,
     open_edges,
+    open_nodes,
     read_piece,
 )
-from distpair.inputs.rows import ReadRequest
 from distpair.inputs.sources.pieces import EdgeSource
 from distpair.options.inputs import InputOptions, Times
 from distpair.runs.format import recordable
@@ -56,11 +57,14 @@ class GraphInfo:
     notes: tuple[str, ...]
     fingerprint: str
     has_times: bool
+    is_weighted: bool
+    nodes_fingerprint: str | None  # of its node table
     facts: dict[str, Any] | None = None  # if they were counted when it was stored
 
     @classmethod
     def of(cls, graph: EdgeList | StoredGraph) -> "GraphInfo":
-        account = graph.dropped, graph.notes, graph.fingerprint(), graph.has_times
+        kind = graph.has_times, graph.is_weighted, graph.nodes_fingerprint()
+        account = graph.dropped, graph.notes, graph.fingerprint(), *kind
         if isinstance(graph, StoredGraph):
             return cls(graph.facts["nodes"], graph.facts["edges"], *account, graph.facts)
         return cls(len(graph.ids), len(graph.edges), *account)
@@ -120,8 +124,10 @@ def load(
         yield edges.without_times() if edges.info.has_times and times == "ignore" else edges
         return
     if stored := open_stored(edges, options, times):
-        cluster.require_inputs([stored.files.folder.url], options.storage_options)
-        yield _announced(_mapped(cluster, stored, [stored.files.folder.location()]))
+        folder, nodes = stored.files.folder, open_nodes(options)
+        urls = [folder.url, *(nodes.urls if nodes else ())]
+        cluster.require_inputs(urls, options.storage_options)
+        yield _announced(_mapped(cluster, stored, [folder.location()], nodes))
         return
     source = open_edges(edges, options, times=times)
     is_large = source.size_bytes >= LARGE_BYTES
@@ -134,22 +140,26 @@ def load(
         stamp = content_stamp(source)
         identity = repr((__version__, stamp, times, recordable(options.as_dict())))
         folder = out.child(f"{_GRAPHS}/{xxhash.xxh3_64_hexdigest(identity.encode())}")
-        store_graph(cluster, source, ReadRequest(options, times), stamp, folder)
+        store_graph(cluster, source, options, times, stamp, folder)
         stored = open_stored(folder.url, options, times)
         assert stored is not None
         yield _announced(_mapped(cluster, stored, source.names))
         out.remove_tree(_GRAPHS)
 
 
-def _mapped(cluster: Cluster, graph: StoredGraph, names: list[str]) -> RemoteGraph:
-    handle = cluster.submit(replace, graph)
+def _mapped(
+    cluster: Cluster, graph: StoredGraph, names: list[str], nodes: EdgeSource | None = None
+) -> RemoteGraph:
+    handle, info = cluster.submit(replace, graph), GraphInfo.of(graph)
     csr = cluster.submit(StoredGraph.to_csr, handle)
-    return RemoteGraph(cluster, list(names), GraphInfo.of(graph), handle, csr)
+    if nodes:
+        handle, info = _settled(cluster, cluster.submit(with_node_table, handle, nodes.pieces))
+    return RemoteGraph(cluster, list(names), info, handle, csr)
 
 
 def _joined(cluster: Cluster, source: EdgeSource, options: InputOptions) -> RemoteGraph:
     """Read and clean the input in pieces, and join them in one task."""
-    cluster.require_inputs(source.urls, options.storage_options)
+    cluster.require_inputs(source.all_urls, options.storage_options)
     parts = [cluster.submit(read_piece, piece) for piece in source.pieces]
     edges = sum(cluster.result([cluster.submit(_edge_count, part) for part in parts]))
     cluster.require_memory(
@@ -158,11 +168,14 @@ def _joined(cluster: Cluster, source: EdgeSource, options: InputOptions) -> Remo
         f"joining {edges:,} edges",
         "Store the graph first, with `distpair prepare`.",
     )
-    edge_list = cluster.submit(join_parts, parts)
-    info = cluster.result(cluster.submit(GraphInfo.of, edge_list))
-    edge_list = cluster.submit(_unchanged, edge_list, info.fingerprint)
+    edge_list, info = _settled(cluster, cluster.submit(join_parts, parts, source.node_pieces))
     csr = cluster.submit(EdgeList.to_csr, edge_list)
     return RemoteGraph(cluster, list(source.names), info, edge_list, csr)
+
+
+def _settled(cluster: Cluster, graph: Future) -> tuple[Future, GraphInfo]:
+    info = cluster.result(cluster.submit(GraphInfo.of, graph))
+    return cluster.submit(_unchanged, graph, info.fingerprint, info.nodes_fingerprint), info
 
 
 def _announced(graph: RemoteGraph) -> RemoteGraph:
@@ -175,9 +188,9 @@ def _edge_count(part: Part) -> int:
     return sum(len(batch.keys) for batch in part.batches)
 
 
-def _unchanged(graph: EdgeList, fingerprint: str) -> EdgeList:
+def _unchanged(graph: EdgeList | StoredGraph, *fingerprints: str | None) -> EdgeList | StoredGraph:
     """A graph that is lost with its workers is read again, from files that may be newer."""
-    if graph.fingerprint() != fingerprint:
+    if (graph.fingerprint(), graph.nodes_fingerprint()) != fingerprints:
         raise RunError(
             "the input changed during the run. Put the old input back and run again to resume, "
             "or start over with --overwrite."

@@ -1,13 +1,12 @@
 """Models that need not be learned again."""
 
-from distpair.graph.annotations import Annotations
 from distpair.graph.edge_list import EdgeList
 from distpair.methods.registry import known_methods
 from distpair.methods.request import MethodRequest
 from distpair.methods.scorer import NodeScorer
 from distpair.options.scoring import MethodOptions
 from distpair.runs.models import lent_models
-from distpair.runs.stored_graph import TIMES, GraphFiles, StoredGraph
+from distpair.runs.stored_graph import GraphFiles, StoredGraph
 from distpair.storage.folder import Folder
 
 
@@ -25,5 +24,4 @@ def own_models(graph: EdgeList | StoredGraph, options: MethodOptions) -> dict[st
 def learn_models(files: GraphFiles) -> dict[str, bytes]:
     """A model for single nodes serves pairs too."""
     learners = [name for name, one in known_methods(node_seeds=True).items() if one.learns]
-    times = files.array(TIMES) if TIMES in files.stamps else None
-    return NodeScorer(files.csr, learners, MethodOptions(), annotations=Annotations(times)).learn()
+    return NodeScorer(files.csr, learners, MethodOptions(), annotations=files.annotations).learn()

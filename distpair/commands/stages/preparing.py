@@ -20,14 +20,17 @@ from distpair.cluster.shards import Shard, ShardOutput, run_shards
 from distpair.commands.stages.models import learn_models
 from distpair.graph.csr import Csr, EdgeRows
 from distpair.graph.edge_list import fingerprints, graph_facts
+from distpair.graph.node_table import NodeTable
 from distpair.graph.triangles import count_triangles
 from distpair.inputs import partitions
 from distpair.inputs.cleaning import joining
 from distpair.inputs.cleaning.batches import insists_on_times
 from distpair.inputs.edges import cleaned_batches
+from distpair.inputs.nodes.settling import settle_nodes
 from distpair.inputs.partitions import BatchSummary, Numbering, SetAside
 from distpair.inputs.rows import Piece, ReadRequest
 from distpair.inputs.sources.pieces import EdgeSource
+from distpair.options.inputs import InputOptions, Times
 from distpair.runs import stored_graph as stored
 from distpair.runs.format import MODELS, WORK
 from distpair.runs.receipts import ClaimedFolder, Facts, promised, sealed
@@ -44,7 +47,8 @@ _BYTES_PER_GROUP_EDGE, _BYTES_PER_NODE = 150, 80
 def store_graph(
     cluster: Cluster,
     source: EdgeSource,
-    request: ReadRequest,
+    options: InputOptions,
+    times: Times,
     stamp: str,
     folder: Folder,
     *,
@@ -53,11 +57,12 @@ def store_graph(
 ) -> None:
     """Build the graph in `folder`, finish building it, or find it whole. See `content_stamp`."""
     cluster.require_output(folder)
-    cluster.require_inputs(source.urls, request.options.storage_options)
+    cluster.require_inputs(source.all_urls, options.storage_options)
     identity = {"names": source.names, "files_fingerprint": stamp}
-    options = request.options.as_dict() | {"times": request.times}
+    identity |= {"nodes": source.nodes.names} if source.nodes else {}
+    recorded = options.as_dict() | {"times": times}
     with record_run(
-        folder, stored.COMMAND, options, identity, overwrite=overwrite, finish=lambda _: None
+        folder, stored.COMMAND, recorded, identity, overwrite=overwrite, finish=lambda _: None
     ) as recording:
         files, builder = (
             sealed(folder) if recording.is_complete else None,
@@ -66,7 +71,7 @@ def store_graph(
         damaged = [path for path, one in (files or {}).items() if not one.matches(folder, path)]
         models = [path for path in damaged if path.startswith(f"{MODELS}/")]
         if not files or damaged != models:
-            builder.build(source.pieces, insists_on_times(request))
+            builder.build(source, ReadRequest.for_edges(options, times))
         if models or (learn and not any(path.startswith(f"{MODELS}/") for path in files or ())):
             builder.learn()
 
@@ -76,23 +81,21 @@ class _Builder:
     cluster: Cluster
     recording: Recording
 
-    def build(self, pieces: Sequence[Piece], insist_on_times: bool) -> None:
+    def build(self, source: EdgeSource, request: ReadRequest) -> None:
+        pieces = source.pieces
         self._require_memory(nodes=0, edges=0)
         read = self._run("reading", _read, [(piece,) for piece in pieces])
         by_piece = [msgspec.convert(facts["batches"], list[BatchSummary]) for facts in read]
         batches = [batch for own in by_piece for batch in own]
         stand_ins = [batch.stand_in() for batch in batches]
-        readings, time_notes = joining.choose_times(stand_ins, insist_on_times)
+        readings, time_notes = joining.choose_times(stand_ins, insists_on_times(request))
         times = joining.times_of(stand_ins, readings)
         dtype = None if times is None else times.dtype.str
         reading_of = dict(zip((one.path for one in batches), readings or (), strict=False))
 
         groups = partitions.grouped(batches, _GROUPS_PER_UNION * partitions.GROUP_EDGES)
         unions = self._run("uniting ids", _unite, [([one.path for one in g],) for g in groups])
-        sample = [node for batch in batches for node in batch.sample]
-        [ids] = self._run(
-            "numbering", _number, [(_paths(unions), sample, joining.name_of(stand_ins))]
-        )
+        [ids] = self._run("numbering", _number, [(_paths(unions), batches, source.node_pieces)])
         self._require_memory(ids["nodes"], sum(batch.edges for batch in batches))
 
         groups = partitions.grouped([one for one in batches if one.edges], partitions.GROUP_EDGES)
@@ -109,11 +112,12 @@ class _Builder:
         texts = [
             p for p, own in zip(pieces, by_piece, strict=True) if any(b.has_first_text for b in own)
         ]
-        arguments = batches, texts[:1], _paths(rows), edges, dropped, ids["notes"], time_notes
+        notes = ids["notes"], time_notes + ids["table_notes"]
+        arguments = batches, texts[:1], _paths(rows), edges, dropped, *notes
         [account] = self._run("checking", _account, [arguments])
         spread(self.cluster, _return_memory, [()] * len(self.cluster.workers))
         self._write_arrays(_paths(rows), ids["nodes"], edges, dtype)
-        self._count(edges, account, has_times=dtype is not None)
+        self._count(edges, account)
 
     def learn(self) -> None:
         """A finished graph stays in use meanwhile."""
@@ -127,8 +131,8 @@ class _Builder:
         arrays += [(stored.TIMES, 2, dtype, edges)] if dtype else []
         self._run("writing", _join_array, [(rows, *array) for array in arrays])
 
-    def _count(self, edges: int, account: Facts, *, has_times: bool) -> None:
-        [components] = self._run("finding components", _components, [(self._files(), has_times)])
+    def _count(self, edges: int, account: Facts) -> None:
+        [components] = self._run("finding components", _components, [(self._files(),)])
         parts, files = -(-edges // partitions.GROUP_EDGES), self._files()
         counts = self._run(
             "counting triangles", _triangles, [(files, at, parts) for at in range(parts)]
@@ -200,19 +204,32 @@ def _unite(folder: Folder, path: str, paths: list[str]) -> ShardOutput:
 
 
 def _number(
-    folder: Folder, _: str, paths: list[str], sample: list[int | str], name: str
+    folder: Folder, _: str, paths: list[str], batches: list[BatchSummary], node_pieces: list[Piece]
 ) -> ShardOutput:
     as_read, *sides = (partitions.distinct_ids(_segment(folder, paths, at)) for at in range(3))
-    ids, [nodes], notes = joining.settle_ids(
+    name = joining.name_of([batch.stand_in() for batch in batches])
+    ids, [ranks], notes = joining.settle_ids(
         as_read, [np.arange(len(as_read), dtype=np.int32)], name
     )
-    segments = [[to_ipc(as_read)], [nodes], *([to_ipc(one)] for one in (ids, *sides))]
+    described = [batch.path for batch in batches if batch.has_node_table]
+    own = [
+        (Numbering(as_read, ranks).nodes_of(from_ipc(own_ids)), NodeTable.from_ipc(table))
+        for own_ids, _, _, table in read_segments(folder, described, 0, 4)
+    ]
+    nodes = settle_nodes(ids, node_pieces, own, [batch.origin for batch in batches])
+    numbering = Numbering(as_read, nodes.moved[ranks])
+    arrays = [to_ipc(as_read), numbering.nodes, nodes.moved, *map(to_ipc, (ids, *sides))]
+    files = {
+        _NUMBERING: join_segments([[array] for array in arrays]),
+        stored.IDS: to_ipc(nodes.ids).data,
+    }
     return ShardOutput(
-        {_NUMBERING: join_segments(segments), stored.IDS: to_ipc(ids).data},
+        files | ({stored.NODES: nodes.table.to_ipc().data} if nodes.table else {}),
         {
-            "nodes": len(ids),
+            "nodes": len(nodes.ids),
             "notes": notes,
-            "starts": Numbering(as_read, nodes).bucket_starts(sample),
+            "table_notes": nodes.notes,
+            "starts": numbering.bucket_starts([id for batch in batches for id in batch.sample]),
         },
     )
 
@@ -225,7 +242,9 @@ def _partition(
     starts: list[int],
 ) -> ShardOutput:
     def read(batch: BatchSummary, reading: str | None) -> SetAside:
-        [[ids, _, _, keys, *times]] = read_segments(folder, [batch.path], 0, 4 + len(batch.times))
+        [[ids, _, _, _, keys, *times]] = read_segments(
+            folder, [batch.path], 0, 5 + len(batch.times)
+        )
         chosen = None
         if reading:
             own_type = np.array(batch.times[reading]).dtype
@@ -258,10 +277,12 @@ def _account(
     *notes: list[str],
 ) -> ShardOutput:
     """A place in a file is not kept between tasks, so the first text id is found again."""
-    ids, *sides = map(from_ipc, read_segments(folder, [_NUMBERING], 2, 3)[0])
+    [[moved, *id_lists]] = read_segments(folder, [_NUMBERING], 2, 4)
+    ids, *sides = map(from_ipc, id_lists)
     texts = (batch.first_text for piece in pieces_with_text for batch in cleaned_batches(piece))
     whole = list(partitions.with_whole_facts(batches, sides, next(filter(None, texts), None)))
     degrees = np.concatenate([part.view(np.int64) for part in _segment(folder, rows, 1)])
+    degrees = degrees.take(moved.view(np.int32))
     counts, said = joining.account(whole, ids, edges, lambda: degrees, dropped, *notes)
     return ShardOutput({}, {"dropped": counts, "notes": said})
 
@@ -287,12 +308,14 @@ def _join_array(
     return ShardOutput({name: chunks})
 
 
-def _components(_folder: Folder, _path: str, files: GraphFiles, has_times: bool) -> ShardOutput:
+def _components(_folder: Folder, _path: str, files: GraphFiles) -> ShardOutput:
     graph = Csr(files.csr.indptr, files.csr.indices)
-    times = files.array(stored.TIMES) if has_times else None
+    times, _, table = files.annotations
+    hashes = fingerprints(files.ids, EdgeRows(graph), times)
+    hashes |= {"nodes": table.fingerprint()} if table else {}
     return ShardOutput(
         {stored.COMPONENTS: npy_header(np.int64, graph.node_count) + graph.components.tobytes()},
-        {"sizes": graph.sizes(), "fingerprints": fingerprints(files.ids, EdgeRows(graph), times)},
+        {"sizes": graph.sizes(), "fingerprints": hashes},
     )
 
 

@@ -8,15 +8,18 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from distpair.arrays import Array, from_numpy, from_strings, matches
+from distpair.arrays import Array, from_numpy, from_strings, matches, positions
 from distpair.errors import InputError
+from distpair.graph.columns import take_or_null
 from distpair.graph.ids import unite
+from distpair.graph.node_table import NodeTable
 from distpair.inputs.cleaning.ids import Ends, read_ends, read_ids
 from distpair.inputs.cleaning.times import Readings, read_times
 from distpair.inputs.rows import Origin, Places, ReadRequest, Rows
 
 SIDES = ("source:", "target:")
 """What the ids of a bipartite graph's two columns start with."""
+SIDE_PREFIX = f"^({'|'.join(SIDES)})"
 
 
 @dataclass(frozen=True)
@@ -39,10 +42,15 @@ class Batch:
     first_edge: str = ""
     shared_id: str | None = None
     """One that is in both of `sides`."""
+    node_table: NodeTable | None = None
+    """A row for each of `ids`, from a graph's own attributes."""
 
 
 def clean(rows: Rows, request: ReadRequest) -> Batch:
     ends = read_ends(rows)
+    if rows.node_table is None and len(ends.columns[0].codes):
+        for flag in request.options.node_column_flags:
+            raise InputError(f"{flag} names a column of a node table: give that with --nodes")
     id_lists = [column.values for column in ends.columns]
     declared = request.options.bipartite
     is_bipartite = rows.origin.bipartite if declared is None else declared
@@ -80,7 +88,18 @@ def clean(rows: Rows, request: ReadRequest) -> Batch:
         is_bipartite=is_bipartite,
         first_edge=" - ".join(repr(ids[end[0]].as_py())[:60] for end in (u, v) if len(end)),
         shared_id=repr(ids[shared[0]].as_py()) if len(shared) else None,
+        node_table=_own_table(rows, ids, is_bipartite),
     )
+
+
+def _own_table(rows: Rows, ids: pa.Array, is_bipartite: bool) -> NodeTable | None:
+    if not rows.node_table:
+        return None
+    declared = read_ids(rows.nodes, Places(rows.origin.name, "node"))
+    if is_bipartite:
+        ids = pc.replace_substring_regex(ids, SIDE_PREFIX, "", max_replacements=1)
+    listed = take_or_null(declared.values, declared.codes).cast(ids.type)
+    return rows.node_table.take(positions(pc.index_in(ids, value_set=listed)))
 
 
 def insists_on_times(request: ReadRequest) -> bool:

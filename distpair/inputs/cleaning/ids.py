@@ -52,9 +52,8 @@ def read_ends(rows: Rows) -> Ends:
             "complete or remove the row"
         )
     kept = np.flatnonzero(present)
-    offsets = kept if rows.places.offsets is None else rows.places.offsets[kept]
     columns = [replace(column, codes=column.codes[kept]) for column in columns]
-    return Ends(columns, replace(rows.places, offsets=offsets), kept)
+    return Ends(columns, rows.places.only(kept), kept)
 
 
 def read_ids(values: pa.Array, places: Places) -> Column:
@@ -64,7 +63,7 @@ def read_ids(values: pa.Array, places: Places) -> Column:
     if pa.types.is_integer(kind) and kind != pa.uint64() and not values.null_count:
         return Column(*rank_ids(values))
     if pa.types.is_binary(kind):
-        if (integers := _plain_integers(values)) is not None:
+        if (integers := plain_integers(values)) is not None:
             return Column(*rank_ids(from_numpy(integers)))
         return _infer(decode(values, places), places)
     if pa.types.is_string(kind):
@@ -112,7 +111,7 @@ def _without_empty(column: Column) -> Column:
     return _without(column, to_numpy(pc.binary_length(column.values)) == 0)
 
 
-def _plain_integers(texts: pa.Array) -> Array | None:
+def plain_integers(texts: pa.Array) -> Array | None:
     """The values, if every one is written as Python would write an int64."""
     text = joined(texts)
     if text.translate(None, b"-0123456789"):
@@ -129,7 +128,7 @@ def _plain_integers(texts: pa.Array) -> Array | None:
 
 
 def _infer(column: Column, places: Places) -> Column:
-    if (integers := _plain_integers(column.values)) is not None:
+    if (integers := plain_integers(column.values)) is not None:
         return Column(from_numpy(integers), column.codes)
     is_damaged = matches(column.values, r"[\n\x00]")
     if is_damaged.any():

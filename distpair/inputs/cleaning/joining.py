@@ -2,7 +2,6 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial
 
 import numpy as np
 import pyarrow as pa
@@ -14,7 +13,8 @@ from distpair.graph.ids import MAX_NODES, NodeIds, unite
 from distpair.inputs.cleaning import checks as checks
 from distpair.inputs.cleaning.batches import Batch, deduplicate, pack, unpack
 from distpair.inputs.cleaning.times import NUMBER, agree
-from distpair.inputs.rows import Origin
+from distpair.inputs.nodes.settling import settle_nodes
+from distpair.inputs.rows import Origin, Piece
 
 DROPPED = (
     "self_loops",
@@ -28,13 +28,16 @@ DROPPED = (
 )
 
 
-def join(batches: Sequence[Batch], *, insist_on_times: bool) -> EdgeList:
+def join(
+    batches: Sequence[Batch], node_pieces: Sequence[Piece], *, insist_on_times: bool
+) -> EdgeList:
     ids, ranks, respelled = settle_ids(*unite([batch.ids for batch in batches]), name_of(batches))
     readings, time_notes = choose_times(batches, insist_on_times)
     times = times_of(batches, readings)
-    keys = np.concatenate(
-        [_renumber(one.keys, rank) for one, rank in zip(batches, ranks, strict=False)]
-    )
+    ranked = list(zip(batches, ranks, strict=False))
+    own = [(rank, one.node_table) for one, rank in ranked if one.node_table]
+    nodes = settle_nodes(ids, node_pieces, own, [batch.origin for batch in batches])
+    keys = np.concatenate([_renumber(one.keys, nodes.moved[rank]) for one, rank in ranked])
     listed = len(keys)
     if respelled:  # Two spellings of one id may have been joined by an edge.
         is_edge = (keys >> 32) != (keys & 0xFFFFFFFF)
@@ -42,9 +45,13 @@ def join(batches: Sequence[Batch], *, insist_on_times: bool) -> EdgeList:
     distinct, firsts = deduplicate(keys, None if times is None else {NUMBER: times})
     dropped = {"self_loops": listed - len(keys), "repeats": len(keys) - len(distinct)}
     edges = unpack(distinct)
-    degrees = partial(np.bincount, edges.ravel(), minlength=len(ids))
-    said = account(batches, ids, len(edges), degrees, dropped, respelled, time_notes)
-    return EdgeList(NodeIds(ids), edges, firsts[NUMBER] if firsts else None, *said)
+
+    def degrees() -> Array:
+        return np.bincount(edges.ravel(), minlength=len(nodes.ids)).take(nodes.moved)
+
+    said = account(batches, ids, len(edges), degrees, dropped, respelled, time_notes + nodes.notes)
+    times = firsts[NUMBER] if firsts else None
+    return EdgeList(NodeIds(nodes.ids), edges, times, *said, node_table=nodes.table)
 
 
 def name_of(batches: Sequence[Batch]) -> str:
@@ -93,7 +100,7 @@ def account(
     degrees: Callable[[], Array],
     dropped_in_joining: Mapping[str, int],
     respelled: Sequence[str],
-    time_notes: Sequence[str],
+    last_notes: Sequence[str],
 ) -> tuple[dict[str, int], tuple[str, ...]]:
     """What was dropped, and the notes for the user. Raises if the whole input makes no sense."""
     origins = list(dict.fromkeys(batch.origin for batch in batches))
@@ -113,7 +120,7 @@ def account(
     if edge_count > 1:
         notes += checks.check_first_rows(origins, NodeIds(ids), degrees)
     return {kind: dropped[kind] for kind in DROPPED} | +dropped, tuple(
-        dict.fromkeys([*notes, *time_notes])
+        dict.fromkeys([*notes, *last_notes])
     )
 
 

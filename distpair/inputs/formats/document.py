@@ -14,7 +14,7 @@ from distpair.arrays import from_numpy, from_strings
 from distpair.errors import InputError
 from distpair.inputs.formats.content import require_decoded
 from distpair.inputs.rows import ReadRequest, Rows
-from distpair.inputs.sources.objects import graph_rows
+from distpair.inputs.sources.graphs import GraphNodes, graph_rows, node_attributes
 
 Key = str | int
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,18}")
@@ -30,11 +30,17 @@ class Document:
     remarks: list[str]
     """Its format, and whatever else the user should know of how it was read."""
     labels: dict[Key, Key | None] = field(default_factory=dict)
+    described: dict[Key, dict[str, Any]] = field(default_factory=dict)
+    """Each node's attributes."""
+    node_defaults: dict[str, Any] = field(default_factory=dict)
     sources: list[Key] = field(default_factory=list)
     targets: list[Key] = field(default_factory=list)
     attributes: dict[str, dict[int, Any]] = field(default_factory=dict)
     """The values of each attribute, by edge. They are kept only if one may be wanted as a time."""
     dropped: Counter[str] = field(default_factory=Counter)
+
+    def describe_node(self, key: Key, attributes: Mapping[str, Any]) -> None:
+        self.described.setdefault(key, {}).update(attributes)
 
     def add_edge(self, source: Key, target: Key, attributes: Mapping[str, Any]) -> None:
         self.sources.append(source)
@@ -78,7 +84,7 @@ class Document:
         count = len(self.sources)
         first, *others = graph_rows(
             self.name,
-            ids,
+            GraphNodes(ids, self._node_attributes(keys, names, is_typed)),
             [ids.take(from_numpy(end)) for end in ends],
             list(self.attributes),
             lambda name: list(map(self.attributes[name].get, range(count))),
@@ -86,6 +92,23 @@ class Document:
             [*remarks, naming],
         )
         return [replace(first, dropped=self.dropped), *others]
+
+    def _node_attributes(
+        self, keys: list[Key], names: Sequence[Key], is_typed: bool
+    ) -> dict[str, pa.Array]:
+        records = [self.node_defaults | self.described.get(key, {}) for key in keys]
+        for key, record in zip(keys, records, strict=True):
+            record.pop("id", None)
+            if (label := self.labels.get(key)) is not None and label not in record.values():
+                record["label"] = label
+            # The edges of another file, or the user, may prefer the keys that labels replaced.
+            if names is not keys and (self.request.is_node_table or self._has_id_column):
+                record["id"] = key
+        return node_attributes(self.name, records, self.request, is_typed=is_typed)
+
+    @property
+    def _has_id_column(self) -> bool:
+        return self.request.options.node_id_column is not None
 
     def _names(self, keys: list[Key], keys_are_names: bool) -> tuple[Sequence[Key], str]:
         labels = [self.labels.get(key) for key in keys]

@@ -36,6 +36,7 @@ def read(file: File, request: ReadRequest) -> list[Rows]:
                 raise problem(offset, "this node has no id: give it one")
             if document.labels.setdefault(key, label) != label:
                 raise problem(offset, f"two nodes have the id {key[:60]}: give each its own")
+            document.describe_node(key, values)
         elif path == ["graph", "edge"]:
             source, target = values.pop("source", ""), values.pop("target", "")
             if not (source and target):

@@ -15,8 +15,14 @@ from distpair.inputs.columns import Schema
 from distpair.inputs.files import File
 from distpair.inputs.formats.content import line_blocks, require_decoded
 from distpair.inputs.rows import Places, ReadRequest, Rows
-from distpair.inputs.sources.objects import column_array, settle_columns, time_array
-from distpair.inputs.sources.tables import constant, rows_of
+from distpair.inputs.sources.objects import settle_columns
+from distpair.inputs.sources.tables import (
+    cell_array,
+    column_array,
+    constant,
+    lenient_array,
+    rows_of,
+)
 
 Block = tuple[Sequence[int], list[Any]]
 """Rows, after the number of each."""
@@ -83,10 +89,11 @@ def table_rows(
             _require_ids(own[at], places)
         if request.ends == 2 and own.keys() >= set(columns.ends):
             _require_some_id(records, [own[at] for at in columns.ends], places)
+        other_array = cell_array if request.is_node_table else lenient_array
         arrays = [
             constant([*keys.values()][at - len(fields)], len(records))
             if at not in own
-            else (column_array if at in columns.ends else time_array)(own[at], name)
+            else (column_array if at in columns.ends else other_array)(own[at], name)
             for at in columns.taken
         ]
         rows = rows_of(origin, places, columns, arrays)

@@ -34,6 +34,7 @@ class _Reader:
         self.path: list[str] = []
         self.titles: dict[str, str] = {}  # of the attributes, by their ids
         self.graphs = 0
+        self._text: list[str] = []
 
     def read(self) -> list[Rows]:
         content = whole_bytes(self.file)
@@ -107,8 +108,8 @@ class _GraphMl(_Reader):
     def __init__(self, file: File, request: ReadRequest) -> None:
         super().__init__(file, request)
         self._nodes: list[tuple[str, dict[str, str]]] = []  # the open ones, and their labels
-        self._text: list[str] = []
-        self._key = ""
+        self._key = self._domain = ""
+        self._drawings: set[str] = set()  # yEd's keys
         self._data_depth = 0  # Within <data>, a program may write any elements.
 
     def start(self, tag: str, parent: str, attributes: Attributes) -> None:
@@ -118,6 +119,11 @@ class _GraphMl(_Reader):
         elif tag == "key":
             key = attributes.get("id", "")
             self.titles[key] = attributes.get("attr.name") or attributes.get("yfiles.type", key)
+            self._key, self._domain = self.titles[key], attributes.get("for", "all")
+            if "yfiles.type" in attributes:
+                self._drawings.add(self._key)
+        elif tag == "default" and parent == "key":
+            self._data_depth, self.parser.CharacterDataHandler = len(self.path), self._text.append
         elif tag == "data":
             key = attributes.get("key", "")
             self._key, self._data_depth = self.titles.get(key, key), len(self.path)
@@ -138,6 +144,10 @@ class _GraphMl(_Reader):
                 self.document.describe_last_edge(self._key, text)
             elif self.path[-1] == "node" and self._nodes:
                 self._nodes[-1][1][self._key.lower()] = text
+                if self._key not in self._drawings:
+                    self.document.describe_node(self._nodes[-1][0], {self._key: text})
+            elif tag == "default" and self._domain in ("node", "all"):
+                self.document.node_defaults[self._key] = text
             self._text.clear()
             self._data_depth, self.parser.CharacterDataHandler = 0, None
         elif self._data_depth:
@@ -160,25 +170,42 @@ class _Gexf(_Reader):
     def __init__(self, file: File, request: ReadRequest) -> None:
         super().__init__(file, request)
         self._is_of_edges = False
+        self._node_titles: dict[str, str] = {}
+        self._node = self._title = ""  # the last that opened
 
     def start(self, tag: str, parent: str, attributes: Attributes) -> None:
         if tag == "node" and parent == "nodes":
-            self.document.labels[self.required(attributes, "id")] = attributes.get("label")
+            self._node = self.required(attributes, "id")
+            self.document.labels[self._node] = attributes.get("label")
         elif tag == "edge" and parent == "edges":
             named = {key: attributes[key] for key in ("weight", "label") if key in attributes}
             self.add_edge(attributes, named)
             self._date(attributes)
         elif tag == "attributes":
             self._is_of_edges = attributes.get("class") == "edge"
-        elif tag == "attribute" and self._is_of_edges:
+        elif tag == "attribute":
             key = attributes.get("id", "")
-            self.titles[key] = attributes.get("title", key)
+            self._title = attributes.get("title", key)
+            (self.titles if self._is_of_edges else self._node_titles)[key] = self._title
+        elif tag == "default" and parent == "attribute":
+            self.parser.CharacterDataHandler = self._text.append
+        elif tag == "attvalue" and self.path[-4:-2] == ["nodes", "node"]:
+            key = attributes.get("for") or attributes.get("id", "")
+            title = self._node_titles.get(key, key)
+            self.document.describe_node(self._node, {title: attributes.get("value")})
         elif self.path[-4:-2] == ["edges", "edge"]:
             if tag == "attvalue":
                 key = attributes.get("for") or attributes.get("id", "")
                 self.document.describe_last_edge(self.titles.get(key, key), attributes.get("value"))
             elif tag in ("spell", "slice"):
                 self._date(attributes)
+
+    def end(self, tag: str) -> None:
+        if tag == "default" and self.path[-1] == "attribute":
+            if not self._is_of_edges:
+                self.document.node_defaults[self._title] = "".join(self._text).strip()
+            self._text.clear()
+            self.parser.CharacterDataHandler = None
 
     def _date(self, attributes: Attributes) -> None:
         listed = re.search(

@@ -9,7 +9,7 @@ from distpair.inputs.files import File
 from distpair.inputs.formats import json_lines
 from distpair.inputs.formats.content import whole_text
 from distpair.inputs.formats.document import Document, Key
-from distpair.inputs.rows import ReadRequest, Rows
+from distpair.inputs.rows import ReadRequest, Rows, not_a_list
 
 _LINKS = ("links", "edges")
 _IDS = ("id", "key")
@@ -26,8 +26,8 @@ def read(file: File, request: ReadRequest) -> Iterable[Rows]:
     graph = _graph_within(file.name, value)
     if graph is None:
         return _table(file, value, request)
-    if request.ends == 1:
-        raise InputError(f"{file.name} is a network: give a list with one node to a line")
+    if request.ends == 1 and not request.is_node_table:
+        raise not_a_list(file.name, "a network", request)
     document = Document(file.name, request, ["node-link JSON"])
     nodes = _nodes(graph.get("nodes") or [], file.name)
     links = [_contents(link) for link in _links(graph, nodes)]
@@ -38,7 +38,8 @@ def read(file: File, request: ReadRequest) -> Iterable[Rows]:
     named = _referred_to(document, ends, keys, labels, is_old=is_old)
     # 1 and "1" are one node, as they are in JavaScript.
     spelling = {str(key): key for key in (*ends, *named)}
-    for key, label in zip(named, labels, strict=True):
+    for key, label, node in zip(named, labels, nodes, strict=True):
+        document.describe_node(spelling[str(key)], node)
         if document.labels.setdefault(spelling[str(key)], label) != label:
             raise InputError(f"{file.name} has two nodes with the id {key!r}: give each its own")
     for source, target, attributes in zip(ends[::2], ends[1::2], described, strict=True):
@@ -75,7 +76,14 @@ def _graph_within(name: str, value: Any) -> Mapping[str, Any] | None:
 def _table(file: File, value: Any, request: ReadRequest) -> Iterable[Rows]:
     """A list of rows; or columns by name, as pandas writes them; or one row."""
     name = file.name
-    if isinstance(value, dict) and usual.find_pair(dict(enumerate(value))):
+    if request.is_node_table and isinstance(value, dict) and "nodes" in value:
+        value = _nodes(value["nodes"], name)
+    is_columns = isinstance(value, dict) and (
+        any(map(usual.is_node_key, value))
+        if request.is_node_table
+        else usual.find_pair(dict(enumerate(value)))
+    )
+    if is_columns:
         columns = list(value.values())
         if all(isinstance(one, dict) and one.keys() == columns[0].keys() for one in columns):
             is_indexed = all(map(str.isdecimal, columns[0]))

@@ -3,9 +3,8 @@
 import pkgutil
 from collections.abc import Iterable
 
-from distpair.errors import InputError
 from distpair.inputs.files import File
-from distpair.inputs.rows import ReadRequest, Rows
+from distpair.inputs.rows import ReadRequest, Rows, not_a_list
 
 _TABLES = {
     "json-lines": "json_lines:read",
@@ -13,11 +12,13 @@ _TABLES = {
     "xlsx": "spreadsheets:read",
     "ods": "spreadsheets:read",
 }
-_NETWORKS = {
+_DOCUMENTS = {
     "graphml": "markup:read_graphml",
     "gexf": "markup:read_gexf",
     "gml": "gml:read",
     "pajek": "pajek:read",
+}
+_NETWORKS = _DOCUMENTS | {
     "dimacs": "numbered:read_dimacs",
     "metis": "numbered:read_metis",
     "adjacency-list": "adjacency_list:read",
@@ -26,8 +27,9 @@ _READERS = _TABLES | _NETWORKS
 
 
 def read_format(format: str, file: File, request: ReadRequest) -> Iterable[Rows]:
-    if request.ends == 1 and format in _NETWORKS:
-        raise InputError(f"{file.name} is a network: give a list with one node to a line")
+    describes_nodes = request.is_node_table and format in _DOCUMENTS
+    if request.ends == 1 and format in _NETWORKS and not describes_nodes:
+        raise not_a_list(file.name, "a network", request)
     reader = pkgutil.resolve_name(f"distpair.inputs.formats.{_READERS[format]}")
     rows: Iterable[Rows] = reader(file, request)
     return rows

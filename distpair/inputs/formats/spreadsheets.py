@@ -7,9 +7,10 @@ written out as text, and the text reader finds its layout.
 import io
 import re
 import zipfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from datetime import date
+from itertools import chain
 from typing import Any
 
 from distpair.errors import DistpairError, InputError
@@ -23,6 +24,7 @@ MAX_CELLS = 2**25
 """In the rectangle that holds a sheet's values: calamine aborts if it cannot allocate them."""
 _KEPT_DIGITS = 15
 _EDGE_SHEETS = {"edge", "edges", "edgelist", "links", "connections", "ties", "interactions"}
+_NODE_SHEETS = {"node", "nodes", "nodelist", "vertices", "elements"}
 
 Sheet = list[list[Any]]
 
@@ -43,7 +45,7 @@ def read(file: File, request: ReadRequest) -> Iterator[Rows]:
     options = request.options.replace(separator="tab", encoding=None)
     as_text = replace(request, options=options, sibling=None)
     for rows in reading.read(replace(file, content=text, size=len(text)), as_text, 0, None):
-        for end in rows.ends if altered else ():
+        for end in _id_columns(rows, request) if altered else ():
             for row, cell in enumerate(end.to_pylist()):
                 if cell in altered:
                     raise InputError(
@@ -53,6 +55,16 @@ def read(file: File, request: ReadRequest) -> Iterator[Rows]:
         notes = [note.replace("separated by tabs; ", "") for note in rows.origin.notes] or [""]
         origin = replace(rows.origin, notes=(f"{remark}; {notes[0]}".rstrip("; "), *notes[1:]))
         yield replace(rows, origin=origin)
+
+
+def _id_columns(rows: Rows, request: ReadRequest) -> Sequence[Any]:
+    """Of a node table, those that are named as ids, or else the first."""
+    named = [
+        column
+        for name, column in zip(rows.origin.columns, rows.others, strict=False)
+        if usual.is_node_key(name) or name == request.options.node_id_column
+    ]
+    return rows.ends or named or rows.others[:1]
 
 
 def _sheets(name: str, content: bytes) -> dict[str, Sheet]:
@@ -121,22 +133,34 @@ def _require_few_cells(name: str, height: int, width: int) -> None:
 
 
 def _choose(name: str, sheets: dict[str, Sheet], request: ReadRequest) -> str:
-    """The only sheet, or the only one that is named, headed or shaped as an edge list is."""
+    """The only sheet, or the only one that is named, headed or shaped as the wanted table is."""
     given = {request.options.source_column, request.options.target_column}
     headers = {
         title: [list(map(_text, row)) for row in sheet[:10]] for title, sheet in sheets.items()
     }
-    for fits in (
-        lambda title: True,
-        lambda title: any(given <= set(row) for row in headers[title]),
-        lambda title: request.ends == 2 and not _EDGE_SHEETS.isdisjoint(usual.words(title)),
-        lambda title: any(usual.find_pair(dict(enumerate(row))) for row in headers[title]),
-        lambda title: sum(sum(one != "" for one in row) > 1 for row in sheets[title]) > 1,
-    ):
-        found = list(filter(fits, sheets))
-        if len(found) == 1 and (request.ends == 2 or len(sheets) == 1):
+    pairs = {
+        title: any(usual.find_pair(dict(enumerate(row))) for row in rows)
+        for title, rows in headers.items()
+    }
+    tests: list[Callable[[str], bool]] = []
+    remedy = "save one"
+    if request.is_node_table:
+        remedy = "name one of them Nodes, or save it"
+        tests = [
+            lambda title: not _NODE_SHEETS.isdisjoint(usual.words(title)),
+            lambda title: not pairs[title] and any(map(usual.is_node_key, chain(*headers[title]))),
+        ]
+    elif request.ends == 2:
+        remedy = "name one of them Edges, or save it"
+        tests = [
+            lambda title: any(given <= set(row) for row in headers[title]),
+            lambda title: not _EDGE_SHEETS.isdisjoint(usual.words(title)),
+            pairs.__getitem__,
+            lambda title: sum(sum(one != "" for one in row) > 1 for row in sheets[title]) > 1,
+        ]
+    for found in (list(sheets), *(list(filter(fits, sheets)) for fits in tests)):
+        if len(found) == 1:
             return found[0]
-    remedy = "name one of them Edges, or save it" if request.ends == 2 else "save one"
     raise InputError(
         f"{name}: cannot tell which of its sheets ({', '.join(map(repr, sheets))}) to read: "
         f"{remedy} as a file of its own"

@@ -1,7 +1,7 @@
 """Inputs that are already in memory. No library is imported to find out whose they are."""
 
 import sys
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence, Sized
 from dataclasses import dataclass, replace
 from functools import partial
 from numbers import Integral, Real
@@ -10,13 +10,12 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from distpair.arrays import from_numpy, from_strings
 from distpair.errors import InputError
-from distpair.inputs.columns import Columns, Schema, choose_columns, choose_time, describe
-from distpair.inputs.evidence import Cells
-from distpair.inputs.rows import Origin, Places, ReadRequest, Rows, no_rows
+from distpair.inputs.columns import Columns, Schema, choose_columns, describe
+from distpair.inputs.rows import Origin, ReadRequest, Rows, no_rows
+from distpair.inputs.sources.graphs import graph_rows, igraph_rows, networkx_rows
 from distpair.inputs.sources.matrices import matrix_rows
-from distpair.inputs.sources.tables import BATCH_ROWS, plain, rows_of, sample_of, schema_of
+from distpair.inputs.sources.tables import batched, cell_array, column_array, sample_of, schema_of
 from distpair.storage.urls import redact
 
 
@@ -34,11 +33,15 @@ def is_list_of_rows(values: Sequence[Any], request: ReadRequest) -> bool:
     if request.known is not None:
         return True
     first = next(iter(values), None)
+    if request.is_node_table and isinstance(first, Mapping):
+        return True
     return isinstance(first, list | tuple | Real) or getattr(first, "ndim", None) == 1
 
 
 def open_object(value: Any, request: ReadRequest) -> tuple[str, list[Any], int]:
     """The object's name in messages, its pieces, and their size if that is known."""
+    if request.is_node_table:
+        value = _as_node_table(value)
     if _is_a(value, "dask.dataframe", "DataFrame"):
         from dask.delayed import delayed
 
@@ -51,13 +54,35 @@ def open_object(value: Any, request: ReadRequest) -> tuple[str, list[Any], int]:
     return name, [HeldPiece(request, [rows]) for rows in batches or [no_rows(name, request)]], size
 
 
+def _as_node_table(value: Any) -> Any:
+    """Records as columns, and an index that may hold the ids as a column."""
+    if _is_a(value, "dask.dataframe", "DataFrame"):
+        value = value.compute()
+    if _is_a(value, "pandas", "Series"):
+        value = value.to_frame()
+    if _is_a(value, "pandas", "DataFrame") and value.index.names == [None]:
+        return value.rename_axis("__index_level_0__")
+    if isinstance(value, list | tuple) and all(isinstance(one, Mapping) for one in value):
+        keys = dict.fromkeys(key for record in value for key in record)
+        return {str(key): [record.get(key) for record in value] for key in keys}
+    is_columns = not isinstance(value, Mapping) or all(
+        isinstance(one, Sized) and not isinstance(one, str | Mapping) for one in value.values()
+    )
+    if not is_columns or hasattr(value, "tocoo"):
+        raise InputError(
+            f"nodes cannot be this {type(value).__name__}: give a path, a table, columns by name "
+            'as in {"id": [1, 2], "label": ["a", "b"]}, a list of records, or a NetworkX graph'
+        )
+    return value
+
+
 def _batches(value: Any, request: ReadRequest) -> tuple[str, list[Rows]]:
     if _is_a(value, "pandas", "DataFrame"):
         return "the pandas table", _frame(value, "the pandas table", request)
     if _is_a(value, "networkx", "Graph"):
-        return "the NetworkX graph", _networkx(value, "the NetworkX graph", request)
+        return "the NetworkX graph", networkx_rows(value, "the NetworkX graph", request)
     if _is_a(value, "igraph", "Graph"):
-        return "the igraph graph", _igraph(value, "the igraph graph", request)
+        return "the igraph graph", igraph_rows(value, "the igraph graph", request)
     if _is_a(value, "polars", "LazyFrame"):
         value = _collected(value)
     if _is_a(value, "polars", "Series") and not value.dtype.is_nested():
@@ -118,7 +143,7 @@ def _partition(number: int, request: ReadRequest, frame: Any) -> HeldPiece:
 
 
 def _frame(frame: Any, name: str, request: ReadRequest) -> list[Rows]:
-    if len(frame) > 1 and _is_adjacency(frame):
+    if len(frame) > 1 and not request.is_node_table and _is_adjacency(frame):
         raise InputError(
             f"{name} has the same labels on its rows and its columns, as an adjacency matrix has: "
             "give that as networkx.from_pandas_adjacency(table)"
@@ -148,7 +173,8 @@ def _sequence(values: Any, name: str, request: ReadRequest) -> list[Rows]:
         ends = list(np.asarray(values) if isinstance(values, np.ndarray) else values)
         return graph_rows(name, None, ends, [], list, request, ["2 × E, an edge to a column"])
     if isinstance(values, np.ndarray) and values.ndim == 2:
-        if values.shape[1] > 4 or (values.shape[1] > 2 and np.isin(values, (0, 1)).all()):
+        is_wide = values.shape[1] > 4 or (values.shape[1] > 2 and np.isin(values, (0, 1)).all())
+        if is_wide and not request.is_node_table:
             raise InputError(
                 "a NumPy array is taken for rows of edges: "
                 "give an adjacency matrix as scipy.sparse.csr_array(matrix)"
@@ -160,9 +186,11 @@ def _sequence(values: Any, name: str, request: ReadRequest) -> list[Rows]:
         return []
     if request.ends == 1 and not any(widths):
         return _take(Schema(name, 1), [rows], request)
+    most, wanted = (1, "a node id") if request.ends == 1 else (4, "a pair of ids like the others")
+    if request.is_node_table:
+        most, wanted = widths[0] or 0, "a row like the first"
     for at, width in enumerate(widths):
-        if width != widths[0] or not width or width < request.ends or width > request.ends**2:
-            wanted = "a node id" if request.ends == 1 else "a pair of ids like the others"
+        if width != widths[0] or not width or not request.ends <= width <= most:
             raise InputError(f"{name}, row {at + 1}: {rows[at]!r} is not {wanted}")
     return _take(Schema(name, len(rows[0])), list(zip(*rows, strict=True)), request)
 
@@ -194,86 +222,6 @@ def _is_edge_index(values: Any, request: ReadRequest) -> bool:
     return len(late) > 1 and (is_dense or not early.isdisjoint(late))
 
 
-def _networkx(graph: Any, name: str, request: ReadRequest) -> list[Rows]:
-    if len({str(node) for node in graph}) < len(graph):
-        raise InputError(f"{name} has nodes that read the same, as 1 and '1' do: relabel them")
-    edges = list(graph.edges(data=True))
-    keys = {str(key): key for _, _, data in edges for key in data}
-    return graph_rows(
-        name,
-        column_array(list(graph), name),
-        [[edge[end] for edge in edges] for end in (0, 1)],
-        list(keys),
-        lambda key: [data.get(keys[key]) for _, _, data in edges],
-        request,
-    )
-
-
-def _igraph(graph: Any, name: str, request: ReadRequest) -> list[Rows]:
-    nodes, naming = from_numpy(np.arange(graph.vcount())), "nodes numbered from 0"
-    if graph.is_named():
-        names = graph.vs["name"]
-        if len({str(one) for one in names if one not in (None, "")}) == len(names):
-            nodes, naming = column_array(names, name), "nodes named by their attribute 'name'"
-        else:
-            naming += ", as their names are missing or shared"
-    edges = np.array(graph.get_edgelist(), np.int64).reshape(-1, 2)
-    ends = [nodes.take(from_numpy(end)) for end in edges.T]
-    attributes = graph.es.attributes()
-    return graph_rows(name, nodes, ends, attributes, graph.es.__getitem__, request, [naming])
-
-
-def graph_rows(
-    name: str,
-    nodes: pa.Array | None,
-    ends: Sequence[Any],
-    attributes: Sequence[str],
-    values_of: Callable[[str], Sequence[Any]],
-    request: ReadRequest,
-    remarks: Sequence[str] = (),
-) -> list[Rows]:
-    """At least one batch of a graph, whose endpoints are known. An attribute may be the time."""
-    time = _time_attribute(name, attributes, values_of, request) if len(ends[0]) else None
-    ignored = tuple(repr(one) for one in attributes if one != time)
-    clauses = [*remarks, *[f"times from the attribute {time!r}"] * (time is not None)]
-    if ignored:
-        shown = ", ".join([*ignored[:12], *["..."] * (len(ignored) > 12)])
-        clauses.append(f"ignored the edge attribute{'s' * (len(ignored) > 1)} {shown}")
-    arrays = [column_array(end, name) for end in ends]
-    origin = Origin(name, ("; ".join(clauses) or "nodes named by their ids",), ignored)
-    if time is not None:
-        arrays.append(time_array(values_of(time), name))
-    columns = Columns((0, 1), None if time is None else 2)
-    first, *others = _batched(origin, "edge", columns, arrays) or [
-        replace(no_rows(name, request), origin=origin)
-    ]
-    return [replace(first, nodes=nodes), *others]
-
-
-def _time_attribute(
-    name: str,
-    attributes: Sequence[str],
-    values_of: Callable[[str], Sequence[Any]],
-    request: ReadRequest,
-) -> str | None:
-    """As for a table of the endpoints and then the attributes."""
-
-    def sample() -> list[Cells]:
-        return [("", "", *row) for row in sample_of(list(map(values_of, attributes)))]
-
-    names = ["source node", "target node", *attributes]
-    column = choose_time(Schema(name, len(names), names, sample=sample), request, (0, 1))
-    return None if column is None else names[column]
-
-
-def time_array(values: Any, name: str) -> pa.Array:
-    """Values of mixed types become text, so that what is no time is found with the other faults."""
-    try:
-        return plain(pa.array(values, from_pandas=True), name)
-    except (pa.ArrowException, OverflowError, TypeError, UnicodeError):
-        return from_strings(["" if one is None else str(one) for one in values])
-
-
 def settle_columns(
     schema: Schema, values: Sequence[Any], request: ReadRequest, *remarks: str
 ) -> tuple[Columns, Origin]:
@@ -285,37 +233,8 @@ def settle_columns(
 def _take(schema: Schema, values: Sequence[Any], request: ReadRequest) -> list[Rows]:
     """Batches of the chosen columns. The others are never converted, so they may hold anything."""
     columns, origin = settle_columns(schema, values, request)
-    arrays = [column_array(values[column], schema.name) for column in columns.taken]
+    convert = cell_array if request.is_node_table else column_array
+    arrays = [convert(values[column], schema.name) for column in columns.taken]
     if len({len(array) for array in arrays}) > 1:
         raise InputError(f"{schema.name} has columns of different lengths")
-    return _batched(origin, "row", columns, arrays)
-
-
-def _batched(origin: Origin, unit: str, columns: Columns, arrays: Sequence[pa.Array]) -> list[Rows]:
-    return [
-        rows_of(
-            origin,
-            Places(origin.name, unit, first=start + 1),
-            columns,
-            # A slice would be pickled with the whole of its buffer, so each is copied.
-            [pa.concat_arrays([array.slice(start, BATCH_ROWS)]) for array in arrays],
-        )
-        for start in range(0, len(arrays[0]), BATCH_ROWS)
-    ]
-
-
-def column_array(values: Any, name: str) -> pa.Array:
-    if isinstance(values, pa.Array | pa.ChunkedArray):
-        return plain(values, name)
-    if isinstance(values, np.ndarray) and values.dtype.kind in "iuf" and values.dtype.isnative:
-        return from_numpy(values)
-    try:
-        return plain(pa.array(values, from_pandas=True), name)
-    except (pa.ArrowException, OverflowError, TypeError, UnicodeError):
-        pass  # Integers among strings, or beyond int64: all become text.
-    for at, value in enumerate(values):
-        if not (isinstance(value, str | int | np.integer) or value is None or value != value):
-            raise InputError(
-                f"{name}, row {at + 1}: {value!r} is neither an integer nor a string: convert it"
-            )
-    return from_strings(["" if one is None or one != one else str(one) for one in values])
+    return batched(origin, "row", columns, arrays)

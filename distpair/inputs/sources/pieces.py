@@ -11,7 +11,7 @@ import xxhash
 from distpair.errors import InputError
 from distpair.inputs.files import SMALL_BYTES, File
 from distpair.inputs.formats.readers import read_format
-from distpair.inputs.rows import Piece, ReadRequest, Rows, no_rows
+from distpair.inputs.rows import Piece, ReadRequest, Rows, no_rows, not_a_list
 from distpair.inputs.sources import matrices, objects
 from distpair.inputs.sources.lakes import refuse_lake_tables
 from distpair.inputs.sources.listing import list_files
@@ -30,6 +30,16 @@ class EdgeSource:
     urls: list[str]
     """The first and last file of each input: whoever reads the pieces must see these."""
     size_bytes: int
+    nodes: "EdgeSource | None" = None
+    """The node table that is given beside it."""
+
+    @property
+    def node_pieces(self) -> list[Piece]:
+        return self.nodes.pieces if self.nodes else []
+
+    @property
+    def all_urls(self) -> list[str]:
+        return self.urls + (self.nodes.urls if self.nodes else [])
 
 
 @dataclass(frozen=True)
@@ -51,6 +61,8 @@ class FilePiece:
 
     def _read(self, file: File) -> Iterator[Rows]:
         match file.format():
+            case "mat" if self.request.is_node_table:
+                raise not_a_list(file.name, "a matrix", self.request)
             case "parquet":
                 from distpair.inputs.sources import parquet  # Its import is slow for `predict`.
 
@@ -82,7 +94,7 @@ def open_source(source: Any, request: ReadRequest) -> EdgeSource:
             continue
         files, notes = list_files(one, request.options.storage_options)
         refuse_lake_tables(files)
-        if request.known is None:  # The option is for the edge list, and not for its seeds.
+        if request.is_edge_list:  # The option is for the edge list, and not for its seeds.
             files = [replace(file, given_format=request.options.format) for file in files]
         names.append(redact(absolute(one)))
         urls += [file.url for file in (files[0], files[-1]) if file.content is None]

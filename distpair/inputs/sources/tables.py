@@ -2,7 +2,13 @@
 
 import json
 from collections.abc import Sequence
+from contextlib import suppress
+from datetime import date
+from enum import Enum
+from itertools import islice
+from numbers import Number
 from typing import Any
+from uuid import UUID
 
 import numpy as np
 import pyarrow as pa
@@ -67,8 +73,70 @@ def constant(text: str, length: int) -> pa.Array:
 
 def rows_of(origin: Origin, places: Places, columns: Columns, taken: Sequence[pa.Array]) -> Rows:
     """Rows from the arrays of `columns.taken`."""
-    times = None if columns.time is None else taken[-1]
-    return Rows(origin, places, tuple(taken[: len(columns.ends)]), times)
+    arrays = iter(taken)
+    ends = tuple(islice(arrays, len(columns.ends)))
+    times = None if columns.time is None else next(arrays)
+    return Rows(origin, places, ends, times, others=tuple(arrays))
+
+
+def batched(origin: Origin, unit: str, columns: Columns, arrays: Sequence[pa.Array]) -> list[Rows]:
+    return [
+        rows_of(
+            origin,
+            Places(origin.name, unit, first=start + 1),
+            columns,
+            # A slice would be pickled with the whole of its buffer, so each is copied.
+            [pa.concat_arrays([array.slice(start, BATCH_ROWS)]) for array in arrays],
+        )
+        for start in range(0, len(arrays[0]), BATCH_ROWS)
+    ]
+
+
+def column_array(values: Any, name: str) -> pa.Array:
+    if isinstance(values, pa.Array | pa.ChunkedArray):
+        return plain(values, name)
+    if isinstance(values, np.ndarray) and values.dtype.kind in "iuf" and values.dtype.isnative:
+        return from_numpy(values)
+    try:
+        return plain(pa.array(values, from_pandas=True), name)
+    except (pa.ArrowException, OverflowError, TypeError, UnicodeError):
+        pass  # Integers among strings, or beyond int64: all become text.
+    for at, value in enumerate(values):
+        if not (isinstance(value, str | int | np.integer) or value is None or value != value):
+            raise InputError(
+                f"{name}, row {at + 1}: {value!r} is neither an integer nor a string: convert it"
+            )
+    return from_strings(["" if one is None or one != one else str(one) for one in values])
+
+
+def lenient_array(values: Any, name: str) -> pa.Array:
+    """Values of mixed types become text, so that what is amiss is found with the other faults."""
+    try:
+        return plain(pa.array(values, from_pandas=True), name)
+    except (pa.ArrowException, OverflowError, TypeError, UnicodeError):
+        return from_strings(["" if one is None else str(one) for one in values])
+
+
+def cell_array(values: Any, name: str) -> pa.Array:
+    """A column of a node table, which may hold anything."""
+    is_arrow = isinstance(values, pa.Array | pa.ChunkedArray)
+    if is_arrow or getattr(values, "dtype", "O") != "O":
+        with suppress(pa.ArrowException, InputError, TypeError, ValueError):
+            return plain(values if is_arrow else pa.array(values, from_pandas=True), name)
+    cells = values.to_pylist() if hasattr(values, "to_pylist") else list(values)
+    texts = from_strings(list(map(cell_text, cells)))
+    # Untyped, so that numbers are found to be numbers, but no string is.
+    return texts if any(isinstance(one, str) and one for one in cells) else texts.view(pa.binary())
+
+
+def cell_text(value: Any) -> str:
+    """Empty for what is missing, and for what is neither one value nor a few words."""
+    if isinstance(value, list | tuple) and all(isinstance(one, str) for one in value):
+        return ", ".join(value)
+    if isinstance(value, float | np.floating):
+        return "" if value != value else str(value).removesuffix(".0")
+    is_plain = isinstance(value, str | Number | np.bool_ | UUID | Enum)
+    return str(value) if is_plain or (isinstance(value, date) and value == value) else ""
 
 
 def plain(values: pa.Array | pa.ChunkedArray, name: str) -> pa.Array:
@@ -96,8 +164,6 @@ def plain(values: pa.Array | pa.ChunkedArray, name: str) -> pa.Array:
 
 
 def _uuids(values: pa.Array) -> pa.Array:
-    from uuid import UUID
-
     encoded = values.dictionary_encode()
     texts = from_strings([str(UUID(bytes=one)) for one in encoded.dictionary.to_pylist()])
     return texts.take(encoded.indices)

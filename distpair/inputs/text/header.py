@@ -12,7 +12,7 @@ from distpair.inputs.files import File
 from distpair.inputs.rows import ReadRequest
 from distpair.inputs.text.sample import SPACES, Line, Sample, is_date, known_ids, split
 
-_MAX_TITLES = 30
+MAX_TITLES = 30
 _NO_VALUE = re.compile(r"(?i)|n/?a|nan|null|none|nat|-?inf(inity)?|[-?.]|#.*|\\N")
 
 
@@ -43,14 +43,14 @@ def find_top(
     count, has_header = _find_start(file.name, sample.rows, rows, request)
     top = Top(sample.rows[:count], None, None, rows[count:])
     if request.options.header is not False or request.known is not None:
-        top = _with_commented_header(top, sample, separator, request)
+        top = with_commented_header(top, sample, separator, request)
     is_edge = top.names and (is_number(rows[count][0]) or request.options.header)
     if has_header and not (is_edge and not _has_names(rows[count], request)):
         return Top(top.titles, sample.rows[count], rows[count], rows[count + 1 :])
     return top
 
 
-def _with_commented_header(top: Top, sample: Sample, separator: str, request: ReadRequest) -> Top:
+def with_commented_header(top: Top, sample: Sample, separator: str, request: ReadRequest) -> Top:
     """Take names from one of the last comments, as in "# FromNodeId ToNodeId"."""
     for line in sample.comments[:-4:-1]:
         cells = split(line.text.lstrip("#% \t"), separator)
@@ -72,7 +72,7 @@ def _may_be_header(line: Line, cells: Cells, top: Top, request: ReadRequest) -> 
     """Prose has a space after each comma, and among text ids "#tag,ann,bob" could be a row."""
     if request.options.header or sum(map(usual.is_node, cells)) > 1:
         return True
-    return ", " not in line.text and (_differs(cells, top.rows) or line.text[1:2] == " ")
+    return ", " not in line.text and (differs(cells, top.rows) or line.text[1:2] == " ")
 
 
 def _find_start(
@@ -90,7 +90,7 @@ def _find_start(
     width = usual_width(rows)
     is_numeric = _mostly_numbers(rows[-max(1, len(rows) // 2) :], request.ends)
     reach = next((at for at, row in enumerate(rows) if _starts_with_number(row)), len(rows))
-    reach = min(reach, _MAX_TITLES, len(rows) - 1)
+    reach = min(reach, MAX_TITLES, len(rows) - 1)
     gap = max((at for at in range(reach + 1) if lines[at].follows_gap), default=0)
 
     def is_title(at: int) -> bool:
@@ -112,7 +112,7 @@ def _find_start(
         titles -= 1
     if is_numeric and not (gap == 1 and len(rows[0]) == width and not is_title(0)):
         titles = max(titles, gap)
-    has_header = _differs(rows[titles], rows[titles + 1 :]) if forced is None else forced
+    has_header = differs(rows[titles], rows[titles + 1 :]) if forced is None else forced
     if not (is_numeric or has_header):
         titles = gap if gap <= titles else 0
     return titles, has_header
@@ -149,7 +149,7 @@ def _has_names(row: Cells, request: ReadRequest) -> bool:
 def _heads(name: str, line: Line, row: Cells, below: Sequence[Cells], request: ReadRequest) -> bool:
     """Whether a row of usual names is a header, and not an edge such as "node1,node2"."""
     given = request.options.source_column, request.options.target_column
-    if _differs(row, below) or request.ends == 1 or row[0] == "" or set(given) & set(row):
+    if differs(row, below) or request.ends == 1 or row[0] == "" or set(given) & set(row):
         return True
     later = {cell for other in below if other != row for cell in other[2:]}
     if any(usual.is_vocabulary(cell) and cell not in later for cell in row[2:]):
@@ -168,7 +168,7 @@ def _heads(name: str, line: Line, row: Cells, below: Sequence[Cells], request: R
     return has_roles or not any(_shape(cell) in shapes for cell in row[:2])
 
 
-def _differs(row: Cells, below: Sequence[Cells]) -> bool:
+def differs(row: Cells, below: Sequence[Cells]) -> bool:
     """Whether the row has words where the rows below have numbers, dates or codes."""
     below = [other for other in below if other != row]
     if not below or any(map(is_number, row)) or any(map(is_date, row)):

@@ -13,8 +13,8 @@ from distpair.inputs.columns import Columns, Schema, choose_columns, describe
 from distpair.inputs.evidence import SAMPLE_ROWS as WIDE_ROWS
 from distpair.inputs.evidence import Cells, Evidence, is_number
 from distpair.inputs.files import File
-from distpair.inputs.rows import Origin, ReadRequest, Sibling
-from distpair.inputs.text import header, uneven
+from distpair.inputs.rows import Origin, ReadRequest, Sibling, not_a_list
+from distpair.inputs.text import header, node_tables, uneven
 from distpair.inputs.text.declarations import KONECT, MATRIX_MARKET, Declared, read_declarations
 from distpair.inputs.text.dialect import Dialect, find_repairs
 from distpair.inputs.text.records import line_offsets
@@ -57,7 +57,7 @@ def find_layout(file: File, head: bytes, more: Callable[[], bytes], request: Rea
     skipped: dict[int, str | None] = {}
     if declared.shape:
         if request.ends == 1:
-            raise InputError(f"{file.name} is a matrix: give a list with one node to a line")
+            raise not_a_list(file.name, "a matrix", request)
         skipped[sample.rows.pop(0).number] = None
     told = sample.rows and re.fullmatch(r'(?i)"?sep=([ -~\t])"?\W*', sample.rows[0].text)
     if told:  # Excel's way to name the separator.
@@ -91,6 +91,8 @@ def _separator(
 ) -> str:
     texts = [line.text for line in lines]
     given = request.options.separator_character
+    if request.is_node_table:
+        return told or node_tables.find_separator(texts, request)
     # The option is for the edge list, and a list of nodes may be separated otherwise.
     if given and (request.known is None or any(given in text for text in texts)):
         return given
@@ -110,7 +112,9 @@ def _table(
     rows = [_cells(line.text, dialect) for line in sample.rows]
     top, counts = header.Top([], None, None, rows), list[int]()
     is_ragged = dialect.separator == SPACES and (declared.format == KONECT or _by_place(request))
-    if not declared.shape:
+    if request.is_node_table:
+        top = node_tables.find_top(sample, rows, dialect.separator, request)
+    elif not declared.shape:
         top = header.find_top(file, sample, rows, dialect.separator, request)
         if declared.format != KONECT and request.known is None and not top.titles:
             top, counts = _below_counts(file.name, sample, rows, top, is_ragged, request)
@@ -130,7 +134,7 @@ def _table(
         )
     columns = sampled_columns(schema, top.rows, declared.format, request)
 
-    ends = [end for end in columns.ends if end < own.width]
+    ends = [end for end in columns.ends or (0,) if end < own.width]
     ids = [row[end] for row in top.rows for end in ends if end < len(row)]
     skipped = dialect.skipped | {line.number: "title_rows" for line in top.titles}
     dialect = replace(
@@ -228,7 +232,7 @@ def _sibling(
 
 def _by_place(request: ReadRequest) -> bool:
     given = request.options.source_column, request.options.target_column
-    return request.known is None and all(str(one).isdecimal() for one in given)
+    return request.is_edge_list and all(str(one).isdecimal() for one in given)
 
 
 def _remarks(

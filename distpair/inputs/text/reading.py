@@ -66,7 +66,7 @@ def read(file: File, request: ReadRequest, start: int, stop: int | None) -> Iter
                 rows, layout.shape, next(iter(values), None), is_first=is_first
             )
         else:
-            yield special.named_edges(rows) if len(rows.ends) < request.ends else rows
+            yield special.named_edges(rows) if 0 < len(rows.ends) < request.ends else rows
 
 
 def as_sibling(file: File, request: ReadRequest) -> Sibling | None:

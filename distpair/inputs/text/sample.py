@@ -27,7 +27,7 @@ _DATE = re.compile(
 _EMPTY_LINES = re.compile(rb"[ \t\n,;|]*\n")
 _COMMENTS = re.compile(rb"(?:[#%].*\n(?=(?:[#%].*\n){3}))*+")
 _MOST_COMMENTS = 1000
-_SEPARATORS = ("\t", ";", ",", "|", SPACES)
+SEPARATORS = ("\t", ";", ",", "|", SPACES)
 
 
 @dataclass(frozen=True)
@@ -117,7 +117,7 @@ def find_separator(rows: Sequence[str], request: ReadRequest) -> str:
         return ":"
     if request.known is None:
         return _best_separator(rows, is_number)
-    separators = (*_SEPARATORS, NO_SEPARATOR)
+    separators = (*SEPARATORS, NO_SEPARATOR)
     ids = known_ids({c for one in separators for row in rows for c in split(row, one)[:2]}, request)
     best = _best_separator(rows, ids.__contains__)
     whole, first = (sum(split(row, one)[0] in ids for row in rows) for one in (NO_SEPARATOR, best))
@@ -127,7 +127,7 @@ def find_separator(rows: Sequence[str], request: ReadRequest) -> str:
 
 def _best_separator(rows: Sequence[str], is_id: Callable[[str], bool]) -> str:
     """The separator under which the rows look most like rows of ids; on a tie, the rarer in ids."""
-    present = [one for one in _SEPARATORS if any(one in row for row in rows)]
+    present = [one for one in SEPARATORS if any(one in row for row in rows)]
     if "\t" in present and SPACES not in present:
         present.append(SPACES)
     if len(present) < 2:

@@ -16,7 +16,7 @@ from distpair.inputs.cleaning.ids import read_ids
 from distpair.inputs.cleaning.times import read_times
 from distpair.inputs.columns import no_times
 from distpair.inputs.files import File
-from distpair.inputs.rows import Origin, Places, ReadRequest, Rows
+from distpair.inputs.rows import Origin, Places, ReadRequest, Rows, not_a_list
 from distpair.inputs.sources.matrices import declared_nodes
 from distpair.inputs.text.dialect import Dialect
 from distpair.inputs.text.header import find_top
@@ -118,7 +118,7 @@ def sif_dialect(file: File, head: bytes, request: ReadRequest) -> Dialect | None
     if request.times == "required":
         raise no_times(file.name)
     if request.ends == 1:
-        raise InputError(f"{file.name} is a network: give a list with one node to a line")
+        raise not_a_list(file.name, "a network", request)
     return Dialect(
         separator, comments=comments, skipped={line.number: "title_rows"} if line else {}
     )

@@ -65,6 +65,8 @@ def sampled_columns(
 ) -> Columns:
     """The endpoints may be one column, if that holds Cytoscape's names for edges."""
     options = request.options
+    if request.is_node_table:
+        return choose_columns(schema, request)
     if request.ends == 1:
         _refuse_nodes_in_rows(schema, rows, request)
     elif options.source_column is None:

@@ -1,0 +1,65 @@
+"""The ids of a node table, spelled as the graph spells them."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from distpair.arrays import Array, from_numpy, matches
+from distpair.errors import InputError
+from distpair.graph.columns import take_or_null
+from distpair.graph.ids import NodeIds
+from distpair.inputs.cleaning.batches import SIDE_PREFIX, SIDES, on_side
+from distpair.inputs.cleaning.ids import plain_integers
+
+
+def count_known(ids: pa.Array, known: NodeIds) -> int:
+    """How many different ids are the graph's, on either side if it has two."""
+    ids = _texts(ids.drop_null().unique(), known)
+    spellings = [ids, *(on_side(ids, side) for side in SIDES if _has_sides(known))]
+    return int(np.any([known.find_all(one) >= 0 for one in spellings], axis=0).sum())
+
+
+def respelled(
+    ids: pa.Array, known: NodeIds, side: str | None, place: Callable[[int], str]
+) -> pa.Array:
+    """Strings that are equal if they name one node. Null for a new node whose side is unknown."""
+    texts = _texts(ids, known)
+    if _has_sides(known):
+        texts = _with_sides(texts, known, side, place)
+    found = take_or_null(known.values, known.find_all(texts))
+    return pc.coalesce(found.cast(pa.string()), texts)
+
+
+def like_known(texts: pa.Array, known: NodeIds) -> pa.Array:
+    """Integers, if the graph's ids are and these can be."""
+    integers = plain_integers(texts) if pa.types.is_integer(known.values.type) else None
+    return texts if integers is None else from_numpy(integers)
+
+
+def _texts(ids: pa.Array, known: NodeIds) -> pa.Array:
+    texts = ids.cast(pa.string())
+    if pa.types.is_integer(known.values.type):  # A spreadsheet's 12.0.
+        return pc.replace_substring_regex(texts, r"^(-?\d+)\.0+$", r"\1")
+    return texts
+
+
+def _has_sides(known: NodeIds) -> bool:
+    return all(str(known.values[at].as_py()).startswith(SIDES[at]) for at in (0, -1))
+
+
+def _with_sides(
+    texts: pa.Array, known: NodeIds, side: str | None, place: Callable[[int], str]
+) -> pa.Array:
+    is_bare = ~matches(texts, SIDE_PREFIX)
+    if side:
+        return pc.if_else(from_numpy(is_bare), on_side(texts, side), texts)
+    nodes: Array = np.array([known.find_all(on_side(texts, one)) for one in SIDES])
+    for row in np.flatnonzero(is_bare & (nodes >= 0).all(axis=0))[:1]:
+        id = texts[row].as_py()
+        raise InputError(
+            f"{place(row)}: {id!r} is on both sides of the bipartite graph: "
+            f"write it as {SIDES[0]}{id} or {SIDES[1]}{id}"
+        )
+    return pc.if_else(from_numpy(is_bare), take_or_null(known.values, nodes.max(axis=0)), texts)

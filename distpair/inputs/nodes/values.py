@@ -1,0 +1,63 @@
+"""A node table's cells, as text or as the values of an attribute."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from distpair.arrays import Array, from_strings, matches, to_numpy
+from distpair.graph.columns import take_or_null
+from distpair.inputs.cleaning.ids import PLAIN_INTEGER, decode
+from distpair.inputs.rows import Places
+from distpair.inputs.sources.tables import cell_text
+
+_NUMBER = r"^[-+]?((0|[1-9]\d*)(\.\d*)?|\.\d+)([eE][-+]?\d+)?$"  # 007 is a code.
+_NO_NUMBER = r"(?i)^(n/?a|nan|null|none|#n/a|\\N|-?inf)$"
+
+
+def as_text(values: pa.Array, places: Places) -> pa.Array:
+    """Strings, with null for an empty one."""
+    if pa.types.is_binary(values.type):
+        column = decode(values, places)
+        return take_or_null(column.values, column.codes)
+    if pa.types.is_floating(values.type):
+        values = _finite(values)
+    try:
+        texts = values.cast(pa.string())
+    except pa.ArrowException:
+        texts = from_strings(list(map(cell_text, values.to_pylist())))
+    return _only(texts, to_numpy(pc.binary_length(_filled(texts))) > 0)
+
+
+def as_attribute(values: pa.Array, places: Places) -> pa.Array:
+    """int64, float64 or strings. A typed column of strings stays strings."""
+    kind = values.type
+    if pa.types.is_floating(kind) or pa.types.is_decimal(kind):
+        return _finite(values)
+    texts = as_text(values, places)
+    return _inferred(texts) if pa.types.is_binary(kind) or pa.types.is_integer(kind) else texts
+
+
+def _inferred(texts: pa.Array) -> pa.Array:
+    """Among numbers, NA is a missing one. Among words, it may be Namibia."""
+    numbers = _only(texts, ~matches(_filled(texts), _NO_NUMBER))
+    given = numbers.drop_null()
+    if not len(given) or not matches(given, _NUMBER).all():
+        return texts
+    try:
+        is_whole = matches(given, PLAIN_INTEGER).all()
+        return numbers.cast(pa.int64()) if is_whole else _finite(numbers)
+    except pa.ArrowInvalid:  # Longer integers are codes, which a float would round.
+        return texts
+
+
+def _finite(values: pa.Array) -> pa.Array:
+    numbers = values.cast(pa.float64(), safe=False)
+    return _only(numbers, to_numpy(pc.and_kleene(numbers.is_valid(), pc.is_finite(numbers))))
+
+
+def _filled(texts: pa.Array) -> pa.Array:
+    return pc.coalesce(texts, from_strings([""])[0])
+
+
+def _only(values: pa.Array, kept: Array) -> pa.Array:
+    return take_or_null(values, np.where(kept, np.arange(len(values)), -1))

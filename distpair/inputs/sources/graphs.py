@@ -1,0 +1,169 @@
+"""Inputs that are graphs already, with attributes on their edges and nodes."""
+
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from distpair.arrays import from_numpy
+from distpair.errors import InputError
+from distpair.inputs.cleaning.ids import read_ids
+from distpair.inputs.columns import Columns, Schema, choose_time, find_column
+from distpair.inputs.evidence import Cells
+from distpair.inputs.nodes.columns import NodeColumns
+from distpair.inputs.rows import Origin, Places, ReadRequest, Rows, no_rows
+from distpair.inputs.sources.tables import (
+    batched,
+    cell_array,
+    column_array,
+    lenient_array,
+    sample_of,
+)
+
+_MOST_NODE_ATTRIBUTES = 256  # If each node has keys of its own, a table of all would be square.
+
+
+@dataclass(frozen=True)
+class GraphNodes:
+    ids: pa.Array
+    attributes: Mapping[str, pa.Array] = field(default_factory=dict)
+
+    def columns(self, name: str) -> NodeColumns:
+        """As a table, whose first column is the ids."""
+        names = ["node" if "id" in self.attributes else "id", *self.attributes]
+        values = [self.ids, *self.attributes.values()]
+        return NodeColumns(Schema(name, len(names), names), values, Places(name, "node"))
+
+
+def node_attributes(
+    name: str, records: Sequence[Mapping[Any, Any]], request: ReadRequest, *, is_typed: bool = True
+) -> dict[str, pa.Array]:
+    """Each node's attributes as columns, if they are wanted."""
+    if not (request.keeps_node_attributes or request.is_node_table):
+        return {}
+    counts = Counter(key for record in records for key in record)
+    kept = dict(counts.most_common(_MOST_NODE_ATTRIBUTES))
+    columns = {
+        str(key).encode(errors="replace").decode(): cell_array(
+            [record.get(key) for record in records], name
+        )
+        for key in counts
+        if key in kept
+    }
+    return {key: one if is_typed else one.view(pa.binary()) for key, one in columns.items()}
+
+
+def networkx_rows(graph: Any, name: str, request: ReadRequest) -> list[Rows]:
+    if len({str(node) for node in graph}) < len(graph):
+        raise InputError(f"{name} has nodes that read the same, as 1 and '1' do: relabel them")
+    edges = list(graph.edges(data=True))
+    keys = {str(key): key for _, _, data in edges for key in data}
+    described = node_attributes(name, list(graph.nodes.values()), request)
+    return graph_rows(
+        name,
+        GraphNodes(column_array(list(graph), name), described),
+        [[edge[end] for edge in edges] for end in (0, 1)],
+        list(keys),
+        lambda key: [data.get(keys[key]) for _, _, data in edges],
+        request,
+    )
+
+
+def igraph_rows(graph: Any, name: str, request: ReadRequest) -> list[Rows]:
+    ids, naming = from_numpy(np.arange(graph.vcount())), "nodes numbered from 0"
+    if graph.is_named():
+        names = graph.vs["name"]
+        if len({str(one) for one in names if one not in (None, "")}) == len(names):
+            ids, naming = column_array(names, name), "nodes named by their attribute 'name'"
+        else:
+            naming += ", as their names are missing or shared"
+    edges = np.array(graph.get_edgelist(), np.int64).reshape(-1, 2)
+    ends = [ids.take(from_numpy(end)) for end in edges.T]
+    nodes = GraphNodes(ids, node_attributes(name, [one.attributes() for one in graph.vs], request))
+    attributes = graph.es.attributes()
+    return graph_rows(name, nodes, ends, attributes, graph.es.__getitem__, request, [naming])
+
+
+def graph_rows(
+    name: str,
+    nodes: GraphNodes | None,
+    ends: Sequence[Any],
+    attributes: Sequence[str],
+    values_of: Callable[[str], Sequence[Any]],
+    request: ReadRequest,
+    remarks: Sequence[str] = (),
+) -> list[Rows]:
+    """At least one batch of a graph, whose endpoints are known. An attribute may be the time."""
+    if nodes and request.is_node_table:
+        table = nodes.columns(name)
+        origin = Origin(name, tuple(remarks[:1]), columns=tuple(table.schema.names or ()))
+        return [Rows(origin, table.places, (), others=tuple(table.values))]
+    time = _time_attribute(name, attributes, values_of, request) if len(ends[0]) else None
+    ignored = tuple(repr(one) for one in attributes if one != time)
+    clauses = [*remarks, *[f"times from the attribute {time!r}"] * (time is not None)]
+    if ignored:
+        shown = ", ".join([*ignored[:12], *["..."] * (len(ignored) > 12)])
+        clauses.append(f"ignored the edge attribute{'s' * (len(ignored) > 1)} {shown}")
+    arrays = [column_array(end, name) for end in ends]
+    origin = Origin(name, ("; ".join(clauses) or "nodes named by their ids",), ignored)
+    if time is not None:
+        arrays.append(lenient_array(values_of(time), name))
+    columns = Columns((0, 1), None if time is None else 2)
+    batches = batched(origin, "edge", columns, arrays) or [
+        replace(no_rows(name, request), origin=origin)
+    ]
+    return _with_nodes(batches, nodes, request) if nodes else batches
+
+
+def _with_nodes(batches: list[Rows], nodes: GraphNodes, request: ReadRequest) -> list[Rows]:
+    first, *others = batches
+    if not (nodes.attributes or request.options.node_column_flags):
+        return [replace(first, nodes=nodes.ids), *others]
+    columns, id, clauses = nodes.columns(first.origin.name), 0, []
+    if request.options.node_id_column is not None:
+        id = find_column(columns.schema, request.options.node_id_column)
+        batches = _renamed(batches, columns, id)
+        clauses.append(f"ids from {columns.title(id)}")
+    table, said = columns.table(id, request.options)
+    notes = [f"its nodes as a table: {'; '.join(clauses + said)}"] if clauses + said else []
+    origin = replace(first.origin, notes=(*first.origin.notes, *notes))
+    # Every batch has them: under --bipartite, a batch knows only the nodes of its own edges.
+    return [
+        replace(rows, origin=origin, nodes=columns.values[id], node_table=table) for rows in batches
+    ]
+
+
+def _renamed(batches: list[Rows], columns: NodeColumns, id: int) -> list[Rows]:
+    old, new = columns.values[0], columns.values[id]
+    codes = read_ids(new, columns.places).codes
+    for row in np.flatnonzero((codes < 0) | (np.bincount(codes + 1)[codes + 1] > 1))[:1]:
+        fault = "has no value" if codes[row] < 0 else "shares its value with another"
+        raise InputError(
+            f"{columns.schema.name}: the node {old[row].as_py()!r} {fault} in {columns.title(id)}, "
+            "so that cannot hold the ids: leave --node-id-column out, or choose another"
+        )
+
+    def rename(end: pa.Array) -> pa.Array:
+        return new.take(pc.index_in(end.cast(old.type), value_set=old))
+
+    return [replace(rows, ends=tuple(map(rename, rows.ends))) for rows in batches]
+
+
+def _time_attribute(
+    name: str,
+    attributes: Sequence[str],
+    values_of: Callable[[str], Sequence[Any]],
+    request: ReadRequest,
+) -> str | None:
+    """As for a table of the endpoints and then the attributes."""
+
+    def sample() -> list[Cells]:
+        return [("", "", *row) for row in sample_of(list(map(values_of, attributes)))]
+
+    names = ["source node", "target node", *attributes]
+    column = choose_time(Schema(name, len(names), names, sample=sample), request, (0, 1))
+    return None if column is None else names[column]
