@@ -49,6 +49,28 @@ def small_graphs(draw):
     return csr(graph)
 
 
+WEIGHTS = {
+    "counts": lambda rng, size: rng.zipf(2, size).clip(max=1000),
+    "four orders": lambda rng, size: 10 ** rng.uniform(-7, -3, size),
+    "twelve orders": lambda rng, size: 10 ** rng.uniform(-6, 6, size),
+    "a few heavy": lambda rng, size: np.where(
+        rng.random(size) < 0.1, 1e12, rng.uniform(1, 2, size)
+    ),
+    "a few light": lambda rng, size: np.where(
+        rng.random(size) < 0.3, 1e-12, rng.uniform(1, 2, size)
+    ),
+}
+
+
+def weighted(graph, kind, seed=0):
+    weights = WEIGHTS[kind](np.random.default_rng(seed), graph.edge_count)
+    return Csr.from_edges(graph.node_count, graph.edges(), weights)
+
+
+def weighted_graphs():
+    return st.builds(weighted, small_graphs(), st.sampled_from(list(WEIGHTS)), st.integers(0, 1000))
+
+
 def some_pairs(graph, count=20):
     """Edges, and pairs that need not be edges, in both orders."""
     rng = np.random.default_rng(graph.edge_count)

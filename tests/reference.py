@@ -6,13 +6,18 @@ PAPER_METHODS = (
     *("pairseed", "max", "mul", "trpr", "trprw"),
     *("js", "aa", "pa", "js-max", "js-mul", "aa-max", "aa-mul"),
 )
+LINK_INDICES = ("cn", "aa", "ra", "js", "pa")
 
 
 def adjacency(graph):
     matrix = np.zeros((graph.node_count, graph.node_count))
-    for u, v in graph.edges():
-        matrix[u, v] = matrix[v, u] = 1
-    return matrix
+    rows = np.repeat(np.arange(graph.node_count), np.diff(graph.indptr))
+    matrix[rows, graph.indices] = 1 if graph.weights is None else graph.weights
+    return relative(matrix)
+
+
+def relative(A):
+    return A / A[A > 0].mean() if A.any() else A
 
 
 def divide(top, bottom):
@@ -26,9 +31,9 @@ def pagerank(A, teleport, alpha):
 
 
 def trpr(A, start, alpha, iterations, weighted):
-    x = start
+    x, B = start, 1.0 * (A > 0)
     for _ in range(iterations):
-        T = A * ((A * x) @ A)
+        T = B * ((B * x) @ B)
         gamma = divide(A.sum(), T.sum()) if weighted else 1
         X = gamma * T + A
         x = alpha * X @ divide(x, X.sum(axis=1)) + (1 - alpha) * start
@@ -36,11 +41,11 @@ def trpr(A, start, alpha, iterations, weighted):
 
 
 def jaccard(A, members):
-    return divide(A @ members, np.maximum(A, members).sum(axis=1))
+    return divide(np.minimum(A, members).sum(axis=1), np.maximum(A, members).sum(axis=1))
 
 
 def adamic_adar(A, members):
-    return A @ divide(members, np.log(np.maximum(A.sum(axis=0), 1)))
+    return np.sqrt(A * members) @ divide(1, np.log(np.maximum((A > 0).sum(axis=0), 1)))
 
 
 def pair_scores(A, u, v, method, alpha=0.85, iterations=10, neighbourhood="union"):
@@ -65,19 +70,28 @@ def pair_scores(A, u, v, method, alpha=0.85, iterations=10, neighbourhood="union
 
 
 def node_scores(A, node, method, alpha=0.85, iterations=10):
-    e = np.eye(len(A))
-    star = (e[node] + A[node]) / (1 + A[node].sum())
+    e, B = np.eye(len(A)), A > 0
+    if method in LINK_INDICES:
+        paths = np.sqrt(A * A[node])
+        return {
+            "cn": paths.sum(axis=1),
+            "aa": adamic_adar(A, A[node]),
+            "ra": paths @ divide(1, B.sum(axis=0)),
+            "js": jaccard(A, A[node]),
+            "pa": A.sum(axis=0) * A[node].sum(),
+        }[method]
+    star = (e[node] + B[node]) / (1 + B[node].sum())
     if method == "trpr":
         return trpr(A, star, alpha, iterations, weighted=False)
     if method == "max":
         pairs = [pagerank(A, (e[node] + e[other]) / 2, alpha) for other in np.flatnonzero(A[node])]
         return np.max([np.zeros(len(A)), *pairs], axis=0)
-    total = max(A[node].sum(), 1) * e[node] + A[node]
+    total = max(B[node].sum(), 1) * e[node] + B[node]
     return pagerank(A, {"single": e[node], "star": star, "sum": total / total.sum()}[method], alpha)
 
 
 def candidates(A, u, v, rule="neither", targets=None):
-    mask = A[u] + A[v] < (1 if rule == "neither" else 2)
+    mask = (A[[u, v]] > 0).sum(axis=0) < (1 if rule == "neither" else 2)
     mask[[u, v]] = False
     return mask if targets is None else mask & np.isin(np.arange(len(A)), targets)
 

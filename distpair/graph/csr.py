@@ -11,7 +11,10 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from distpair.arrays import Array
-from distpair.kernels.compiling import kernel
+from distpair.errors import InputError
+from distpair.kernels.compiling import inline, kernel
+
+_WIDEST_SPREAD = 1e30  # Beyond it, the products of a few weights underflow.
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +48,59 @@ class Csr:
         return np.diff(self.indptr)
 
     @cached_property
+    def spread(self) -> float:
+        """The largest weight over the smallest."""
+        if self.weights is None or not len(self.weights):
+            return 1.0
+        least, most = float(self.weights.min()), float(self.weights.max())
+        if most > _WIDEST_SPREAD * least:
+            raise InputError(
+                f"the weights run from {least:g} to {most:g}, and the largest may be at most "
+                f"{_WIDEST_SPREAD:g} times the smallest. Give their logarithms, or their ranks."
+            )
+        return most / least
+
+    @property
+    def is_weighted(self) -> bool:
+        """Equal weights are no weights."""
+        return self.spread > 1
+
+    @cached_property
+    def relative_weights(self) -> Array:
+        """The weights over their mean. Without any it is empty, which kernels take for ones."""
+        if not self.is_weighted:
+            return np.empty(0)
+        weights = self._scaled_weights()
+        weights /= weights.mean()
+        return weights
+
+    @cached_property
+    def strengths(self) -> Array:
+        """Each node's sum of `relative_weights`; without weights, its degree."""
+        if not self.is_weighted:
+            return self.degrees
+        weights = self._scaled_weights()
+        strengths: Array = self.row_sums(weights) / weights.mean()  # Equal counts stay equal.
+        return strengths
+
+    @property
+    def divisors(self) -> Array:
+        """`strengths`, with 1 for a node that has no edge."""
+        return np.where(self.degrees > 0, self.strengths, 1)
+
+    def row_sums(self, values: Array) -> Array:
+        """Each node's sum of values that are aligned with `indices`."""
+        sums, has_edges = np.zeros(self.node_count), self.degrees > 0
+        sums[has_edges] = np.add.reduceat(values, self.indptr[:-1][has_edges], dtype=np.float64)
+        return sums
+
+    def _scaled_weights(self) -> Array:
+        """By a power of two, which rounds nothing and keeps every sum finite."""
+        assert self.weights is not None
+        scaled: Array = np.ldexp(self.weights, -np.frexp(self.weights[0])[1])
+        return scaled
+
+    @cached_property
     def components(self) -> Array:
         """Each node's component, named by its lowest node."""
         return _components(self.indptr, self.indices)
@@ -61,13 +117,11 @@ class Csr:
         upper = rows < self.indices
         return np.column_stack([rows[upper], self.indices[upper]])
 
-    def edge_weights(self) -> Array | None:
-        """Aligned with `edges`."""
-        if self.weights is None:
-            return None
+    def by_edge(self, values: Array) -> Array:
+        """Values that are aligned with `indices`, aligned with `edges`."""
         rows = np.repeat(np.arange(self.node_count, dtype=np.uint32), self.degrees)
-        weights: Array = self.weights[rows < self.indices]
-        return weights
+        aligned: Array = values[rows < self.indices]
+        return aligned
 
     def largest_component(self) -> Array:
         """A mask of the component with the most nodes; the lowest node breaks a tie."""
@@ -89,6 +143,14 @@ class Csr:
         for node, others in lost:
             kept[self.indptr[node] + np.searchsorted(self.neighbours(node), others)] = False
         return self.keeping(kept)
+
+    def strengths_without_triangles(self, u: int, v: int) -> tuple[Array, Array]:
+        """The nodes that `without_triangles_on` changes, with their strengths in this unit."""
+        common = self.common_neighbours(u, v)
+        nodes = np.append(common, [u, v]).astype(np.uint32)
+        if self.is_weighted:
+            return nodes, _kept_strengths(self.indptr, self.indices, self.relative_weights, nodes)
+        return nodes, self.degrees[nodes] - np.append(np.full(len(common), 2), [len(common)] * 2)
 
     def keeping(self, slots: Array) -> "Csr":
         """The edges in a mask over `indices`, which must hold each both ways round."""
@@ -123,6 +185,12 @@ class EdgeRows:
     @cached_property
     def _stops(self) -> Array:
         return _edges_so_far(self._graph.indptr, self._graph.indices)
+
+
+@inline
+def weight_at(weights: Array, slot: Any) -> float:
+    """An empty array stands for ones."""
+    return np.float64(weights[slot]) if len(weights) else 1.0
 
 
 @kernel
@@ -172,6 +240,18 @@ def _by_slot(indptr: Array, indices: Array, edges: Array, values: Array) -> Arra
             at = np.searchsorted(indices[indptr[node] : indptr[node + 1]], other)
             aligned[indptr[node] + at] = values[edge]
     return aligned
+
+
+@kernel
+def _kept_strengths(indptr: Array, indices: Array, weights: Array, nodes: Array) -> Array:
+    """The last two nodes lose their edges to the others. Subtracting could leave only noise."""
+    side, strengths = np.zeros(len(indptr) - 1, np.int8), np.zeros(len(nodes))
+    for at, node in enumerate(nodes):
+        side[node] = 1 if at < len(nodes) - 2 else -1
+    for at, node in enumerate(nodes):
+        for slot in range(np.uint64(indptr[node]), np.uint64(indptr[node + 1])):
+            strengths[at] += weights[slot] * (side[indices[slot]] != -side[node])
+    return strengths
 
 
 @kernel

@@ -4,6 +4,9 @@ import threading
 from collections.abc import Callable
 from typing import Any, Generic, Self, TypeVar, cast
 
+import numpy as np
+
+from distpair.arrays import Array
 from distpair.graph.csr import Csr
 from distpair.graph.node_order import NodeOrder
 from distpair.graph.split_adjacency import SplitAdjacency
@@ -38,11 +41,15 @@ class built_once(Generic[_Value]):
     def __get__(self, owner: object, _: type | None = None) -> _Value:
         if owner is None:
             return cast("_Value", self)
-        name, known = self._build.__name__, vars(owner)
-        with known.setdefault("_building", Lock()):
-            if name not in known:
-                known[name] = self._build(owner)
-        return cast("_Value", known[name])
+        return _once(owner, self._build.__name__, lambda: self._build(owner))
+
+
+def _once(owner: object, name: str, build: Callable[[], _Value]) -> _Value:
+    known = vars(owner)
+    with known.setdefault("_building", Lock()):
+        if name not in known:
+            known[name] = build()
+    return cast("_Value", known[name])
 
 
 class Indexes:
@@ -65,6 +72,28 @@ class Indexes:
     @built_once
     def adjacency(self) -> SplitAdjacency:
         return SplitAdjacency.of(self.order.graph)
+
+    def adjacency_weights(self, dtype: type[np.floating]) -> tuple[Array, Array]:
+        """The relative weights of the two halves of `adjacency`."""
+        return _once(self, f"halves of {dtype}", lambda: self._split_weights(dtype))
+
+    def target_weights(self, dtype: type[np.floating]) -> list[Array]:
+        """The relative weights of the edges to the targets of each part of `triangles`."""
+        graph = self.order.graph
+        return _once(
+            self,
+            f"targets of {dtype}",
+            lambda: [
+                part.target_weights(graph).astype(dtype, copy=False) for part in self.triangles
+            ],
+        )
+
+    def _split_weights(self, dtype: type[np.floating]) -> tuple[Array, Array]:
+        graph = self.order.graph
+        if not graph.is_weighted:
+            return np.empty(0, dtype), np.empty(0, dtype)
+        lower, upper = SplitAdjacency.arrange(graph, graph.relative_weights)
+        return lower.astype(dtype, copy=False), upper.astype(dtype, copy=False)
 
     @built_once
     def triangles(self) -> list[TriangleRows]:

@@ -39,15 +39,17 @@ class NodeOrder:
         place_of[node_at] = np.arange(len(node_at))
         indptr = np.concatenate([[0], np.cumsum(graph.degrees[node_at])])
         indices = np.empty(len(graph.indices), index_dtype(graph.node_count))
-        _renumber(graph.indptr, graph.indices, node_at, place_of, indptr.copy(), indices)
-        return cls(Csr(indptr, indices), node_at, place_of)
+        rows = graph.indptr, graph.indices, graph.relative_weights
+        weights = np.empty_like(graph.relative_weights)
+        _renumber(*rows, node_at, place_of, indptr.copy(), indices, weights)
+        return cls(Csr(indptr, indices, weights if len(weights) else None), node_at, place_of)
 
     @classmethod
     def unchanged(cls, graph: Csr) -> Self:
         """Every node in its own place, for a graph that is used too briefly to repay reordering."""
         places = np.arange(graph.node_count, dtype=np.uint32)
         indices = graph.indices.astype(index_dtype(graph.node_count), copy=False)
-        return cls(Csr(graph.indptr, indices), places, places)
+        return cls(Csr(graph.indptr, indices, graph.weights), places, places)
 
 
 def by_node(lanes: Array, place_of: Array, count: int) -> Array:
@@ -59,7 +61,7 @@ def by_node(lanes: Array, place_of: Array, count: int) -> Array:
 
 def order_bytes(graph: Csr) -> int:
     """About what the renumbered graph takes, with its split adjacency and temporaries."""
-    return 24 * graph.edge_count + 100 * graph.node_count
+    return (24 + 56 * graph.is_weighted) * graph.edge_count + 100 * graph.node_count
 
 
 def index_dtype(node_count: int) -> type[np.unsignedinteger]:
@@ -79,13 +81,23 @@ def _transpose(lanes: Array, place_of: Array, rows: Array) -> None:
 
 @kernel
 def _renumber(
-    indptr: Array, indices: Array, node_at: Array, place_of: Array, free: Array, renumbered: Array
+    indptr: Array,
+    indices: Array,
+    weights: Array,
+    node_at: Array,
+    place_of: Array,
+    free: Array,
+    renumbered: Array,
+    moved: Array,
 ) -> None:
     for place in range(len(node_at)):
         node = node_at[place]
-        for other in indices[indptr[node] : indptr[node + 1]]:
-            renumbered[free[place_of[other]]] = place
-            free[place_of[other]] += 1
+        for slot in range(np.uint64(indptr[node]), np.uint64(indptr[node + 1])):
+            row = place_of[indices[slot]]
+            renumbered[free[row]] = place
+            if len(weights):
+                moved[free[row]] = weights[slot]
+            free[row] += 1
 
 
 @kernel

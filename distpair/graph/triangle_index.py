@@ -67,6 +67,12 @@ class TriangleRows(NamedTuple):
         )
         return rows._replace(entries=_fill_rows(graph.indptr, graph.indices, higher, rows))
 
+    def target_weights(self, graph: Csr) -> Array:
+        """The graph's relative weights, aligned with `targets`."""
+        if not graph.is_weighted:
+            return graph.relative_weights
+        return _by_target(graph.indptr, graph.indices, graph.relative_weights, self)
+
     @property
     def widest(self) -> int:
         """The most groups of columns in a row."""
@@ -77,7 +83,19 @@ def index_bytes(graph: Csr, triangles: int) -> int:
     """About what the index of a graph with so many triangles takes while it is built."""
     named = 6 * graph.edge_count + 2 * GROUP * graph.node_count
     size = np.dtype(index_dtype(graph.node_count)).itemsize
-    return int(5 * triangles + named * size + 24 * graph.node_count)
+    weights = 8 * (2 * graph.edge_count + GROUP * graph.node_count) * graph.is_weighted
+    return int(5 * triangles + named * size + 24 * graph.node_count + weights)
+
+
+@kernel
+def _by_target(indptr: Array, indices: Array, weights: Array, rows: TriangleRows) -> Array:
+    aligned, towards = np.zeros(len(rows.targets)), np.zeros(len(indptr))
+    for row in range(len(rows.entry_starts) - 1):
+        for slot in range(indptr[rows.first_row + row], indptr[rows.first_row + row + 1]):
+            towards[indices[slot]] = weights[slot]
+        for slot in range(GROUP * rows.target_starts[row], GROUP * rows.target_starts[row + 1]):
+            aligned[slot] = towards[rows.targets[slot]]
+    return aligned
 
 
 @kernel

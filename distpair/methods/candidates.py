@@ -53,9 +53,9 @@ class Candidates:
 
     @built_once
     def by_degree(self) -> Array:
-        """The allowed nodes, by falling degree."""
+        """The allowed nodes, by falling degree, which is weighted if the graph is."""
         nodes = np.flatnonzero(self.allowed).astype(np.uint32)
-        return nodes[np.argsort(-self.graph.degrees[nodes], stable=True)]
+        return nodes[np.argsort(-self.graph.strengths[nodes], stable=True)]
 
     @built_once
     def _allowed_counts(self) -> tuple[Array, Array]:

@@ -1,18 +1,28 @@
 """`cn`, `aa`, `ra`, `js` and `pa` between two nodes. Each is symmetric, to the last bit."""
 
 from collections.abc import Iterator
+from functools import cache, partial
+from typing import NamedTuple
 
 import numpy as np
 
 from distpair.arrays import Array
 from distpair.graph.indexes import built_once
-from distpair.kernels.compiling import inline, kernel
+from distpair.kernels.compiling import bare_kernel, inline, kernel
 from distpair.kernels.ranking import Ranking, offer
 from distpair.methods.candidates import mark_joins
 from distpair.methods.family import Block, Family
+from distpair.methods.overlap.steps import edge_values
 
 _COMMON, _ADAMIC_ADAR, _ALLOCATION, _JACCARD, _ATTACHMENT = range(5)
 _FORMS = ("common", "adamic-adar", "allocation", "jaccard", "attachment")
+
+
+class _Index(NamedTuple):
+    form: int
+    weights: Array  # what each node adds as a common neighbour
+    values: Array  # these two as `edge_values` gives them
+    degrees: Array
 
 
 class LinkIndices(Family):
@@ -26,66 +36,85 @@ class LinkIndices(Family):
     def seconds_per_row(self, rows_per_seed: float) -> float:
         return len(self.methods) * 1e-6
 
+    def memory(self) -> tuple[int, int]:
+        return 32 * self.graph.edge_count * self.graph.is_weighted, super().memory()[1]
+
     def blocks(self, seeds: Array) -> Iterator[Block]:
         graph = self.graph
-        for method, form, weights in self._indices:
+        for method, index in self._indices.items():
             for row, seed in enumerate(seeds[:, 0]):
-                yield Block(method, row, _vector(graph.indptr, graph.indices, form, weights, seed))
+                yield Block(method, row, _vector(graph.indptr, graph.indices, index, seed))
 
     def top(self, seeds: Array, k: int) -> dict[str, Ranking]:
         graph, candidates, rankings = self.graph, self.context.candidates, {}
         common = graph.indptr, graph.indices, candidates.allowed, candidates.by_degree
-        for method, form, weights in self._indices:
+        for method, index in self._indices.items():
             ranking = Ranking.empty(len(seeds), k)
-            _top(*common, form, weights, seeds, *ranking)
+            _top(*common, index, seeds, *ranking)
             rankings[method] = ranking.sort()
         return rankings
 
     def listed(self, seeds: Array, nodes: Array) -> dict[str, Array]:
         graph = self.graph
         return {
-            method: _listed(graph.indptr, graph.indices, form, weights, seeds, nodes)
-            for method, form, weights in self._indices
+            method: _listed(graph.indptr, graph.indices, index, seeds, nodes)
+            for method, index in self._indices.items()
         }
 
     @built_once
-    def _indices(self) -> list[tuple[str, int, Array]]:
-        """Each method, its form, and what each node adds as a common neighbour."""
-        degrees = np.maximum(self.graph.degrees, 2).astype(np.float64)
+    def _indices(self) -> dict[str, _Index]:
+        graph, values = self.graph, cache(partial(edge_values, self.graph))
+        degrees, ones = np.maximum(graph.degrees, 2).astype(np.float64), np.ones(graph.node_count)
         weights = {_ADAMIC_ADAR: 1 / np.log(degrees), _ALLOCATION: 1 / degrees}
-        forms = {method: _FORMS.index(form) for method, form in self.forms.items()}
-        return [(name, one, weights.get(one, np.ones(len(degrees)))) for name, one in forms.items()]
+
+        def index(form: int) -> _Index:
+            if form == _ATTACHMENT:
+                return _Index(form, ones, ones[:0], graph.strengths.astype(np.float64))
+            return _Index(form, weights.get(form, ones), *values(normalised=form == _JACCARD))
+
+        return {method: index(_FORMS.index(form)) for method, form in self.forms.items()}
 
 
 @inline
-def _score(indptr: Array, form: int, a: int, b: int, total: float) -> float:
-    one, other = indptr[a + 1] - indptr[a], indptr[b + 1] - indptr[b]
-    if form == _ATTACHMENT:
-        return float(one * other)
-    return total / max(one + other - total, 1) if form == _JACCARD else total
+def _score(index: _Index, a: int, b: int, total: float) -> float:
+    one, other = float(index.degrees[a]), float(index.degrees[b])
+    if index.form == _ATTACHMENT:
+        return one * other
+    return total / max(one + other - total, 1) if index.form == _JACCARD else total
 
 
-@kernel
+@inline
+def _path(index: _Index, middle: int, first: int, second: int) -> float:
+    """What the path counts whose two edges are at these slots."""
+    weight: float = index.weights[middle]
+    if len(index.values):
+        one, other = index.values[first], index.values[second]
+        weight *= min(one, other) if index.form == _JACCARD else one * other
+    return weight
+
+
+@bare_kernel
 def _two_steps(
-    indptr: Array, indices: Array, weights: Array, seed: int, totals: Array, reached: Array
+    indptr: Array, indices: Array, index: _Index, seed: int, totals: Array, reached: Array
 ) -> int:
     """Add up the common neighbours in their order, and list the nodes that have any."""
     count = 0
-    for middle in indices[indptr[seed] : indptr[seed + 1]]:
-        for node in indices[indptr[middle] : indptr[middle + 1]]:
-            reached[count] = node
+    for first in range(indptr[seed], indptr[seed + 1]):
+        middle = indices[first]
+        for second in range(np.uint64(indptr[middle]), np.uint64(indptr[middle + 1])):
+            reached[count] = node = indices[second]
             count += totals[node] == 0
-            totals[node] += weights[middle]
+            totals[node] += _path(index, middle, first, second)
     return count
 
 
 @kernel
-def _vector(indptr: Array, indices: Array, form: int, weights: Array, seed: int) -> Array:
-    totals = np.zeros(len(weights))
-    if form != _ATTACHMENT:
-        _two_steps(indptr, indices, weights, seed, totals, np.empty(len(weights) + 1, np.uint32))
+def _vector(indptr: Array, indices: Array, index: _Index, seed: int) -> Array:
+    totals = np.zeros(len(index.weights))
+    if index.form != _ATTACHMENT:
+        _two_steps(indptr, indices, index, seed, totals, np.empty(len(totals) + 1, np.uint32))
     for node in range(len(totals)):
-        totals[node] = _score(indptr, form, seed, node, totals[node])
+        totals[node] = _score(index, seed, node, totals[node])
     return totals.reshape(1, -1)
 
 
@@ -95,41 +124,38 @@ def _top(
     indices: Array,
     allowed: Array,
     by_degree: Array,
-    form: int,
-    weights: Array,
+    index: _Index,
     seeds: Array,
     nodes: Array,
     scores: Array,
 ) -> None:
-    totals, reached = np.zeros(len(weights)), np.empty(len(weights) + 1, np.uint32)
-    joins = np.zeros(len(weights), np.int8)
+    totals, reached = np.zeros(len(allowed)), np.empty(len(allowed) + 1, np.uint32)
+    joins = np.zeros(len(allowed), np.int8)
     for row in range(len(seeds)):
         seed = seeds[row, 0]
         mark_joins(indptr, indices, seed, joins, 1)
-        if form == _ATTACHMENT:
+        if index.form == _ATTACHMENT:
             pool = by_degree[: nodes.shape[1] + 1 + indptr[seed + 1] - indptr[seed]]
         else:
-            pool = reached[: _two_steps(indptr, indices, weights, seed, totals, reached)]
+            pool = reached[: _two_steps(indptr, indices, index, seed, totals, reached)]
         for node in pool:
-            score, totals[node] = _score(indptr, form, seed, node, totals[node]), 0
+            score, totals[node] = _score(index, seed, node, totals[node]), 0
             if score > 0 and allowed[node] and not joins[node]:
                 offer(nodes, scores, row, node, score)
         mark_joins(indptr, indices, seed, joins, -1)
 
 
 @kernel
-def _listed(
-    indptr: Array, indices: Array, form: int, weights: Array, seeds: Array, nodes: Array
-) -> Array:
+def _listed(indptr: Array, indices: Array, index: _Index, seeds: Array, nodes: Array) -> Array:
     scores = np.empty(len(nodes))
     for row in range(len(nodes)):
-        a, b, total = seeds[row, 0], nodes[row], 0.0
-        few, many = indices[indptr[a] : indptr[a + 1]], indices[indptr[b] : indptr[b + 1]]
-        if len(few) > len(many):
+        few, many, total = seeds[row, 0], nodes[row], 0.0
+        if indptr[few + 1] - indptr[few] > indptr[many + 1] - indptr[many]:
             few, many = many, few
-        for middle in few[: 0 if form == _ATTACHMENT else len(few)]:
-            many = many[np.searchsorted(many, middle) :]
-            if len(many) and many[0] == middle:
-                total += weights[middle]
-        scores[row] = _score(indptr, form, a, b, total)
+        second, stop = indptr[many], indptr[many + 1]
+        for first in range(indptr[few], indptr[few + (index.form != _ATTACHMENT)]):
+            second += np.searchsorted(indices[second:stop], indices[first])
+            if second < stop and indices[second] == indices[first]:
+                total += _path(index, indices[first], first, second)
+        scores[row] = _score(index, few, many, total)
     return scores

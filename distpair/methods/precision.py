@@ -14,6 +14,7 @@ SMALL_GRAPH_EDGES = 2000  # Here float64 is free, and keeps the ties of symmetri
 # A float32 sum of more than some 4,000 similar terms drifts by more than the tolerance. Kernels add
 # a hub's terms in runs, and beyond this degree there are too many runs.
 _FLOAT32_DEGREE = 2**20
+_FLOAT32_SPREAD = 2**16  # of the weights: conjugate gradients are blind to errors at light nodes.
 _FLOAT32_ALPHAS = (0.1, 0.95)  # Below, scores underflow; above, 1/(1 − α) magnifies rounding.
 
 
@@ -22,6 +23,7 @@ def working_dtype(graph: Csr, options: MethodOptions) -> type[np.floating]:
         options.precision == "float32"
         and graph.edge_count > SMALL_GRAPH_EDGES
         and graph.degrees.max() <= _FLOAT32_DEGREE
+        and graph.spread <= _FLOAT32_SPREAD
         and _FLOAT32_ALPHAS[0] <= options.alpha <= _FLOAT32_ALPHAS[1]
     )
     return np.float32 if single_is_enough else np.float64

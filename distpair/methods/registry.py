@@ -79,11 +79,13 @@ METHODS = [
         "How often a random walk reaches the node, when the walk keeps restarting at the seed "
         "(personalised PageRank). The usual approach."),
     Method("sum", _NODE_PAGERANK, "mean", node_seeds=True, description=
-        "The walks from all of the seed's edges, added up. It ranks as single does."),
+        "The walks from all of the seed's edges, added up. Without weights it ranks as single "
+        "does."),
     Method("max", _NODE_PAGERANK, "maximum", node_seeds=True, description=
         "One walk from each of the seed's edges; the node gets the highest of its scores."),
     Method("star", _NODE_PAGERANK, "even", node_seeds=True, description=
-        "A walk that restarts at the seed and at its neighbours alike. It ranks as single does."),
+        "A walk that restarts at the seed and at its neighbours alike. Without weights it ranks "
+        "as single does."),
     Method("trpr", "trpr.family:StarTrpr", "plain", node_seeds=True, description=
         "The walk of star, drawn along edges that lie in triangles near the seed."),
     Method("cn", _INDICES, "common", node_seeds=True, in_paper=False, description=

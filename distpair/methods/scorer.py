@@ -18,6 +18,7 @@ from distpair.options.scoring import MethodOptions
 
 _MAPPED_BYTES_PER_EDGE = 8
 _HELD_BYTES_PER_EDGE = 40  # the edge list too, the seeds, and copies in transit
+_WEIGHT_BYTES_PER_EDGE = 48  # as given, relative, and a temporary
 _GRAPH_BYTES_PER_NODE = 40
 
 
@@ -117,6 +118,7 @@ class Scorer:
         """About how many bytes scoring takes: in each process, and in each of its threads."""
         graph = self.context.graph
         per_edge = _MAPPED_BYTES_PER_EDGE if graph.is_mapped else _HELD_BYTES_PER_EDGE
+        per_edge += _WEIGHT_BYTES_PER_EDGE * graph.is_weighted
         own = per_edge * graph.edge_count + _GRAPH_BYTES_PER_NODE * graph.node_count
         shared, private = zip(*(family.memory() for family in self.families.values()), strict=True)
         return own + sum(shared), max(private)

@@ -13,7 +13,7 @@ from distpair.methods.approximate import pagerank
 from distpair.methods.scorer import Scorer
 from distpair.options.scoring import MethodOptions
 from tests import reference
-from tests.graphs import clustered, csr, small_graphs, some_pairs
+from tests.graphs import clustered, csr, small_graphs, some_pairs, weighted, weighted_graphs
 
 METHODS = ("pairseed", "max", "mul", "trpr", "trprw")
 RULES = ("neither", "not-both")
@@ -53,14 +53,19 @@ def test_a_vanishing_epsilon_gives_the_exact_ranking(graph, options, k, restrict
     assert_exact(graph, options, k, np.arange(0, graph.node_count, 3) if restricted else None)
 
 
+@given(weighted_graphs(), any_options([1e-40], [0.85, 0.01, 0.5, 0.99]), st.integers(1, 30))
+def test_so_it_does_with_weights(graph, options, k):
+    assert_exact(graph, options, k)
+
+
 @pytest.mark.parametrize("name", AWKWARD)
 def test_so_it_does_on_awkward_graphs(name):
     assert_exact(csr(AWKWARD[name]), MethodOptions(epsilon=1e-40), 10)
 
 
+@pytest.mark.parametrize("graph", [clustered(300), weighted(clustered(300), "counts")])
 @pytest.mark.parametrize("method", METHODS)
-def test_the_error_falls_with_epsilon(method):
-    graph = clustered(300)
+def test_the_error_falls_with_epsilon(method, graph):
     A, seeds = reference.adjacency(graph), some_pairs(graph, 6)
     masks = np.array([reference.candidates(A, *seed) for seed in seeds])
     truth = masks * [reference.pair_scores(A, *seed, method) for seed in seeds]
@@ -73,7 +78,11 @@ def test_the_error_falls_with_epsilon(method):
     assert errors[-1] < 1e-5
 
 
-@given(small_graphs(), any_options([0.9, 0.05, 1e-3], [0.85, 1e-200, 1 - 1e-12]), st.booleans())
+@given(
+    small_graphs() | weighted_graphs(),
+    any_options([0.9, 0.05, 1e-3], [0.85, 1e-200, 1 - 1e-12]),
+    st.booleans(),
+)
 def test_any_epsilon_lists_reachable_candidates_in_the_order_of_the_whole_vector(
     graph, options, restricted
 ):

@@ -1,5 +1,5 @@
 import numpy as np
-from hypothesis import example, given
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from distpair.methods.pagerank.sweep import Pilot, Sweep, pilot_rows
@@ -7,11 +7,13 @@ from distpair.methods.scorer import NodeScorer, Scorer
 from distpair.options.scoring import MethodOptions
 from distpair.paper.published import NODE_METHODS
 from tests import reference
-from tests.graphs import clustered, small_graphs, some_pairs
+from tests.graphs import clustered, small_graphs, some_pairs, weighted, weighted_graphs
 from tests.reference import PAPER_METHODS
 
 TOLERANCE = {"float32": 1e-4, "float64": 1e-9}
 
+EXAMPLES = 80
+any_graphs = small_graphs() | weighted_graphs()
 any_options = st.builds(
     MethodOptions,
     alpha=st.sampled_from([0.85, 0.01, 0.5, 0.95, 0.9999]),
@@ -64,7 +66,8 @@ def sweep(scorer, seeds, k, order=lambda slabs: slabs, slab_width=16):
     }
 
 
-@given(small_graphs(), any_options, st.integers(1, 30), st.booleans())
+@settings(max_examples=EXAMPLES)
+@given(any_graphs, any_options, st.integers(1, 30), st.booleans())
 def test_rankings_keep_the_contract(graph, options, k, restricted):
     targets = np.arange(0, graph.node_count, 3) if restricted else None
     seeds = some_pairs(graph)
@@ -72,10 +75,12 @@ def test_rankings_keep_the_contract(graph, options, k, restricted):
     check(graph, seeds, scorer.top(seeds, k), options, k, targets)
 
 
-@given(small_graphs(), any_options, st.integers(1, 8), st.booleans(), st.booleans())
+@settings(max_examples=EXAMPLES)
+@given(any_graphs, any_options, st.integers(1, 8), st.booleans(), st.booleans())
 # Few of the drawn cases are both solved in float32 and wider than a slab.
 @example(clustered(100), MethodOptions(), 5, False, False)
 @example(clustered(100), MethodOptions(candidates="not-both"), 5, True, True)
+@example(weighted(clustered(100), "counts"), MethodOptions(), 5, False, False)
 def test_the_sweep_keeps_the_contract(graph, options, k, restricted, mul_alone):
     targets = np.arange(0, graph.node_count, 3) if restricted else None
     seeds = some_pairs(graph)
@@ -93,7 +98,8 @@ def test_the_sweep_gives_the_same_bits_in_any_order_and_slabs_of_any_width():
     np.testing.assert_equal(sweep(scorer, seeds, 5, slab_width=40), expected)
 
 
-@given(small_graphs(), any_options, st.booleans())
+@settings(max_examples=EXAMPLES)
+@given(any_graphs, any_options, st.booleans())
 def test_whole_vectors_are_right_for_every_node(graph, options, loeto):
     seeds = some_pairs(graph)[: 10 if loeto else None]
     scorer = Scorer(graph, PAPER_METHODS, options)
@@ -103,6 +109,7 @@ def test_whole_vectors_are_right_for_every_node(graph, options, loeto):
         if loeto:
             common = np.flatnonzero(A[seeds[row]].all(axis=0))
             A[np.ix_(seeds[row], common)] = A[np.ix_(common, seeds[row])] = 0
+            A = reference.relative(A)
         truth = true_scores(A, seeds[row], method, options)
         slack = TOLERANCE[options.precision] * truth.max()
         np.testing.assert_allclose(scores, truth, rtol=0, atol=slack, err_msg=method)
@@ -112,10 +119,12 @@ def test_whole_vectors_are_right_for_every_node(graph, options, loeto):
     assert len(seen) == 12 * len(seeds)
 
 
-@given(small_graphs(), any_options)
+@settings(max_examples=EXAMPLES)
+@given(any_graphs, any_options)
 def test_single_node_rankings_keep_the_contract(graph, options):
     A, nodes = reference.adjacency(graph), np.arange(graph.node_count)[:18]
-    for method, ranking in NodeScorer(graph, NODE_METHODS, options).top(nodes, 5).items():
+    methods = [*NODE_METHODS, *reference.LINK_INDICES]
+    for method, ranking in NodeScorer(graph, methods, options).top(nodes, 5).items():
         for node, listed, scores, count in zip(nodes, *ranking, ranking.counts, strict=True):
             truth = reference.node_scores(A, node, method, options.alpha, options.iterations)
             mask, tolerance = reference.candidates(A, node, node), TOLERANCE[options.precision]

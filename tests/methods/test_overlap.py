@@ -3,14 +3,14 @@
 import networkx as nx
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from distpair.methods.overlap import family, tiles
 from distpair.methods.scorer import Scorer
 from distpair.options.scoring import MethodOptions
-from tests.graphs import clustered, csr, small_graphs, some_pairs, web_like
-from tests.methods.test_against_reference import check
+from tests.graphs import clustered, csr, some_pairs, web_like, weighted
+from tests.methods.test_against_reference import any_graphs, check
 
 METHODS = ["js", "js-max", "js-mul", "aa", "aa-max", "aa-mul"]
 RULES = [
@@ -30,17 +30,18 @@ def top(graph, seeds, options, k, targets=None, *, by_tiles):
     return rankings
 
 
-@given(small_graphs(), st.sampled_from(RULES), st.integers(1, 30))
+@settings(max_examples=80)
+@given(any_graphs, st.sampled_from(RULES), st.integers(1, 30))
 def test_tiles_keep_the_contract(graph, options, k):
     seeds = some_pairs(graph)
     check(graph, seeds, top(graph, seeds, options, k, by_tiles=True), options, k)
 
 
-@pytest.fixture(scope="module", params=["web", "social"])
+@pytest.fixture(scope="module", params=["web", "social", "counts", "twelve orders"])
 def several_tiles(request):
     graph = csr(web_like(2000)) if request.param == "web" else clustered(9000, 3)
     assert graph.node_count > tiles._TILE
-    return graph
+    return graph if request.param in ("web", "social") else weighted(graph, request.param)
 
 
 @pytest.mark.parametrize("restricted", [False, True])

@@ -11,9 +11,10 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from distpair.arrays import Array
+from distpair.graph.csr import weight_at
 from distpair.kernels.compiling import bare_kernel, inline, kernel
 from distpair.kernels.lanes import WIDTH, prefetch
-from distpair.methods.approximate.regions import Regions
+from distpair.methods.approximate.regions import LEAST_DEGREE, Regions
 from distpair.methods.approximate.shortlist import (
     TRACE,
     Flow,
@@ -102,7 +103,9 @@ def fill_lists(
                     lists.scores, lists.starts[source], regional_pagerank, node
                 )
                 if stop - start <= _WIDEST_PULL * size:
-                    score += (1 - alpha) * alpha * _pull(indices, start, stop, pushed) + later
+                    score += (1 - alpha) * alpha * _pull(
+                        indices, regions.weights, start, stop, pushed
+                    ) + later
                     steps += stop - start
                 else:
                     score += later / alpha
@@ -134,7 +137,7 @@ def _push(
     flow: Flow,
     pushed: Array,
 ) -> tuple[int, Array, int]:
-    """Leave in `flow` all that ever arrived, and in `pushed` what still waits for each edge.
+    """Leave in `flow` all that ever arrived, and in `pushed` what still waits, over the degree.
 
     Returns the count of reached nodes, each region's waiting mass, and the edges and nodes read.
     """
@@ -143,55 +146,71 @@ def _push(
     rounds, work, least_mass = 0, 0, _LEAST_MASS * np.sqrt(epsilon)
     while True:
         forced = rounds < _FORCED_ROUNDS
-        active = _over_threshold(flow, count, pushed, degrees, 0.0 if forced else epsilon)
-        shares, moving = np.empty(len(active)), 0.0
+        active = _over_threshold(indptr, flow, count, pushed, 0.0 if forced else epsilon)
+        masses, moving = np.empty(len(active)), 0.0
         for node in active:
             moving += amounts[node] - pushed[node]
         if not forced and (moving < least_mass or work > _MOST_WORK / epsilon):
             break
         for at, node in enumerate(active):
-            shares[at] = alpha * (amounts[node] - pushed[node]) / max(degrees[node], 1)
+            masses[at] = alpha * (amounts[node] - pushed[node])
             pushed[node] = amounts[node]
-            work += int(degrees[node])
-        count = _spread(indptr, indices, active, shares, flow, count)
+            work += indptr[node + 1] - indptr[node]
+        count = _spread(indptr, indices, regions.weights, active, masses, flow, count)
         rounds += 1
 
     waiting = np.zeros(WIDTH)
     for node in reached[:count]:
         left = amounts[node] - pushed[node]
         waiting[region[node]] += left
-        pushed[node] = left / max(degrees[node], 1)
+        pushed[node] = left / max(degrees[node], LEAST_DEGREE)
     return count, waiting, work + (rounds + 4) * count
 
 
 @kernel
-def _over_threshold(flow: Flow, count: int, pushed: Array, degrees: Array, epsilon: float) -> Array:
+def _over_threshold(indptr: Array, flow: Flow, count: int, pushed: Array, epsilon: float) -> Array:
     amounts, reached = flow
     active, found = np.empty(count, np.uint32), np.uint64(0)
     for at in range(count):
         active[found] = node = reached[at]
         waiting = amounts[node] * (1 - _ROUNDING) - pushed[node]
-        found += np.uint64(waiting > epsilon * degrees[node])
+        found += np.uint64(waiting > epsilon * (indptr[node + 1] - indptr[node]))
     return active[:found]
 
 
 @bare_kernel
-def _pull(indices: Array, start: int, stop: int, offered: Array) -> float:
+def _pull(indices: Array, weights: Array, start: int, stop: int, offered: Array) -> float:
     total = 0.0
     for slot in range(np.uint64(start), np.uint64(stop)):
-        total += offered[indices[slot]]
+        total += offered[indices[slot]] * weight_at(weights, slot)
     return total
 
 
 @bare_kernel
 def _spread(
-    indptr: Array, indices: Array, active: Array, shares: Array, flow: Flow, count: int
+    indptr: Array,
+    indices: Array,
+    weights: Array,
+    active: Array,
+    masses: Array,
+    flow: Flow,
+    count: int,
 ) -> int:
     amounts, reached = flow
     for at, node in enumerate(active):
         upcoming = active[min(at + 2, len(active) - 1)]
         prefetch_slots(indices, indptr[upcoming], indptr[upcoming + 1])
-        share = max(shares[at], TRACE)
-        for slot in range(np.uint64(indptr[node]), np.uint64(indptr[node + 1])):
-            count = reach(amounts, reached, count, indices[slot], share)
+        slots = range(np.uint64(indptr[node]), np.uint64(indptr[node + 1]))
+        if len(weights):
+            prefetch_slots(weights, indptr[upcoming], indptr[upcoming + 1])
+            total = 0.0  # A rounded degree would make or lose mass at every step.
+            for slot in slots:
+                total += weights[slot]
+            share = masses[at] / total
+            for slot in slots:
+                count = reach(amounts, reached, count, indices[slot], share * weights[slot] + TRACE)
+        else:
+            share = max(masses[at] / (indptr[node + 1] - indptr[node]), TRACE)
+            for slot in slots:
+                count = reach(amounts, reached, count, indices[slot], share)
     return count

@@ -7,7 +7,7 @@ import numpy as np
 from distpair.arrays import Array
 from distpair.kernels.compiling import bare_kernel, inline, kernel
 from distpair.kernels.lanes import WIDTH, prefetch
-from distpair.methods.approximate.regions import Regions
+from distpair.methods.approximate.regions import LEAST_DEGREE, Regions
 
 TRACE = 1e-300  # The least flow: zero stands for "not reached".
 _MOST_PREFETCHED = 12
@@ -92,9 +92,9 @@ def shortlist(
     which half stays in the region. A counting sort on the leading bits orders them to within 6%.
     """
     allowed, degrees, region = pool.allowed, regions.degrees, regions.region
-    everywhere, density = residual.sum() / max(volumes.sum(), 1), np.empty(WIDTH)
+    everywhere, density = residual.sum() / max(volumes.sum(), LEAST_DEGREE), np.empty(WIDTH)
     for at in range(WIDTH):
-        density[at] = (residual[at] / max(volumes[at], 1) + everywhere) / 2
+        density[at] = (residual[at] / max(volumes[at], LEAST_DEGREE) + everywhere) / 2
     priority = np.empty(len(nodes), np.float32)
     for at in range(len(nodes)):
         node = nodes[at]

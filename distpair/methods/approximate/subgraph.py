@@ -13,10 +13,10 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from distpair.arrays import Array
-from distpair.graph.csr import Csr
+from distpair.graph.csr import Csr, weight_at
 from distpair.kernels.compiling import bare_kernel, kernel
 from distpair.kernels.lanes import WIDTH
-from distpair.methods.approximate.regions import Regions
+from distpair.methods.approximate.regions import LEAST_DEGREE, Regions
 from distpair.methods.approximate.shortlist import (
     TRACE,
     Flow,
@@ -47,10 +47,14 @@ class CountedRows(NamedTuple):
     indices: Array
     counts: Array
     totals: Array  # each row's sum of counts
+    weights: Array  # relative, and empty if there are none
+    degrees: Array  # weighted
 
     @classmethod
     def of(cls, graph: Csr) -> Self:
-        return cls(graph.indptr, *_count_rows(graph.indptr, graph.indices))
+        rows = _count_rows(graph.indptr, graph.indices, graph.relative_weights)
+        degrees = graph.row_sums(rows[-1]) if graph.is_weighted else graph.degrees
+        return cls(graph.indptr, *rows, degrees.astype(np.float64))
 
 
 class Members(NamedTuple):
@@ -68,6 +72,7 @@ class Subgraph(NamedTuple):
     starts: Array
     ends: Array
     counts: Array  # of triangles in the whole graph
+    weights: Array
 
 
 @kernel
@@ -124,13 +129,13 @@ def _return_shares(
     rows: CountedRows, degrees: Array, members: Array, most: int, flow: Flow, count: int
 ) -> Array:
     """A row of more than `most` neighbours is sampled."""
-    (indptr, _, indices, _, _), (amounts, reached) = rows, flow
+    indptr, indices, (amounts, reached) = rows.indptr, rows.indices, flow
     total = TRACE
     for at in range(count):
         node = reached[at]
         amount = max(amounts[node], 0.0)
         total += amount
-        amounts[node] = amount / max(degrees[node], 1)
+        amounts[node] = amount / max(degrees[node], LEAST_DEGREE)
     return_shares = np.empty(len(members))
     for at, node in enumerate(members):
         upcoming = members[min(at + 3, len(members) - 1)]
@@ -138,7 +143,7 @@ def _return_shares(
         stride = (indptr[node + 1] - indptr[node]) // most + 1
         around = 0.0
         for slot in range(np.uint64(indptr[node]), np.uint64(indptr[node + 1]), np.uint64(stride)):
-            around += amounts[indices[slot]]
+            around += amounts[indices[slot]] * weight_at(rows.weights, slot)
         return_shares[at] = around * stride / total
     return return_shares
 
@@ -153,15 +158,18 @@ def induce(rows: CountedRows, members: Array, place: Array) -> Subgraph:
         room += splits[node] - indptr[node]
     starts = np.zeros(size + 1, np.uint64)
     ends, kept = np.empty(room + 1, np.uint32), np.empty(room + 1, np.float32)
-    _keep_edges(rows, place, Subgraph(members, starts, ends, kept))
+    weights = np.empty(room + 1 if len(rows.weights) else 0, np.float32)
+    _keep_edges(rows, place, Subgraph(members, starts, ends, kept, weights))
     for node in members:
         place[node] = 0
-    return Subgraph(members, starts, ends[: starts[size]], kept[: starts[size]])
+    used = starts[size]
+    return Subgraph(members, starts, ends[:used], kept[:used], weights[:used])
 
 
 @bare_kernel
 def _keep_edges(rows: CountedRows, place: Array, subgraph: Subgraph) -> None:
-    (indptr, splits, indices, counts, _), (members, starts, ends, kept) = rows, subgraph
+    indptr, splits, indices, counts, _, weights, _ = rows
+    members, starts, ends, kept, kept_weights = subgraph
     free = np.uint64(0)
     for at, node in enumerate(members):
         upcoming = members[min(at + 4, len(members) - 1)]
@@ -170,6 +178,8 @@ def _keep_edges(rows: CountedRows, place: Array, subgraph: Subgraph) -> None:
         for slot in range(np.uint64(indptr[node]), np.uint64(splits[node])):
             other = place[indices[slot]]
             ends[free], kept[free] = other - 1, counts[slot]
+            if len(weights):
+                kept_weights[free] = weights[slot]
             free += np.uint64(other > 0)
         starts[at + 1] = free
 
@@ -179,31 +189,34 @@ def _step(
     rows: CountedRows, reinforced: float, nodes: Array, held: Array, flow: Flow, count: int
 ) -> int:
     """Spread what each of `nodes` holds. Returns the new count of reached nodes."""
-    (indptr, _, indices, counts, totals), (amounts, reached) = rows, flow
+    (indptr, _, indices, counts, totals, weights, degrees), (amounts, reached) = rows, flow
     for at, node in enumerate(nodes):
         upcoming = nodes[min(at + 2, len(nodes) - 1)]
         prefetch_slots(indices, indptr[upcoming], indptr[upcoming + 1])
         prefetch_slots(counts, indptr[upcoming], indptr[upcoming + 1])
-        degree = indptr[node + 1] - indptr[node]
+        degree = degrees[node]
         per_triangle = held[at] * reinforced / (totals[node] + degree)
         per_edge = held[at] * (1 - reinforced) / degree + per_triangle
         for slot in range(np.uint64(indptr[node]), np.uint64(indptr[node + 1])):
-            amount = per_edge + per_triangle * counts[slot]
+            amount = per_edge * weight_at(weights, slot) + per_triangle * counts[slot]
             count = reach(amounts, reached, count, indices[slot], amount)
     return count
 
 
 @kernel
-def _count_rows(indptr: Array, indices: Array) -> tuple[Array, Array, Array, Array]:
+def _count_rows(
+    indptr: Array, indices: Array, given: Array
+) -> tuple[Array, Array, Array, Array, Array]:
     node_count = len(indptr) - 1
     front, back = indptr[:-1].copy(), indptr[1:].copy()
     ordered, counts = np.empty(len(indices), np.uint32), np.empty(len(indices), np.float32)
     totals, marked = np.zeros(node_count), np.zeros(node_count, np.uint8)
+    weights = np.empty(len(given), np.float32)
     for node in range(node_count):
         neighbours = indices[indptr[node] : indptr[node + 1]]
         for other in neighbours:
             marked[other] = 1
-        for other in neighbours:
+        for at, other in enumerate(neighbours, indptr[node]):
             if (indptr[other + 1] - indptr[other], np.int64(other)) < (len(neighbours), node):
                 count = 0
                 for slot in range(np.uint64(indptr[other]), np.uint64(indptr[other + 1])):
@@ -211,17 +224,19 @@ def _count_rows(indptr: Array, indices: Array) -> tuple[Array, Array, Array, Arr
                 back[node] -= 1
                 ordered[back[node]], ordered[front[other]] = other, node
                 counts[back[node]] = counts[front[other]] = count
+                if len(given):
+                    weights[back[node]] = weights[front[other]] = given[at]
                 front[other] += 1
                 totals[node] += count
                 totals[other] += count
         for other in neighbours:
             marked[other] = 0
-    return front, ordered, counts, totals
+    return front, ordered, counts, totals, weights
 
 
 class LazyTensor(NamedTuple):
-    known: Array  # the x that `weights` and `row_sums` stand for
-    weights: Array  # T[known] on each edge of the subgraph
+    known: Array  # the x that `values` and `row_sums` stand for
+    values: Array  # T[known] on each edge of the subgraph
     row_sums: Array  # T[known]·1 in the whole graph
     # The subgraph with each edge in the rows of both its ends:
     indptr: Array
@@ -231,7 +246,7 @@ class LazyTensor(NamedTuple):
 
 @kernel
 def empty_tensor(subgraph: Subgraph) -> LazyTensor:
-    members, starts, ends, counts = subgraph
+    members, starts, ends, counts, _ = subgraph
     size = len(members)
     free = np.zeros(size + 1, np.uint64)
     for other in ends:
@@ -261,7 +276,7 @@ def refresh(
 
     Returns how many passes over the edges that took.
     """
-    known, weights, row_sums, indptr, indices, counts = tensor
+    known, values, row_sums, indptr, indices, counts = tensor
     adjacent = np.zeros(len(x), np.uint32)
     sums, taken, passes = np.zeros((_APEXES // 8, 256)), 0, 0
     for apex in range(len(x)):
@@ -276,20 +291,20 @@ def refresh(
                 table[half + subset] = table[subset] + change
             taken += 1
         if taken == _APEXES or (taken and apex == len(x) - 1):
-            _add_changes(subgraph.starts, subgraph.ends, adjacent, sums, weights)
+            _add_changes(subgraph.starts, subgraph.ends, adjacent, sums, values)
             adjacent[:] = taken = 0
             passes += 1
     return passes
 
 
 @kernel
-def _add_changes(starts: Array, ends: Array, adjacent: Array, sums: Array, weights: Array) -> None:
+def _add_changes(starts: Array, ends: Array, adjacent: Array, sums: Array, values: Array) -> None:
     first, second, third, fourth = sums[0], sums[1], sums[2], sums[3]
     for node in range(len(adjacent)):
         own = adjacent[node]
         if own:
             for edge in range(starts[node], starts[node + 1]):
                 apexes = np.int64(own & adjacent[ends[edge]])
-                weights[edge] += (first[apexes & 255] + second[apexes >> 8 & 255]) + (
+                values[edge] += (first[apexes & 255] + second[apexes >> 8 & 255]) + (
                     third[apexes >> 16 & 255] + fourth[apexes >> 24 & 255]
                 )

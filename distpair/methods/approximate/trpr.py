@@ -13,12 +13,13 @@ from typing import NamedTuple
 import numpy as np
 
 from distpair.arrays import Array
+from distpair.graph.csr import weight_at
 from distpair.graph.indexes import built_once
 from distpair.kernels.compiling import kernel
 from distpair.kernels.lanes import WIDTH, load, maximum, splat, store
 from distpair.kernels.ranking import Ranking, offer
 from distpair.methods.approximate.family import ApproximateFamily, Work
-from distpair.methods.approximate.regions import Regions
+from distpair.methods.approximate.regions import LEAST_DEGREE, Regions
 from distpair.methods.approximate.shortlist import Flow, Pool
 from distpair.methods.approximate.subgraph import (
     CountedRows,
@@ -34,6 +35,7 @@ from distpair.methods.approximate.subgraph import (
 # The tensor's slack, in units of √ε.
 _ABSOLUTE_SLACK = 0.06
 _RELATIVE_SLACK = 20
+_ROUNDING = 1e-6  # of a weighted degree
 _SECONDS_PER_STEP = 2e-9
 
 
@@ -71,7 +73,7 @@ class ApproximateTrpr(ApproximateFamily):
         members = min(2 * int(graph.degrees.max()) + 2 * self.shortlist_size, graph.node_count)
         edges = min(members * self.typical_degree, graph.edge_count)
         own = 30 * graph.node_count + 400 * members + int(32 * edges)
-        return 16 * graph.edge_count + 500 * graph.node_count, own
+        return 16 * (1 + graph.is_weighted) * graph.edge_count + 500 * graph.node_count, own
 
     def top_with_work(self, seeds: Array, k: int) -> tuple[dict[str, Ranking], Work]:
         options, candidates, count = self.options, self.context.candidates, self.graph.node_count
@@ -104,7 +106,7 @@ class ApproximateTrpr(ApproximateFamily):
     def _whole(self) -> _WholeGraph:
         links, mixing = self.regions.links(self.graph), np.zeros((WIDTH, WIDTH))
         np.add.at(mixing, self.regions.region, links.astype(np.float64))
-        mixing /= np.maximum(mixing.sum(axis=1, keepdims=True), 1)
+        mixing /= np.maximum(mixing.sum(axis=1, keepdims=True), LEAST_DEGREE)
         return _WholeGraph(CountedRows.of(self.graph), self.regions, links, mixing)
 
     @built_once
@@ -139,7 +141,7 @@ def _rank(
         )
         subgraph = induce(rows, chosen.nodes, place)
         members, tensor = subgraph.members, empty_tensor(subgraph)
-        border = _find_border(rows, regions, links, volumes, chosen, tensor)
+        border = _find_border(rows, regions, links, volumes, chosen, subgraph, tensor)
         x, passes = _iterate(rows, mixing, subgraph, tensor, border, settings)
         steps += passes * (len(subgraph.ends) + 4 * len(members))
         for node in members:
@@ -172,6 +174,7 @@ def _find_border(
     links: Array,
     volumes: Array,
     chosen: Members,
+    subgraph: Subgraph,
     tensor: LazyTensor,
 ) -> _Border:
     members, near, return_shares = chosen.nodes, chosen.near, chosen.return_shares.copy()
@@ -184,15 +187,22 @@ def _find_border(
         outside[region[at]] -= regions.degrees[node]
         for lane in range(WIDTH):
             shares[at, lane] = links[node, lane]
+    is_weighted = len(rows.weights) > 0
+    for at in range(size * is_weighted):
+        for edge in range(subgraph.starts[at], subgraph.starts[at + 1]):
+            shares[at, region[subgraph.ends[edge]]] -= subgraph.weights[edge]
+            shares[subgraph.ends[edge], region[at]] -= subgraph.weights[edge]
     for at, node in enumerate(members):
         inside, outward = 0.0, load(shares, at)
         for slot in range(indptr[at], indptr[at + 1]):
-            outward -= load(units, region[indices[slot]])
+            if not is_weighted:
+                outward -= load(units, region[indices[slot]])
             inside += counts[slot]
         triangles[at] -= inside
-        leaving = max(regions.degrees[node] - (indptr[at + 1] - indptr[at]), 1)
+        store(shares, at, maximum(outward, splat(shares, 0)))
+        leaving = max(shares[at].sum(), _ROUNDING * rows.degrees[node], LEAST_DEGREE)
         return_shares[at] /= leaving
-        store(shares, at, outward / splat(shares, leaving))
+        store(shares, at, load(shares, at) / splat(shares, leaving))
         for lane in range(WIDTH):
             by_region[lane, at] = shares[at, lane]
     return _Border(shares, by_region, triangles, outside, return_shares, near)
@@ -212,7 +222,7 @@ def _iterate(
     size, alpha = len(subgraph.members), settings.alpha
     degrees, triangles = np.empty(size), np.empty(size)
     for at, node in enumerate(subgraph.members):
-        degrees[at], triangles[at] = rows.indptr[node + 1] - rows.indptr[node], rows.totals[node]
+        degrees[at], triangles[at] = rows.degrees[node], rows.totals[node]
     x, y, leaving, lumps = np.zeros(size), np.empty(size), np.empty(size), np.zeros((2, WIDTH))
     x[:2], passes = 0.5, 0
     for _ in range(settings.iterations):
@@ -223,8 +233,8 @@ def _iterate(
         gamma = len(rows.indices) / total if settings.weighted and total > 1e-200 else 1.0
         for at in range(size):
             leaving[at] = degrees[at] + gamma * tensor.row_sums[at]
-            y[at], x[at] = alpha * x[at] / max(leaving[at], 1), 0
-        _cross_edges(subgraph, tensor.weights, gamma, y, x, leaving)
+            y[at], x[at] = alpha * x[at] / max(leaving[at], LEAST_DEGREE), 0
+        _cross_edges(subgraph, tensor.values, gamma, y, x, leaving)
         _cross_border(border, mixing, tensor.known, gamma, alpha, y, leaving, x, lumps)
         x[0] += (1 - alpha) / 2
         x[1] += (1 - alpha) / 2
@@ -233,14 +243,14 @@ def _iterate(
 
 @kernel
 def _cross_edges(
-    subgraph: Subgraph, weights: Array, gamma: float, y: Array, x: Array, leaving: Array
+    subgraph: Subgraph, values: Array, gamma: float, y: Array, x: Array, leaving: Array
 ) -> None:
     """x += X·y and leaving −= X·1, over the edges between members."""
-    _, starts, ends, _ = subgraph
+    _, starts, ends, _, weights = subgraph
     for node in range(len(x)):
         own, arriving, inside = y[node], 0.0, 0.0
         for edge in range(starts[node], starts[node + 1]):
-            other, weight = ends[edge], 1 + gamma * weights[edge]
+            other, weight = ends[edge], weight_at(weights, edge) + gamma * values[edge]
             x[other] += weight * own
             leaving[other] -= weight
             arriving += weight * y[other]

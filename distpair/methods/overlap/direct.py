@@ -27,8 +27,8 @@ from distpair.kernels.lanes import (
 )
 from distpair.kernels.ranking import offer
 from distpair.methods.candidates import mark_joins
+from distpair.methods.overlap.steps import INTERSECTION, MAXIMUM, PRODUCT, UNION
 
-INTERSECTION, UNION, MAXIMUM, PRODUCT = range(4)  # the order in which they must be asked for
 _STRETCH_BITS = 6
 _STRETCH = 1 << _STRETCH_BITS
 SLACK = 1 - 1e-6  # The vector test may round; whatever passes it is scored again exactly.
@@ -65,12 +65,17 @@ def _spread(
     slots = range(np.uint64(indptr[node]), np.uint64(indptr[node + 1]))
     for slot in slots:
         sums[indices[slot]] += weight
+    mark_row(indptr, indices, node, reached, mark)
+
+
+@inline
+def mark_row(indptr: Array, indices: Array, node: int, reached: Array, mark: int) -> None:
     for slot in range(np.uint64(indptr[node]), np.uint64(indptr[node + 1] if mark else 0)):
         reached[indices[slot] >> np.uint64(_STRETCH_BITS)] |= mark
 
 
 @inline
-def _mark_for(indptr: Array, indices: Array, end: int, reached: Array, mark: int) -> int:
+def mark_for(indptr: Array, indices: Array, end: int, reached: Array, mark: int) -> int:
     """`mark`, or 0 after marking everything, if there are too many paths to be worth marking."""
     paths = 0
     for slot in range(indptr[end], indptr[end + 1]):
@@ -83,7 +88,7 @@ def _mark_for(indptr: Array, indices: Array, end: int, reached: Array, mark: int
 
 
 @bare_kernel
-def _clear(sums: Array, reached: Array, mark: int, unmark: bool) -> None:
+def clear(sums: Array, reached: Array, mark: int, unmark: bool) -> None:
     for stretch in range(len(reached)):
         if reached[stretch] & mark:
             for block in range(4 * stretch, 4 * stretch + 4):
@@ -93,7 +98,12 @@ def _clear(sums: Array, reached: Array, mark: int, unmark: bool) -> None:
 
 @inline
 def score_of(
-    form: int, normalised: bool, first: float, second: float, degree: float, sizes: tuple[int, int]
+    form: int,
+    normalised: bool,
+    first: float,
+    second: float,
+    degree: float,
+    sizes: tuple[float, float],
 ) -> float:
     """From a node's two sums. It grows with either, and falls with the degree."""
     if form <= UNION:
@@ -105,10 +115,24 @@ def score_of(
 
 
 @bare_kernel
-def _rank(
+def write_scores(
     form: int,
     normalised: bool,
-    sizes: tuple[int, int],
+    sizes: tuple[float, float],
+    degrees: Array,
+    scratch: Scratch,
+    vector: Array,
+) -> None:
+    for node in range(len(vector)):
+        first, second = np.float64(scratch.anchored[node]), np.float64(scratch.varying[node])
+        vector[node] = score_of(form, normalised, first, second, np.float64(degrees[node]), sizes)
+
+
+@bare_kernel
+def rank(
+    form: int,
+    normalised: bool,
+    sizes: tuple[float, float],
     degrees: Array,
     scratch: Scratch,
     allowed: Array,
@@ -167,18 +191,21 @@ def score_overlaps(
     nodes: Array,
     scores: Array,
 ) -> None:
-    """Fill row `form · len(seeds) + row` of `vectors` if there are any, or else of the heaps."""
+    """Fill row `form · len(seeds) + row` of `vectors` if there are any, or else of the heaps.
+
+    `forms` must ascend.
+    """
     anchored, varying, reached, joins, near_anchor = scratch
     for at in range(len(seeds)):
         anchor, other = seeds[at, 0], seeds[at, 1]
         if at == 0 or anchor != seeds[at - 1, 0]:
             mark_joins(indptr, indices, anchor, joins, 1)
-            mark = _mark_for(indptr, indices, anchor, reached, 1)
+            mark = mark_for(indptr, indices, anchor, reached, 1)
             for node in indices[indptr[anchor] : indptr[anchor + 1]]:
                 near_anchor[node] = True
                 _spread(indptr, indices, node, weights[node], anchored, reached, mark)
         mark_joins(indptr, indices, other, joins, 1)
-        mark = _mark_for(indptr, indices, other, reached, 2)
+        mark = mark_for(indptr, indices, other, reached, 2)
         beside, around = indices[indptr[other] : indptr[other + 1]], int(degrees[anchor])
         common = 0
         for node in beside:
@@ -204,17 +231,14 @@ def score_overlaps(
 
             union = around + len(beside) - common - 2 * near_anchor[other]
             sizes = (
-                (common if form == INTERSECTION else union if form == UNION else around),
-                len(beside),
+                float(common if form == INTERSECTION else union if form == UNION else around),
+                float(len(beside)),
             )
             row = position * len(seeds) + rows[at]
             if len(vectors):
-                for node in range(vectors.shape[1]):
-                    ends = np.float64(anchored[node]), np.float64(varying[node])
-                    degree = np.float64(degrees[node])
-                    vectors[row, node] = score_of(form, normalised, ends[0], ends[1], degree, sizes)
+                write_scores(form, normalised, sizes, degrees, scratch, vectors[row])
             else:
-                _rank(
+                rank(
                     form,
                     normalised,
                     sizes,
@@ -230,12 +254,12 @@ def score_overlaps(
             if form == UNION and through_ends:
                 _spread(indptr, indices, other, weights[other], varying, reached, 0)
             if form == INTERSECTION:
-                _clear(varying, reached, 2, False)
+                clear(varying, reached, 2, False)
 
-        _clear(varying, reached, 2, True)
+        clear(varying, reached, 2, True)
         mark_joins(indptr, indices, other, joins, -1)
         if at + 1 == len(seeds) or anchor != seeds[at + 1, 0]:
-            _clear(anchored, reached, 1, True)
+            clear(anchored, reached, 1, True)
             mark_joins(indptr, indices, anchor, joins, -1)
             for node in indices[indptr[anchor] : indptr[anchor + 1]]:
                 near_anchor[node] = False

@@ -10,8 +10,17 @@ from distpair.arrays import Array
 from distpair.graph.indexes import built_once
 from distpair.kernels.ranking import Ranking
 from distpair.methods.family import Block, Family, batches
-from distpair.methods.overlap import direct, tiles
-from distpair.methods.overlap.direct import INTERSECTION, MAXIMUM, PRODUCT, UNION, count_paths
+from distpair.methods.overlap import direct, tiles, weighted
+from distpair.methods.overlap.direct import count_paths
+from distpair.methods.overlap.steps import (
+    INTERSECTION,
+    MAXIMUM,
+    PRODUCT,
+    UNION,
+    Measure,
+    Steps,
+    edge_values,
+)
 
 _SCORES_PER_BATCH = 2**19
 # Sums of multiples of this are exact, so equal scores tie whatever the order of their terms.
@@ -35,6 +44,9 @@ class _Overlap(Family):
         )
         paths = (self._paths(edges) - graph.degrees[edges[:, ::-1]]).min(axis=1)
         return 5e-6 * len(self.methods) + 1.5e-9 * float(paths.sum()) / max(len(paths), 1)
+
+    def memory(self) -> tuple[int, int]:
+        return 16 * self.graph.edge_count * self.graph.is_weighted, super().memory()[1]
 
     def blocks(self, seeds: Array) -> Iterator[Block]:
         count, scratch = self.graph.node_count, direct.Scratch.of(self._degrees)
@@ -66,7 +78,7 @@ class _Overlap(Family):
     def _suits_tiles(self, other_ends: Array) -> bool:
         """Tiles pay where paths lead through hubs, if there are enough to repay making them."""
         graph, spare, paths = self.graph, self.context.cache_bytes, self._paths(other_ends).sum()
-        fits = spare is None or tiles.BYTES_PER_EDGE * graph.edge_count <= spare
+        fits = spare is None or tiles.BYTES_PER_EDGE[graph.is_weighted] * graph.edge_count <= spare
         enough = _PATHS_PER_EDGE * graph.edge_count, _HUB_DEGREE * graph.degrees[other_ends].sum()
         return fits and bool(paths >= max(enough))
 
@@ -74,6 +86,23 @@ class _Overlap(Family):
         self, seeds: Array, rows: Array, scratch: direct.Scratch, vectors: Array, ranking: Ranking
     ) -> None:
         graph, candidates = self.graph, self.context.candidates
+        if graph.is_weighted:
+            steps, rule = Steps.empty(graph, seeds), (candidates.allowed, candidates.most_joins)
+            for position, form in enumerate(self._forms.values()):
+                own = self._measure(
+                    form, through_ends=candidates.most_joins > 0 or len(vectors) > 0
+                )
+                given = (
+                    own,
+                    self._degrees,
+                    seeds,
+                    rows + position * len(seeds),
+                    *rule,
+                    steps,
+                    scratch,
+                )
+                weighted.score_weighted(graph.indptr, graph.indices, *given, vectors, *ranking)
+            return
         measure = graph.indptr, graph.indices, self._weights, self._degrees, self.normalised
         forms, rule = (
             np.array(list(self._forms.values())),
@@ -83,11 +112,12 @@ class _Overlap(Family):
 
     def _rank_by_tiles(self, form: int, seeds: Array, rows: Array, ranking: Ranking) -> None:
         graph, most_joins = self.graph, self.context.candidates.most_joins
-        measure = tiles.Measure(form, self.normalised, self._weights, most_joins > 0)
-        room = graph.degrees[seeds].max(initial=0) + 1
-        steps = tiles.Steps(np.empty(room, np.uint32), np.empty(room))
+        measure, steps = self._measure(form, through_ends=most_joins > 0), Steps.empty(graph, seeds)
         whole = graph.indptr, graph.indices, measure, self._tiles, most_joins
         tiles.rank_by_tiles(*whole, seeds, rows, steps, tiles.Scratch.empty(self._tiles), *ranking)
+
+    def _measure(self, form: int, *, through_ends: bool) -> Measure:
+        return Measure(form, self.normalised, self._weights, *self._values, through_ends)
 
     @property
     def _forms(self) -> dict[str, int]:
@@ -106,15 +136,27 @@ class _Overlap(Family):
         """The seeds grouped by a first end whose sums are worth keeping, and each one's row."""
         _, end, repeats = np.unique(seeds, return_inverse=True, return_counts=True)
         saving = self.graph.degrees[seeds] * (1 - 1 / repeats[end])
-        turned = np.where((saving[:, 1] > saving[:, 0])[:, None], seeds[:, ::-1], seeds)
+        turns = seeds[:, 1] < seeds[:, 0] if self._anchor_matters else saving[:, 1] > saving[:, 0]
+        turned = np.where(turns[:, None], seeds[:, ::-1], seeds)
         rows = np.argsort(turned[:, 0], stable=True)
         return np.ascontiguousarray(turned[rows]), rows
+
+    @property
+    def _anchor_matters(self) -> bool:
+        """A weighted union rounds by which end is the anchor, so the seed alone must decide it."""
+        rounds = self.graph.is_weighted and self._degrees.dtype == np.float64
+        return rounds and UNION in self._forms.values()
+
+    @built_once
+    def _values(self) -> tuple[Array, Array]:
+        return edge_values(self.graph, normalised=self.normalised)
 
     @built_once
     def _degrees(self) -> Array:
         """In the narrowest type that keeps the sums exact."""
-        are_small_counts = self.normalised and self.graph.degrees.max() < 2**22
-        return direct.padded(self.graph.degrees, np.float32 if are_small_counts else np.float64)
+        values, degrees = self._values
+        are_small_counts = self.normalised and degrees.max() < 2**22 and not (values % 1).any()
+        return direct.padded(degrees, np.float32 if are_small_counts else np.float64)
 
     @built_once
     def _weights(self) -> Array:
@@ -126,7 +168,10 @@ class _Overlap(Family):
 
     @built_once
     def _tiles(self) -> tiles.Tiles:
-        return tiles.Tiles.of(self.graph, self.context.candidates.allowed, self._degrees.dtype.type)
+        measure = self._measure(UNION, through_ends=False)
+        return tiles.Tiles.of(
+            self.graph, measure, self.context.candidates.allowed, self._degrees.dtype.type
+        )
 
 
 class Jaccard(_Overlap):

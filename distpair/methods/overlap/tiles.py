@@ -27,38 +27,34 @@ from distpair.kernels.lanes import (
     store,
 )
 from distpair.kernels.ranking import offer
-from distpair.methods.overlap.direct import INTERSECTION, PRODUCT, SLACK, UNION, score_of
+from distpair.methods.overlap.direct import SLACK, score_of
+from distpair.methods.overlap.steps import (
+    PRODUCT,
+    UNION,
+    Measure,
+    Steps,
+    anchor_steps,
+    keeps_anchor,
+    other_steps,
+    path_weight,
+)
 
-BYTES_PER_EDGE = 80  # at the most, with a thread's work space
+BYTES_PER_EDGE = 80, 160  # at the most, with a thread's work space: without weights, and with
 
 _STRETCH = 64
 _TILE = 64 * _STRETCH
 _BLOCKS = _STRETCH // WIDTH
 _AHEAD = 4  # segments
-_LEAST_SUM = 1e-3  # below any weight
+_LEAST_SUM = 1e-35  # below any path
 _ORDERED = 4  # tiles
 _SEGMENT = np.dtype(
     [("stretches", "u8"), ("start", "i8"), ("tile", "u4"), ("blocks", "u2"), ("singles", "u2")]
 )
 
 
-class Measure(NamedTuple):
-    form: int
-    normalised: bool
-    weights: Array
-    through_ends: bool  # Paths through one end of an edge lead only to that end's neighbours.
-
-
-class Steps(NamedTuple):
-    """The first steps of the other end's paths, and what each path through them counts."""
-
-    nodes: Array
-    weights: Array
-
-
 class Tiles(NamedTuple):
     """A segment's `offsets` are its whole blocks of 16 places, and then its other places, padded
-    to fours with places just beyond the tile."""
+    to fours with places just beyond the tile. With weights there are no blocks."""
 
     place_of: Array
     node_at: Array
@@ -69,15 +65,17 @@ class Tiles(NamedTuple):
     segment_starts: Array  # of each node
     segments: Array
     offsets: Array
+    values: Array  # with weights, of each offset
+    highest: Array  # and each segment's highest
 
     @classmethod
-    def of(cls, graph: Csr, allowed: Array, dtype: type[np.floating]) -> Self:
+    def of(cls, graph: Csr, measure: Measure, allowed: Array, dtype: type[np.floating]) -> Self:
         count, size = graph.node_count, -(-graph.node_count // _TILE) * _TILE
-        octave = np.frexp(graph.degrees)[1]
+        octave = np.frexp(measure.degrees)[1]
         node_at = np.lexsort((_largest_neighbours(graph.indptr, graph.indices), -octave))
         place_of = np.argsort(node_at).astype(np.uint32)
         degrees = aligned_zeros((size,), dtype)
-        degrees[:] = np.pad(graph.degrees[node_at], (0, size - count), "edge")
+        degrees[:] = np.pad(measure.degrees[node_at], (0, size - count), "edge")
         padded = np.pad(node_at, (0, size - count), "edge").astype(np.uint32)
         return cls(
             *(place_of, padded, degrees),
@@ -86,7 +84,7 @@ class Tiles(NamedTuple):
             ),
             padded.reshape(-1, _STRETCH).min(axis=1),
             degrees.reshape(-1, _TILE).min(axis=1),
-            *_cut_rows(graph.indptr, graph.indices, node_at),
+            *_cut_rows(graph.indptr, graph.indices, measure.values.astype(dtype), node_at),
         )
 
 
@@ -99,12 +97,13 @@ class _Paths(NamedTuple):
     bounds: Array  # the most that a node of the tile can get
     links: Array  # each a segment, and the link before it
     weights: Array
+    floors: Array
 
     @classmethod
     def empty(cls, tiles: Tiles) -> Self:
         count, room = len(tiles.least_degrees), len(tiles.segments) + len(tiles.place_of) + 1
         latest, stretches = np.zeros((2, count), np.uint64)
-        links = np.empty((room, 2), np.uint64), np.empty(room)
+        links = np.empty((room, 2), np.uint64), np.empty(room), np.empty(room)
         return cls(np.empty(count + 1, np.uint32), latest, stretches, np.zeros(count), *links)
 
 
@@ -138,23 +137,20 @@ def rank_by_tiles(
     nodes: Array,
     scores: Array,
 ) -> None:
-    paths, near_anchor = scratch.paths, np.zeros(len(tiles.place_of), np.bool_)
+    paths, normalised = scratch.paths, measure.normalised
     anchor_tiles, kept = np.empty(len(scratch.live), np.uint32), 0
     for at in range(len(seeds)):
         anchor, other = seeds[at, 0], seeds[at, 1]
-        around = indices[indptr[anchor] : indptr[anchor + 1]]
-        if at == 0 or anchor != seeds[at - 1, 0]:
+        if not keeps_anchor(measure, seeds, at):
             _flip_near(indptr, indices, tiles.place_of, anchor, 0, scratch.near)
-            for step, node in enumerate(around):
-                near_anchor[node] = True
-                steps.nodes[step], steps.weights[step] = node, measure.weights[node]
-            kept = _link(tiles, steps, len(around) * (measure.form != INTERSECTION), paths)
+            taken = anchor_steps(indptr, indices, measure, seeds[at], steps)
+            kept = _link(tiles, normalised, steps, taken, paths)
             for position in range(kept):
                 anchor_tiles[position] = paths.tiles[position]
-                _keep_anchor_tile(tiles, most_joins, paths.tiles[position], scratch)
+                _keep_anchor_tile(tiles, normalised, most_joins, paths.tiles[position], scratch)
 
-        taken, sizes = _first_steps(indptr, indices, measure, seeds[at], near_anchor, steps)
-        count = _link(tiles, steps, taken, paths)
+        taken, sizes = other_steps(indptr, indices, measure, seeds[at], steps)
+        count = _link(tiles, normalised, steps, taken, paths)
         for tile in anchor_tiles[:kept]:
             paths.tiles[count] = tile
             count += paths.latest[tile] == 0
@@ -162,43 +158,21 @@ def rank_by_tiles(
         _order_by_sums(paths.tiles[:count], scratch)
         for tile in paths.tiles[:count]:
             bound = _bound(measure, tiles, tile, sizes, scratch)
-            if bound > 0 and bound >= scores[rows[at], 0]:
-                _add_up(tiles, paths, tile, scratch.varying)
+            if bound > 0 and bound >= scores[rows[at], 0] * SLACK:
+                _add_up(tiles, normalised, paths, tile, scratch.varying)
                 _rank_tile(
                     measure, tiles, most_joins, tile, sizes, scratch, rows[at], nodes, scores
                 )
             _unlink(paths, tile)
         _flip_near(indptr, indices, tiles.place_of, other, 1, scratch.near)
 
-        if at + 1 < len(seeds) and anchor != seeds[at + 1, 0]:
+        if at + 1 < len(seeds) and not keeps_anchor(measure, seeds, at + 1):
             _flip_near(indptr, indices, tiles.place_of, anchor, 0, scratch.near)
-            for node in around:
-                near_anchor[node] = False
+            for node in indices[indptr[anchor] : indptr[anchor + 1]]:
+                steps.from_anchor[node] = 0
             for tile in anchor_tiles[:kept]:
                 _clear(scratch.anchored[tile * _TILE :], scratch.live[tile])
                 scratch.live[tile] = scratch.peaks[tile] = 0
-
-
-@bare_kernel
-def _first_steps(
-    indptr: Array, indices: Array, measure: Measure, seed: Array, near_anchor: Array, steps: Steps
-) -> tuple[int, tuple[int, int]]:
-    """Fill `steps`. Returns their number, and the sizes of the seed's sets of neighbours."""
-    anchor, other, form, count, common = seed[0], seed[1], measure.form, 0, 0
-    for slot in range(np.uint64(indptr[other]), np.uint64(indptr[other + 1])):
-        node = indices[slot]
-        common += near_anchor[node]
-        is_wanted = form > UNION or near_anchor[node] == (form == INTERSECTION)
-        if node == anchor:
-            is_wanted = form > UNION and measure.through_ends
-        steps.nodes[count], steps.weights[count] = node, measure.weights[node]
-        count += is_wanted & (measure.weights[node] > 0)
-    if form == UNION and measure.through_ends and near_anchor[other]:  # Γ(e) leaves out the ends.
-        steps.nodes[count], steps.weights[count] = other, -measure.weights[other]
-        count += measure.weights[other] > 0
-    around, beside = indptr[anchor + 1] - indptr[anchor], indptr[other + 1] - indptr[other]
-    union = around + beside - common - 2 * near_anchor[other]
-    return count, (common if form == INTERSECTION else union if form == UNION else around, beside)
 
 
 @inline
@@ -223,20 +197,25 @@ def _eligible(tiles: Tiles, near: Array, most_joins: int, stretch: np.uint64) ->
 
 
 @bare_kernel
-def _link(tiles: Tiles, steps: Steps, taken: int, paths: _Paths) -> int:
+def _link(tiles: Tiles, normalised: bool, steps: Steps, taken: int, paths: _Paths) -> int:
     """Sort the segments of `steps` into their tiles. Returns how many tiles have any."""
     starts, count, link = tiles.segment_starts, np.uint64(0), np.uint64(0)
     for step in range(taken):
         node, weight = steps.nodes[step], steps.weights[step]
-        for at in range(np.uint64(starts[node]), np.uint64(starts[node + (weight != 0)])):
-            segment = tiles.segments[at]
+        for at in range(np.uint64(starts[node]), np.uint64(starts[node + 1])):
+            segment, most = tiles.segments[at], max(weight, 0)
+            if len(tiles.values):
+                most = path_weight(normalised, weight, steps.floors[step], tiles.highest[at])
+                if not most:
+                    continue
+                paths.floors[link + np.uint64(1)] = steps.floors[step]
             tile, link = segment.tile, link + np.uint64(1)
             paths.tiles[count] = tile
             count += np.uint64(paths.latest[tile] == 0)
             paths.links[link, 0], paths.links[link, 1] = at, paths.latest[tile]
             paths.weights[link], paths.latest[tile] = weight, link
             paths.stretches[tile] |= segment.stretches
-            paths.bounds[tile] += max(weight, 0)
+            paths.bounds[tile] += most
     return np.int64(count).item()
 
 
@@ -246,7 +225,46 @@ def _unlink(paths: _Paths, tile: int) -> None:
 
 
 @bare_kernel
-def _add_up(tiles: Tiles, paths: _Paths, tile: int, sums: Array) -> None:
+def _add_up(tiles: Tiles, normalised: bool, paths: _Paths, tile: int, sums: Array) -> None:
+    if not len(tiles.values):
+        _add_counts(tiles, paths, tile, sums)
+    elif normalised:  # A constant argument gives each measure its own loop.
+        _add_values(tiles, True, paths, tile, sums)
+    else:
+        _add_values(tiles, False, paths, tile, sums)
+
+
+@inline
+def _add_values(tiles: Tiles, normalised: bool, paths: _Paths, tile: int, sums: Array) -> None:
+    offsets, values, link = tiles.offsets, tiles.values, paths.latest[tile]
+    ahead = link
+    for _ in range(_AHEAD):
+        ahead = paths.links[ahead, 1] if ahead else ahead
+    while link:
+        if ahead:
+            upcoming = np.uint64(tiles.segments[paths.links[ahead, 0]].start // WIDTH)
+            for line in range(np.uint64(4)):
+                prefetch(offsets, upcoming + line + line)
+                prefetch(values, upcoming + line)
+            ahead = paths.links[ahead, 1]
+        segment, cast = tiles.segments[paths.links[link, 0]], sums.dtype.type
+        weight, floor = cast(paths.weights[link]), cast(paths.floors[link])
+        at = np.uint64(segment.start)
+        stop = at + segment.singles
+        while before(at, stop):
+            (a, b, c, d), (p, q, r, s) = four(offsets, at), four(values, at)
+            sums[a], sums[b], sums[c], sums[d] = (
+                sums[a] + path_weight(normalised, weight, floor, p),
+                sums[b] + path_weight(normalised, weight, floor, q),
+                sums[c] + path_weight(normalised, weight, floor, r),
+                sums[d] + path_weight(normalised, weight, floor, s),
+            )
+            at += np.uint64(4)
+        link = paths.links[link, 1]
+
+
+@inline
+def _add_counts(tiles: Tiles, paths: _Paths, tile: int, sums: Array) -> None:
     offsets, link = tiles.offsets, paths.latest[tile]
     ahead = link
     for _ in range(_AHEAD):
@@ -283,11 +301,13 @@ def _clear(sums: Array, stretches: np.uint64) -> None:
 
 
 @bare_kernel
-def _keep_anchor_tile(tiles: Tiles, most_joins: int, tile: int, scratch: Scratch) -> None:
+def _keep_anchor_tile(
+    tiles: Tiles, normalised: bool, most_joins: int, tile: int, scratch: Scratch
+) -> None:
     """Add up the anchor's paths, and keep the stretches that may hold a candidate."""
     sums, stretches = scratch.varying, scratch.paths.stretches[tile]
     peaks = splat(sums, 0)
-    _add_up(tiles, scratch.paths, tile, sums)
+    _add_up(tiles, normalised, scratch.paths, tile, sums)
     while stretches:
         within = lowest_bit(stretches)
         stretches &= stretches - np.uint64(1)
@@ -324,7 +344,7 @@ def _order_by_sums(order: Array, scratch: Scratch) -> None:
 
 @inline
 def _bound(
-    measure: Measure, tiles: Tiles, tile: int, sizes: tuple[int, int], scratch: Scratch
+    measure: Measure, tiles: Tiles, tile: int, sizes: tuple[float, float], scratch: Scratch
 ) -> float:
     """No score in the tile is higher. Under Jaccard, no sum exceeds the node's degree."""
     first, second = float(scratch.peaks[tile]), float(scratch.paths.bounds[tile])
@@ -353,7 +373,7 @@ def _rank_tile(
     tiles: Tiles,
     most_joins: int,
     tile: int,
-    sizes: tuple[int, int],
+    sizes: tuple[float, float],
     scratch: Scratch,
     row: int,
     nodes: Array,
@@ -431,10 +451,16 @@ def _largest_neighbours(indptr: Array, indices: Array) -> Array:
 
 
 @kernel
-def _cut_rows(indptr: Array, indices: Array, node_at: Array) -> tuple[Array, Array, Array]:
+def _cut_rows(
+    indptr: Array, indices: Array, values: Array, node_at: Array
+) -> tuple[Array, Array, Array, Array, Array]:
     places, free, count = np.empty(len(indices), np.uint32), indptr.copy(), 0
+    moved, is_weighted = np.empty_like(values), len(values) > 0
     for place, node in enumerate(node_at):
-        for other in indices[indptr[node] : indptr[node + 1]]:
+        for slot in range(indptr[node], indptr[node + 1]):
+            other = indices[slot]
+            if is_weighted:
+                moved[free[other]] = values[slot]
             count += (
                 free[other] == indptr[other] or places[free[other] - 1] // _TILE != place // _TILE
             )
@@ -443,6 +469,8 @@ def _cut_rows(indptr: Array, indices: Array, node_at: Array) -> tuple[Array, Arr
 
     starts, segments = np.zeros(len(indptr), np.int64), np.zeros(count, _SEGMENT)
     offsets, singles = np.empty(len(places) + 3 * count, np.uint16), np.empty(_TILE + 3, np.uint16)
+    aligned = np.zeros(len(offsets) * is_weighted, values.dtype)
+    highest = np.zeros(count * is_weighted, values.dtype)
     size = count = 0
     for node in range(len(node_at)):
         at, stop = indptr[node], indptr[node + 1]
@@ -452,6 +480,12 @@ def _cut_rows(indptr: Array, indices: Array, node_at: Array) -> tuple[Array, Arr
             while at < stop and places[at] // _TILE == segment.tile:
                 offset, last = places[at] % _TILE, at + WIDTH - 1
                 segment.stretches |= _bit(offset // _STRETCH)
+                if is_weighted:
+                    aligned[size + found], highest[count] = (
+                        moved[at],
+                        max(highest[count], moved[at]),
+                    )
+                    last = stop
                 if offset % WIDTH == 0 and last < stop and places[last] - places[at] == WIDTH - 1:
                     offsets[size], size, at = offset // WIDTH, size + 1, at + WIDTH
                 else:
@@ -461,4 +495,4 @@ def _cut_rows(indptr: Array, indices: Array, node_at: Array) -> tuple[Array, Arr
                 offsets[size + slot] = singles[slot] if slot < found else _TILE + slot % 4
             size, count = size + segment.singles, count + 1
         starts[node + 1] = count
-    return starts, segments, offsets[:size]
+    return starts, segments, offsets[:size], aligned[:size], highest

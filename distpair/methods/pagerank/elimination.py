@@ -65,7 +65,10 @@ class Elimination:
         import scipy.sparse  # Its import is slow for `predict`, which never eliminates.
 
         count = order.graph.node_count
-        eliminate = partial(_eliminate, order.graph.edges(), order.graph.degrees, alpha)
+        graph, edges = order.graph, order.graph.edges()
+        given = graph.by_edge(graph.relative_weights) if graph.is_weighted else np.ones(len(edges))
+        slack = np.where(graph.degrees > 0, (1 - alpha) * graph.strengths, 1.0)
+        eliminate = partial(_eliminate, edges, alpha * given, slack)
         ends, weights, slack, gone, best = eliminate(count)
         if best < len(gone):
             ends, weights, slack, gone, _ = eliminate(best)
@@ -163,7 +166,7 @@ def _backward(
 
 @kernel
 def _eliminate(
-    edges: Array, degrees: Array, alpha: float, limit: int
+    edges: Array, given: Array, slack: Array, limit: int
 ) -> tuple[Array, Array, Array, Array, int]:
     """All edges with their weights, each node's slack, the nodes that went, in order, and how many
     of them were best. It stops after the pass that reaches `limit` nodes.
@@ -171,15 +174,15 @@ def _eliminate(
     An edge's weight stays as it was when its first end went. Each node's edges are a linked list
     of positions in `ends`, and a hash table finds an edge from its ends.
     """
-    count, room = len(degrees), _ROOM * len(edges)
+    count, room = len(slack), _ROOM * len(edges)
     ends, following = np.empty(2 * room, np.uint32), np.empty(2 * room, np.uint32)
     latest, table = np.full(count, _NONE, np.uint32), np.full(2 * room + 1, _NONE, np.uint32)
     weights, left = np.zeros(room), np.zeros(count, np.int64)
     lists, used = (ends, following, latest, left), 0
     for edge in range(len(edges)):
-        used = _add(lists, table, weights, used, edges[edge, 0], edges[edge, 1], alpha)
+        used = _add(lists, table, weights, used, edges[edge, 0], edges[edge, 1], given[edge])
 
-    slack = np.where(degrees > 0, (1 - alpha) * degrees, 1.0)
+    slack = slack.copy()
     gone, is_gone = np.empty(count, np.uint32), np.zeros(count, np.bool_)
     around, pulls = np.empty(count, np.uint32), np.empty(count)
     went, frozen, updates, most, least_reads, best = 0, 0, 0, 1, np.inf, 0

@@ -70,7 +70,7 @@ class CertifiedFamily(Family):
         """Far below what the walk's long-run share of the largest hub would allow."""
         if self.graph.edge_count <= _SMALL_GRAPHS * precision.SMALL_GRAPH_EDGES:
             return _ROUNDING_ERROR
-        hub_share = max(self.graph.degrees.max(), 1) / max(2 * self.graph.edge_count, 1)
+        hub_share = max(self.graph.strengths.max(), 1) / max(2 * self.graph.edge_count, 1)
         return float(TOLERANCE[self.options.precision] * min(1e-5, hub_share / 100))
 
     def dtype(self, error: float) -> type[np.floating]:
@@ -97,7 +97,7 @@ class CertifiedFamily(Family):
 
     def vectors(self, sources: Array, error: float) -> Iterator[Array]:
         """The PageRank vectors of `sources`, sixteen rows at a time, every entry within `error`."""
-        solver, degrees = self.solver(error), np.maximum(self.graph.degrees, 1)
+        solver, degrees = self.solver(error), self.graph.divisors
         for _, batch in batches(sources, WIDTH):
             y = solver.solve(batch, np.ones(len(batch)), error / degrees.max())
             rows = by_node(y, solver.place_of, len(batch))
@@ -200,19 +200,27 @@ class _LoetoPageRank(PairPageRank):
 class NodePageRank(CertifiedFamily):
     """`single`, `sum`, `star` and `max`: PageRank from one node, and from its surroundings.
 
-    x_i = (1 − α)e_i + α·mean(x_j over i's neighbours), so one solve gives the first three.
+    x_i = (1 − α)e_i + α·mean(x_j over i's neighbours), so one solve gives the first three. With
+    weights that mean is weighted, and the plain one takes a second solve.
     """
 
     @property
     def seconds_per_seed(self) -> float:
-        solves = 1 + ("maximum" in self.forms.values()) * (8 + self.graph.degrees.mean())
+        solves = (
+            1
+            + self.graph.is_weighted
+            + ("maximum" in self.forms.values()) * (8 + self.graph.degrees.mean())
+        )
         return float(1.25 * solves * self.seconds_per_solve)
 
     def combine(self, seeds: Array, error: float) -> dict[str, Array]:
         nodes, alpha = seeds[:, 0], self.options.alpha
         single = np.concatenate(list(self.vectors(nodes, error * alpha)))
-        neighbours_mean = single / alpha
-        neighbours_mean[np.arange(len(nodes)), nodes] -= (1 - alpha) / alpha
+        if self.graph.is_weighted and {"mean", "even"} & {*self.forms.values()}:
+            neighbours_mean = self._neighbours_mean(nodes, error)
+        else:
+            neighbours_mean = single / alpha
+            neighbours_mean[np.arange(len(nodes)), nodes] -= (1 - alpha) / alpha
         degrees = self.graph.degrees[nodes, None]
         scores = {
             "own": lambda: single,
@@ -221,6 +229,17 @@ class NodePageRank(CertifiedFamily):
             "maximum": lambda: (single + self._neighbours_max(nodes, error)) / 2 * (degrees > 0),
         }
         return {form: scores[form]() for form in self.forms.values()}  # type: ignore[no-untyped-call]
+
+    def _neighbours_mean(self, nodes: Array, error: float) -> Array:
+        graph, means = self.graph, np.zeros((len(nodes), self.graph.node_count))
+        solver = Solver(self.context.indexes, self.options.alpha, self.dtype(error))
+        for _, rows in batches(np.flatnonzero(graph.degrees[nodes]), WIDTH):
+            degrees = graph.degrees[nodes[rows]]
+            sources = np.concatenate([graph.neighbours(node) for node in nodes[rows]])
+            lanes = np.repeat(np.arange(len(rows)), degrees)
+            y = solver.solve(sources, 1 / degrees[lanes], error / graph.strengths.max(), lanes)
+            means[rows] = by_node(y, solver.place_of, len(rows)) * graph.divisors
+        return drop_noise(means, self.options)
 
     def _neighbours_max(self, nodes: Array, error: float) -> Array:
         around = [self.graph.neighbours(node) for node in nodes]

@@ -26,9 +26,9 @@ def loeto_vectors(
     """The vectors of u and of v for each seed in turn, every entry within `error`."""
     graph, places = indexes.order.graph, indexes.order.place_of[seeds]
     degrees, y, z, p, sums = aligned_zeros((5, graph.node_count + 1, WIDTH), dtype)
-    degrees[:-1] = graph.degrees[:, None]
-    targets, sources = _hide_triangles(graph, places, degrees)
-    np.maximum(degrees, 1, out=degrees)
+    degrees[:-1] = graph.strengths[:, None]
+    targets, sources, weights = _hide_triangles(graph, places, degrees)
+    degrees[degrees == 0], weights = 1, weights.astype(dtype)
 
     lanes = np.arange(places.size)
     ends = np.repeat(places, 2, axis=0).T, lanes
@@ -37,40 +37,50 @@ def loeto_vectors(
     scalars = np.zeros((4, WIDTH), dtype)
     energy = scalars[0]
     energy[lanes] = degrees[start] * z[start] ** 2
-    limit = error * (1 - alpha) / max(graph.degrees.max(), 1)
+    limit = error * (1 - alpha) / max(graph.strengths.max(), 1)
     while energy.any():
         silenced, p[ends] = p[ends], 0
-        _sum_neighbours(indexes.adjacency, p, sums)
+        _sum_neighbours(indexes.adjacency, *indexes.adjacency_weights(dtype), p, sums)
         p[ends], sums[ends] = silenced, 0
-        np.add.at(sums.ravel(), targets, p.ravel()[sources])
+        np.add.at(sums.ravel(), targets, weights * p.ravel()[sources])
         _advance(alpha, limit, degrees, sums, scalars, y, z, p)
     return by_node(np.maximum(y * degrees, 0), indexes.order.place_of, places.size)
 
 
-def _hide_triangles(graph: Csr, seeds: Array, degrees: Array) -> Array:
-    """Lower `degrees`; return the kept edges at the ends, as flat indices: to, and from."""
-    kept = []
+def _hide_triangles(graph: Csr, seeds: Array, degrees: Array) -> tuple[Array, Array, Array]:
+    """Lower `degrees`; return the ends' kept edges: flat indices to and from, and weights."""
+    kept, weights = [], []
     for row, (u, v) in enumerate(seeds):
-        common, lanes = graph.common_neighbours(u, v), slice(2 * row, 2 * row + 2)
-        degrees[common, lanes] -= 2
-        degrees[[u, v], lanes] -= len(common)
+        (changed, left), lanes = (
+            graph.strengths_without_triangles(u, v),
+            slice(2 * row, 2 * row + 2),
+        )
+        degrees[changed, lanes] = left[:, None]
         for end, partner in ((u, v), (v, u)):
-            others = np.setdiff1d(graph.neighbours(end), common, assume_unique=True)
+            slots = graph.indptr[end] + np.flatnonzero(
+                ~np.isin(graph.neighbours(end), changed[:-2])
+            )
+            others = graph.indices[slots]
             inward = np.array([np.full(len(others), end), others], np.int64)
             edges = np.hstack([inward, inward[::-1, others != partner]])
             kept += [WIDTH * edges + lane for lane in range(WIDTH)[lanes]]
-    return np.hstack(kept)
+            own = graph.relative_weights[slots] if graph.is_weighted else np.ones(len(slots))
+            weights += [own, own[others != partner]] * 2
+    targets, sources = np.hstack(kept)
+    return targets, sources, np.concatenate(weights)
 
 
 @bare_kernel
-def _sum_neighbours(adjacency: SplitAdjacency, p: Array, sums: Array) -> None:
+def _sum_neighbours(
+    adjacency: SplitAdjacency, lower_weights: Array, upper_weights: Array, p: Array, sums: Array
+) -> None:
     lower_starts, lower, upper_starts, upper = adjacency
-    nodes, unweighted = len(p) - 1, p[0, :0]
+    nodes = len(p) - 1
     for node in range(nodes):
-        store(sums, node, sum_row(p, lower_starts, lower, unweighted, node))
+        store(sums, node, sum_row(p, lower_starts, lower, lower_weights, node))
     for row in range(nodes):
         node = nodes - 1 - row
-        store(sums, node, load(sums, node) + sum_row(p, upper_starts, upper, unweighted, row))
+        store(sums, node, load(sums, node) + sum_row(p, upper_starts, upper, upper_weights, row))
 
 
 @bare_kernel

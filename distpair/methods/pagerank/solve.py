@@ -8,6 +8,8 @@ half as many iterations are needed.
 Write D⁻¹(D − αA) = F + B − I, with F lower and B upper triangular. The iteration runs on
 F⁻¹(F + B − I)B⁻¹. Its residual z also gives the bound: D⁻¹A has unit row sums, so no entry of y is
 off by more than max|z| / (1 − α). Each lane stops on its own bound.
+
+With weights, A holds them and D their sums.
 """
 
 from typing import Any
@@ -42,27 +44,28 @@ class Solver:
 
     def __init__(self, indexes: Indexes, alpha: float, dtype: type[np.floating]) -> None:
         self.place_of, self._graph, self._alpha = indexes.order.place_of, indexes.order.graph, alpha
-        self._degrees, unweighted = (
-            np.maximum(self._graph.degrees, 1).astype(dtype),
-            np.empty(0, dtype),
-        )
+        self._degrees = self._graph.divisors.astype(dtype)
+        system = indexes.adjacency, indexes.adjacency_weights(dtype)
         diagonal = self._degrees, dtype(alpha) / self._degrees
-        self._iteration = ConjugateGradients(indexes.adjacency, (unweighted,) * 2, *diagonal, alpha)
+        self._iteration = ConjugateGradients(*system, *diagonal, alpha)
 
-    def solve(self, sources: Array, masses: Array, error: float) -> Array:
+    def solve(
+        self, sources: Array, masses: Array, error: float, lanes: Array | None = None
+    ) -> Array:
         """In a lane for each source, its y times its mass, by place and within `error`.
 
-        No entry is negative. The next call overwrites them.
+        No entry is negative. The next call overwrites them. Sources of one component may be given
+        `lanes` to share.
         """
-        places, lanes = self.place_of[sources], np.arange(len(sources))
+        places, lanes = self.place_of[sources], np.arange(len(sources)) if lanes is None else lanes
         self._iteration.cleared()[places, lanes] = (
             (1 - self._alpha) * masses / self._degrees[places]
         )
         y = self._iteration.converge(int(places.min()), error)
         if self._alpha > NEARLY_SINGULAR:
             # Rounding is magnified by 1/(1 − α), but only in the total mass, which is known.
-            for lane in lanes[self._graph.degrees[places] > 0]:
-                y[:, lane] *= masses[lane] / (y[:, lane] * self._degrees).sum()
+            for lane in np.unique(lanes[self._graph.degrees[places] > 0]):
+                y[:, lane] *= masses[lanes == lane].sum() / (y[:, lane] * self._degrees).sum()
         return y
 
 

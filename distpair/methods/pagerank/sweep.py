@@ -176,8 +176,9 @@ class Sweep:
     def _blocks(self, slab: range) -> Iterator[tuple[int, Block]]:
         """Each overwrites the last. A mass of d(w) at w makes y into x_u[w]."""
         family, graph, solver = self.family, self.family.graph, self.family.solver(self.error)
+        masses = graph.divisors
         for column, nodes in batches(self.candidates[slab.start : slab.stop], WIDTH):
-            x = solver.solve(nodes, np.maximum(graph.degrees[nodes], 1), self.error)
+            x = solver.solve(nodes, masses[nodes], self.error)
             drop_noise(x, family.options)
             mark_neighbours(graph.indptr, graph.indices, solver.place_of, nodes, x)
             most_joins = family.context.candidates.most_joins

@@ -35,7 +35,9 @@ class Tensor:
     def __init__(self, indexes: Indexes, dtype: type[np.floating]) -> None:
         self.graph, self._parts = indexes.order.graph, indexes.triangles
         self.degrees = aligned_zeros((self.graph.node_count + 1, WIDTH), dtype)
-        self.degrees[:-1] = self.graph.degrees[:, None]
+        self.degrees[:-1] = self.graph.strengths[:, None]
+        self.gammas = np.ones(WIDTH, dtype)  # for `trpr`, in each lane
+        self._weights = indexes.target_weights(dtype)
         hubs = np.flatnonzero(self.graph.degrees > HUB_RUN)
         self._hubs = Hubs(hubs, aligned_zeros((len(hubs), WIDTH), dtype))
         widest = max(part.widest for part in self._parts)
@@ -47,8 +49,8 @@ class Tensor:
         self._settle_hubs(sums)
 
     def add_product(self, x: Array, y: Array, z: Array, edge_weight: float = 1.0) -> None:
-        for part in self._parts:
-            add_product(part, self._hubs, self._table, edge_weight, x, y, z)
+        for part, weights in zip(self._parts, self._weights, strict=True):
+            add_product(part, weights, self._hubs, self._table, edge_weight, x, y, z)
         self._settle_hubs(z)
 
     def _settle_hubs(self, sums: Array) -> None:
@@ -73,9 +75,13 @@ class LoetoTensor(Tensor):
         self._ones = np.ones_like(self.degrees)
         self._ones[-1] = 0
         for lane, (u, v) in enumerate(seeds):
-            common = self.graph.common_neighbours(u, v)
-            self.degrees[common, lane] -= 2
-            self.degrees[[u, v], lane] -= len(common)
+            changed, left = self.graph.strengths_without_triangles(u, v)
+            self.degrees[changed, lane] = left
+            if self.graph.is_weighted:  # Scaling T by the new mean weight is dividing A by it.
+                slots = len(self.graph.indices) - 4 * (len(changed) - 2)
+                self.gammas[lane] = (
+                    self.degrees[:, lane].sum(dtype=np.float64) / slots if slots else 1
+                )
 
     def add_row_sums(self, x: Array, sums: Array) -> None:
         self.add_product(x, self._ones, sums, edge_weight=0.0)
@@ -86,7 +92,8 @@ class LoetoTensor(Tensor):
         x[ends] = y[ends] = 0
         super().add_product(x, y, z, edge_weight)
         x[ends], y[ends], z[ends] = saved
-        add_remainder(self.graph.indptr, self.graph.indices, self._seeds, edge_weight, x, y, z)
+        rows = self.graph.indptr, self.graph.indices, self.graph.relative_weights
+        add_remainder(*rows, self._seeds, edge_weight, x, y, z)
 
 
 class Trpr(Family):
@@ -168,14 +175,15 @@ class Trpr(Family):
         if self._starts_on_pair and tensor.is_whole:
             x[where] = (1 - alpha) * start
             gammas = self._first_gammas(seeds) if weighted else np.ones(len(seeds))
-            first_step(tensor.graph.indptr, tensor.graph.indices, seeds, gammas, alpha, x)
+            rows = tensor.graph.indptr, tensor.graph.indices, tensor.graph.relative_weights
+            first_step(*rows, seeds, gammas, alpha, x)
             yield x
         else:
             x[where] = start
         edges = column_sums(tensor.degrees)
         while True:
             tensor.add_row_sums(x, z)
-            normalise(weighted, alpha, tensor.degrees, edges, x, z, y)
+            normalise(weighted, alpha, tensor.gammas, tensor.degrees, edges, x, z, y)
             z[where] = (1 - alpha) * start
             tensor.add_product(x, y, z)
             z[-1] = 0

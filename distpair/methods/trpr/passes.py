@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from distpair.arrays import Array
+from distpair.graph.csr import weight_at
 from distpair.graph.triangle_index import GROUP, LOOKAHEAD, SUBSETS, TriangleRows
 from distpair.kernels.compiling import bare_kernel, inline, kernel
 from distpair.kernels.lanes import (
@@ -39,9 +40,16 @@ class Hubs(NamedTuple):
 
 @bare_kernel
 def add_product(
-    rows: TriangleRows, hubs: Hubs, table: Array, edge_weight: float, x: Array, y: Array, z: Array
+    rows: TriangleRows,
+    weights: Array,
+    hubs: Hubs,
+    table: Array,
+    edge_weight: float,
+    x: Array,
+    y: Array,
+    z: Array,
 ) -> None:
-    """z += (T[x] + edge_weight·A)·y, over some rows of the index.
+    """z += (T[x] + edge_weight·A)·y, over some rows of the index, whose targets have `weights`.
 
     The edge (c, k) gives x_c·y_k + y_c·x_k to each of its apexes. The four targets of a group are
     spelled out so that their sums stay in registers.
@@ -80,6 +88,9 @@ def add_product(
             prefetch(z, c)
             prefetch(z, d)
             p = q = r = s = along_edge
+            if len(weights):
+                e, f, g, h = four(weights, group * np.uint64(GROUP))
+                p, q, r, s = p * splat(y, e), q * splat(y, f), r * splat(y, g), s * splat(y, h)
             stop = slot + np.uint64(GROUP) * np.uint64(rows.lengths[group])
             while before(slot, stop):
                 a, b, c, d = four(entries, slot)
@@ -141,23 +152,29 @@ def add_row_sums(rows: TriangleRows, hubs: Hubs, x: Array, sums: Array) -> None:
 
 @kernel
 def normalise(
-    weighted: bool, alpha: float, degrees: Array, edges: Array, x: Array, sums: Array, y: Array
+    weighted: bool,
+    alpha: float,
+    gammas: Array,
+    degrees: Array,
+    edges: Array,
+    x: Array,
+    sums: Array,
+    y: Array,
 ) -> None:
     """Given `sums` = T[x]·1: scale x by γ, put α·x / (X·1) in y, and clear `sums`.
 
     `edges` is each lane's sum of `degrees`.
     """
-    gamma = np.ones(WIDTH, x.dtype)
+    gamma, negligible = gammas.copy(), np.sqrt(np.finfo(x.dtype).tiny)
     if weighted:
         reinforcement = column_sums(sums)
         # So little mass has reached a triangle that γ would overflow, and could change nothing.
-        negligible = np.sqrt(np.finfo(x.dtype).tiny)
         for lane in range(WIDTH):
             if reinforcement[lane] > negligible:
                 gamma[lane] = edges[lane] / reinforcement[lane]
     scale = load(gamma, 0)
     for node in range(len(x) - 1):
-        total = maximum(scale * load(sums, node) + load(degrees, node), splat(x, 1))
+        total = maximum(scale * load(sums, node) + load(degrees, node), splat(x, negligible))
         store(y, node, splat(x, alpha) * load(x, node) / total)
         store(x, node, scale * load(x, node))
         store(sums, node, splat(x, 0))
@@ -177,7 +194,13 @@ def column_sums(vectors: Array) -> Array:
 
 @kernel
 def first_step(
-    indptr: Array, indices: Array, seeds: Array, gammas: Array, alpha: float, x: Array
+    indptr: Array,
+    indices: Array,
+    weights: Array,
+    seeds: Array,
+    gammas: Array,
+    alpha: float,
+    x: Array,
 ) -> None:
     """Add α·X·diag(X·1)⁻¹·x₀ to x without a pass: it lies on the seeds' neighbours alone."""
     marks = np.zeros(len(x), np.uint8)
@@ -193,17 +216,27 @@ def first_step(
         for node in indices[indptr[u] : indptr[u + 1]]:
             common += marks[node] == 3
         for end in (u, v):
-            around = indices[indptr[end] : indptr[end + 1]]
-            share = alpha / 2 / (len(around) + extra * common)
-            for node in around:
-                x[node, lane] += share * (1 + extra * (marks[node] == 3))
+            slots, strength = range(indptr[end], indptr[end + 1]), 0.0
+            for slot in slots:
+                strength += weight_at(weights, slot)
+            share = alpha / 2 / (strength + extra * common)
+            for slot in slots:
+                node = indices[slot]
+                x[node, lane] += share * (weight_at(weights, slot) + extra * (marks[node] == 3))
         for end in (u, v):
             marks[indices[indptr[end] : indptr[end + 1]]] = 0
 
 
 @kernel
 def add_remainder(
-    indptr: Array, indices: Array, seeds: Array, edge_weight: float, x: Array, y: Array, z: Array
+    indptr: Array,
+    indices: Array,
+    weights: Array,
+    seeds: Array,
+    edge_weight: float,
+    x: Array,
+    y: Array,
+    z: Array,
 ) -> None:
     """Add the terms of the edges and triangles that each seed's ends keep."""
     kept = np.zeros(len(x), np.bool_)
@@ -213,11 +246,12 @@ def add_remainder(
             around = indices[indptr[end] : indptr[end + 1]]
             kept[around] = True
             kept[indices[indptr[partner] : indptr[partner + 1]]] = False
-            arriving = edge_weight * y[partner, lane] * kept[partner]
-            kept[partner] = False
-            for node in around:
-                if kept[node]:
-                    weight, beside = edge_weight, 0.0
+            kept[partner], arriving = False, 0.0
+            for slot, node in enumerate(around, indptr[end]):
+                weight, beside = edge_weight * weight_at(weights, slot), 0.0
+                if node == partner:
+                    arriving += weight * y[partner, lane]
+                elif kept[node]:
                     for third in indices[indptr[node] : indptr[node + 1]]:
                         if kept[third]:
                             weight += x[third, lane]
