@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from distpair.methods.overlap import family, tiles
+from distpair.methods.overlap import family, tiling
 from distpair.methods.scorer import Scorer
 from distpair.options.scoring import MethodOptions
 from tests.graphs import clustered, csr, some_pairs, web_like, weighted
@@ -37,10 +37,10 @@ def test_tiles_keep_the_contract(graph, options, k):
     check(graph, seeds, top(graph, seeds, options, k, by_tiles=True), options, k)
 
 
-@pytest.fixture(scope="module", params=["web", "social", "counts", "twelve orders"])
+@pytest.fixture(scope="module", params=["web", "social", "counts", "four orders", "twelve orders"])
 def several_tiles(request):
     graph = csr(web_like(2000)) if request.param == "web" else clustered(9000, 3)
-    assert graph.node_count > tiles._TILE
+    assert graph.node_count > tiling.TILE
     return graph if request.param in ("web", "social") else weighted(graph, request.param)
 
 
@@ -57,3 +57,14 @@ def test_both_kernels_give_the_same_bits(several_tiles, options, restricted):
 def test_a_star_is_cut_into_few_shards():
     star = Scorer(csr(nx.star_graph(50_000)), ["aa"], MethodOptions())
     assert star.seconds_per_seed < 1e-5
+
+
+@pytest.mark.parametrize("precision", ["float32", "float64"])
+@pytest.mark.parametrize("kind", ["counts", "four orders", "twelve orders"])
+def test_weighted_sums_do_not_depend_on_which_end_is_the_anchor(kind, precision):
+    graph, options = weighted(clustered(200), kind), MethodOptions(precision=precision)
+    seeds, scorer = graph.edges(), Scorer(graph, METHODS, options)
+    together = scorer.top(seeds, 25)
+    for row in range(0, len(seeds), 20):
+        for method, alone in scorer.top(seeds[row : row + 1, ::-1], 25).items():
+            np.testing.assert_array_equal(alone.scores[0], together[method].scores[row])

@@ -21,10 +21,13 @@ from distpair.methods.overlap.steps import (
     Steps,
     edge_values,
 )
+from distpair.methods.overlap.tiling import Tiles
+from distpair.methods.precision import TOLERANCE
 
 _SCORES_PER_BATCH = 2**19
 # Sums of multiples of this are exact, so equal scores tie whatever the order of their terms.
 _QUANTUM = 2.0**-36
+_ROUNDING_SHARE = 0.01  # of the tolerance
 _PATHS_PER_EDGE = 10  # in one call, before tiles repay their making
 _HUB_DEGREE = 256  # on average, over the paths' first steps
 _SAMPLED_EDGES = 256
@@ -117,7 +120,8 @@ class _Overlap(Family):
         tiles.rank_by_tiles(*whole, seeds, rows, steps, tiles.Scratch.empty(self._tiles), *ranking)
 
     def _measure(self, form: int, *, through_ends: bool) -> Measure:
-        return Measure(form, self.normalised, self._weights, *self._values, through_ends)
+        rounding = self._rounding if form == UNION else 0.0
+        return Measure(form, self.normalised, self._weights, *self._values, rounding, through_ends)
 
     @property
     def _forms(self) -> dict[str, int]:
@@ -143,13 +147,27 @@ class _Overlap(Family):
 
     @property
     def _anchor_matters(self) -> bool:
-        """A weighted union rounds by which end is the anchor, so the seed alone must decide it."""
-        rounds = self.graph.is_weighted and self._degrees.dtype == np.float64
-        return rounds and UNION in self._forms.values()
+        """A union that rounds does so by which end is the anchor, so the seed alone must decide."""
+        return self.graph.is_weighted and UNION in self._forms.values() and not self._rounding
+
+    @built_once
+    def _rounding(self) -> float:
+        """A power of two above any weighted sum, if those sums can be exact in its last bit."""
+        graph, (values, degrees) = self.graph, self._values
+        if not graph.is_weighted:
+            return 0.0
+        above = 2.0 ** np.frexp(3 * (degrees if self.normalised else graph.strengths).max())[1]
+        last_bit, least = above * 2.0**-52, values.min() ** 2 / np.log(graph.degrees.max() + 1)
+        if self.normalised:
+            return float(above * (not (values % last_bit).any()))
+        return float(
+            above * (last_bit <= _ROUNDING_SHARE * TOLERANCE[self.options.precision] * least)
+        )
 
     @built_once
     def _values(self) -> tuple[Array, Array]:
-        return edge_values(self.graph, normalised=self.normalised)
+        dtype = np.float32 if self.options.precision == "float32" else np.float64
+        return edge_values(self.graph, normalised=self.normalised, dtype=dtype)
 
     @built_once
     def _degrees(self) -> Array:
@@ -167,9 +185,9 @@ class _Overlap(Family):
         return weights * _QUANTUM
 
     @built_once
-    def _tiles(self) -> tiles.Tiles:
+    def _tiles(self) -> Tiles:
         measure = self._measure(UNION, through_ends=False)
-        return tiles.Tiles.of(
+        return Tiles.of(
             self.graph, measure, self.context.candidates.allowed, self._degrees.dtype.type
         )
 

@@ -1,8 +1,8 @@
 """The first steps of a seed's paths, and what a path through each of them counts.
 
-A path's second step has a *value*: 1, or one of `edge_values`. Under Adamic–Adar the path counts
-its first step's weight times that value. Under Jaccard it counts the part of the value above the
-step's floor, up to the step's weight.
+A path's second step has a *value*: 1, or one of `edge_values`. With a first step's weight, the path
+counts their product under Adamic–Adar, and their minimum under Jaccard. In a union, the anchor has
+counted as much for the step's *floor* already.
 """
 
 from typing import NamedTuple, Self
@@ -22,6 +22,7 @@ class Measure(NamedTuple):
     weights: Array  # of each node, as a shared neighbour
     values: Array  # aligned with the graph's `indices`, or empty
     degrees: Array  # each node's sum of values
+    rounding: float  # Adding this to a product rounds it so that sums are exact; or 0.
     through_ends: bool  # Paths through one end of an edge lead only to that end's neighbours.
 
 
@@ -39,8 +40,10 @@ class Steps(NamedTuple):
         )
 
 
-def edge_values(graph: Csr, *, normalised: bool) -> tuple[Array, Array]:
-    """`Measure.values` and `Measure.degrees`.
+def edge_values(
+    graph: Csr, *, normalised: bool, dtype: type[np.floating] = np.float64
+) -> tuple[Array, Array]:
+    """`Measure.values`, rounded to `dtype`, and `Measure.degrees`.
 
     Jaccard has no unit, and takes that of the least weight: no divisor is then below 1, and counts
     mostly stay whole.
@@ -48,12 +51,17 @@ def edge_values(graph: Csr, *, normalised: bool) -> tuple[Array, Array]:
     if graph.weights is None or not graph.is_weighted:
         return np.empty(0), graph.degrees.astype(np.float64)
     values = graph.weights / graph.weights.min() if normalised else np.sqrt(graph.relative_weights)
+    values = values.astype(dtype, copy=False).astype(np.float64, copy=False)
     return values, graph.row_sums(values)
 
 
 @inline
-def path_weight(normalised: bool, weight: float, floor: float, value: float) -> float:
-    return min(max(value, floor) - floor, weight) if normalised else weight * value
+def path_weight(
+    normalised: bool, rounding: float, weight: float, floor: float, value: float
+) -> float:
+    if normalised:
+        return min(weight, value) - min(floor, value)
+    return (weight * value + rounding) - (floor * value + rounding)
 
 
 @inline
@@ -94,13 +102,12 @@ def other_steps(
             value = min(value, steps.from_anchor[node])
         elif form == UNION:
             floor = steps.from_anchor[node]
-            value = max(value - floor, 0.0)
         if node == anchor and not (form > UNION and measure.through_ends):
             continue
-        total += value
-        steps.nodes[count], steps.floors[count] = node, floor
-        steps.weights[count] = weight = value * measure.weights[node]
-        count += weight > 0
+        total += max(value - floor, 0.0)
+        weight, floor = value * measure.weights[node], floor * measure.weights[node]
+        steps.nodes[count], steps.weights[count], steps.floors[count] = node, weight, floor
+        count += weight > floor
     around, joined = measure.degrees[anchor], steps.from_anchor[other]
     if form != UNION:
         return count, (total if form == INTERSECTION else around, measure.degrees[other])

@@ -1,9 +1,7 @@
 """The top k by overlap for many seeds, a tile of candidates at a time, so that sums stay in L1.
 
-Candidates are placed by degree and then by their largest neighbour, which puts a hub's satellites
-side by side. A *stretch* is 64 places and a *tile* 64 stretches; a word of bits stands for either.
-Each node's row is cut into a *segment* for each tile that it reaches. A seed's segments bound its
-scores in a tile before any path is followed, so a tile that cannot matter is skipped.
+A seed's segments bound its scores in a tile before any path is followed, so a tile that cannot
+matter is skipped.
 """
 
 from typing import Any, NamedTuple, Self
@@ -11,7 +9,6 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from distpair.arrays import Array
-from distpair.graph.csr import Csr
 from distpair.kernels.compiling import bare_kernel, inline, kernel
 from distpair.kernels.lanes import (
     WIDTH,
@@ -38,54 +35,15 @@ from distpair.methods.overlap.steps import (
     other_steps,
     path_weight,
 )
+from distpair.methods.overlap.tiling import STRETCH, TILE, Tiles, bit
 
 BYTES_PER_EDGE = 80, 160  # at the most, with a thread's work space: without weights, and with
 
-_STRETCH = 64
-_TILE = 64 * _STRETCH
-_BLOCKS = _STRETCH // WIDTH
+_BLOCKS = STRETCH // WIDTH
 _AHEAD = 4  # segments
 _LEAST_SUM = 1e-35  # below any path
+_FLOORED, _MINIMUM, _PRODUCT, _ROUNDED = range(4)  # the cases of `path_weight`
 _ORDERED = 4  # tiles
-_SEGMENT = np.dtype(
-    [("stretches", "u8"), ("start", "i8"), ("tile", "u4"), ("blocks", "u2"), ("singles", "u2")]
-)
-
-
-class Tiles(NamedTuple):
-    """A segment's `offsets` are its whole blocks of 16 places, and then its other places, padded
-    to fours with places just beyond the tile. With weights there are no blocks."""
-
-    place_of: Array
-    node_at: Array
-    degrees: Array  # by place, in the type of the sums
-    allowed: Array  # a word for each stretch
-    first_nodes: Array  # the lowest node of each stretch
-    least_degrees: Array  # of each tile
-    segment_starts: Array  # of each node
-    segments: Array
-    offsets: Array
-    values: Array  # with weights, of each offset
-    highest: Array  # and each segment's highest
-
-    @classmethod
-    def of(cls, graph: Csr, measure: Measure, allowed: Array, dtype: type[np.floating]) -> Self:
-        count, size = graph.node_count, -(-graph.node_count // _TILE) * _TILE
-        octave = np.frexp(measure.degrees)[1]
-        node_at = np.lexsort((_largest_neighbours(graph.indptr, graph.indices), -octave))
-        place_of = np.argsort(node_at).astype(np.uint32)
-        degrees = aligned_zeros((size,), dtype)
-        degrees[:] = np.pad(measure.degrees[node_at], (0, size - count), "edge")
-        padded = np.pad(node_at, (0, size - count), "edge").astype(np.uint32)
-        return cls(
-            *(place_of, padded, degrees),
-            np.packbits(np.pad(allowed[node_at], (0, size - count)), bitorder="little").view(
-                np.uint64
-            ),
-            padded.reshape(-1, _STRETCH).min(axis=1),
-            degrees.reshape(-1, _TILE).min(axis=1),
-            *_cut_rows(graph.indptr, graph.indices, measure.values.astype(dtype), node_at),
-        )
 
 
 class _Paths(NamedTuple):
@@ -118,8 +76,8 @@ class Scratch(NamedTuple):
     @classmethod
     def empty(cls, tiles: Tiles) -> Self:
         count, size, dtype = len(tiles.least_degrees), len(tiles.degrees), tiles.degrees.dtype
-        sums = aligned_zeros((_TILE + WIDTH,), dtype), aligned_zeros((size,), dtype)
-        near = np.zeros((size // _STRETCH, 3), np.uint64)
+        sums = aligned_zeros((TILE + WIDTH,), dtype), aligned_zeros((size,), dtype)
+        near = np.zeros((size // STRETCH, 3), np.uint64)
         return cls(_Paths.empty(tiles), *sums, np.zeros(count), np.zeros(count, np.uint64), near)
 
 
@@ -137,20 +95,20 @@ def rank_by_tiles(
     nodes: Array,
     scores: Array,
 ) -> None:
-    paths, normalised = scratch.paths, measure.normalised
+    paths = scratch.paths
     anchor_tiles, kept = np.empty(len(scratch.live), np.uint32), 0
     for at in range(len(seeds)):
         anchor, other = seeds[at, 0], seeds[at, 1]
         if not keeps_anchor(measure, seeds, at):
             _flip_near(indptr, indices, tiles.place_of, anchor, 0, scratch.near)
             taken = anchor_steps(indptr, indices, measure, seeds[at], steps)
-            kept = _link(tiles, normalised, steps, taken, paths)
+            kept = _link(tiles, measure, steps, taken, paths)
             for position in range(kept):
                 anchor_tiles[position] = paths.tiles[position]
-                _keep_anchor_tile(tiles, normalised, most_joins, paths.tiles[position], scratch)
+                _keep_anchor_tile(tiles, measure, most_joins, paths.tiles[position], scratch)
 
         taken, sizes = other_steps(indptr, indices, measure, seeds[at], steps)
-        count = _link(tiles, normalised, steps, taken, paths)
+        count = _link(tiles, measure, steps, taken, paths)
         for tile in anchor_tiles[:kept]:
             paths.tiles[count] = tile
             count += paths.latest[tile] == 0
@@ -159,7 +117,7 @@ def rank_by_tiles(
         for tile in paths.tiles[:count]:
             bound = _bound(measure, tiles, tile, sizes, scratch)
             if bound > 0 and bound >= scores[rows[at], 0] * SLACK:
-                _add_up(tiles, normalised, paths, tile, scratch.varying)
+                _add_up(tiles, measure, paths, tile, scratch.varying)
                 _rank_tile(
                     measure, tiles, most_joins, tile, sizes, scratch, rows[at], nodes, scores
                 )
@@ -171,13 +129,8 @@ def rank_by_tiles(
             for node in indices[indptr[anchor] : indptr[anchor + 1]]:
                 steps.from_anchor[node] = 0
             for tile in anchor_tiles[:kept]:
-                _clear(scratch.anchored[tile * _TILE :], scratch.live[tile])
+                _clear(scratch.anchored[tile * TILE :], scratch.live[tile])
                 scratch.live[tile] = scratch.peaks[tile] = 0
-
-
-@inline
-def _bit(place: int) -> Any:
-    return np.uint64(1) << np.uint64(place % _STRETCH)
 
 
 @bare_kernel
@@ -186,8 +139,8 @@ def _flip_near(
 ) -> None:
     for slot in range(np.uint64(indptr[node]), np.uint64(indptr[node + 1])):
         place = place_of[indices[slot]]
-        near[np.uint64(place // _STRETCH), np.uint64(end)] ^= _bit(place)
-    near[place_of[node] // _STRETCH, 2] ^= _bit(place_of[node])
+        near[np.uint64(place // STRETCH), np.uint64(end)] ^= bit(place)
+    near[place_of[node] // STRETCH, 2] ^= bit(place_of[node])
 
 
 @inline
@@ -197,18 +150,18 @@ def _eligible(tiles: Tiles, near: Array, most_joins: int, stretch: np.uint64) ->
 
 
 @bare_kernel
-def _link(tiles: Tiles, normalised: bool, steps: Steps, taken: int, paths: _Paths) -> int:
+def _link(tiles: Tiles, measure: Measure, steps: Steps, taken: int, paths: _Paths) -> int:
     """Sort the segments of `steps` into their tiles. Returns how many tiles have any."""
     starts, count, link = tiles.segment_starts, np.uint64(0), np.uint64(0)
     for step in range(taken):
-        node, weight = steps.nodes[step], steps.weights[step]
+        node, weight, floor = steps.nodes[step], steps.weights[step], steps.floors[step]
         for at in range(np.uint64(starts[node]), np.uint64(starts[node + 1])):
             segment, most = tiles.segments[at], max(weight, 0)
             if len(tiles.values):
-                most = path_weight(normalised, weight, steps.floors[step], tiles.highest[at])
-                if not most:
+                most = path_weight(measure.normalised, 0.0, weight, floor, tiles.highest[at])
+                if measure.normalised and not most:
                     continue
-                paths.floors[link + np.uint64(1)] = steps.floors[step]
+                most, paths.floors[link + np.uint64(1)] = most + measure.rounding * 2.0**-52, floor
             tile, link = segment.tile, link + np.uint64(1)
             paths.tiles[count] = tile
             count += np.uint64(paths.latest[tile] == 0)
@@ -225,19 +178,10 @@ def _unlink(paths: _Paths, tile: int) -> None:
 
 
 @bare_kernel
-def _add_up(tiles: Tiles, normalised: bool, paths: _Paths, tile: int, sums: Array) -> None:
-    if not len(tiles.values):
-        _add_counts(tiles, paths, tile, sums)
-    elif normalised:  # A constant argument gives each measure its own loop.
-        _add_values(tiles, True, paths, tile, sums)
-    else:
-        _add_values(tiles, False, paths, tile, sums)
-
-
-@inline
-def _add_values(tiles: Tiles, normalised: bool, paths: _Paths, tile: int, sums: Array) -> None:
+def _add_up(tiles: Tiles, measure: Measure, paths: _Paths, tile: int, sums: Array) -> None:
+    """Rows lie far apart, so those of a later link are asked for early."""
     offsets, values, link = tiles.offsets, tiles.values, paths.latest[tile]
-    ahead = link
+    ahead, cast = link, sums.dtype.type
     for _ in range(_AHEAD):
         ahead = paths.links[ahead, 1] if ahead else ahead
     while link:
@@ -245,51 +189,74 @@ def _add_values(tiles: Tiles, normalised: bool, paths: _Paths, tile: int, sums: 
             upcoming = np.uint64(tiles.segments[paths.links[ahead, 0]].start // WIDTH)
             for line in range(np.uint64(4)):
                 prefetch(offsets, upcoming + line + line)
+            for line in range(np.uint64(4 if len(values) else 0)):
                 prefetch(values, upcoming + line)
             ahead = paths.links[ahead, 1]
-        segment, cast = tiles.segments[paths.links[link, 0]], sums.dtype.type
-        weight, floor = cast(paths.weights[link]), cast(paths.floors[link])
-        at = np.uint64(segment.start)
-        stop = at + segment.singles
-        while before(at, stop):
-            (a, b, c, d), (p, q, r, s) = four(offsets, at), four(values, at)
-            sums[a], sums[b], sums[c], sums[d] = (
-                sums[a] + path_weight(normalised, weight, floor, p),
-                sums[b] + path_weight(normalised, weight, floor, q),
-                sums[c] + path_weight(normalised, weight, floor, r),
-                sums[d] + path_weight(normalised, weight, floor, s),
-            )
-            at += np.uint64(4)
+        segment, weight = tiles.segments[paths.links[link, 0]], cast(paths.weights[link])
+        if len(values):
+            floor = cast(paths.floors[link])
+            _add_values(tiles, measure, segment, weight, floor, sums)
+        else:
+            _add_ones(offsets, segment, weight, sums)
         link = paths.links[link, 1]
 
 
 @inline
-def _add_counts(tiles: Tiles, paths: _Paths, tile: int, sums: Array) -> None:
-    offsets, link = tiles.offsets, paths.latest[tile]
-    ahead = link
-    for _ in range(_AHEAD):
-        ahead = paths.links[ahead, 1] if ahead else ahead
-    while link:
-        if ahead:
-            upcoming = np.uint64(tiles.segments[paths.links[ahead, 0]].start // WIDTH)
-            for line in range(np.uint64(4)):
-                prefetch(offsets, upcoming + line + line)
-            ahead = paths.links[ahead, 1]
-        segment, weight = tiles.segments[paths.links[link, 0]], sums.dtype.type(paths.weights[link])
-        at = np.uint64(segment.start) + segment.blocks
-        for slot in range(np.uint64(segment.start), at):
-            store(sums, offsets[slot], load(sums, offsets[slot]) + splat(sums, weight))
-        stop = at + segment.singles
-        while before(at, stop):
-            a, b, c, d = four(offsets, at)
-            sums[a], sums[b], sums[c], sums[d] = (
-                sums[a] + weight,
-                sums[b] + weight,
-                sums[c] + weight,
-                sums[d] + weight,
-            )
-            at += np.uint64(4)
-        link = paths.links[link, 1]
+def _add_values(
+    tiles: Tiles, measure: Measure, segment: Any, weight: float, floor: float, sums: Array
+) -> None:
+    """Most steps have no floor, and get loops without its arithmetic."""
+    step = measure.normalised, measure.rounding, weight, floor
+    if floor:
+        _add_terms(_FLOORED, step, tiles, segment, sums)
+    elif measure.normalised:
+        _add_terms(_MINIMUM, step, tiles, segment, sums)
+    elif measure.rounding:
+        _add_terms(_ROUNDED, step, tiles, segment, sums)
+    else:
+        _add_terms(_PRODUCT, step, tiles, segment, sums)
+
+
+@inline
+def _add_terms(case: int, step: Any, tiles: Tiles, segment: Any, sums: Array) -> None:
+    at = np.uint64(segment.start)
+    stop = at + segment.singles
+    while before(at, stop):
+        (a, b, c, d), (p, q, r, s) = four(tiles.offsets, at), four(tiles.values, at)
+        sums[a], sums[b], sums[c], sums[d] = (
+            sums[a] + _term(case, step, p),
+            sums[b] + _term(case, step, q),
+            sums[c] + _term(case, step, r),
+            sums[d] + _term(case, step, s),
+        )
+        at += np.uint64(4)
+
+
+@inline
+def _term(case: int, step: tuple[bool, float, float, float], value: float) -> float:
+    normalised, rounding, weight, floor = step
+    if case == _FLOORED:
+        return path_weight(normalised, rounding, weight, floor, value)
+    if case == _MINIMUM:
+        return min(weight, value)
+    return weight * value if case == _PRODUCT else (weight * value + rounding) - rounding
+
+
+@inline
+def _add_ones(offsets: Array, segment: Any, weight: float, sums: Array) -> None:
+    at = np.uint64(segment.start) + segment.blocks
+    for slot in range(np.uint64(segment.start), at):
+        store(sums, offsets[slot], load(sums, offsets[slot]) + splat(sums, weight))
+    stop = at + segment.singles
+    while before(at, stop):
+        a, b, c, d = four(offsets, at)
+        sums[a], sums[b], sums[c], sums[d] = (
+            sums[a] + weight,
+            sums[b] + weight,
+            sums[c] + weight,
+            sums[d] + weight,
+        )
+        at += np.uint64(4)
 
 
 @bare_kernel
@@ -302,12 +269,12 @@ def _clear(sums: Array, stretches: np.uint64) -> None:
 
 @bare_kernel
 def _keep_anchor_tile(
-    tiles: Tiles, normalised: bool, most_joins: int, tile: int, scratch: Scratch
+    tiles: Tiles, measure: Measure, most_joins: int, tile: int, scratch: Scratch
 ) -> None:
     """Add up the anchor's paths, and keep the stretches that may hold a candidate."""
     sums, stretches = scratch.varying, scratch.paths.stretches[tile]
     peaks = splat(sums, 0)
-    _add_up(tiles, normalised, scratch.paths, tile, sums)
+    _add_up(tiles, measure, scratch.paths, tile, sums)
     while stretches:
         within = lowest_bit(stretches)
         stretches &= stretches - np.uint64(1)
@@ -316,7 +283,7 @@ def _keep_anchor_tile(
         if not ~barred:
             continue
         while barred:
-            sums[within * np.uint64(_STRETCH) + lowest_bit(barred)] = 0
+            sums[within * np.uint64(STRETCH) + lowest_bit(barred)] = 0
             barred &= barred - np.uint64(1)
         for at in range(np.uint64(_BLOCKS)):
             values = load(sums, within * np.uint64(_BLOCKS) + at)
@@ -324,8 +291,8 @@ def _keep_anchor_tile(
             most = maximum(most, values)
         scratch.live[tile] |= np.uint64(at_least(most, splat(sums, _LEAST_SUM)) != 0) << within
         peaks = maximum(peaks, most)
-    store(sums, _TILE // WIDTH, peaks)
-    for peak in sums[_TILE:]:
+    store(sums, TILE // WIDTH, peaks)
+    for peak in sums[TILE:]:
         scratch.peaks[tile] = max(scratch.peaks[tile], peak)
     _clear(sums, scratch.paths.stretches[tile])
     _unlink(scratch.paths, tile)
@@ -414,10 +381,10 @@ def _rank_tile(
         while hopefuls:
             lane = lowest_bit(hopefuls)
             hopefuls &= hopefuls - np.uint64(1)
-            place = stretch * np.uint64(_STRETCH) + lane
+            place = stretch * np.uint64(STRETCH) + lane
             a, b, degree = (
                 anchored[place],
-                varying[within * np.uint64(_STRETCH) + lane],
+                varying[within * np.uint64(STRETCH) + lane],
                 degrees[place],
             )
             value = score_of(
@@ -437,62 +404,3 @@ def _rank_tile(
                     twins &= _equal(degrees, block + at, degree) if measure.normalised else -1
                     hopefuls &= ~(np.uint64(twins) << np.uint64(WIDTH) * at)
     _clear(varying, reached)
-
-
-@kernel
-def _largest_neighbours(indptr: Array, indices: Array) -> Array:
-    largest = np.zeros(len(indptr) - 1, np.uint32)
-    for node in range(len(largest)):
-        most = 0
-        for other in indices[indptr[node] : indptr[node + 1]]:
-            if indptr[other + 1] - indptr[other] > most:
-                largest[node], most = other, indptr[other + 1] - indptr[other]
-    return largest
-
-
-@kernel
-def _cut_rows(
-    indptr: Array, indices: Array, values: Array, node_at: Array
-) -> tuple[Array, Array, Array, Array, Array]:
-    places, free, count = np.empty(len(indices), np.uint32), indptr.copy(), 0
-    moved, is_weighted = np.empty_like(values), len(values) > 0
-    for place, node in enumerate(node_at):
-        for slot in range(indptr[node], indptr[node + 1]):
-            other = indices[slot]
-            if is_weighted:
-                moved[free[other]] = values[slot]
-            count += (
-                free[other] == indptr[other] or places[free[other] - 1] // _TILE != place // _TILE
-            )
-            places[free[other]] = place
-            free[other] += 1
-
-    starts, segments = np.zeros(len(indptr), np.int64), np.zeros(count, _SEGMENT)
-    offsets, singles = np.empty(len(places) + 3 * count, np.uint16), np.empty(_TILE + 3, np.uint16)
-    aligned = np.zeros(len(offsets) * is_weighted, values.dtype)
-    highest = np.zeros(count * is_weighted, values.dtype)
-    size = count = 0
-    for node in range(len(node_at)):
-        at, stop = indptr[node], indptr[node + 1]
-        while at < stop:
-            segment, found = segments[count], 0
-            segment.start, segment.tile = size, places[at] // _TILE
-            while at < stop and places[at] // _TILE == segment.tile:
-                offset, last = places[at] % _TILE, at + WIDTH - 1
-                segment.stretches |= _bit(offset // _STRETCH)
-                if is_weighted:
-                    aligned[size + found], highest[count] = (
-                        moved[at],
-                        max(highest[count], moved[at]),
-                    )
-                    last = stop
-                if offset % WIDTH == 0 and last < stop and places[last] - places[at] == WIDTH - 1:
-                    offsets[size], size, at = offset // WIDTH, size + 1, at + WIDTH
-                else:
-                    singles[found], found, at = offset, found + 1, at + 1
-            segment.blocks, segment.singles = size - segment.start, -(-found // 4) * 4
-            for slot in range(segment.singles):
-                offsets[size + slot] = singles[slot] if slot < found else _TILE + slot % 4
-            size, count = size + segment.singles, count + 1
-        starts[node + 1] = count
-    return starts, segments, offsets[:size], aligned[:size], highest

@@ -88,6 +88,6 @@ def _follow(
         node, weight, floor = steps.nodes[step], steps.weights[step], steps.floors[step]
         for slot in range(np.uint64(indptr[node]), np.uint64(indptr[node + 1])):
             sums[indices[slot]] += path_weight(
-                measure.normalised, weight, floor, measure.values[slot]
+                measure.normalised, measure.rounding, weight, floor, measure.values[slot]
             )
         mark_row(indptr, indices, node, reached, mark)
