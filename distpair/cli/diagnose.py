@@ -14,6 +14,7 @@ from distpair.cli.flags import (
     run_or_estimate,
 )
 from distpair.cli.tables import format_table
+from distpair.cli.type_flags import seed_types_flag
 from distpair.commands.requests import DIAGNOSED_SEEDS, DiagnoseRequest
 
 if TYPE_CHECKING:
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
 @click.option(
     "--sample", type=int, metavar="N", help=f"Or from N random edges.  [default: {DIAGNOSED_SEEDS}]"
 )
+@seed_types_flag("Start only from pairs between these types.")
 @click.option("--max-iterations", type=int, help="How many steps to follow.  [default: 200]")
 @click.option("--iterations", type=int, help="The step to compare with the last.  [default: 10]")
 @click.option("--alpha", type=float, help="How likely a walk goes on.  [default: 0.85]")

@@ -17,6 +17,7 @@ from distpair.cli.flags import (
     targets_flag,
 )
 from distpair.cli.tables import format_table
+from distpair.cli.type_flags import type_flags
 from distpair.evaluation.request import PROTOCOLS, EvaluateRequest
 
 if TYPE_CHECKING:
@@ -74,6 +75,7 @@ def _trials(_context: click.Context, _flag: click.Parameter, text: str | None) -
     help="Score every seed, and count the true among the best N.  [default: 1000, from a sample]",
 )
 @targets_flag
+@type_flags("Draw seeds only between these types; under links, of one type.")
 @dry_run_flag
 @method_flags()
 @input_flags
@@ -120,11 +122,13 @@ def _any_seed(run: "Run") -> list[str]:
 def _heading(manifest: Mapping[str, Any]) -> str:
     counts, protocol = manifest["counts"], manifest["options"]["protocol"]
     kind = "nodes" if protocol == "links" else "edges"
+    possible = counts.get(typed := f"typed_{kind}", counts[f"training_{kind}"])
     return (
         f"Protocol: {protocol}. Trials: {counts['trials']:,}. Repeats: {counts['repeats']}. "
         f"Median number of true nodes: {counts['median_true_nodes']:g}.\n"
-        f"Eligible: {counts[f'eligible_{kind}']:,} of {counts[f'training_{kind}']:,} "
-        f"training {kind} ({counts['eligible_share']:.1%})."
+        f"Eligible: {counts[f'eligible_{kind}']:,} of {possible:,} "
+        f"training {kind}{' of the seed types' * (typed in counts)} "
+        f"({counts['eligible_share']:.1%})."
     )
 
 

@@ -11,7 +11,8 @@ from typing import Any
 import click
 
 from distpair.cli.flags import input_flags, method_flags, methods_flag, model_flag, targets_flag
-from distpair.cli.tables import format_table, printable
+from distpair.cli.tables import by_label, format_table, printable
+from distpair.cli.type_flags import type_flags
 from distpair.inputs.arguments import names_files
 
 logger = logging.getLogger(__name__)
@@ -42,18 +43,20 @@ class _Command(click.Command):
 @click.option("--explain", is_flag=True, help="Show the mutual neighbours behind each suggestion.")
 @click.option("--edges", "rank_edges", is_flag=True, help="Rank the existing edges for one node.")
 @targets_flag
+@type_flags("The types of U and V; with --edges, those of the edges to rank.")
 @model_flag
 @method_flags()
 @input_flags
 def command(arguments: tuple[str, ...], explain: bool, rank_edges: bool, **keywords: Any) -> None:
-    """Suggest nodes for the pair U V, or new neighbours for U alone."""
+    """Suggest nodes for the pair U V, or new neighbours for U alone. Each is an id or a label."""
     from distpair.commands.predict import request_for
+    from distpair.commands.requests import PredictEdgesRequest
     from distpair.commands.stages.local_graph import LocalGraph
 
     inputs, u, v = _split(arguments)
     if rank_edges and (v is not None or explain):
         raise click.UsageError("--edges takes one node, and no --explain.")
-    request = request_for(v).of(keywords)
+    request = (PredictEdgesRequest if rank_edges else request_for(v)).of(keywords)
     graph = LocalGraph(inputs, request.input, request.times)
     table = (
         graph.predict_edges(request, u)
@@ -65,13 +68,14 @@ def command(arguments: tuple[str, ...], explain: bool, rank_edges: bool, **keywo
         logger.info("Nothing to suggest: no candidate has a score above 0.")
     methods = keywords["methods"] or ()
     columns = ["method"] * (len(methods) > 1 or "all" in methods)
-    columns += ["rank", "u", "v", "score"] if rank_edges else ["rank", "node", "score"]
+    named = ("u", "u_label", "v", "v_label") if rank_edges else ("node", "node_label")
+    columns += ["rank", *(name for name in named if name in table.column_names), "score"]
     header, *lines = format_table(columns, ([row[one] for one in columns] for row in rows)).split(
         "\n"
     )
     click.echo(header)
     for line, row in zip(lines, rows, strict=True):
-        click.echo("\n".join([line, *(_explanation(row) if explain else ())]))
+        click.echo("\n".join([line, *(_explanation(by_label(row)) if explain else ())]))
 
 
 def _explanation(row: dict[str, Any]) -> Iterator[str]:

@@ -7,6 +7,7 @@ import click
 from distpair.cli import diagnose, evaluate, score
 from distpair.cli.flags import cluster_flags, input_flags, method_flags, methods_flag, targets_flag
 from distpair.cli.tables import printable
+from distpair.cli.type_flags import type_flags
 
 BELOW_FLOOR = 3
 
@@ -46,6 +47,7 @@ def _count_or_word(_context: click.Context, _flag: click.Parameter, text: str | 
 @click.option("--seeds", metavar="FILE", help="Score the seeds in this file.")
 @click.option("--sample", type=int, metavar="N", help="Score N random seeds.")
 @targets_flag
+@type_flags("Take as seeds only the pairs between these types, or the nodes of one.")
 @click.option("--trials", metavar="N|all", callback=_count_or_word, help="Of each evaluation.")
 @click.option("--repeats", type=int, help="Of each evaluation.")
 @method_flags()

@@ -19,7 +19,8 @@ from distpair.cli.flags import (
     run_or_estimate,
     targets_flag,
 )
-from distpair.cli.tables import format_table
+from distpair.cli.tables import format_table, shows_labels
+from distpair.cli.type_flags import type_flags
 from distpair.commands.requests import ScoreListRequest, ScoreNodesRequest, ScoreRequest
 
 _ROWS_SHOWN = 5
@@ -68,6 +69,9 @@ def scoring_flags(seed: str, methods: str) -> Callable[[Any], Any]:
         click.option("--seeds", metavar="FILE", help=f"Score the {seed}s in this file."),
         click.option("--sample", type=int, metavar="N", help=f"Score N random {seed}s."),
         targets_flag,
+        type_flags("Score only the edges between these types.")
+        if seed == "edge"
+        else type_flags("Score only the nodes of this type.", "A"),
         _result_flags,
         dry_run_flag,
         method_flags(can_approximate=seed == "edge"),
@@ -92,6 +96,7 @@ def command(**keywords: Any) -> None:
 
 def summary(run: "Run") -> str:
     """The run's counts, and its strongest predictions."""
+    from distpair.runs.best import NODE_COLUMNS
     from distpair.runs.strongest import read_strongest
 
     counts = run.manifest["counts"]
@@ -104,7 +109,13 @@ def summary(run: "Run") -> str:
     if not (rows := (read_strongest(run._folder) or [])[:_ROWS_SHOWN]):
         return text
     names = [name for name in _SHOWN if getattr(rows[0], name) is not None]
-    table = format_table(names, ([getattr(row, name) for name in names] for row in rows))
+    labels = run._labels if shows_labels(run.manifest) else None
+
+    def cell(row: object, name: str) -> object:
+        value = getattr(row, name)
+        return labels.name(value) if labels and name in NODE_COLUMNS else value
+
+    table = format_table(names, ([cell(row, name) for name in names] for row in rows))
     return f"{text}\n\nThe strongest, by {rows[0].method} (`distpair show` has more):\n{table}"
 
 

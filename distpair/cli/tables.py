@@ -2,7 +2,8 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 _NUMBER = re.compile(r"[-+−]?\d[\d,.]*(e[-+]?\d+)?%?|")
 
@@ -24,6 +25,26 @@ def format_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str
         pairs = zip(padding, column, strict=True) if numeric else zip(column, padding, strict=True)
         columns.append([left + right for left, right in pairs])
     return "\n".join("  ".join(line).rstrip() for line in zip(*columns, strict=True))
+
+
+def shows_labels(manifest: Mapping[str, Any]) -> bool:
+    """Whether a run was asked for labels in its tables."""
+    return "labels_fingerprint" in manifest["input"]
+
+
+def by_label(row: Mapping[str, Any]) -> dict[str, Any]:
+    """The row with its labels in place of its ids, where it has any.
+
+    >>> by_label({"u": 7, "via_u": [8, 9], "u_label": "Basil", "via_u_labels": [None, "Salt"]})
+    {'u': 'Basil', 'via_u': [8, 'Salt']}
+    """
+    shown = dict(row)
+    for name, ids in row.items():
+        if isinstance(ids, list) and (labels := shown.pop(f"{name}_labels", None)):
+            shown[name] = [label or id for id, label in zip(ids, labels, strict=True)]
+        elif label := shown.pop(f"{name}_label", None):
+            shown[name] = label
+    return shown
 
 
 def printable(text: str, *, keep_lines: bool = False) -> str:

@@ -19,7 +19,7 @@ from distpair.evaluation.convergence import Gap, median_gaps, trace
 from distpair.evaluation.tables import gaps_table
 from distpair.kernels.lanes import WIDTH
 from distpair.methods.scorer import Scorer
-from distpair.options.keywords import BatchKeywords, Location, Methods
+from distpair.options.keywords import BatchKeywords, Location, Methods, Types
 from distpair.options.scoring import MethodOptions
 from distpair.runs.reader import Run
 from distpair.runs.receipts import Facts
@@ -36,6 +36,7 @@ def diagnose(
     methods: Methods = None,
     seeds: Any = None,
     sample: int | None = None,
+    seed_types: Types = None,
     max_iterations: int = 200,
     client: Client | None = None,
     overwrite: bool = False,
@@ -49,6 +50,7 @@ def diagnose(
         methods: "trpr", "trprw" or, by default, both.
         seeds: The pairs to start from, as a file, a table or a list.
         sample: Start from this many random edges instead. By default, 8.
+        seed_types: Start only from pairs between these two types.
         max_iterations: How many steps to follow.
         client: A Dask client to run on. It is left open.
         overwrite: Whether to replace a different run in `out`.
@@ -66,7 +68,7 @@ def diagnose(
     ...     run.table("convergence")["change"].to_numpy()[:2].round(3).tolist()
     [0.425, 0.181]
     """
-    named = {"methods": methods, "max_iterations": max_iterations}
+    named = {"methods": methods, "seed_types": seed_types, "max_iterations": max_iterations}
     request = DiagnoseRequest.of({"seeds": seeds, "sample": sample, **named, **keywords})
     for name in MethodOptions.keywords():
         if name not in DIAGNOSED_PARAMETERS and keywords.get(name) is not None:

@@ -19,7 +19,7 @@ from distpair.evaluation.request import EvaluateRequest
 from distpair.evaluation.statistics import Tally
 from distpair.evaluation.tables import comparison_table, metrics_table
 from distpair.kernels.lanes import WIDTH
-from distpair.options.keywords import BatchKeywords, Location, Methods
+from distpair.options.keywords import BatchKeywords, Location, Methods, Types
 from distpair.runs.format import METRICS
 from distpair.runs.reader import Run
 
@@ -37,6 +37,8 @@ def evaluate(
     repeats: int = 1,
     train_share: float | None = None,
     targets: Any = None,
+    seed_types: Types = None,
+    target_type: str | None = None,
     test: Any = None,
     best: int | None = None,
     client: Client | None = None,
@@ -55,6 +57,8 @@ def evaluate(
         repeats: How many fresh splits.
         train_share: The share of the edges that the methods see: 0.7, or 0.8 under "links".
         targets: The only nodes to rank, as a file, a table or a list.
+        seed_types: Draw seeds only between these two types; under "links", of this one.
+        target_type: Rank only the nodes of this type.
         test: Your own held-out edges, as a file, a table or a list. `edges` is then trained on.
         best: Score every seed, to count the true rows among the best so many. By default the share
             among the best 1,000 is measured, and on a large graph estimated from a sample.
@@ -75,6 +79,7 @@ def evaluate(
     """
     design = {"protocol": protocol, "top_k": top_k, "trials": trials, "repeats": repeats}
     named = {"methods": methods, "train_share": train_share, "targets": targets}
+    named |= {"seed_types": seed_types, "target_type": target_type}
     request = EvaluateRequest.of({**design, **named, "test": test, "best": best, **keywords})
     return run_evaluate(request, edges, out, client, overwrite)
 
@@ -88,7 +93,7 @@ def run_evaluate(
         tallies = [_run_split(session, split, first=at == 0) for at, split in enumerate(splits)]
         _write_metrics(session, request, tallies)
         session.notify(split_summary.notices(request, summaries))
-        session.recording.update(counts=split_summary.counts(request.protocol, summaries))
+        session.recording.update(counts=split_summary.counts(request, summaries))
     return session.run()
 
 
@@ -120,7 +125,7 @@ def _run_split(session: Session, split: PreparedSplit, *, first: bool) -> list[T
     label = (
         f"Split {split.repeat + 1} of {request.splits}" if request.splits > 1 else request.protocol
     )
-    extra = [split.examples()] if first else []
+    extra = [split.examples(session.labels)] if first else []
     with session.stage("trials"):
         facts = run_shards(cluster, session.recording, shards + extra, label=label, unit="trials")
     if first:

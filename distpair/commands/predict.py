@@ -6,11 +6,12 @@ from typing import Any, Unpack
 import pyarrow as pa
 
 from distpair.arrays import Array
-from distpair.commands.requests import PredictNodeRequest, PredictRequest
-from distpair.commands.stages.local_graph import LocalGraph, Node
+from distpair.commands.requests import PredictEdgesRequest, PredictNodeRequest, PredictRequest
+from distpair.commands.stages.local_graph import LocalGraph
+from distpair.inputs.node_lookup import Node
 from distpair.options.base import require, require_one_of, with_methods
 from distpair.options.inputs import InputKeywords, InputOptions
-from distpair.options.keywords import LocalKeywords, Location, Methods
+from distpair.options.keywords import LocalKeywords, Location, Methods, Types
 from distpair.options.scoring import MethodKeywords, MethodOptions
 
 
@@ -52,16 +53,16 @@ class Graph:
         """One method's score of every node, candidate or not.
 
         Args:
-            u, v: The seed: a pair of ids, or `u` alone.
+            u, v: The seed: a pair of nodes, or `u` alone. Each is an id, or else a label.
             methods: One name, also given as `method`. By default "pairseed", or "single".
             **keywords: Those of the methods. Under `epsilon`, only shortlisted candidates score.
 
         Returns:
             A float64 for each of `ids`, in their order.
         """
-        request = self._request(v, keywords, methods=methods)
+        request = self._request(request_for(v), keywords, methods=methods)
         require(len(request.methods) == 1, "name one method.")
-        seed = self._graph.seed(u, v)
+        seed = self._graph.seed(request.types, u, v)
         return next(self._graph.scorer(request).scores(seed))[2]
 
     def predict(
@@ -72,6 +73,8 @@ class Graph:
         methods: Methods = None,
         top_k: int = 10,
         targets: Any = None,
+        seed_types: Types = None,
+        target_type: str | None = None,
         explain: bool = False,
         model: Location | None = None,
         **keywords: Unpack[MethodKeywords],
@@ -79,20 +82,24 @@ class Graph:
         """The best candidates for the pair (u, v), or the likeliest new neighbours of u alone.
 
         Args:
-            u, v: The seed: a pair of ids, or `u` alone.
+            u, v: The seed: a pair of nodes, or `u` alone. Each is an id, or else a label.
             methods: A name or a list of names. By default "pairseed", or "single" for `u` alone.
             top_k: How many rows each method gives, at most.
             targets: The only nodes to rank, as a file, a table or a list.
+            seed_types: The types that u and v must have, which settle a label that several share.
+            target_type: Rank only the nodes of this type.
             explain: Whether to add each row's mutual neighbours with u alone (via_u), with v
                 alone (via_v), and with both (via_both).
             model: A finished run or a stored graph, whose model blend takes instead of learning.
             **keywords: Those of the methods (docs/python.md), and `method` for `methods`.
 
         Returns:
-            Rows of method, u, v, rank, node and score, best first for each method.
+            Rows of method, u, v, rank, node and score, best first for each method. Under
+            `nodes` or `node_label_column`, columns of labels follow.
         """
         named = {"methods": methods, "top_k": top_k, "targets": targets, "model": model}
-        request = self._request(v, keywords, **named)
+        named |= {"seed_types": seed_types, "target_type": target_type}
+        request = self._request(request_for(v), keywords, **named)
         return self._graph.predict(request, u, v, explain=explain)
 
     def predict_edges(
@@ -102,24 +109,31 @@ class Graph:
         methods: Methods = None,
         top_k: int = 10,
         targets: Any = None,
+        seed_types: Types = None,
+        target_type: str | None = None,
         **keywords: Unpack[MethodKeywords],
     ) -> pa.Table:
         """The existing edges that `node` is likeliest to close a triangle with.
 
         Args:
-            node: The id of the node asked about.
-            methods, top_k, targets, **keywords: As for `predict` with one node.
+            node: The id or the label of the node asked about.
+            seed_types: Rank only the edges between these two types.
+            methods, top_k, targets, target_type, **keywords: As for `predict` with one node.
 
         Returns:
             The columns of `predict`. Here u and v are the ranked edge, and node is `node`.
         """
-        request = self._request(None, keywords, methods=methods, top_k=top_k, targets=targets)
+        named = {"methods": methods, "top_k": top_k, "targets": targets}
+        named |= {"seed_types": seed_types, "target_type": target_type}
+        request = self._request(PredictEdgesRequest, keywords, **named)
         return self._graph.predict_edges(request, node)
 
-    def _request(self, v: Node | None, keywords: Mapping[str, Any], **named: Any) -> PredictRequest:
+    def _request(
+        self, kind: type[PredictRequest], keywords: Mapping[str, Any], **named: Any
+    ) -> PredictRequest:
         for keyword in keywords:
             require_one_of(keyword, (*MethodOptions.keywords(), "method"), "option")
-        return request_for(v).pick(with_methods({**keywords, **named, "input": self._input}))
+        return kind.pick(with_methods({**keywords, **named, "input": self._input}))
 
 
 def predict(
@@ -130,6 +144,8 @@ def predict(
     methods: Methods = None,
     top_k: int = 10,
     targets: Any = None,
+    seed_types: Types = None,
+    target_type: str | None = None,
     explain: bool = False,
     model: Location | None = None,
     **keywords: Unpack[LocalKeywords],
@@ -138,7 +154,8 @@ def predict(
 
     Args:
         edges: The graph: a path, folder, glob or URL, a list of those, or a graph in memory.
-        u, v, methods, top_k, targets, explain, model: As for `Graph.predict`.
+        u, v, methods, top_k, targets, seed_types, target_type, explain, model: As for
+            `Graph.predict`.
         **keywords: Those of the input and the methods; see docs/python.md.
 
     Returns:
@@ -149,6 +166,7 @@ def predict(
     [[2], []]
     """
     named = {"methods": methods, "top_k": top_k, "targets": targets, "model": model}
+    named |= {"seed_types": seed_types, "target_type": target_type}
     request = request_for(v).of({**named, **keywords})
     return LocalGraph(edges, request.input, request.times).predict(request, u, v, explain=explain)
 

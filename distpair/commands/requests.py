@@ -37,6 +37,8 @@ class GraphRequest(Options, frozen=True, kw_only=True):
 class PredictRequest(MethodRequest, frozen=True, kw_only=True):
     top_k: int = 10
     targets: Any = None
+    seed_types: tuple[str, ...] = ()
+    target_type: str | None = None
     model: str | None = None
 
     def __post_init__(self) -> None:
@@ -51,6 +53,14 @@ class PredictNodeRequest(PredictRequest, frozen=True, kw_only=True):
     @property
     def node_seeds(self) -> bool:
         return True
+
+
+class PredictEdgesRequest(PredictNodeRequest, frozen=True, kw_only=True):
+    """The edges that it ranks are the seeds of its rows."""
+
+    @property
+    def seed_size(self) -> int:
+        return 2
 
 
 class ScoringRequest(BatchRequest, frozen=True, kw_only=True):
@@ -97,6 +107,8 @@ class ScoreRequest(ScoringRequest, frozen=True, kw_only=True):
     sample: int | None = None
     top_k: int = 25
     targets: Any = None
+    seed_types: tuple[str, ...] = ()
+    target_type: str | None = None
 
     def __post_init__(self) -> None:
         require_top_k(self.top_k)
@@ -106,7 +118,7 @@ class ScoreRequest(ScoringRequest, frozen=True, kw_only=True):
     @property
     def recorded(self) -> dict[str, Any]:
         listing = {"methods": list(self.methods), "top_k": self.top_k, "sample": self.sample}
-        return listing | self.parameters.as_dict() | super().recorded
+        return listing | self.parameters.as_dict() | super().recorded | self.types.given
 
 
 class ScoreListRequest(ScoringRequest, frozen=True, kw_only=True):
@@ -159,6 +171,7 @@ class DiagnoseRequest(BatchRequest, frozen=True, kw_only=True):
     methods: tuple[str, ...] = ("all",)
     seeds: Any = None
     sample: int | None = None
+    seed_types: tuple[str, ...] = ()
     max_iterations: int = 200
 
     def __post_init__(self) -> None:
@@ -192,6 +205,7 @@ class DiagnoseRequest(BatchRequest, frozen=True, kw_only=True):
             "sample": self.sample,
             **{name: getattr(self.parameters, name) for name in DIAGNOSED_PARAMETERS},
             "max_iterations": self.max_iterations,
+            **self.types.given,
         }
 
 

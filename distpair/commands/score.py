@@ -10,7 +10,7 @@ from distpair.commands.stages.estimate import Estimate, estimate_scoring
 from distpair.commands.stages.scoring import plan_scoring, score_in_shards, total_counts
 from distpair.commands.stages.session import open_session
 from distpair.commands.stages.sweep import plan_sweep, score_by_sweep
-from distpair.options.keywords import BatchKeywords, Location, Methods
+from distpair.options.keywords import BatchKeywords, Location, Methods, Types
 from distpair.runs.reader import Run
 
 
@@ -23,6 +23,8 @@ def score(
     seeds: Any = None,
     sample: int | None = None,
     targets: Any = None,
+    seed_types: Types = None,
+    target_type: str | None = None,
     best: int | None = None,
     best_per_node: int | None = None,
     horizon: float | None = None,
@@ -41,6 +43,8 @@ def score(
         seeds: The pairs to score, as a file, a table or a list. By default, every edge.
         sample: Score this many random edges instead.
         targets: The only nodes to rank, as a file, a table or a list.
+        seed_types: Take as seeds only the pairs between these two types, as ("gene", "disease").
+        target_type: Rank only the nodes of this type.
         best: How many rows of each method the run's `best()` has. By default, 1,000.
         best_per_node: In how many of those one node may stand, at most.
         horizon: How many edges are missing or will arrive, as a share of those that the graph has.
@@ -62,6 +66,7 @@ def score(
     """
     named: dict[str, Any] = {"methods": methods, "top_k": top_k, "sample": sample}
     named |= {"best": best, "best_per_node": best_per_node, "horizon": horizon, "model": model}
+    named |= {"seed_types": seed_types, "target_type": target_type}
     request = ScoreRequest.of({"seeds": seeds, "targets": targets, **named, **keywords})
     return run_score(request, edges, out, client, overwrite)
 
@@ -75,6 +80,8 @@ def score_nodes(
     seeds: Any = None,
     sample: int | None = None,
     targets: Any = None,
+    seed_types: Types = None,
+    target_type: str | None = None,
     best: int | None = None,
     best_per_node: int | None = None,
     horizon: float | None = None,
@@ -89,8 +96,9 @@ def score_nodes(
         methods: Any of the single-node methods, or "all". By default, "single".
         seeds: The nodes to score, as a file, a table or a list. By default, every node.
         sample: Score this many random nodes instead.
-        edges, out, top_k, targets, best, best_per_node, horizon, model, client, overwrite,
-            **keywords: As for `score`.
+        seed_types: Take as seeds only the nodes of this one type.
+        edges, out, top_k, targets, target_type, best, best_per_node, horizon, model, client,
+            overwrite, **keywords: As for `score`.
 
     Returns:
         The finished run, as from `score`. The column v is null.
@@ -102,6 +110,7 @@ def score_nodes(
     """
     named: dict[str, Any] = {"methods": methods, "top_k": top_k, "sample": sample}
     named |= {"best": best, "best_per_node": best_per_node, "horizon": horizon, "model": model}
+    named |= {"seed_types": seed_types, "target_type": target_type}
     request = ScoreNodesRequest.of({"seeds": seeds, "targets": targets, **named, **keywords})
     return run_score(request, edges, out, client, overwrite)
 
@@ -144,7 +153,7 @@ def _why_empty(request: ScoreRequest, rows: dict[str, int]) -> list[str]:
     if not (empty := [method for method, count in rows.items() if not count]):
         return []
     is_strict = request.parameters.candidates == "neither" and not request.node_seeds
-    among = "target" if request.targets is not None else "node"
+    among = "node" if request.targets is None and request.target_type is None else "target"
     why = f"every {among} is in the seed, is joined to it already, or scores 0"
     remedy = " With --candidates not-both, a node may be joined to one end." * is_strict
     return [f"There are no rows for {', '.join(empty)}: for each seed, {why}.{remedy}"]

@@ -37,8 +37,7 @@ _RELIABILITY = pa.schema(
 
 def sample_seeds(trials: Trials, count: int, random_seed: int) -> Array:
     """Edges of the training graph, or its nodes, in order. A smaller sample is part of a larger."""
-    graph = trials.split.training
-    seeds = np.arange(graph.node_count)[:, None] if trials.protocol == "links" else graph.edges()
+    seeds = trials.possible_seeds()
     return seeds[np.sort(np.random.default_rng(random_seed).permutation(len(seeds))[:count])]
 
 

@@ -26,6 +26,8 @@ class EvaluateRequest(BatchRequest, frozen=True, kw_only=True):
     repeats: int = 1
     train_share: float | None = None
     targets: Any = None
+    seed_types: tuple[str, ...] = ()
+    target_type: str | None = None
     test: Any = None
     best: int | None = None
 
@@ -104,4 +106,5 @@ class EvaluateRequest(BatchRequest, frozen=True, kw_only=True):
             else self.share,
             **self.parameters.as_dict(),
             **({"best": self.best} if self.best else {}),
+            **self.types.given,
         }

@@ -22,6 +22,7 @@ class SplitSummary:
     trials: int
     repeats: int
     eligible: int
+    possible: int  # seeds, eligible or not
     nodes: int
     edges: int
     share: float
@@ -33,6 +34,7 @@ class SplitSummary:
             trials=len(trials),
             repeats=-(-len(trials) // max(trials.per_repeat, 1)),
             eligible=trials.eligible,
+            possible=len(trials.possible_seeds()),
             nodes=trials.split.training.node_count,
             edges=trials.split.training.edge_count,
             share=trials.split.share,
@@ -40,11 +42,11 @@ class SplitSummary:
         )
 
 
-def counts(protocol: str, splits: Sequence[SplitSummary]) -> dict[str, Any]:
+def counts(request: EvaluateRequest, splits: Sequence[SplitSummary]) -> dict[str, Any]:
     """Trials are summed over the splits, and sizes averaged."""
     nodes, edges = fmean(one.nodes for one in splits), fmean(one.edges for one in splits)
-    eligible = fmean(one.eligible for one in splits)
-    kind, population = ("nodes", nodes) if protocol == "links" else ("edges", edges)
+    eligible, possible = fmean(one.eligible for one in splits), fmean(s.possible for s in splits)
+    kind = "nodes" if request.node_seeds else "edges"
     true_counts = [np.repeat(np.arange(len(one.true_counts)), one.true_counts) for one in splits]
     return {
         "trials": sum(one.trials for one in splits),
@@ -52,8 +54,9 @@ def counts(protocol: str, splits: Sequence[SplitSummary]) -> dict[str, Any]:
         "train_share": fmean(one.share for one in splits),
         "training_nodes": round(nodes),
         "training_edges": round(edges),
+        **({f"typed_{kind}": round(possible)} if request.seed_types else {}),
         f"eligible_{kind}": round(eligible),
-        "eligible_share": eligible / population,
+        "eligible_share": eligible / possible,
         "median_true_nodes": float(np.median(np.concatenate(true_counts))),
     }
 
@@ -85,8 +88,25 @@ def notices(request: EvaluateRequest, splits: Sequence[SplitSummary]) -> Iterato
         )
 
 
-def nothing_to_predict(request: EvaluateRequest, *, has_targets: bool) -> str:
+def nothing_to_predict(
+    request: EvaluateRequest,
+    splits: Sequence[SplitSummary],
+    *,
+    has_targets: bool,
+    has_triangles: bool,
+) -> str:
     """Why no split has a trial, and what might give it one."""
+    if not (has_triangles or request.node_seeds):
+        return (
+            f"there is nothing to predict: {request.protocol} hides triangles, and the graph has "
+            "none. Try --protocol links, which needs none. To rank one side of a bipartite graph "
+            "for the other, add --seed-types source --target-type target."
+        )
+    if request.seed_types and not any(one.possible for one in splits):
+        seed = "node" if request.node_seeds else "edge"
+        return (
+            f"there is nothing to predict: no training {seed} is {request.types.describe_seeds()}."
+        )
     node = "target" if has_targets else "node"
     if request.protocol == "loeto":
         cause = f"no {node} closes a triangle with any edge"
@@ -106,4 +126,6 @@ def nothing_to_predict(request: EvaluateRequest, *, has_targets: bool) -> str:
         remedies += ["the links protocol"] * (request.protocol != "links")
     if has_targets:
         remedies.insert(0, "more targets")
+    if request.types.given:
+        remedies.insert(0, "other types")
     return f"there is nothing to predict: {cause}. Try {', or '.join(remedies)}."

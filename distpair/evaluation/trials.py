@@ -17,6 +17,7 @@ from distpair.evaluation.splits import (
 )
 from distpair.graph.annotations import NO_ANNOTATIONS, Annotations
 from distpair.graph.csr import Csr
+from distpair.graph.seed_filter import SeedFilter
 from distpair.graph.triangles import count_common
 
 
@@ -70,6 +71,7 @@ class Trials:
     split: Split
     truth: Truth
     targets: Array | None
+    only: SeedFilter | None
     seeds: Array  # rows (u, v), or (u,) under `links`
     true_counts: Array  # the number of true nodes of each seed
     eligible: int  # how many seeds there were to draw from
@@ -77,6 +79,10 @@ class Trials:
 
     def __len__(self) -> int:
         return len(self.seeds)
+
+    def possible_seeds(self) -> Array:
+        """Those that a user would score, whether or not they have anything to predict."""
+        return _possible_seeds(self.split.training, self.protocol, self.only)
 
     def graph_to_learn_from(self) -> Csr:
         """The edges that every trial may see: one model serves them all.
@@ -96,6 +102,7 @@ def draw_trials(
     targets: Array | None = None,
     annotations: Annotations = NO_ANNOTATIONS,
     test: Array | None = None,
+    only: SeedFilter | None = None,
 ) -> Trials:
     """Split `graph` and draw seeds that have something to predict; there may be none.
 
@@ -111,24 +118,27 @@ def draw_trials(
     allowed = np.full(len(split.nodes), True) if targets is None else np.isin(split.nodes, targets)
     truth = Truth.of(split, request.protocol, request.parameters.candidates, allowed)
 
+    only = only and only.of_nodes(split.nodes)
+    possible = _possible_seeds(split.training, request.protocol, only)
     wanted = request.trials_per_repeat
     if wanted and not request.split_is_random:
         wanted *= request.repeats
     if request.protocol == "links":
-        seeds, eligible = _hubs(split.training, truth, wanted)
+        seeds, eligible = _hubs(split.training, possible, truth, wanted)
         true_counts = truth.counts(seeds)
     else:
-        edges = split.training.edges()
-        counts = truth.counts(edges)
+        counts = truth.counts(possible)
         rows = np.flatnonzero(counts)
         eligible = len(rows)
         if wanted:  # Every edge is taken in order, where neighbouring seeds share work.
             rows = rng.permutation(rows)[:wanted]
-        seeds, true_counts = edges[rows], counts[rows]
+        seeds, true_counts = possible[rows], counts[rows]
 
     inside = None if targets is None else np.flatnonzero(allowed).astype(np.uint32)
     per_repeat = request.trials_per_repeat or eligible
-    return Trials(request.protocol, split, truth, inside, seeds, true_counts, eligible, per_repeat)
+    return Trials(
+        request.protocol, split, truth, inside, only, seeds, true_counts, eligible, per_repeat
+    )
 
 
 def _split(
@@ -147,9 +157,15 @@ def _split(
     return temporal_split(graph, annotations, request.share)
 
 
-def _hubs(training: Csr, truth: Truth, wanted: int | None) -> tuple[Array, int]:
+def _possible_seeds(training: Csr, protocol: str, only: SeedFilter | None) -> Array:
+    nodes = np.arange(training.node_count, dtype=np.uint32)[:, None]
+    seeds = nodes if protocol == "links" else training.edges()
+    return only.select(seeds) if only else seeds
+
+
+def _hubs(training: Csr, nodes: Array, truth: Truth, wanted: int | None) -> tuple[Array, int]:
     """Those of the `wanted` nodes of highest degree that have an AUC, and how many nodes have."""
-    nodes = np.argsort(-training.degrees, kind="stable").astype(np.uint32)[:, None]
+    nodes = nodes[np.argsort(-training.degrees[nodes[:, 0]], kind="stable")]
     true = truth.counts(nodes)
     neighbours = count_joined(training, nodes, truth.allowed)
     candidates = truth.allowed.sum() - neighbours - truth.allowed[nodes[:, 0]]

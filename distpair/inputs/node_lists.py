@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterator
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from distpair.graph.ids import NodeIds
 from distpair.inputs.cleaning.batches import SIDES, on_side
 from distpair.inputs.cleaning.ids import Column, Ends, read_ends
 from distpair.inputs.cleaning.joining import describe_origins
+from distpair.inputs.node_types import is_bipartite
 from distpair.inputs.rows import Origin, ReadRequest
 from distpair.inputs.sources.pieces import open_source, resolved
 from distpair.options.inputs import InputOptions
@@ -22,17 +24,23 @@ log = logging.getLogger(__name__)
 
 
 Notify = Callable[[str], object]
+Sides = tuple[str | None, ...]  # the prefix that each id of a row may lack, in a bipartite graph
 
 
 def read_pairs(
-    source: Any, ids: NodeIds, options: InputOptions, notify: Notify = log.warning
+    source: Any,
+    ids: NodeIds,
+    options: InputOptions,
+    notify: Notify = log.warning,
+    *,
+    sides: Sides = SIDES,
 ) -> Array:
     """The nodes of each pair in a file, a table or a sequence, as written and in order.
 
     >>> read_pairs([(30, 10), (10, 20)], NodeIds(pa.array([10, 20, 30])), InputOptions()).tolist()
     [[2, 0], [0, 1]]
     """
-    return _known_rows(source, ReadRequest(options, known=ids), ids, notify)[:, 1:].copy()
+    return _known_rows(source, ReadRequest(options, known=ids), ids, notify, sides)[:, 1:].copy()
 
 
 def read_list(source: Any, ids: NodeIds, options: InputOptions, notify: Notify) -> Array:
@@ -52,24 +60,42 @@ def read_nodes(
     options: InputOptions,
     notify: Notify = log.warning,
     *,
-    skip_unknown: bool = False,
+    sides: Sides = (None,),
 ) -> Array:
     """The nodes in a file, a table or a sequence, in order.
 
     >>> read_nodes(["20", "10"], NodeIds(pa.array([10, 20, 30])), InputOptions()).tolist()
     [1, 0]
     """
-    options = options.replace(unknown="skip") if skip_unknown else options
-    return _known_rows(source, ReadRequest(options, ends=1, known=ids), ids, notify)[:, 1].copy()
+    request = ReadRequest(options, ends=1, known=ids)
+    return _known_rows(source, request, ids, notify, sides)[:, 1].copy()
+
+
+def read_targets(
+    source: Any,
+    ids: NodeIds,
+    options: InputOptions,
+    notify: Notify = log.warning,
+    *,
+    sides: Sides = (None,),
+) -> Array:
+    """Each node once. Ids that the graph lacks are always skipped."""
+    return np.unique(read_nodes(source, ids, options.replace(unknown="skip"), notify, sides=sides))
 
 
 def _known_rows(
-    source: Any, request: ReadRequest, ids: NodeIds, notify: Notify, *, may_loop: bool = False
+    source: Any,
+    request: ReadRequest,
+    ids: NodeIds,
+    notify: Notify,
+    sides: Sides = SIDES,
+    *,
+    may_loop: bool = False,
 ) -> Array:
     """Each row's number and its nodes, less the rows that `unknown` says to skip."""
     found: list[Array] = []
     first_unknown = None
-    for ends, nodes in (batch for batch in _read(source, request, ids) if len(batch[1])):
+    for ends, nodes in (batch for batch in _read(source, request, ids, sides) if len(batch[1])):
         if found and nodes.shape[1] != found[0].shape[1]:
             raise InputError(
                 f"{ends.places.of(0)}: a list holds two nodes a row or three, not both"
@@ -104,7 +130,9 @@ def _require_different(ends: Ends, nodes: Array, ids: NodeIds) -> None:
         )
 
 
-def _read(source: Any, request: ReadRequest, ids: NodeIds) -> Iterator[tuple[Ends, Array]]:
+def _read(
+    source: Any, request: ReadRequest, ids: NodeIds, sides: Sides
+) -> Iterator[tuple[Ends, Array]]:
     """Each batch, with its nodes as rows: -1 stands for an id that the graph lacks."""
     opened = open_source(source, request)
     origins: dict[Origin, None] = {}
@@ -112,8 +140,7 @@ def _read(source: Any, request: ReadRequest, ids: NodeIds) -> Iterator[tuple[End
     for piece in opened.pieces:
         for rows in resolved(piece).rows():
             ends = read_ends(rows)
-            sides = [*SIDES, None][: len(ends.columns)] if request.ends == 2 else [None]
-            nodes = [_find(one, side, ids) for one, side in zip(ends.columns, sides, strict=True)]
+            nodes = [_find(one, side, ids) for one, side in zip_longest(ends.columns, sides)]
             origins[rows.origin] = None
             row_count += len(nodes[0])
             skipped += rows.dropped.total() + len(rows.ends[0]) - len(nodes[0])
@@ -132,21 +159,16 @@ def _find(column: Column, side: str | None, ids: NodeIds) -> Array:
     if pa.types.is_string(values.type) and not pa.types.is_string(ids.values.type):
         values = pc.replace_substring_regex(values, r"\.0+$", "")  # A spreadsheet's 12.0.
     nodes = ids.find_all(values)
-    if side and _is_bipartite(ids):
+    if side and is_bipartite(ids):
         lost = np.flatnonzero(nodes < 0)
         nodes[lost] = ids.find_all(on_side(values.take(from_numpy(lost)), side))
     found: Array = nodes[column.codes]
     return found
 
 
-def _is_bipartite(ids: NodeIds) -> bool:
-    ends = str(ids.values[0].as_py()), str(ids.values[-1].as_py())
-    return all(map(str.startswith, ends, SIDES))
-
-
 def _describe_unknown(ends: Ends, nodes: Array, ids: NodeIds) -> str:
     row, end = np.argwhere(nodes < 0)[0]
     column = ends.columns[end]
     missing = ids.describe_missing(column.values[column.codes[row]].as_py())
-    hint = f" (write each id as {SIDES[0]}ID or {SIDES[1]}ID)" if _is_bipartite(ids) else ""
+    hint = f" (write each id as {SIDES[0]}ID or {SIDES[1]}ID)" if is_bipartite(ids) else ""
     return f"{ends.places.of(row)}: {missing}{hint}"

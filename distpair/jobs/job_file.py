@@ -74,7 +74,8 @@ def _read_steps_job(name: str, document: Table, overrides: Overrides) -> Job:
     top = JobOptions.pick(overrides.apply(document, TOP))
     require(bool(top.edges), 'name the graph at the top of the file, as in edges = "edges.csv".')
     with within("[input]"):
-        inputs = InputOptions.pick(overrides.apply(document.get("input", {}), "input"))
+        table = overrides.apply(document.get("input", {}), "input")
+        inputs = InputOptions.pick(table | {"nodes": _read_path(table, "nodes", overrides)})
     recurring = None
     if "recurring" in document:
         with within("[recurring]"):

@@ -15,7 +15,7 @@ from distpair.commands.score import run_score
 from distpair.commands.score_list import estimate_list, run_score_list
 from distpair.commands.stages.estimate import Estimate, estimate_scoring
 from distpair.commands.stages.loading import RemoteGraph, load
-from distpair.commands.stages.session import read_node_lists
+from distpair.commands.stages.session import read_node_lists, read_types
 from distpair.jobs.job import Floor, Job, Step
 from distpair.options.inputs import Times
 from distpair.storage.folder import Folder
@@ -47,8 +47,9 @@ def open_graph(
 def run_steps(job: Job, cluster: Cluster, graph: RemoteGraph, url: str, *, overwrite: bool) -> None:
     """Run each step into a folder of its own inside `url`. Finished work there is kept."""
     folder = Folder(url, job.input.storage_options)
-    for step in job.steps[1:]:
-        read_node_lists(step.request, graph)  # A wrong file should not wait hours to be found.
+    for step in job.steps[1:]:  # A wrong file or type should not wait hours to be found.
+        read_types(step.request, graph)
+        read_node_lists(step.request, graph)
     for number, step in enumerate(job.steps, start=1):
         logger.info("Step %d of %d: %s.", number, len(job.steps), step.name)
         run, _ = _COMMANDS[step.request.command]

@@ -8,6 +8,7 @@ from distpair.methods.registry import Method, approximated, resolve_methods
 from distpair.options.base import Options, require
 from distpair.options.cluster import ClusterOptions
 from distpair.options.inputs import InputOptions, Times
+from distpair.options.node_types import WantedTypes, checked_seed_types
 from distpair.options.scoring import MethodOptions
 
 NODE_LISTS = ("seeds", "targets", "list", "test")
@@ -26,10 +27,20 @@ class MethodRequest(Options, frozen=True, kw_only=True):
     def __post_init__(self) -> None:
         force_setattr(self, "methods", tuple(method.name for method in self.records))
         approximated(self.records, self.parameters)
+        if named := self.types.seed_types:
+            force_setattr(self, "seed_types", checked_seed_types(named, self.seed_size))
 
     @property
     def node_seeds(self) -> bool:
         return False
+
+    @property
+    def seed_size(self) -> int:
+        return 1 if self.node_seeds else 2
+
+    @property
+    def types(self) -> WantedTypes:
+        return WantedTypes(getattr(self, "seed_types", ()), getattr(self, "target_type", None))
 
     @property
     def records(self) -> tuple[Method, ...]:

@@ -8,6 +8,7 @@ from distpair.options.inputs import InputKeywords
 from distpair.options.scoring import MethodKeywords
 
 Methods = str | Sequence[str] | None
+Types = str | Sequence[str] | None
 Location = str | os.PathLike[str]
 
 

@@ -20,6 +20,7 @@ from distpair.report.wording import (
     percent,
 )
 from distpair.runs.format import METRICS, read_manifest
+from distpair.runs.labels import read_labels
 from distpair.storage.folder import Folder
 
 BASELINE = default_method(node_seeds=True)
@@ -57,6 +58,7 @@ class EvaluationView:
         self.counts = self.manifest["counts"]
         self.protocol = self.manifest["options"]["protocol"]
         self.title = f"Evaluation: {self.protocol}"
+        self.labels = read_labels(folder)
         self.measures = _measures(folder)
         self.precision = PrecisionView(folder, self.manifest)
         self.main_measures = [m for m in self.measures if m.metric in ("success", "auc")]
@@ -77,7 +79,8 @@ class EvaluationView:
         if best["trials"] < FEW_TRIALS:
             details.insert(1, _claim(first))
             return Finding(f"Too few trials to judge by: {best['trials']}.", details)
-        eligible = f"Only {percent(self.counts['eligible_share'])} of the edges could be trials."
+        share = percent(self.counts["eligible_share"])
+        eligible = f"Only {share} of the edges{self.precision.scope} could be trials."
         details += [eligible] * (self.protocol != "links" and self.counts["eligible_share"] < 1)
         return Finding(_claim(first), details + self.precision.summary)
 

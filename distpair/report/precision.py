@@ -15,6 +15,7 @@ class PrecisionView:
 
     def __init__(self, folder: Folder, manifest: dict[str, Any]) -> None:
         self.noun = "node" if manifest["options"]["protocol"] == "links" else "edge"
+        self.scope = " of the seed types" * ("seed_types" in manifest["options"])
         self.eligible_share = manifest["counts"]["eligible_share"]
         by_method = _by_method(folder, PRECISION)
         self.rows = dict(sorted(by_method.items(), key=lambda item: -item[1][0]["value"]))
@@ -24,14 +25,14 @@ class PrecisionView:
     def introduction(self) -> str:
         return (
             f"The trials take only {self.noun}s with something to find, and "
-            f"{percent(self.eligible_share)} are such. Scoring every {self.noun} gives:"
+            f"{percent(self.eligible_share)} are such. Scoring every {self.noun}{self.scope} gives:"
         )
 
     @property
     def summary(self) -> list[str]:
         return [
-            f"Over all {self.noun}s, {percent(first['value'])} of {method}’s first choices were "
-            f"true, and {self.describe(best)}."
+            f"Over all {self.noun}s{self.scope}, {percent(first['value'])} of {method}’s first "
+            f"choices were true, and {self.describe(best)}."
             for method, (first, best) in list(self.rows.items())[:1]
         ]
 

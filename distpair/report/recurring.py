@@ -12,6 +12,7 @@ from distpair.report.rendering import Finding, render
 from distpair.report.wording import count, listing, measure_label, measured
 from distpair.runs.format import REPORT
 from distpair.runs.history import GraphChange, History, Metric, Record, Review
+from distpair.runs.labels import read_labels
 from distpair.runs.strongest import Strong
 from distpair.storage.folder import Folder
 
@@ -39,6 +40,7 @@ def write_run_page(top: Folder, history: History, record: Record) -> None:
         previous=earlier[-1] if earlier else None,
         news=_news(record, *next(iter(steps.items()))),
         new=record.new,
+        labels=read_labels(folder.child(record.steps[0].name)),
         came_true=_came_true,
         trends=method_trends(runs) if earlier else [],
         growth=growth_figure(runs) if len(runs) > 2 else None,

@@ -13,6 +13,7 @@ from distpair.report.glossary import describe_methods
 from distpair.report.rendering import RANKS_SHOWN, SEEDS_SHOWN, Example, Finding, Row, arrange
 from distpair.report.wording import count, listing, percent
 from distpair.runs.format import PREDICTIONS, methods_of, read_manifest
+from distpair.runs.labels import read_labels
 from distpair.runs.strongest import read_strongest
 from distpair.storage.folder import Folder
 
@@ -32,6 +33,7 @@ class _PredictionsView:
         )
         self.glossary = describe_methods(self.methods, node_seeds=self.node_seeds)
         self.strongest = read_strongest(folder) or []
+        self.labels = read_labels(folder)
 
     def _finding(self, total: str, details: list[str]) -> Finding:
         if not self.strongest:

@@ -4,7 +4,7 @@ import logging
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from functools import partial, reduce
+from functools import cached_property, partial, reduce
 from math import inf
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
@@ -14,6 +14,7 @@ import pyarrow.compute as pc
 
 from distpair.arrays import from_strings
 from distpair.errors import InputError
+from distpair.graph.labels import Labels
 from distpair.options.base import require_one_of, with_methods
 from distpair.options.keywords import Methods
 from distpair.runs.best import DEFAULT_BEST, Part, best_rows, leading_rows
@@ -29,6 +30,7 @@ from distpair.runs.format import (
     methods_of,
     read_manifest,
 )
+from distpair.runs.labels import LABELS, labels_in
 from distpair.runs.receipts import Inventory, Stamp, lacking, promised, sealed
 from distpair.storage.folder import Folder, StorageError
 from distpair.storage.parquet import from_parquet
@@ -83,7 +85,8 @@ class Run:
             method: Keep only the rows of this method, or of these.
             methods: Another name for `method`.
             seed: Keep only the rows of this pair of ids, in either order, or of the seeds that
-                have this one id. A row that is a link is found by its two ends.
+                have this one id. A row that is a link is found by its two ends. A label may stand
+                for an id.
             where: Keep only the rows for which this holds, as `pyarrow.compute.field("rank") <= 3`.
 
         Returns:
@@ -93,7 +96,7 @@ class Run:
         if (names := self._methods(method, methods)) is not None:
             conditions.append(pc.field("method").isin(from_strings(names)))
         ends = [] if seed is None else [seed] if isinstance(seed, Integral | str) else seed
-        ids = [from_strings([str(end)]) for end in ends]  # type: ignore[union-attr]
+        ids = [from_strings([str(self._id_of(end))]) for end in ends]  # type: ignore[union-attr]
         as_link = len(ids) == 2 or self.manifest["command"] == "score_list"
         for one in ids:
             u, v, node = (pc.field(name).cast(pa.string()).isin(one) for name in ("u", "v", "node"))
@@ -129,6 +132,29 @@ class Run:
         """Any of the run's tables, by the name of its file or folder: "trials", "comparison"."""
         return pa.concat_tables(self._parts(name))
 
+    def with_labels(self, table: pa.Table) -> pa.Table:
+        """Put the labels of the run's graph beside the ids of a table.
+
+        Args:
+            table: Rows of this run, such as `predictions()`, with any of u, v and node.
+
+        Returns:
+            `table`, followed by u_label, v_label and node_label: null where a node has none.
+        """
+        if self._labels is None:
+            raise InputError(
+                f"the run at {self.path} has no labels. Make it with a node table, as in "
+                'nodes="nodes.csv".'
+            )
+        return self._labels.beside(table)
+
+    @cached_property
+    def _labels(self) -> Labels | None:
+        return labels_in(self.table(LABELS)) if LABELS in self._files else None
+
+    def _id_of(self, name: Any) -> Any:
+        return self._labels.id_of(name) if self._labels else name
+
     def _methods(self, method: Methods, methods: Methods) -> list[str] | None:
         methods = with_methods({"method": method, "methods": methods})["methods"]
         names = [methods] if isinstance(methods, str) else methods
@@ -143,7 +169,7 @@ class Run:
                 found = True
                 yield from_parquet(data)
         if not found:
-            others = sorted(set(map(_table_name, self._files)) - {wanted})
+            others = sorted(set(map(_table_name, self._files.keys() - {LABELS})) - {wanted})
             raise InputError(
                 f"the {self.manifest['status']} {self.manifest['command']} run at {self.path} "
                 f"has no table {wanted!r}. It has: {', '.join(others) or 'none'}."

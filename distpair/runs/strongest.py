@@ -3,16 +3,19 @@
 import csv
 import io
 import re
+from collections.abc import Callable
 from contextlib import suppress
 
 import msgspec
 
+from distpair.graph.labels import LABEL_COLUMNS, Labels
 from distpair.runs.format import STRONGEST
 from distpair.storage.folder import Folder
 
 COUNT = 25
 PER_NODE = 3
 NAMED_NEIGHBOURS = 5
+_ENDS, _ROUTES = ("u", "v", "node"), ("via_both", "via_u", "via_v")
 
 Id = int | str
 
@@ -51,21 +54,23 @@ def read_strongest(folder: Folder) -> list[Strong] | None:
     return None
 
 
-def as_csv(rows: list[Strong]) -> bytes:
+def as_csv(rows: list[Strong], labels: Labels | None) -> bytes:
     """With a byte-order mark, without which Excel misreads accents."""
-    routes = ("via_both", "via_u", "via_v")
     writer = csv.writer(text := io.StringIO(), quoting=csv.QUOTE_NONNUMERIC)
-    writer.writerow(["place", "method", "u", "v", "node", "score", "probability", *routes])
+    added = [LABEL_COLUMNS[name] for name in _ENDS + _ROUTES] if labels else []
+    writer.writerow(["place", "method", *_ENDS, "score", "probability", *_ROUTES, *added])
     for place, row in enumerate(rows, 1):
-        reasons = (_listing(getattr(row, route)) for route in routes)
-        cells = row.method, row.u, row.v, row.node, row.score, row.probability, *reasons
+        ends, reasons = [row.u, row.v, row.node], [getattr(row, route) for route in _ROUTES]
+        cells = [row.method, *ends, row.score, row.probability, *map(_listing, reasons)]
+        if labels:
+            cells += [*map(labels.of, ends), *(_listing(one, labels.name) for one in reasons)]
         writer.writerow([place, *map(_inert, cells)])
     return text.getvalue().encode("utf-8-sig")
 
 
-def _listing(mutual: Mutual) -> str:
+def _listing(mutual: Mutual, name: Callable[[Id], str] = str) -> str:
     more = mutual.count - len(mutual.named)
-    return " | ".join([*map(str, mutual.named), *[f"and {more} more"] * (more > 0)])
+    return " | ".join([*map(name, mutual.named), *[f"and {more} more"] * (more > 0)])
 
 
 def _inert(cell: object) -> object:

@@ -7,7 +7,7 @@ import pytest
 
 from distpair.errors import InputError
 from distpair.graph.ids import NodeIds
-from distpair.inputs.node_lists import read_nodes, read_pairs
+from distpair.inputs.node_lists import read_nodes, read_pairs, read_targets
 from distpair.options.inputs import InputOptions
 from tests.inputs.reading import write
 
@@ -102,14 +102,14 @@ def test_nodes(tmp_path, source, ids, expected):
 
 def test_nodes_in_a_row_are_not_cut_to_the_first(tmp_path):
     with pytest.raises(InputError, match="one node to a line"):
-        read_nodes(write(tmp_path, "1,2,30\n"), NUMBERS, PLAIN, skip_unknown=True)
+        read_targets(write(tmp_path, "1,2,30\n"), NUMBERS, PLAIN)
 
 
 def test_unknown_nodes_may_be_skipped(tmp_path, caplog):
     path = write(tmp_path, "1\n8\n9\n")
     with pytest.raises(InputError, match="line 2: node 8 is not"):
         read_nodes(path, NUMBERS, PLAIN)
-    assert read_nodes(path, NUMBERS, PLAIN, skip_unknown=True).tolist() == [0]
+    assert read_targets(path, NUMBERS, PLAIN).tolist() == [0]
     assert "skipped 2 of the 3 nodes" in caplog.text
     with pytest.raises(InputError, match="nor is any other"):
-        read_nodes([8], NUMBERS, PLAIN, skip_unknown=True)
+        read_targets([8], NUMBERS, PLAIN)

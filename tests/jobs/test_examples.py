@@ -20,7 +20,7 @@ def test_quickstart_shows_predictions_and_runs_twice(jobs):
         report, done = report_of("run", "jobs/quickstart.toml")
         assert report == jobs.parent / "runs/quickstart/report.html"
         first = distpair.open_run("runs/quickstart/score").best().to_pylist()[0]
-        shown = [first["u"], first["v"], first["node"]]
+        shown = [first["u_label"], first["v_label"], first["node_label"]]
         assert any(all(name in line for name in shown) for line in done.out.splitlines())
 
 

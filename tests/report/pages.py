@@ -16,7 +16,7 @@ class _Text(HTMLParser):
         self.pieces = []
 
     def handle_starttag(self, tag, attributes):
-        if tag not in ("a", "bdi", "code", "strong"):
+        if tag not in ("a", "bdi", "code", "span", "strong"):
             self.pieces.append(" ")
 
     def handle_data(self, data):

@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from distpair.cluster.dispatch import spread
 from distpair.commands.requests import ScoringRequest
+from distpair.commands.stages.labelling import with_labels
 from distpair.commands.stages.session import Session
 from distpair.graph.csr import Csr
 from distpair.graph.ids import NodeIds
@@ -46,9 +47,11 @@ def write_best(
     limits = strongest.COUNT, strongest.PER_NODE
     rows = best_rows(fetches[lead], *limits, each_once=True, most_fetches=_FETCHES_FOR_THE_PAGE)
     explained = cluster.result(cluster.submit(_explained, graph.csr, graph.ids, rows))
-    folder.write(BEST, pa.concat_tables(tables))
+    best = cluster.submit(with_labels, session.labels, pa.concat_tables(tables))
+    spreadsheet = cluster.submit(strongest.as_csv, explained, session.labels)
+    folder.write(BEST, cluster.result(best))
     folder.write(STRONGEST, msgspec.json.encode(explained))
-    folder.write(STRONGEST_CSV, strongest.as_csv(explained))
+    folder.write(STRONGEST_CSV, cluster.result(spreadsheet))
 
 
 def _fetch(session: Session, facts: Sequence[dict[str, Any]], method: str) -> Fetch:

@@ -10,42 +10,47 @@ import pyarrow as pa
 from distpair.arrays import Array, from_numpy, from_strings
 from distpair.cluster.memory import PROCESS_BYTES, require_local_memory
 from distpair.commands.requests import PredictRequest
+from distpair.commands.stages.labelling import (
+    asks_for_labels,
+    labels_for_tables,
+    labels_of,
+    with_labels,
+)
 from distpair.commands.stages.models import named_models, own_models
-from distpair.errors import InputError
+from distpair.commands.stages.opening import open_graph
 from distpair.graph.indexes import Indexes
 from distpair.graph.mutual import mutual_neighbours
-from distpair.inputs.edges import log_reading, read_edges
+from distpair.inputs.edges import log_reading
+from distpair.inputs.node_lookup import Node, NodeLookup, UnknownNode
+from distpair.inputs.node_types import TypedNodes, sides_of
 from distpair.kernels.ranking import Ranking
 from distpair.methods.edge_ranking import best_edges, edge_scores
 from distpair.methods.scorer import NodeScorer, Scorer
-from distpair.options.base import require
 from distpair.options.inputs import InputOptions, Times
+from distpair.options.node_types import WantedTypes
 from distpair.runs.predictions import prediction_table
-from distpair.runs.stored_graph import open_stored
 
 logger = logging.getLogger(__name__)
-
-Node = int | str
 
 _KEPT_SCORERS = 32
 
 
 class LocalGraph:
     def __init__(self, edges: Any, options: InputOptions, times: Times) -> None:
-        self.edge_list = open_stored(edges, options, times) or read_edges(
-            edges, options, times=times
-        )
+        self.edge_list = open_graph(edges, options, times)
         self.ids = self.edge_list.ids
         log_reading(self.edge_list.notes, self.edge_list.dropped)
         self.indexes = Indexes(self.edge_list.to_csr())
         self._scorers: dict[tuple[object, ...], Scorer] = {}
+        self._typed: dict[WantedTypes, TypedNodes] = {}
+        self._shown_labels = labels_for_tables(self.edge_list, asks_for_labels(options))
 
     def predict(
         self, request: PredictRequest, u: Node, v: Node | None, *, explain: bool
     ) -> pa.Table:
         try:
-            seed = self.seed(u, v)
-        except InputError as error:
+            seed = self.seed(request.types, u, v)
+        except UnknownNode as error:
             if request.input.unknown == "error" or str(u) == str(v):
                 raise
             logger.warning("%s; the seed is skipped", error)
@@ -59,11 +64,15 @@ class LocalGraph:
             listed = np.concatenate([nodes[scores > 0] for nodes, scores in rankings.values()])
             for name, column in self._explanations(seed[0], listed).items():
                 table = table.append_column(name, column)
-        return table
+        return with_labels(self._shown_labels, table)
 
     def predict_edges(self, request: PredictRequest, node: Node) -> pa.Table:
-        seed, scorer = self.seed(node, None), self.scorer(request)
-        ids, edges, batches = self.ids, self.edge_list.edges[:], {}
+        seed, scorer = (
+            self.seed(WantedTypes(target_type=request.target_type), node),
+            self.scorer(request),
+        )
+        ids, only, batches = self.ids, self._types(request.types).seeds, {}
+        edges = only.select(self.edge_list.edges) if only else self.edge_list.edges[:]
         for method, _, vector in scorer.scores(seed):
             scores = edge_scores(scorer.context.candidates, seed[0, 0], edges, vector)
             best = best_edges(scores, request.top_k)
@@ -76,21 +85,24 @@ class LocalGraph:
                 "score": from_numpy(scores[best]),
             }
             batches[method] = pa.RecordBatch.from_arrays(list(columns.values()), list(columns))
-        return pa.Table.from_batches([batches[method] for method in scorer.methods])
+        return with_labels(
+            self._shown_labels, pa.Table.from_batches([batches[one] for one in scorer.methods])
+        )
 
-    def seed(self, u: Node, v: Node | None) -> Array:
-        seed = [self.ids.find(end) for end in (u, v) if end is not None]
-        require(len(set(seed)) == len(seed), f"a pair needs two different nodes, not {u!r} twice.")
-        return np.array([seed], np.uint32)
+    def seed(self, types: WantedTypes, u: Node, v: Node | None = None) -> Array:
+        lookup = NodeLookup(self.ids, labels_of(self.edge_list), self._types(types))
+        return lookup.seed(u) if v is None else lookup.seed(u, v)
 
     def scorer(self, request: PredictRequest) -> Scorer:
         targets, annotations = request.targets, self.edge_list.annotations
         if request.times == "ignore":
             annotations = annotations.without_times()
         if targets is not None:
-            from distpair.inputs.node_lists import read_nodes
+            from distpair.inputs.node_lists import read_targets
 
-            targets = read_nodes(targets, self.ids, request.input, skip_unknown=True)
+            sides = sides_of((request.target_type,), 1)
+            targets = read_targets(targets, self.ids, request.input, sides=sides)
+        targets = self._types(request.types).among_targets(targets)
         models, listed = named_models(request), None if targets is None else targets.tobytes()
         key = request.records, request.parameters, listed, *models.values()
         if key not in self._scorers:
@@ -115,6 +127,11 @@ class LocalGraph:
             for notice in self._scorers[key].notices():
                 logger.warning("%s", notice)
         return self._scorers[key]
+
+    def _types(self, wanted: WantedTypes) -> TypedNodes:
+        if wanted not in self._typed:
+            self._typed[wanted] = TypedNodes.of(self.edge_list, wanted)
+        return self._typed[wanted]
 
     def _explanations(self, seed: Array, nodes: Array) -> dict[str, pa.Array]:
         columns = {}

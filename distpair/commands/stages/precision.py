@@ -30,7 +30,7 @@ class Sample(NamedTuple):
 def plan_samples(inputs: Inputs, split: PreparedSplit) -> dict[str, Sample]:
     """None under `loeto`, which has no one graph to score. With `best`, every seed is scored."""
     request, samples = split.request, {}
-    population = split.summary.nodes if request.node_seeds else split.summary.edges
+    population = split.summary.possible
     k, random_seed = max(request.top_k), request.parameters.random_seed
     for family, about in split.facts.families.items() if request.protocol != "loeto" else ():
         seconds = _LEARNERS_SAMPLE_SECONDS if about.model_file else _SAMPLE_SECONDS

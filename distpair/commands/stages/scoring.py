@@ -13,17 +13,15 @@ from distpair.cluster.shards import Shard, ShardOutput, run_shards
 from distpair.commands.requests import DiagnoseRequest, ScoreRequest
 from distpair.commands.stages.approximation import Seeds
 from distpair.commands.stages.scorers import ScorerFacts, models_at_hand, prepare_scorer
+from distpair.commands.stages.seeds import plan_seeds
 from distpair.commands.stages.session import Inputs, Session
 from distpair.commands.stages.sharding import shard_ranges
-from distpair.graph.csr import EdgeRows
-from distpair.graph.edge_list import EdgeList
 from distpair.graph.ids import NodeIds
 from distpair.kernels.ranking import Ranking
 from distpair.methods.family import as_pairs
 from distpair.methods.scorer import NodeScorer, Scorer
 from distpair.runs.format import PREDICTIONS
 from distpair.runs.predictions import Probabilities, prediction_table
-from distpair.runs.stored_graph import StoredGraph
 
 SECONDS_PER_ROW = 1e-7  # to turn a ranked node into Parquet
 
@@ -43,15 +41,8 @@ class ScorePlan:
 
 def plan_scoring(inputs: Inputs, request: ScoreRequest | DiagnoseRequest, top_k: int) -> ScorePlan:
     """Set a request up on the cluster, as far as its first shard."""
-    cluster, graph = inputs.cluster, inputs.graph
-    if inputs.seeds is None:
-        sampling = request.node_seeds, request.sample, request.parameters.random_seed
-        seeds = cluster.submit(_draw_seeds, graph.edge_list, *sampling)
-    else:
-        seeds = cluster.submit(np.asarray, inputs.seeds.reshape(len(inputs.seeds), -1))
-    count = cluster.result(cluster.submit(len, seeds))
-    if count < (request.sample or 0):
-        inputs.notify([f"The sample asked for exceeds the graph: all {count:,} are scored."])
+    graph = inputs.graph
+    seeds, count = plan_seeds(inputs, request)
     k = min(top_k, graph.info.nodes)
     scorer, facts = prepare_scorer(
         inputs,
@@ -67,16 +58,6 @@ def plan_scoring(inputs: Inputs, request: ScoreRequest | DiagnoseRequest, top_k:
     horizon = request.numeric_horizon if isinstance(request, ScoreRequest) else None
     inputs.notify(facts.horizon_notices(horizon))
     return ScorePlan(scorer, facts, graph.ids, seeds, count, k, horizon)
-
-
-def _draw_seeds(
-    graph: EdgeList | StoredGraph, node_seeds: bool, sample: int | None, random_seed: int
-) -> Array | EdgeRows:
-    seeds = np.arange(len(graph.ids), dtype=np.uint32)[:, None] if node_seeds else graph.edges
-    if sample is None or sample >= len(seeds):
-        return seeds
-    chosen = np.random.default_rng(random_seed).choice(len(seeds), sample, replace=False)
-    return seeds[np.sort(chosen)]
 
 
 def score_in_shards(session: Session, plan: ScorePlan, family: str) -> list[dict[str, Any]]:

@@ -5,19 +5,33 @@ import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
-import numpy as np
 import xxhash
 
 from distpair.arrays import Array
 from distpair.cluster.connect import Cluster, connect
 from distpair.cluster.dispatch import spread
+from distpair.cluster.future import Future
 from distpair.cluster.shards import Shard
+from distpair.commands.stages.labelling import (
+    asks_for_labels,
+    fingerprint_of,
+    labels_for_tables,
+    store_labels,
+)
 from distpair.commands.stages.loading import RemoteGraph, load
 from distpair.commands.stages.models import named_models
-from distpair.graph.ids import NodeIds
-from distpair.inputs.node_lists import Notify, read_list, read_nodes, read_pairs, read_test_edges
+from distpair.inputs.node_lists import (
+    Notify,
+    read_list,
+    read_nodes,
+    read_pairs,
+    read_targets,
+    read_test_edges,
+)
+from distpair.inputs.node_types import TypedNodes, sides_of
 from distpair.methods.request import BatchRequest
 from distpair.options.inputs import InputOptions
 from distpair.options.keywords import Location
@@ -36,6 +50,8 @@ class Inputs:
     cluster: Cluster
     graph: RemoteGraph
     lists: dict[str, Array]  # as nodes, under the names of `NODE_LISTS`
+    types: TypedNodes
+    labels: Future | None  # those for the tables, if any
     lent: dict[str, bytes]  # the models that the request names
     started: float  # by `time.perf_counter`
     settled: dict[str, Any] = field(default_factory=dict, kw_only=True)  # once for the run
@@ -47,7 +63,7 @@ class Inputs:
 
     @property
     def targets(self) -> Array | None:
-        return self.lists.get("targets")
+        return self.types.among_targets(self.lists.get("targets"))
 
     def stage(self, name: str) -> AbstractContextManager[None]:
         return nullcontext()
@@ -115,10 +131,12 @@ def open_inputs(
             cluster.require_output(folder)
         with load(cluster, edges, request.input, request.times, folder) as graph:
             skipped: list[str] = []
+            types = read_types(request, graph)
             lists = read_node_lists(request, graph, skipped.append)
             for notice in skipped:
                 logger.warning("%s", notice)
-            yield Inputs(cluster, graph, lists, lent, started, skipped=skipped)
+            labels = table_labels(graph, request.input)
+            yield Inputs(cluster, graph, lists, types, labels, lent, started, skipped=skipped)
 
 
 @contextmanager
@@ -139,6 +157,9 @@ def open_session(
             recording.update(
                 notices=[*dict.fromkeys(recording.manifest["notices"] + inputs.skipped)]
             )
+        if inputs.graph.info.nodes_fingerprint:
+            storing = inputs.cluster.submit(store_labels, inputs.graph.edge_list, recording.folder)
+            inputs.cluster.result(storing)
         yield Session(**vars(inputs), recording=recording)
         # Last, so that a job that is refused does not first wait for its triangles to be counted.
         with recording.stage("count_triangles"):
@@ -151,20 +172,50 @@ def read_node_lists(
 ) -> dict[str, Array]:
     """The request's lists as the graph's nodes. `notify` is told of rows that were skipped."""
     seeds = read_nodes if request.node_seeds else read_pairs
-    readers = {"seeds": seeds, "targets": _read_targets, "list": read_list, "test": read_test_edges}
+    readers: dict[str, Callable[..., Array]] = {
+        "seeds": partial(seeds, sides=sides_of(request.types.seed_types, request.seed_size)),
+        "targets": partial(read_targets, sides=sides_of((request.types.target_type,), 1)),
+        "list": read_list,
+        "test": read_test_edges,
+    }
     return {
         name: readers[name](source, graph.fetch_ids(), request.input, notify)
         for name, source in request.node_lists.items()
     }
 
 
-def _read_targets(source: Any, ids: NodeIds, options: InputOptions, notify: Notify) -> Array:
-    return np.unique(read_nodes(source, ids, options, notify, skip_unknown=True))
+def read_types(request: BatchRequest, graph: RemoteGraph) -> TypedNodes:
+    """The request's types as the graph's nodes."""
+    if not request.types.given:
+        return TypedNodes()
+    found = graph.cluster.submit(TypedNodes.of, graph.edge_list, request.types)
+    types: TypedNodes = graph.cluster.result(found)
+    return types
+
+
+def table_labels(graph: RemoteGraph, options: InputOptions) -> Future | None:
+    if not graph.info.nodes_fingerprint:
+        return None
+    return graph.cluster.submit(labels_for_tables, graph.edge_list, asks_for_labels(options))
+
+
+def graph_fingerprints(graph: RemoteGraph, labels: Future | None) -> dict[str, str]:
+    """Of the edges and their weights; of any node table; and of any `labels` in the tables."""
+    cluster = graph.cluster
+    found = {
+        "fingerprint": graph.info.fingerprint,
+        "nodes_fingerprint": graph.info.nodes_fingerprint,
+        "labels_fingerprint": labels and cluster.result(cluster.submit(fingerprint_of, labels)),
+    }
+    return {name: value for name, value in found.items() if value}
 
 
 def _identity(inputs: Inputs) -> dict[str, Any]:
     contents = {name: nodes.tobytes() for name, nodes in inputs.lists.items()}
     contents |= {"model": b"".join(inputs.lent.values())} if inputs.lent else {}
-    return {"names": inputs.graph.names, "fingerprint": inputs.graph.info.fingerprint} | {
+    about = {"names": inputs.graph.names} | (
+        {"weighted": True} if inputs.graph.info.is_weighted else {}
+    )
+    return {**about, **graph_fingerprints(inputs.graph, inputs.labels)} | {
         f"{name}_fingerprint": xxhash.xxh3_128_hexdigest(data) for name, data in contents.items()
     }

@@ -11,6 +11,7 @@ from distpair.cluster.future import Future
 from distpair.cluster.memory import PROCESS_BYTES
 from distpair.cluster.shards import Shard, ShardOutput
 from distpair.commands.stages.approximation import Seeds
+from distpair.commands.stages.labelling import with_labels
 from distpair.commands.stages.scorers import ScorerFacts, prepare_scorer
 from distpair.commands.stages.session import Inputs
 from distpair.commands.stages.sharding import shard_ranges
@@ -22,7 +23,9 @@ from distpair.evaluation.statistics import Tally
 from distpair.evaluation.tables import examples_table, trials_table
 from distpair.evaluation.trials import Trials, draw_trials
 from distpair.graph.ids import NodeIds
+from distpair.graph.labels import Labels
 from distpair.methods.scorer import NodeScorer, Scorer
+from distpair.options.inputs import InputOptions
 
 _EXAMPLE_TRIALS = 3
 _EXAMPLE_RANKS = 5
@@ -64,8 +67,8 @@ class PreparedSplit:
         ranges = shard_ranges(self.summary.trials, self.seconds_per_trial, rows_each)
         return list(map(self.shard, ranges))
 
-    def examples(self) -> Shard:
-        return Shard("examples", 0, _examples, (self.ids, self.trials, self.scorer))
+    def examples(self, labels: Future | None) -> Shard:
+        return Shard("examples", 0, _examples, (self.ids, labels, self.trials, self.scorer))
 
 
 def prepared_splits(
@@ -74,22 +77,25 @@ def prepared_splits(
     """The splits that have trials, one at a time; `summaries` gets an entry for every split."""
     cluster, graph = inputs.cluster, inputs.graph
     test = inputs.lists.get("test")
-    # The lists have been read, and need not travel in every task.
-    request = replace(request, targets=None, test=None if test is None else True)
+    # The lists and any node table have been read, and need not travel in every task.
+    request = replace(
+        request, input=InputOptions(), targets=None, test=None if test is None else True
+    )
     needed = PROCESS_BYTES + _SPLITTING_BYTES_PER_EDGE * graph.info.edges
     cluster.require_memory(needed, 0, "splitting the graph", "Use a machine with more memory.")
     for repeat in range(request.splits):
         with inputs.stage("split"):
-            trials = cluster.submit(
-                draw_trials, graph.csr, request, repeat, inputs.targets, graph.annotations, test
-            )
+            known = inputs.targets, graph.annotations, test, inputs.types.seeds
+            trials = cluster.submit(draw_trials, graph.csr, request, repeat, *known)
             summary = cluster.result(cluster.submit(SplitSummary.of, trials))
         summaries.append(summary)
         if summary.trials:
             scorer, facts = _scorer(inputs, request, repeat, trials, summary.trials)
             yield PreparedSplit(request, repeat, summary, graph.ids, trials, scorer, facts)
     if not any(summary.trials for summary in summaries):
-        raise InputError(nothing_to_predict(request, has_targets=inputs.targets is not None))
+        has_triangles = graph.facts["triangles"] > 0 or test is not None
+        had = {"has_targets": inputs.targets is not None, "has_triangles": has_triangles}
+        raise InputError(nothing_to_predict(request, summaries, **had))
 
 
 def tallies_of(shards: Sequence[dict[str, Any]]) -> list[Tally]:
@@ -134,6 +140,7 @@ def _measure(
     return ShardOutput({path: table}, {"tallies": [Tally.of(one).to_json() for one in values]})
 
 
-def _examples(ids: NodeIds, trials: Trials, scorer: Scorer) -> ShardOutput:
+def _examples(ids: NodeIds, labels: Labels | None, trials: Trials, scorer: Scorer) -> ShardOutput:
     predictions = top_predictions(trials, scorer, _EXAMPLE_TRIALS, _EXAMPLE_RANKS)
-    return ShardOutput({"examples.parquet": examples_table(trials, ids, predictions)})
+    table = with_labels(labels, examples_table(trials, ids, predictions))
+    return ShardOutput({"examples.parquet": table})

@@ -18,7 +18,7 @@ from distributed import Client
 from distpair import __version__
 from distpair.commands.stages.loading import RemoteGraph
 from distpair.commands.stages.models import named_models
-from distpair.commands.stages.session import read_node_lists
+from distpair.commands.stages.session import graph_fingerprints, read_node_lists, table_labels
 from distpair.errors import DistpairError, InputError
 from distpair.jobs.job import Job, RecurringOptions, Step
 from distpair.jobs.recurring import folders
@@ -60,11 +60,12 @@ def run_recurring(job: Job, client: Client | None) -> Invocation:
         start = stack.enter_context(_noted_start(top, history))
         cluster, graph = stack.enter_context(open_graph(job, client, out))
 
+        fingerprints = graph_fingerprints(graph, table_labels(graph, job.input))
         wanted = Attempt(
             name=folders.dated_name(top, history, start.time),
             started=start.time,
             version=__version__,
-            fingerprint=graph.info.fingerprint,
+            fingerprint=" ".join(fingerprints.values()),
             steps=_mark_steps(job, graph),
         )
         record = None if job.overwrite else _standing_run(top, history, wanted)

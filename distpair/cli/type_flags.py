@@ -1,0 +1,23 @@
+"""The flags that confine seeds and candidates to some types of node."""
+
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from distpair.cli.flags import combined
+
+
+def seed_types_flag(help: str, metavar: str = "A,B") -> Callable[[Any], Any]:
+    return click.option("--seed-types", metavar=metavar, help=help)
+
+
+def type_flags(seeds_help: str, metavar: str = "A,B") -> Callable[[Any], Any]:
+    return combined(
+        seed_types_flag(seeds_help, metavar),
+        click.option(
+            "--target-type",
+            metavar="T",
+            help="Rank only the nodes of this type. A bipartite graph has source and target.",
+        ),
+    )

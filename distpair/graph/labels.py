@@ -1,0 +1,119 @@
+"""The names that people know a graph's nodes by. Unlike ids, they may repeat or be missing."""
+
+import unicodedata
+from contextlib import suppress
+from dataclasses import dataclass
+from difflib import SequenceMatcher
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from distpair.arrays import Array, from_numpy, from_strings, to_numpy
+from distpair.errors import InputError
+from distpair.graph.ids import NodeIds
+
+LABEL_COLUMNS = {
+    **{name: f"{name}_label" for name in ("u", "v", "node")},
+    **{name: f"{name}_labels" for name in ("via_u", "via_v", "via_both")},
+}
+_MOST_LISTED = 10
+_MOST_SUGGESTED = 5
+_MOST_FRAGMENTS = 8  # Each costs a pass over the labels.
+_SHORTLIST = 300
+_LEAST_LIKENESS = 0.65
+
+
+@dataclass(frozen=True, eq=False)
+class Labels:
+    """A string or a null for each of `ids`.
+
+    >>> labels = Labels(NodeIds(pa.array([7, 8, 9])), pa.array(["Basil", None, "Sea salt"]))
+    >>> labels.of(9), labels.nodes_called("Basil").tolist(), labels.nearest("salt")
+    ('Sea salt', [0], ['Sea salt'])
+    """
+
+    ids: NodeIds
+    values: pa.Array
+
+    def of(self, id: int | str | None) -> str | None:
+        node = None if id is None else node_with_id(self.ids, id)
+        label: str | None = None if node is None else self.values[node].as_py()
+        return label
+
+    def name(self, id: int | str) -> str:
+        """What to call a node: its label, or else its id."""
+        return self.of(id) or str(id)
+
+    def id_of(self, name: int | str) -> int | str:
+        """The id of the node with this label, unless it is an id already or nobody's label."""
+        if node_with_id(self.ids, name) is not None or not len(
+            nodes := self.nodes_called(str(name))
+        ):
+            return name
+        id: int | str = self.ids.values[only_node(name, nodes, self.ids)].as_py()
+        return id
+
+    def beside(self, table: pa.Table) -> pa.Table:
+        """`table`, with a further column of labels for each of its columns of ids."""
+        for name, added in LABEL_COLUMNS.items():
+            if name in table.column_names and added not in table.column_names:
+                table = table.append_column(added, self._of_column(table[name]))
+        return table
+
+    def nodes_called(self, label: str) -> Array:
+        """A keyboard and a file may spell one accented letter in two ways."""
+        spellings = [label, *(unicodedata.normalize(form, label) for form in ("NFC", "NFD"))]
+        return np.flatnonzero(to_numpy(pc.is_in(self.values, from_strings(spellings))))
+
+    def nearest(self, text: str) -> list[str]:
+        """The labels most like `text`. Only those that share most of its fragments are compared."""
+        known = self.values.drop_null()
+        folded, wanted = pc.utf8_lower(known), from_strings([text.lower()])[0].as_py()
+        tests = [pc.starts_with(folded, wanted[:1]), pc.ends_with(folded, wanted[-1:])]
+        tests += [pc.match_substring(folded, part) for part in (wanted, *_fragments(wanted))]
+        excess = np.abs(to_numpy(pc.utf8_length(folded)) - len(wanted))
+        merit = sum(map(to_numpy, tests), start=1 / (2 + excess))
+        shortlist = np.argpartition(-merit, min(_SHORTLIST, len(merit) - 1))[:_SHORTLIST]
+        likeness = {
+            label: _likeness(wanted, label.lower())
+            for label in known.take(from_numpy(shortlist)).to_pylist()
+        }
+        alike = [label for label in likeness if likeness[label] >= _LEAST_LIKENESS]
+        return sorted(alike, key=lambda label: (-likeness[label], label))[:_MOST_SUGGESTED]
+
+    def _of_column(self, column: pa.ChunkedArray) -> pa.ChunkedArray:
+        if pa.types.is_list(column.type):
+            lists = column.combine_chunks()
+            return pa.ListArray.from_arrays(lists.offsets, self._of_column(lists.values))
+        used = pc.is_in(self.ids.values, column.unique())  # Far faster than hashing every id.
+        return self.values.filter(used).take(pc.index_in(column, self.ids.values.filter(used)))
+
+
+def node_with_id(ids: NodeIds, id: int | str) -> int | None:
+    with suppress(InputError):
+        return ids.find(id)
+    return None
+
+
+def only_node(name: object, nodes: Array, ids: NodeIds) -> int:
+    """The one node among `nodes`, all of which go by `name`."""
+    if len(nodes) > 1:
+        listed = ", ".join(map(repr, ids.take(nodes[:_MOST_LISTED]).to_pylist()))
+        more = f" and {len(nodes) - _MOST_LISTED:,} more" * (len(nodes) > _MOST_LISTED)
+        raise InputError(f"{name!r} names {len(nodes):,} nodes: {listed}{more}. Give one's id.")
+    return int(nodes[0])
+
+
+def _fragments(text: str) -> list[str]:
+    """Short runs of characters from all over the text, most of which survive a slip."""
+    size = 2 if len(text) < 8 else 3
+    runs = [text[at : at + size] for at in range(len(text) - size + 1)]
+    return runs[:: 1 + len(runs) // (_MOST_FRAGMENTS + 1)]
+
+
+def _likeness(text: str, label: str) -> float:
+    """A label that holds the whole text is alike, however long it is."""
+    ratio = SequenceMatcher(None, text, label).ratio()
+    holds_it = len(text) > 2 and text in label
+    return _LEAST_LIKENESS + (1 - _LEAST_LIKENESS) * ratio if holds_it else ratio

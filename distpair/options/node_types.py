@@ -1,0 +1,38 @@
+"""The types of node that a request is confined to."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from distpair.options.base import require
+
+
+class WantedTypes(NamedTuple):
+    seed_types: tuple[str, ...] = ()
+    target_type: str | None = None
+
+    @property
+    def given(self) -> dict[str, Any]:
+        """As a manifest holds them. A run without types records what it always did."""
+        values = {"seed_types": list(self.seed_types), "target_type": self.target_type}
+        return {name: value for name, value in values.items() if value not in (None, [])}
+
+    def describe_seeds(self) -> str:
+        first, *second = map(repr, self.seed_types)
+        return f"between the types {first} and {second[0]}" if second else f"of the type {first}"
+
+
+def checked_seed_types(types: Sequence[str], seed_size: int) -> tuple[str, ...]:
+    """One for each node of a seed. They are sorted, as an edge has no direction.
+
+    >>> checked_seed_types(["gene, disease"], 2)
+    ('disease', 'gene')
+    """
+    if len(types) == 1:
+        types = [name.strip() for name in types[0].split(",")]
+    wanted = (
+        "these seeds are single nodes, so --seed-types takes one type"
+        if seed_size == 1
+        else "these seeds are pairs, so --seed-types takes two types, as in A,B or A,A"
+    )
+    require(len(types) == seed_size, f"{wanted}, not {','.join(types)!r}.")
+    return tuple(sorted(types))
