@@ -13,7 +13,7 @@ from distpair.cluster.shards import Shard, ShardOutput, run_shards
 from distpair.commands.requests import DIAGNOSED_PARAMETERS, DiagnoseRequest
 from distpair.commands.stages.estimate import REPORT_SECONDS, Estimate, estimate_of, time_shards
 from distpair.commands.stages.scoring import ScorePlan, plan_scoring
-from distpair.commands.stages.session import Session, open_inputs, open_session
+from distpair.commands.stages.session import Session, open_dry_run, open_session
 from distpair.commands.stages.sharding import ranges_of
 from distpair.evaluation.convergence import Gap, median_gaps, trace
 from distpair.evaluation.tables import gaps_table
@@ -95,8 +95,10 @@ def run_diagnose(
     return session.run()
 
 
-def estimate_diagnose(request: DiagnoseRequest, edges: Any, client: Any = None) -> Estimate:
-    with open_inputs(request, edges, client) as inputs:
+def estimate_diagnose(
+    request: DiagnoseRequest, edges: Any, client: Any = None, out: Location | None = None
+) -> Estimate:
+    with open_dry_run(request, edges, client, out) as inputs:
         plan, late = plan_scoring(inputs, request, 1), request.max_iterations
         preparing = time.perf_counter() - inputs.started
         batches = ranges_of(plan.count, WIDTH)

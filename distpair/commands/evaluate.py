@@ -10,7 +10,7 @@ from distributed import Client
 from distpair.cluster.shards import run_shards
 from distpair.commands.stages.estimate import REPORT_SECONDS, Estimate, estimate_of, time_shards
 from distpair.commands.stages.precision import plan_samples, write_precision
-from distpair.commands.stages.session import Session, open_inputs, open_session
+from distpair.commands.stages.session import Session, open_dry_run, open_session
 from distpair.commands.stages.sharding import ranges_of
 from distpair.commands.stages.splits import PreparedSplit, prepared_splits, tallies_of
 from distpair.evaluation import split_summary
@@ -97,8 +97,10 @@ def run_evaluate(
     return session.run()
 
 
-def estimate_evaluate(request: EvaluateRequest, edges: Any, client: Any = None) -> Estimate:
-    with open_inputs(request, edges, client) as inputs:
+def estimate_evaluate(
+    request: EvaluateRequest, edges: Any, client: Any = None, out: Location | None = None
+) -> Estimate:
+    with open_dry_run(request, edges, client, out) as inputs:
         # The first split also loads the kernels, so only the next one tells what the rest cost.
         ready = []
         for split in islice(prepared_splits(inputs, request, []), 2):  # noqa: B007

@@ -11,7 +11,7 @@ from distpair.commands.stages.best import write_best
 from distpair.commands.stages.estimate import Estimate, estimate_of, time_shards
 from distpair.commands.stages.listing import plan_list
 from distpair.commands.stages.scoring import total_counts
-from distpair.commands.stages.session import open_inputs, open_session
+from distpair.commands.stages.session import open_dry_run, open_session
 from distpair.options.keywords import BatchKeywords, Location, Methods
 from distpair.runs.reader import Run
 
@@ -79,8 +79,10 @@ def run_score_list(
     return session.run()
 
 
-def estimate_list(request: ScoreListRequest, edges: Any, client: Any = None) -> Estimate:
-    with open_inputs(request, edges, client) as inputs:
+def estimate_list(
+    request: ScoreListRequest, edges: Any, client: Any = None, out: Location | None = None
+) -> Estimate:
+    with open_dry_run(request, edges, client, out) as inputs:
         plan, work = plan_list(inputs, request), 0.0
         setup = time.perf_counter() - inputs.started
         for shards in plan.shards.values():

@@ -33,7 +33,8 @@ def _plan_steps(job: Job) -> Iterator[str]:
         yield f"Cluster: workers {len(cluster.workers)}, threads {cluster.threads}."
         estimates = []
         for step in job.steps:
-            estimates.append(estimate_step(step, cluster, graph))
+            kept = None if job.recurring or job.overwrite else out.child(step.name).url
+            estimates.append(estimate_step(step, cluster, graph, kept))
             floors = [f"Floor: {floor.label()} at least {floor.at_least}." for floor in step.floors]
             yield from _section(
                 step.name,

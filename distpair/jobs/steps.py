@@ -56,9 +56,9 @@ def run_steps(job: Job, cluster: Cluster, graph: RemoteGraph, url: str, *, overw
         run(step.request, graph, folder.child(step.name).url, cluster, overwrite)
 
 
-def estimate_step(step: Step, cluster: Cluster, graph: RemoteGraph) -> Estimate:
+def estimate_step(step: Step, cluster: Cluster, graph: RemoteGraph, out: str | None) -> Estimate:
     _, estimate = _COMMANDS[step.request.command]
-    return estimate(step.request, graph, cluster)
+    return estimate(step.request, graph, cluster, out)
 
 
 def breaches(steps: Sequence[Step], folder: Folder) -> list[str]:

@@ -7,7 +7,12 @@ from markupsafe import Markup
 
 from distpair.methods.registry import default_method
 from distpair.report import figures
-from distpair.report.glossary import describe_methods, describe_protocol, describe_task
+from distpair.report.glossary import (
+    describe_methods,
+    describe_protocol,
+    describe_task,
+    describe_types,
+)
 from distpair.report.precision import PrecisionView
 from distpair.report.rendering import Example, Finding, Row, arrange
 from distpair.report.wording import (
@@ -72,7 +77,7 @@ class EvaluationView:
         interval = f"{first.show(best['low'])} to {first.show(best['high'])}"
         trials = count(best["trials"], "trial")
         details = [
-            describe_task(self.protocol),
+            " ".join([describe_task(self.protocol), *describe_types(self.manifest["options"])]),
             f"The 95% interval for {best['method']} is {interval}, from {trials}." + _rivals(first),
             *(_claim(measure, brief=True) + _rivals(measure) for measure in others),
         ]

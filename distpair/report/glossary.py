@@ -1,8 +1,11 @@
 """The methods and protocols in plain words, for a reader who has not read the paper."""
 
 import re
+from collections.abc import Mapping
+from typing import Any
 
 from distpair.methods.registry import known_methods
+from distpair.options.node_types import WantedTypes
 
 _PROTOCOLS = {
     "holdout": "A random {hidden} of the edges were hidden. Each trial takes one of the remaining "
@@ -27,6 +30,18 @@ def describe_task(protocol: str) -> str:
             "Guessing gets an AUC of 0.5, and a perfect ranking 1."
         )
     return "The task: given an edge, name the nodes that will form a triangle with it."
+
+
+def describe_types(options: Mapping[str, Any]) -> list[str]:
+    """A sentence, if the run was confined to any.
+
+    >>> describe_types({"seed_types": ["disease", "gene"], "target_type": "drug"})
+    ["Seeds are between the types 'disease' and 'gene'. Suggestions are of the type 'drug'."]
+    """
+    types = WantedTypes(options.get("seed_types", ()), options.get("target_type"))
+    said = [f"Seeds are {types.describe_seeds()}."] if types.seed_types else []
+    said += [f"Suggestions are of the type {types.target_type!r}."] if types.target_type else []
+    return [" ".join(said)] if said else []
 
 
 def describe_protocol(protocol: str, hidden: str | None, candidates: str) -> str:

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from distpair.arrays import from_numpy, to_numpy
-from distpair.report.glossary import describe_methods
+from distpair.report.glossary import describe_methods, describe_types
 from distpair.report.rendering import RANKS_SHOWN, SEEDS_SHOWN, Example, Finding, Row, arrange
 from distpair.report.wording import count, listing, percent
 from distpair.runs.format import PREDICTIONS, methods_of, read_manifest
@@ -83,7 +83,10 @@ class ScoreView(_PredictionsView):
         methods = listing(self.methods) if len(self.methods) < 4 else f"{len(self.methods)} methods"
         return self._finding(
             f"{count(rows, 'prediction')} for {seeds}",
-            [f"{task}: up to {top_k} a seed, best first, by {methods}."],
+            [
+                f"{task}: up to {top_k} a seed, best first, by {methods}.",
+                *describe_types(self.manifest["options"]),
+            ],
         )
 
     @cached_property

@@ -109,10 +109,15 @@ class Recording:
 
 
 def check_folder(
-    folder: Folder, command: str, options: Mapping[str, Any], *, overwrite: bool
+    folder: Folder,
+    command: str,
+    options: Mapping[str, Any],
+    input: Mapping[str, Any] | None = None,
+    *,
+    overwrite: bool,
 ) -> None:
-    """Raise now what `record_run` would raise whatever the input is. Writes nothing."""
-    ExistingRun(folder).admit(_new_manifest(command, options, {}), overwrite=overwrite)
+    """Raise now what `record_run` would raise for this `input`, or for any. Writes nothing."""
+    ExistingRun(folder).admit(_new_manifest(command, options, input or {}), overwrite=overwrite)
 
 
 @contextmanager

@@ -112,3 +112,18 @@ def test_a_recurring_job_notices_new_labels(cluster, tmp_path):
     assert start(edges[:300], "New").outcome == "done"
     start(edges, "New")
     assert " has joined New " in job.page
+    assert "Suggestions are of the type 'odd'." in job.page
+
+
+def test_a_dry_run_says_when_the_folder_holds_another_run(tmp_path):
+    job, nodes = tmp_path / "job.toml", tmp_path / "nodes.csv"
+    (tmp_path / "edges.txt").write_text("1 2\n2 3\n3 4")
+    job.write_text(
+        'edges = "edges.txt"\nout = "out"\ninput.nodes = "nodes.csv"\nscore.methods = "pa"'
+    )
+    nodes.write_text("id,type\n1,a\n2,b")
+    assert run_cli("run", job, "--workers", 1).status == 0
+    assert "refused" not in run_cli("run", job, "--workers", 1, "--dry-run").err
+    nodes.write_text("id,type\n1,b\n2,a")
+    outcome = run_cli("run", job, "--workers", 1, "--dry-run")
+    assert (outcome.status, "different run: its nodes differ" in outcome.err) == (0, True)

@@ -1,4 +1,4 @@
-"""Every kind of page in a real browser, on a graph whose every name is awkward."""
+"""Every kind of page in a real browser, on a graph whose every id and label is awkward."""
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -14,6 +14,7 @@ NAME = (
     '<a href="./  李 %s\t\x00\u202e' + "W" * 60
 )
 SHOWN = NAME.replace("\t\x00\u202e", r"\t\x00\u202e")
+LABEL = '"><b>label ' + NAME  # of every other node
 
 STEPS = """
     [score]
@@ -49,12 +50,18 @@ def folder(tmp_path_factory):
     """Two runs of a recurring job, and a job that runs once."""
     folder = tmp_path_factory.mktemp("pages #1")
     job, edges = folder / "<b>job&amp;.toml", folder / "<i>edges.parquet"
+    nodes = {
+        "id": [NAME % n for n in range(0, 120, 2)],
+        "label": [LABEL % n for n in range(0, 120, 2)],
+    }
+    pq.write_table(pa.table(nodes), folder / "nodes.parquet")
+    top = f'edges = "{edges.name}"\ninput.nodes = "nodes.parquet"\n'
     for count in (300, 450):
         u, v = ([NAME % node for node in ends] for ends in zip(*growing_edges(count), strict=True))
         pq.write_table(pa.table({"source": u, "target": v, "<u>weight": v}), edges)
-        job.write_text(f'edges = "{edges.name}"\nout = "nightly"\n[recurring]\n{STEPS}')
+        job.write_text(f'{top}out = "nightly"\n[recurring]\n{STEPS}')
         run_job(job, workers=2)
-    job.write_text(f'edges = "{edges.name}"\nout = "once"\n{MORE_STEPS}')
+    job.write_text(f'{top}out = "once"\n{MORE_STEPS}')
     run_job(job, workers=2)
     return folder
 
@@ -80,7 +87,10 @@ def test_a_page_stands_alone_and_names_stay_text(tab, folder, path, headline, fi
         assert page.locator("b, i, u").count() == 0
         names = [name for name in page.locator("bdi").all_inner_texts() if "alert" in name]
         assert bool(names) == has_nodes
-        assert set(names) <= {SHOWN % node for node in range(120)}
+        assert set(names) <= {'"><b>label ' * (1 - node % 2) + SHOWN % node for node in range(120)}
+        titles = page.evaluate("[...document.querySelectorAll('.label')].map(one => one.title)")
+        assert bool(titles) == has_nodes
+        assert set(titles) <= {SHOWN % node for node in range(0, 120, 2)}
 
 
 def test_a_floor_breach_comes_before_all_else(tab, folder):

@@ -13,11 +13,12 @@ from distpair.cluster.shards import Shard
 from distpair.commands.requests import ScoreRequest
 from distpair.commands.stages.scorers import ScorerFacts
 from distpair.commands.stages.scoring import SECONDS_PER_ROW, ScorePlan, plan_scoring
-from distpair.commands.stages.session import Inputs, open_inputs
+from distpair.commands.stages.session import Inputs, open_dry_run
 from distpair.commands.stages.sweep import RemoteSweep, plan_sweep, sweep_seconds
 from distpair.kernels.lanes import WIDTH
 from distpair.methods.family import as_pairs
 from distpair.methods.scorer import Scorer
+from distpair.options.keywords import Location
 
 _SAMPLE_SECONDS = 1.0
 _SAMPLED_RUNS = 4
@@ -70,8 +71,10 @@ def estimate_of(
     )
 
 
-def estimate_scoring(request: ScoreRequest, edges: Any, client: Any = None) -> Estimate:
-    with open_inputs(request, edges, client) as inputs:
+def estimate_scoring(
+    request: ScoreRequest, edges: Any, client: Any = None, out: Location | None = None
+) -> Estimate:
+    with open_dry_run(request, edges, client, out) as inputs:
         work, graph = plan_scoring(inputs, request, request.top_k), inputs.graph.info
         sweeps = {family: plan_sweep(inputs, work, family) for family in work.facts.families}
         details = [

@@ -23,6 +23,7 @@ from distpair.commands.stages.labelling import (
 )
 from distpair.commands.stages.loading import RemoteGraph, load
 from distpair.commands.stages.models import named_models
+from distpair.errors import DistpairError
 from distpair.inputs.node_lists import (
     Notify,
     read_list,
@@ -137,6 +138,21 @@ def open_inputs(
                 logger.warning("%s", notice)
             labels = table_labels(graph, request.input)
             yield Inputs(cluster, graph, lists, types, labels, lent, started, skipped=skipped)
+
+
+@contextmanager
+def open_dry_run(
+    request: BatchRequest, edges: Any, client: Any, out: Location | None
+) -> Iterator[Inputs]:
+    """`open_inputs`, with a warning if the run itself would be refused in `out`."""
+    with open_inputs(request, edges, client) as inputs:
+        if out is not None:
+            run = Folder(out, request.input.storage_options), request.command, request.recorded
+            try:
+                check_folder(*run, _identity(inputs), overwrite=False)
+            except DistpairError as error:
+                logger.warning("The run itself would be refused: %s", error)
+        yield inputs
 
 
 @contextmanager
