@@ -150,6 +150,12 @@ input_flags = combined(
     click.option("--separator", metavar="CHAR", help="One character, 'tab' or 'space'."),
     click.option("--encoding", metavar="NAME", help="Encoding of text that is not UTF-8."),
     click.option("--date-format", metavar="FORMAT", help="How dates are written, as in %d/%m/%Y."),
+    click.option(
+        "--weight-column", metavar="NAME", help="Each row's weight: name, or place from 1."
+    ),
+    click.option(
+        "--count-repeats", is_flag=True, default=None, help="Weigh an edge by its number of rows."
+    ),
     click.option("--nodes", metavar="FILE", help="A table of nodes: ids, labels, types and more."),
     click.option("--node-id-column", metavar="NAME", help="Its ids: name, or place from 1."),
     click.option("--node-label-column", metavar="NAME", help="Its labels: name, or place from 1."),

@@ -52,4 +52,5 @@ def _summary(count: Callable[[], dict[str, Any]]) -> str:
     rows = [[name, f"{facts[name]:,}", f"{largest[name]:,}"] for name in largest]
     rows.append(["components", f"{facts['components']:,}", ""])
     table = format_table(["", "whole graph", "largest component"], rows)
-    return f"{table}\n\n{DROPPED_NOTICE % describe_dropped(facts['dropped'])}"
+    weighted = "The edges are weighted.\n" if facts.get("weighted") else ""
+    return f"{table}\n\n{weighted}{DROPPED_NOTICE % describe_dropped(facts['dropped'])}"

@@ -22,7 +22,7 @@ def stats(
 
     Returns:
         The keys "nodes", "edges", "triangles", "components", "largest_component" (with the first
-        three again), "dropped" and "notes".
+        three again), "dropped" and "notes"; and "weighted", if it is.
 
     >>> import networkx as nx
     >>> stats(nx.karate_club_graph())["triangles"]

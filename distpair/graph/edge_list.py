@@ -1,6 +1,6 @@
 """A cleaned edge list: what every kind of input becomes."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain
 from typing import Any
@@ -56,9 +56,9 @@ class EdgeList:
         return Csr.from_edges(len(self.ids), self.edges, self.weights)
 
     def fingerprint(self) -> str:
-        return fingerprints(self.ids, self.edges, self.times)[
-            "timed" if self.has_times else "plain"
-        ]
+        weights = [] if self.weights is None else [self.weights]
+        found = fingerprints(self.ids, self.edges, weights, self.annotations)
+        return found["timed" if self.has_times else "plain"]
 
     def nodes_fingerprint(self) -> str | None:
         return self.node_table.fingerprint() if self.node_table else None
@@ -67,21 +67,33 @@ class EdgeList:
         return replace(self, times=None, occurrences=None)
 
 
-def fingerprints(ids: NodeIds, edges: Array | EdgeRows, times: Array | None) -> dict[str, str]:
-    """Hashes of a graph, without and with any times: the same however the input is spelled."""
+def fingerprints(
+    ids: NodeIds, edges: Array | EdgeRows, weights: Iterable[Array], annotations: Annotations
+) -> dict[str, str]:
+    """Hashes of a graph, without and with any times: the same however the input is spelled.
+
+    Any `weights` are those of the edges, in blocks of any size.
+    """
     digest = xxhash.xxh3_128(f"{ids.values.type} {len(ids)} {len(edges)}".encode())
     blocks = (edges[at : at + _BLOCK_EDGES] for at in range(0, len(edges), _BLOCK_EDGES))
-    for array in chain(contents(ids.values), blocks):
+    # Negated, so that one column does not hash alike as the weights and as the times.
+    for array in chain(contents(ids.values), blocks, map(np.negative, weights)):
         digest.update(np.ascontiguousarray(array).data)
     found = {"plain": digest.hexdigest()}
-    if times is not None:
-        digest.update(np.ascontiguousarray(times).data)
+    if annotations.times is not None:
+        for array in (annotations.times, *(annotations.occurrences or ())):
+            digest.update(np.ascontiguousarray(array).data)
         found["timed"] = digest.hexdigest()
     return found
 
 
 def graph_facts(
-    sizes: Sequence[int], triangles: Sequence[int], dropped: dict[str, int], notes: Sequence[str]
+    sizes: Sequence[int],
+    triangles: Sequence[int],
+    dropped: dict[str, int],
+    notes: Sequence[str],
+    *,
+    is_weighted: bool,
 ) -> dict[str, Any]:
     """What `stats` gives, from `Csr.sizes` and `count_triangles`."""
     nodes, edges, components, *largest = sizes
@@ -93,4 +105,4 @@ def graph_facts(
         "largest_component": {"nodes": largest[0], "edges": largest[1], "triangles": triangles[1]},
         "dropped": dropped,
         "notes": list(notes),
-    }
+    } | ({"weighted": True} if is_weighted else {})

@@ -1,13 +1,15 @@
 """Which columns hold the endpoints and the time."""
 
 from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
 from distpair.errors import InputError
 from distpair.inputs import names as usual
-from distpair.inputs.evidence import Cells, Evidence
+from distpair.inputs.evidence import Cells, Evidence, is_number
 from distpair.inputs.rows import Origin, ReadRequest
+from distpair.inputs.weighting import hint
 
 NAME_THEM = "name them with --source-column and --target-column"
 ONE_NODE = "an id in both columns is one node, unless you give --bipartite"
@@ -53,18 +55,37 @@ class Schema:
 class Columns:
     ends: tuple[int, ...]
     time: int | None = None
+    weight: int | None = None
     others: tuple[int, ...] = ()
 
     @property
     def taken(self) -> list[int]:
-        return [one for one in (*self.ends, self.time, *self.others) if one is not None]
+        return [
+            one for one in (*self.ends, self.time, self.weight, *self.others) if one is not None
+        ]
 
 
 def choose_columns(schema: Schema, request: ReadRequest) -> Columns:
     if request.is_node_table:
         return Columns((), others=tuple(range(schema.width)))
     ends = (request.may_have_third and _triple(schema)) or _ends(schema, request)
-    return Columns(ends, choose_time(schema, request, ends))
+    return beside_ends(schema, request, ends)
+
+
+def beside_ends(schema: Schema, request: ReadRequest, ends: tuple[int, ...]) -> Columns:
+    """The endpoints, with any time and weight. No column serves twice."""
+    weight = _weight(schema, request)
+    if weight is not None and weight in ends:
+        raise InputError(
+            f"{schema.name}: column {schema.label(weight)} is an endpoint, so it cannot hold the "
+            f"weights: places count from 1, and if others are the endpoints, {NAME_THEM}"
+        )
+    return Columns(ends, _time(schema, request, ends, weight), weight)
+
+
+def _weight(schema: Schema, request: ReadRequest) -> int | None:
+    column = request.options.weight_column
+    return None if column is None else find_column(schema, column)
 
 
 def describe(schema: Schema, columns: Columns, request: ReadRequest, *remarks: str) -> Origin:
@@ -75,9 +96,12 @@ def describe(schema: Schema, columns: Columns, request: ReadRequest, *remarks: s
     clauses = [*remarks, f"nodes from column{'s' * (len(columns.ends) > 1)} {ends}"]
     if columns.time is not None:
         clauses.append(f"times from column {schema.label(columns.time)}")
+    if columns.weight is not None:
+        clauses.append(f"weights from column {schema.label(columns.weight)}")
     ignored = [column for column in range(schema.width) if column not in columns.taken]
     if ignored:
-        clauses.append(f"ignored column{'s' * (len(ignored) > 1)} {schema.labels(ignored)}")
+        advice = hint(request, _likely_weight(schema, ignored))
+        clauses.append(f"ignored column{'s' * (len(ignored) > 1)} {schema.labels(ignored)}{advice}")
     names = tuple(schema.names[column] for column in columns.ends) if schema.names else ()
     is_open = request.known is None and request.options.bipartite is None
     are_kinds = is_open and len(names) == 2 and usual.name_different_kinds(*names)
@@ -92,9 +116,27 @@ def describe(schema: Schema, columns: Columns, request: ReadRequest, *remarks: s
         ignored_columns=tuple(map(schema.label, ignored)),
         columns=tuple(schema.names or ()) if schema.is_named else (),
         end_names=names if schema.is_named else (),
+        weight_name=""
+        if columns.weight is None or not schema.is_named
+        else schema.label(columns.weight),
         is_unnamed=is_open and not schema.is_named and request.options.source_column is None,
         kinds=names if are_kinds else (),
     )
+
+
+def _likely_weight(schema: Schema, ignored: Sequence[int]) -> str | int | None:
+    """By its name; or, without names, a third column of numbers that are not times."""
+    if schema.names and schema.is_named:
+        return usual.likeliest_weight(schema.names[column] for column in ignored)
+    if 2 not in ignored:
+        return None
+    first = Evidence(schema.first_rows, schema.width) if schema.first_rows else schema.evidence
+    values = first.column(2)
+    is_time = values.is_unix or (values.is_sorted and first.rows > 30)
+    is_numeric = 2 * sum(is_number(one.replace(",", ".")) for one in values.cells) > first.rows
+    if is_time or not is_numeric or set(values.numbers) == {1}:
+        return None
+    return schema.names[2] if schema.names and schema.names[2] else 3
 
 
 def _doubts(first: Evidence, request: ReadRequest) -> Iterator[str]:
@@ -164,8 +206,17 @@ def _triple(schema: Schema) -> tuple[int, ...] | None:
 
 
 def _usual_pair(schema: Schema, request: ReadRequest) -> tuple[int, int]:
+    """A weight that is what would otherwise be an endpoint is more likely a slip than a hint."""
+    if (weight := _weight(schema, request)) is None:
+        return _pair_among(schema, request, {*schema.dates})
+    with suppress(InputError):
+        if weight in (unaided := _pair_among(schema, request, {*schema.dates})):
+            return unaided
+    return _pair_among(schema, request, {*schema.dates, weight})
+
+
+def _pair_among(schema: Schema, request: ReadRequest, excluded: set[int]) -> tuple[int, int]:
     time = request.options.time_column
-    excluded = {*schema.dates}
     if time is not None and request.times != "ignore":
         excluded.add(find_column(schema, time))
     free = [column for column in range(schema.width) if column not in excluded]
@@ -285,15 +336,18 @@ def _narrow(schema: Schema, names: Sequence[str], columns: list[int], wanted: in
     return plain if len(plain) == wanted else [one for one in plain if usual.is_node(names[one])]
 
 
-def choose_time(schema: Schema, request: ReadRequest, ends: tuple[int, ...]) -> int | None:
+def _time(
+    schema: Schema, request: ReadRequest, ends: tuple[int, ...], weight: int | None
+) -> int | None:
     if request.times == "ignore":
         return None
     if request.options.time_column is not None:
         column = find_column(schema, request.options.time_column)
-        if column in ends:
-            raise InputError(f"{schema.name}: column {schema.label(column)} is an endpoint")
+        if column in ends or column == weight:
+            role = "an endpoint" if column in ends else "given as both the time and the weight"
+            raise InputError(f"{schema.name}: column {schema.label(column)} is {role}")
         return column
-    free = [column for column in range(schema.width) if column not in ends]
+    free = [column for column in range(schema.width) if column not in (*ends, weight)]
     named = [column for column in free if _is_named_time(schema, column)]
     found = named or [column for column in free if column in (*schema.dates, *schema.unix_times)]
     if len(found) > 1:

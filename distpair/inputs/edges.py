@@ -9,8 +9,10 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
+import numpy as np
 import xxhash
 
+from distpair.errors import InputError
 from distpair.graph.edge_list import EdgeList
 from distpair.inputs.cleaning.batches import Batch, clean, insists_on_times, pack
 from distpair.inputs.cleaning.joining import join
@@ -50,6 +52,8 @@ def open_edges(edges: Any, options: InputOptions, *, times: Times = "ignore") ->
         return replace(open_source(edges, request), nodes=nodes)
     if times == "required" and edges.times is None:
         raise no_times("the graph")
+    if options.is_weighted and not edges.is_weighted:
+        raise InputError("the graph was read without weights: read its input again with them")
     return EdgeSource([_as_part(edges, request)], ["the graph"], [], edges.edges.nbytes, nodes)
 
 
@@ -60,7 +64,7 @@ def open_nodes(options: InputOptions) -> EdgeSource | None:
 
 
 def read_piece(piece: Piece | Part) -> Part:
-    """Parse a piece, and drop its loops and repeats."""
+    """Parse a piece, and clean it."""
     if isinstance(piece, Part):
         return piece
     return Part(list(cleaned_batches(piece)), insists_on_times(piece.request))
@@ -121,15 +125,19 @@ def read_edges(edges: Any, options: InputOptions, *, times: Times = "ignore") ->
 
 
 def _as_part(graph: EdgeList, request: ReadRequest) -> Part:
-    times = None if request.times == "ignore" or graph.times is None else {NUMBER: graph.times}
-    keys = pack(graph.edges[:, 0], graph.edges[:, 1])
+    times = None if request.times == "ignore" else graph.times
+    keys, weights = pack(graph.edges[:, 0], graph.edges[:, 1]), graph.weights
+    if times is not None and graph.occurrences:
+        starts, times, weights = graph.occurrences
+        keys = np.repeat(keys, np.diff(starts))
     batch = Batch(
         Origin("", graph.notes),
         graph.ids.values,
         keys,
-        times,
+        None if times is None else {NUMBER: times},
         Counter(graph.dropped),
         node_table=graph.node_table if request.keeps_node_attributes else None,
+        weights=weights,
     )
     return Part([batch], insists_on_times=False)
 

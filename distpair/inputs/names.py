@@ -1,7 +1,7 @@
 """What the usual names of columns mean."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import permutations
 
 
@@ -54,6 +54,10 @@ _MOMENTS = _set("start end begin first last event edge contact step stamp unix u
 _ATTRIBUTES = _set(
     "weight weights w score rating value count sign type label labels kind category relation "
     "interaction distance cost amount confidence probability index unnamed comment note notes"
+)
+_WEIGHTS = (
+    *("weight", "weights", "w", "strength", "count", "value", "score", "frequency", "freq"),
+    *("rating", "amount", "confidence", "probability"),
 )
 _NODE_KEYS = _set("id node vertex key identifier nodeid")
 _OF_NODES = _set("node vertex entity display full")
@@ -110,6 +114,15 @@ def is_node(name: str) -> bool:
 def is_own_id(name: str) -> bool:
     """Whether the name is one for the key of a table of nodes."""
     return words(name) in (["id"], ["node"], ["node", "id"], ["name"], ["index"])
+
+
+def likeliest_weight(names: Iterable[str]) -> str | None:
+    """
+    >>> likeliest_weight(["sign", "combined_score", "edgeWeight"])
+    'edgeWeight'
+    """
+    lasts = {name: "".join(words(name)[-1:]) for name in names}
+    return next((name for one in _WEIGHTS for name, last in lasts.items() if last == one), None)
 
 
 def is_node_key(name: str) -> bool:

@@ -3,7 +3,7 @@
 1. Each batch is set aside as it is read, and only its summary is kept.
 2. The batches' ids are united, and a sample of endpoints cuts the nodes into buckets of equal work.
 3. Each group of batches is renumbered, and its edges are sorted into the buckets, both ways round.
-4. Each bucket drops its repeats, which leaves its rows of the graph.
+4. Each bucket merges its repeats, which leaves its rows of the graph.
 
 The result, and the account of how it was read, are those of `cleaning.joining.join`.
 """
@@ -11,6 +11,7 @@ The result, and the account of how it was read, are those of `cleaning.joining.j
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import msgspec
@@ -20,8 +21,8 @@ import pyarrow.compute as pc
 
 from distpair.arrays import Array, from_ipc, from_numpy, from_strings, to_ipc, to_numpy
 from distpair.graph.ids import unite
-from distpair.inputs.cleaning.batches import Batch, deduplicate, pack, unpack
-from distpair.inputs.cleaning.times import NUMBER
+from distpair.inputs.cleaning.batches import Batch, pack, unpack
+from distpair.inputs.cleaning.merging import Merged, merge
 from distpair.inputs.rows import Origin
 
 GROUP_EDGES = 2**21  # what one task renumbers or sorts
@@ -48,6 +49,7 @@ class BatchSummary(msgspec.Struct):
     first_edge: str = ""
     shared_id: str | None = None
     has_node_table: bool = False
+    is_weighted: bool = False
 
     @classmethod
     def of(cls, batch: Batch, path: str) -> "BatchSummary":
@@ -70,6 +72,7 @@ class BatchSummary(msgspec.Struct):
             batch.first_edge,
             batch.shared_id,
             batch.node_table is not None,
+            batch.weights is not None,
         )
 
     def stand_in(self) -> Batch:
@@ -89,12 +92,13 @@ class BatchSummary(msgspec.Struct):
 
 
 def set_aside(batch: Batch) -> Segments:
-    """The ids, those of each side, any node table, the keys, and each reading of the times."""
+    """The ids, each side's, the node table, the keys, the weights, and each reading of times."""
     ids = [batch.ids, *(batch.sides or [batch.ids[:0]] * 2)]
     return [
         *([to_ipc(one)] for one in ids),
         [batch.node_table.to_ipc()] if batch.node_table else [],
         [batch.keys],
+        [] if batch.weights is None else [batch.weights],
         *([t] for t in (batch.times or {}).values()),
     ]
 
@@ -137,35 +141,66 @@ class Numbering(NamedTuple):
         return sorted({0, *np.sort(nodes)[:: 2 * _SAMPLES_PER_GROUP][1:].tolist()})
 
 
-class SetAside(NamedTuple):
-    ids: pa.Array
+class Entries(NamedTuple):
+    """Rows on their way into the graph."""
+
     keys: Array
     times: Array | None
+    weights: Array | None
+
+    @classmethod
+    def joined(cls, parts: Sequence["Entries"]) -> "Entries":
+        keys, times, weights = zip(*parts, strict=True)
+        rest = (None if one[0] is None else np.concatenate(one) for one in (times, weights))
+        return cls(np.concatenate(keys), *rest)
+
+    def take(self, rows: Array | slice) -> "Entries":
+        return Entries(self.keys[rows], *(None if one is None else one[rows] for one in self[1:]))
 
 
 def into_buckets(
-    batches: Iterable[SetAside], numbering: Numbering, starts: Sequence[int]
+    batches: Iterable[tuple[pa.Array, Entries]], numbering: Numbering, starts: Sequence[int]
 ) -> tuple[Segments, int]:
-    """Each bucket's keys and times; and how many edges proved to be loops."""
-    keys, times, loops = [], [], 0
-    for batch in batches:
-        u, v = numbering.nodes_of(batch.ids).take(unpack(batch.keys).T)
+    """From batches with their ids: each bucket's entries, and how many edges proved to be loops."""
+    parts, loops = [], 0
+    for ids, batch in batches:
+        u, v = numbering.nodes_of(ids).take(unpack(batch.keys).T)
         is_edge = u != v
         loops += len(u) - int(is_edge.sum())
-        keys += [pack(u[is_edge], v[is_edge]), pack(v[is_edge], u[is_edge])]
-        times += [] if batch.times is None else [batch.times[is_edge]] * 2
-    entries, firsts = _distinct(keys, times)
-    cuts = np.searchsorted(entries, np.array(starts[1:], np.uint64) << 32)
-    buckets = zip(np.split(entries, cuts), np.split(firsts, cuts), strict=True)
-    return [[array] for bucket in buckets for array in bucket], loops
+        parts += [batch._replace(keys=pack(*ends)).take(is_edge) for ends in ((u, v), (v, u))]
+    entries = Entries.joined(parts)
+    if entries.weights is None:
+        entries = Entries(*merge(*entries)[:3])
+    else:  # Nothing is added until all of an edge's rows have met.
+        entries = entries.take(entries.keys.argsort())
+    cuts = np.searchsorted(entries.keys, np.array(starts[1:], np.uint64) << 32).tolist()
+    buckets = (entries.take(slice(*span)) for span in pairwise([0, *cuts, None]))
+    return [[] if one is None else [one] for bucket in buckets for one in bucket], loops
 
 
-def bucket_rows(keys: list[Array], times: list[Array], nodes: range) -> tuple[Array, Array, Array]:
-    """The neighbours and degrees of `nodes`, and the times of their edges to higher nodes."""
-    entries, firsts = _distinct(keys, times)
-    rows, neighbours = unpack(entries).T
-    degrees = np.bincount(rows - nodes.start, minlength=len(nodes))
-    return neighbours.copy(), degrees, firsts[rows < neighbours] if len(firsts) else firsts
+class BucketRows(NamedTuple):
+    """A bucket's share of each of the graph's arrays. What the graph lacks is empty."""
+
+    neighbours: Array
+    degrees: Array
+    weights: Array  # beside `neighbours`
+    times: Array  # of the edges to higher nodes, as is all below
+    occurrence_counts: Array
+    occurrence_times: Array
+    occurrence_weights: Array
+
+    @classmethod
+    def of(cls, merged: Merged, nodes: range) -> "BucketRows":
+        rows, neighbours = unpack(merged.keys).T
+        is_upper, nothing = rows < neighbours, np.empty(0)
+        kept = merged.occurrences and merged.occurrences.of_edges(is_upper)
+        return cls(
+            neighbours.copy(),
+            np.bincount(rows - nodes.start, minlength=len(nodes)),
+            nothing if merged.weights is None else merged.weights,
+            nothing if merged.times is None else merged.times[is_upper],
+            *((np.diff(kept.starts), kept.times, kept.weights) if kept else (nothing,) * 3),
+        )
 
 
 def with_whole_facts(
@@ -178,13 +213,6 @@ def with_whole_facts(
         own_text = first_text if batch.has_first_text else None
         yield replace(batch.stand_in(), sides=own_sides, first_text=own_text)
         sides = no_ids if batch.has_sides else sides
-
-
-def _distinct(keys: list[Array], times: list[Array]) -> tuple[Array, Array]:
-    """Sorted, each with its first time. Without times, those are empty."""
-    readings = {NUMBER: np.concatenate(times)} if times else None
-    entries, firsts = deduplicate(np.concatenate([np.empty(0, np.uint64), *keys]), readings)
-    return entries, firsts[NUMBER] if firsts else np.empty(0)
 
 
 def _as_ids(ids: Sequence[int | str], *, is_text: bool) -> pa.Array:

@@ -77,6 +77,7 @@ class Origin:
     columns: tuple[str, ...] = ()
     """All the columns' names, if they have any."""
     end_names: tuple[str, ...] = ()
+    weight_name: str = ""
     is_unnamed: bool = False
     """Whether neither names nor options say which columns hold nodes, and of what kinds."""
     kinds: tuple[str, ...] = ()
@@ -138,6 +139,7 @@ class Rows:
     """A row for each of `nodes`."""
     others: tuple[pa.Array, ...] = ()
     """The columns of a node table, which has no `ends`."""
+    weights: pa.Array | None = None
 
 
 def no_rows(name: str, request: ReadRequest, *notes: str) -> Rows:

@@ -39,7 +39,8 @@ _RESULTS = {
     ),
     "prepare": (
         *("ids.arrow", "indptr.npy", "indices.npy", "components.npy", "times.npy"),
-        "nodes.arrow",
+        *("nodes.arrow", "weights.npy"),
+        *("occurrence_starts.npy", "occurrence_times.npy", "occurrence_weights.npy"),
     ),
     "diagnose": ("agreement.parquet", "convergence.parquet"),
 }

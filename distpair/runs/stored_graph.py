@@ -1,4 +1,4 @@
-"""The stored graph, format 1: the run folder that `prepare` writes. docs/stored-graph.md has more.
+"""The stored graph: the run folder that `prepare` writes. docs/stored-graph.md has more.
 
 What is opened from it pickles as a handle, so tasks stay small. Each process maps the files that it
 reads, when it first does.
@@ -17,7 +17,7 @@ import pyarrow as pa
 
 from distpair.arrays import Array, from_ipc
 from distpair.errors import InputError
-from distpair.graph.annotations import NO_ANNOTATIONS, Annotations
+from distpair.graph.annotations import NO_ANNOTATIONS, Annotations, Occurrences
 from distpair.graph.csr import Csr, EdgeRows
 from distpair.graph.ids import NodeIds
 from distpair.graph.node_table import NodeTable
@@ -30,14 +30,19 @@ from distpair.storage.folder import Folder
 from distpair.storage.urls import is_url
 
 COMMAND = "prepare"
-FORMAT_VERSION = 1
+# A reader of format 1 would take a weighted graph for an unweighted one.
+FORMAT_VERSION, UNWEIGHTED_VERSION = 2, 1
 IDS, INDPTR, INDICES = "ids.arrow", "indptr.npy", "indices.npy"
 COMPONENTS, TIMES = "components.npy", "times.npy"
-NODES = "nodes.arrow"
+NODES, WEIGHTS = "nodes.arrow", "weights.npy"
+OCCURRENCES = tuple(f"occurrence_{field}.npy" for field in Occurrences._fields)
 
 _HEADER_BYTES = 4096
 # These decide which graph an input is. The others also serve for lists of seeds and targets.
-_SHAPING_OPTIONS = ("format", "source_column", "target_column", "time_column", "bipartite")
+_SHAPING_OPTIONS = (
+    *("format", "source_column", "target_column", "time_column", "bipartite"),
+    *("weight_column", "count_repeats"),
+)
 
 
 def npy_header(dtype: npt.DTypeLike, length: int) -> bytes:
@@ -67,8 +72,9 @@ class GraphFiles:
 
     @property
     def annotations(self) -> Annotations:
-        times = self.array(TIMES) if TIMES in self.stamps else None
-        return Annotations(times, None, self.node_table)
+        has_rows = OCCURRENCES[0] in self.stamps
+        occurrences = Occurrences(*map(self.array, OCCURRENCES)) if has_rows else None
+        return Annotations(self.optional_array(TIMES), occurrences, self.node_table)
 
     def mapped(self, name: str) -> Any:
         return map_file(self.folder, name, self.stamps[name])
@@ -79,6 +85,9 @@ class GraphFiles:
         np.lib.format.read_magic(head := io.BytesIO(mapped[:_HEADER_BYTES]))
         _, _, dtype = np.lib.format.read_array_header_1_0(head)
         return np.frombuffer(mapped, dtype, offset=head.tell())
+
+    def optional_array(self, name: str) -> Array | None:
+        return self.array(name) if name in self.stamps else None
 
 
 class _StoredCsr(Csr):
@@ -93,6 +102,7 @@ class _StoredCsr(Csr):
 
     indptr = cached_property(lambda self: self._files.array(INDPTR))
     indices = cached_property(lambda self: self._files.array(INDICES))
+    weights = cached_property(lambda self: self._files.optional_array(WEIGHTS))
     components = cached_property(lambda self: self._files.array(COMPONENTS))
 
 
@@ -144,7 +154,7 @@ class StoredGraph:
 
     @property
     def is_weighted(self) -> bool:
-        return False
+        return WEIGHTS in self.files.stamps
 
     @property
     def dropped(self) -> dict[str, int]:
@@ -196,8 +206,12 @@ def open_stored(edges: Any, options: InputOptions, times: Times) -> StoredGraph 
         )
     if manifest["stored_graph"]["format_version"] > FORMAT_VERSION:
         raise InputError(f"{name} was prepared by a later distpair. Upgrade this one.")
+    if options.is_weighted and WEIGHTS not in stamps:
+        flag = as_flag("count_repeats" if options.count_repeats else "weight_column")
+        raise InputError(f"{name} was prepared without weights. Prepare it with {flag}.")
+    given = options.as_dict()
     for key in (*_SHAPING_OPTIONS, *(NODE_COLUMNS if options.nodes is None else ())):
-        if getattr(options, key) not in (None, manifest["options"].get(key)):
+        if given.get(key) not in (None, manifest["options"].get(key)):
             raise InputError(
                 f"{name} is a stored graph, so {as_flag(key)} cannot change how it was "
                 "read. Leave it out, or give it to `distpair prepare`."

@@ -207,8 +207,8 @@ def test_everything_dropped_is_counted_and_the_choices_are_told(tmp_path):
     }
     assert notes(graph) == (
         f"{tmp_path}/edges.txt: separated by commas; skipped the title row 'Title'; "
-        "line 3 is a header; nodes from columns 'from' and 'to'; ignored column 'w'; "
-        "first edge 2 - 1"
+        "line 3 is a header; nodes from columns 'from' and 'to'; ignored column 'w' "
+        "(for weights, give --weight-column w); first edge 2 - 1"
     )
 
 

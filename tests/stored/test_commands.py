@@ -13,11 +13,11 @@ import pytest
 
 import distpair
 from distpair.cluster import memory
-from distpair.commands.stages import loading, preparing
+from distpair.commands.stages import loading, preparing_tasks
 from distpair.commands.stages.opening import open_graph
 from distpair.options.inputs import InputOptions
 from distpair.runs import mapping
-from distpair.runs.stored_graph import open_stored
+from distpair.runs.stored_graph import FORMAT_VERSION, open_stored
 from distpair.storage.folder import Folder
 from tests.cluster.object_store import BUCKET, SECRET, object_store
 from tests.cluster.processes import ProcessCluster
@@ -138,7 +138,7 @@ def test_what_a_stored_graph_cannot_give_is_refused(embedded, copy, tmp_path):
             tmp_path / "untimed", tmp_path / "run", protocol="temporal", client=embedded
         )
     manifest = json.loads((copy / "manifest.json").read_text())
-    manifest["stored_graph"]["format_version"] += 1
+    manifest["stored_graph"]["format_version"] = FORMAT_VERSION + 1
     (copy / "manifest.json").write_text(json.dumps(manifest))
     with pytest.raises(distpair.InputError, match="later distpair"):
         distpair.stats(copy, client=embedded)
@@ -153,13 +153,13 @@ def test_preparing_resumes_unless_the_input_has_changed(
 ):
     source, out = shutil.copytree(edges, tmp_path / "in"), tmp_path / "out"
     with monkeypatch.context() as patch:
-        patch.setattr(preparing.partitions, "bucket_rows", fail)
+        patch.setattr(preparing_tasks, "merge", fail)
         with pytest.raises(distpair.RunError, match="a mishap"):
             distpair.prepare(source, out, client=embedded)
     with pytest.raises(distpair.InputError, match="not fully prepared"):
         distpair.predict(out, -90)
     with monkeypatch.context() as patch:
-        patch.setattr(preparing, "cleaned_batches", fail)
+        patch.setattr(preparing_tasks, "cleaned_batches", fail)
         for _ in range(2):
             distpair.prepare(source, out, client=embedded)
     assert (out / "indices.npy").read_bytes() == (prepared / "indices.npy").read_bytes()
@@ -221,3 +221,8 @@ def test_a_node_table_on_each_way_to_the_workers(embedded, edges, prepared, tmp_
     monkeypatch.setattr(loading, "LARGE_BYTES", 0)
     large, large_labels = loaded(edges)
     assert (replace(large, facts=None), large_labels) == (joined, labels)
+
+
+def test_weights_cannot_be_asked_of_a_graph_without(prepared):
+    with pytest.raises(distpair.InputError, match=r"without weights\. Prepare it with --count-rep"):
+        open_stored(prepared, InputOptions(count_repeats=True), "ignore")

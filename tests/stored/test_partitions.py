@@ -28,6 +28,8 @@ def assert_as_joined(edges, out, cluster, **keywords):
     np.testing.assert_array_equal(stored.edges[:], joined.edges, strict=True)
     np.testing.assert_array_equal(stored.to_csr().indices, joined.to_csr().indices, strict=True)
     np.testing.assert_array_equal(stored.times, joined.times, strict=True)
+    np.testing.assert_array_equal(stored.to_csr().weights, joined.to_csr().weights, strict=True)
+    np.testing.assert_equal(stored.annotations.occurrences, joined.occurrences)
     assert stored.fingerprint() == joined.fingerprint()
     assert stored.nodes_fingerprint() == joined.nodes_fingerprint()
     assert stored.without_times().fingerprint() == joined.without_times().fingerprint()
@@ -119,13 +121,13 @@ def test_refusals(embedded, tmp_path, texts):
 
 
 def test_no_step_holds_all_the_edges_even_of_one_compressed_file(embedded, tmp_path, monkeypatch):
-    sorted_at_once, distinct = [], partitions._distinct
+    sorted_at_once, joined = [], partitions.Entries.joined
 
-    def watched(keys, times):
-        sorted_at_once.append(sum(map(len, keys)))
-        return distinct(keys, times)
+    def watched(parts):
+        sorted_at_once.append(sum(len(part.keys) for part in parts))
+        return joined(parts)
 
-    monkeypatch.setattr(partitions, "_distinct", watched)
+    monkeypatch.setattr(partitions.Entries, "joined", watched)
     monkeypatch.setattr(reading, "BLOCK_BYTES", 400)
     edges = tmp_path / "edges.csv.gz"
     edges.write_bytes(gzip.compress("".join(map(random_rows, range(20))).encode()))
@@ -149,3 +151,35 @@ def test_the_tables_of_several_graphs(embedded, tmp_path):
     nx.set_node_attributes(graphs[1], 7, "club")
     clubs = assert_as_joined(graphs, tmp_path / "out", embedded).node_table.attributes["club"]
     assert clubs.to_pylist()[-3:] == ["Officer", "7", "7"]
+
+
+@pytest.mark.parametrize("timed", [False, True])
+def test_weights_to_the_bit(embedded, tmp_path, timed):
+    random, folder = np.random.default_rng(0), write(tmp_path / "in")
+    for part, size in enumerate([200, 0, 1, 300]):
+        u, v = random.zipf(1.5, (2, size)) % 40
+        weights = 10 ** random.uniform(-6, 6, size) * (random.random(size) > 0.1)
+        times = {"time": random.integers(9, size=size) / 2} if timed else {}
+        table = pa.table({"src": u, "dst": v, "w": weights} | times)
+        pq.write_table(table, folder / f"{part}.parquet")
+    assert_as_joined(folder, tmp_path / "out", embedded, weight_column="w")
+    stored = open_stored(tmp_path / "out", InputOptions(), "ignore")
+    assert (stored.is_weighted, stored.facts["weighted"]) == (True, True)
+    assert stored.annotations.occurrences is None
+    assert stored.fingerprint() == read_edges(folder, InputOptions(weight_column="w")).fingerprint()
+    with pytest.raises(distpair.InputError, match="--count-repeats cannot change"):
+        open_stored(tmp_path / "out", InputOptions(count_repeats=True), "ignore")
+
+
+def test_counted_repeats_of_two_spellings(embedded, tmp_path):
+    edges = write(tmp_path / "in", *TEXTS["two spellings"])
+    stored = assert_as_joined(edges, tmp_path / "out", embedded, count_repeats=True)
+    assert stored.to_csr().weights.max() > 1
+
+
+@pytest.mark.parametrize(("weight", "message"), [(1e308, "of 1 - 2 add up"), (0, "holds no edges")])
+def test_refused_weights(embedded, tmp_path, weight, message):
+    with pytest.raises(distpair.InputError, match=message):
+        distpair.prepare(
+            [(1, 2, weight), (2, 1, weight)], tmp_path, client=embedded, weight_column=3
+        )

@@ -44,7 +44,7 @@ logger = logging.getLogger(__name__)
 
 LARGE_BYTES = 2**26  # An input of this size is stored first, instead of being joined by one task.
 _GRAPHS = f"{PRIVATE}/graphs"
-_JOINING_BYTES_PER_EDGE = 48
+_JOINING_BYTES_PER_EDGE, _JOINING_BYTES_PER_WEIGHTED_ROW = 48, 128
 
 
 @dataclass(frozen=True)
@@ -100,7 +100,8 @@ class RemoteGraph:
         shares = [cluster.submit(count_triangles, self.csr, at, parts) for at in range(parts)]
         sizes = cluster.result(cluster.submit(Csr.sizes, self.csr))
         triangles = np.sum(cluster.result(shares), axis=0).tolist()
-        return graph_facts(sizes, triangles, self.info.dropped, self.info.notes)
+        info = self.info
+        return graph_facts(sizes, triangles, info.dropped, info.notes, is_weighted=info.is_weighted)
 
     def fetch_ids(self) -> NodeIds:
         ids: NodeIds = self.cluster.result(self.ids)
@@ -162,8 +163,9 @@ def _joined(cluster: Cluster, source: EdgeSource, options: InputOptions) -> Remo
     cluster.require_inputs(source.all_urls, options.storage_options)
     parts = [cluster.submit(read_piece, piece) for piece in source.pieces]
     edges = sum(cluster.result([cluster.submit(_edge_count, part) for part in parts]))
+    each = _JOINING_BYTES_PER_WEIGHTED_ROW if options.is_weighted else _JOINING_BYTES_PER_EDGE
     cluster.require_memory(
-        PROCESS_BYTES + _JOINING_BYTES_PER_EDGE * edges,
+        PROCESS_BYTES + each * edges,
         0,
         f"joining {edges:,} edges",
         "Store the graph first, with `distpair prepare`.",

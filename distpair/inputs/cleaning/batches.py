@@ -2,20 +2,22 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from distpair.arrays import Array, from_numpy, from_strings, matches, positions
+from distpair.arrays import Array, from_strings, matches, positions
 from distpair.errors import InputError
 from distpair.graph.columns import take_or_null
 from distpair.graph.ids import unite
 from distpair.graph.node_table import NodeTable
 from distpair.inputs.cleaning.ids import Ends, read_ends, read_ids
 from distpair.inputs.cleaning.times import Readings, read_times
+from distpair.inputs.cleaning.weights import read_weights
 from distpair.inputs.rows import Origin, Places, ReadRequest, Rows
+from distpair.inputs.weighting import no_weights
 
 SIDES = ("source:", "target:")
 """What the ids of a bipartite graph's two columns start with."""
@@ -24,12 +26,12 @@ SIDE_PREFIX = f"^({'|'.join(SIDES)})"
 
 @dataclass(frozen=True)
 class Batch:
-    """A simple graph over its own sorted ids."""
+    """A graph without loops, over its own sorted ids."""
 
     origin: Origin
     ids: pa.Array
     keys: Array
-    """The edges, sorted and distinct, each packed by `pack`."""
+    """The edges, each packed by `pack`: sorted and distinct, unless they have weights."""
     times: Readings | None = None
     dropped: Counter[str] = field(default_factory=Counter)
     row_count: int = 0
@@ -44,6 +46,8 @@ class Batch:
     """One that is in both of `sides`."""
     node_table: NodeTable | None = None
     """A row for each of `ids`, from a graph's own attributes."""
+    weights: Array | None = None
+    """Of each row. Adding any up now would make the sums depend on how the input was cut."""
 
 
 def clean(rows: Rows, request: ReadRequest) -> Batch:
@@ -63,20 +67,22 @@ def clean(rows: Rows, request: ReadRequest) -> Batch:
 
     times, time_problem = None, None
     if rows.times is not None and len(u):
-        values = rows.times if ends.kept is None else rows.times.take(from_numpy(ends.kept))
         try:
-            times = read_times(values, ends.places, request.options.date_format)
+            times = read_times(ends.beside(rows.times), ends.places, request.options.date_format)
         except InputError as error:
             if insists_on_times(request):
                 raise
             time_problem = str(error)
 
-    keys, times, dropped = simplify(u, v, times)
+    origin = rows.origin
+    if request.options.count_repeats:
+        origin = replace(origin, notes=(*origin.notes, "each row weighs 1"))
+    keys, times, weights, dropped = _simplify(u, v, times, _weights(rows, ends, request))
     dropped.update(rows.dropped, empty_rows=len(rows.ends[0]) - len(u))
     has_sides = bool(rows.origin.kinds) and not is_bipartite
     shared = np.intersect1d(ranks[0], ranks[1]) if has_sides else u[:0]
     return Batch(
-        rows.origin,
+        origin,
         ids,
         keys,
         times,
@@ -89,7 +95,19 @@ def clean(rows: Rows, request: ReadRequest) -> Batch:
         first_edge=" - ".join(repr(ids[end[0]].as_py())[:60] for end in (u, v) if len(end)),
         shared_id=repr(ids[shared[0]].as_py()) if len(shared) else None,
         node_table=_own_table(rows, ids, is_bipartite),
+        weights=weights,
     )
+
+
+def _weights(rows: Rows, ends: Ends, request: ReadRequest) -> Array | None:
+    count = len(ends.columns[0].codes)
+    if not request.options.is_weighted:
+        return None
+    if request.options.count_repeats or not count:
+        return np.ones(count)
+    if rows.weights is None:
+        raise no_weights(rows.origin.name)
+    return read_weights(ends.beside(rows.weights), ends.places)
 
 
 def _own_table(rows: Rows, ids: pa.Array, is_bipartite: bool) -> NodeTable | None:
@@ -128,18 +146,24 @@ def unpack(keys: Array) -> Array:
     return edges
 
 
-def simplify(
-    u: Array, v: Array, times: Readings | None
-) -> tuple[Array, Readings | None, Counter[str]]:
-    """The distinct edges without loops, the first time of each, and a count of what went."""
+def _simplify(
+    u: Array, v: Array, times: Readings | None, weights: Array | None
+) -> tuple[Array, Readings | None, Array | None, Counter[str]]:
+    """The edges, less loops and either repeats or weights of 0, and a count of what went."""
     keys = pack(np.minimum(u, v), np.maximum(u, v))
     is_edge = u != v
+    dropped = Counter(self_loops=len(u) - int(np.count_nonzero(is_edge)))
+    if weights is not None:
+        dropped["zero_entries"] = int(np.count_nonzero(is_edge & (weights == 0)))
+        is_edge &= weights > 0
     if not is_edge.all():
         keys = keys[is_edge]
         times = times and {name: values[is_edge] for name, values in times.items()}
+    if weights is not None:
+        return keys, times, weights[is_edge], dropped
     distinct, times = deduplicate(keys, times)
-    dropped = Counter(self_loops=len(u) - len(keys), repeats=len(keys) - len(distinct))
-    return distinct, times, dropped
+    dropped["repeats"] = len(keys) - len(distinct)
+    return distinct, times, None, dropped
 
 
 def deduplicate(keys: Array, times: Readings | None) -> tuple[Array, Readings | None]:

@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Callable, Sequence
-from itertools import compress
+from itertools import compress, pairwise
 
 import numpy as np
 import pyarrow as pa
@@ -32,6 +32,12 @@ def check_agreement(origins: Sequence[Origin]) -> None:
         for one in origins
         if one.is_unnamed
     }
+    weighed = {tuple(usual.words(one.weight_name)): one for one in origins if one.weight_name}
+    for one, other in pairwise(weighed.values()):
+        raise InputError(
+            f"the weights would come from {one.weight_name} in {one.name}, but from "
+            f"{other.weight_name} in {other.name}: give --weight-column a name that both have"
+        )
     for origin in named:
         part = unnamed.get((os.path.dirname(origin.name), len(origin.columns)))
         if part and set(origin.end_names) != set(origin.columns[:2]):
@@ -219,7 +225,8 @@ def describe_empty(name: str, dropped: Counter[str], notes: Sequence[str]) -> st
     message = f"{name} holds no edges" + (f" ({', '.join(counts)})" if counts else "")
     if dropped["comment_lines"]:
         return f"{message}: if its ids start with # or %, give --no-comments"
-    if any("is a header" in note for note in notes) and not dropped["self_loops"]:
+    is_explained = dropped["self_loops"] or dropped["zero_entries"]
+    if any("is a header" in note for note in notes) and not is_explained:
         return f"{message}: if its first row is an edge and not a header, give --no-header"
     return f"{message}: a graph needs a row that joins two different nodes"
 

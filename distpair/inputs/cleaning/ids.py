@@ -38,6 +38,10 @@ class Ends:
     kept: Array | None
     """Their indices among all the rows, if some had none."""
 
+    def beside(self, values: pa.Array) -> pa.Array:
+        """Another column's values in these rows."""
+        return values if self.kept is None else values.take(from_numpy(self.kept))
+
 
 def read_ends(rows: Rows) -> Ends:
     """Leave out the rows with no id. A row with one id of two is damaged."""

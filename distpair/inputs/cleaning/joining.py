@@ -11,8 +11,9 @@ from distpair.errors import InputError
 from distpair.graph.edge_list import EdgeList
 from distpair.graph.ids import MAX_NODES, NodeIds, unite
 from distpair.inputs.cleaning import checks as checks
-from distpair.inputs.cleaning.batches import Batch, deduplicate, pack, unpack
-from distpair.inputs.cleaning.times import NUMBER, agree
+from distpair.inputs.cleaning.batches import Batch, pack, unpack
+from distpair.inputs.cleaning.merging import merge, refuse_overflow
+from distpair.inputs.cleaning.times import agree
 from distpair.inputs.nodes.settling import settle_nodes
 from distpair.inputs.rows import Origin, Piece
 
@@ -38,20 +39,40 @@ def join(
     own = [(rank, one.node_table) for one, rank in ranked if one.node_table]
     nodes = settle_nodes(ids, node_pieces, own, [batch.origin for batch in batches])
     keys = np.concatenate([_renumber(one.keys, nodes.moved[rank]) for one, rank in ranked])
-    listed = len(keys)
+    weighed = [batch.weights for batch in batches if batch.weights is not None]
+    weights, listed = np.concatenate(weighed) if weighed else None, len(keys)
     if respelled:  # Two spellings of one id may have been joined by an edge.
         is_edge = (keys >> 32) != (keys & 0xFFFFFFFF)
-        keys, times = keys[is_edge], None if times is None else times[is_edge]
-    distinct, firsts = deduplicate(keys, None if times is None else {NUMBER: times})
-    dropped = {"self_loops": listed - len(keys), "repeats": len(keys) - len(distinct)}
-    edges = unpack(distinct)
+        keys = keys[is_edge]
+        times, weights = (None if one is None else one[is_edge] for one in (times, weights))
+    merged = merge(keys, times, weights)
+    refuse_overflow(merged, lambda: nodes.ids)
+    edges = unpack(merged.keys)
+    dropped, added = count_merged(listed, len(keys), len(edges), is_weighted=bool(weighed))
 
     def degrees() -> Array:
         return np.bincount(edges.ravel(), minlength=len(nodes.ids)).take(nodes.moved)
 
-    said = account(batches, ids, len(edges), degrees, dropped, respelled, time_notes + nodes.notes)
-    times = firsts[NUMBER] if firsts else None
-    return EdgeList(NodeIds(nodes.ids), edges, times, *said, node_table=nodes.table)
+    notes = [*added, *time_notes, *nodes.notes]
+    return EdgeList(
+        NodeIds(nodes.ids),
+        edges,
+        merged.times,
+        *account(batches, ids, len(edges), degrees, dropped, respelled, notes),
+        merged.weights,
+        merged.occurrences,
+        nodes.table,
+    )
+
+
+def count_merged(
+    rows: int, without_loops: int, edges: int, *, is_weighted: bool
+) -> tuple[dict[str, int], list[str]]:
+    """What joining dropped; and a note of the repeats, if it added them instead."""
+    dropped, repeats = {"self_loops": rows - without_loops}, without_loops - edges
+    if not (is_weighted and repeats):
+        return dropped | {"repeats": repeats}, []
+    return dropped, [f"the rows of one pair are added: {without_loops:,} make {edges:,} edges"]
 
 
 def name_of(batches: Sequence[Batch]) -> str:

@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from distpair.arrays import Array, from_numpy, matches, to_numpy
+from distpair.arrays import Array, from_numpy, joined, matches, to_numpy
 from distpair.errors import InputError
 from distpair.inputs.cleaning.ids import decode
 from distpair.inputs.rows import Places
@@ -19,6 +19,7 @@ from distpair.inputs.rows import Places
 NUMBER = "number"
 Readings = dict[str, Array]
 DATE, DAY_FIRST, MONTH_FIRST = "date", "day first", "month first"
+_EXACT_FIRST = pa.int64(), pa.float64()
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _FIELDS = {
     "Y": r"(?P<year>\d{4})",
@@ -97,14 +98,14 @@ def agree(readings: Sequence[Readings], name: str) -> list[str]:
 
 
 def _from_text(values: pa.Array, places: Places, date_format: str | None) -> Readings:
-    if date_format is None and (numbers := _numbers(values)) is not None:
+    if date_format is None and (numbers := parse_numbers(values, *_EXACT_FIRST)) is not None:
         if numbers.dtype.kind == "f" and abs(numbers).max() < 1000:
-            _refuse_thousands_points(values, places)
+            refuse_thousands_points(values, places, "time")
         return {NUMBER: _finite(numbers, places)}
     column = decode(values, places)
     if column.codes.min() < 0:
         raise _missing(places, int(column.codes.argmin()))
-    if date_format is None and (numbers := _numbers(column.values)) is not None:
+    if date_format is None and (numbers := parse_numbers(column.values, *_EXACT_FIRST)) is not None:
         return {NUMBER: _finite(numbers[column.codes], places)}
 
     parsed = parse_dates(column.values, date_format)
@@ -122,8 +123,9 @@ def _from_text(values: pa.Array, places: Places, date_format: str | None) -> Rea
     raise InputError(f"{places.of(row)}: the time {value[:60]!r} {problem}")
 
 
-def _numbers(texts: pa.Array) -> Array | None:
-    for kind in (pa.int64(), pa.float64()):
+def parse_numbers(texts: pa.Array, *kinds: pa.DataType) -> Array | None:
+    """As the first of `kinds` that fits them all."""
+    for kind in kinds:
         try:
             texts[:1].cast(kind)  # Failing on every row of a long column is slow.
             return to_numpy(texts.cast(kind))
@@ -132,14 +134,16 @@ def _numbers(texts: pa.Array) -> Array | None:
     return None
 
 
-def _refuse_thousands_points(texts: pa.Array, places: Places) -> None:
+def refuse_thousands_points(texts: pa.Array, places: Places, noun: str) -> None:
     """Whoever writes 20 beside 1.500 may mean fifteen hundred."""
+    if b"." not in joined(texts):
+        return
     is_whole, is_grouped = matches(texts, r"^\d+$"), matches(texts, r"^[1-9]\d*\.\d{3}$")
     if is_whole.any() and (is_whole | is_grouped).all():
         for row in np.flatnonzero(is_grouped & matches(texts, "0$"))[:1]:
             raise InputError(
-                f"{places.of(row)}: the point in the time could mark decimals or thousands: "
-                "write times without thousands separators or final zeros"
+                f"{places.of(row)}: the point in the {noun} could mark decimals or thousands: "
+                f"write {noun}s without thousands separators or final zeros"
             )
 
 

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
@@ -13,6 +13,7 @@ from distpair.inputs.columns import no_times
 from distpair.inputs.files import File
 from distpair.inputs.formats.content import line_blocks, require_decoded
 from distpair.inputs.rows import Origin, Places, ReadRequest, Rows
+from distpair.inputs.weighting import wants_values, with_values
 
 _SAMPLE_LINES = 2000
 _SEPARATORS = ("\t", ",", ";", "|", "\t,", " \t", " \t,;")  # on a tie, the earlier
@@ -56,9 +57,20 @@ def read(file: File, request: ReadRequest) -> Iterator[Rows]:
         if lines and layout is None:
             layout = _find_layout(list(lines.values())[:_SAMPLE_LINES], options.separator_character)
             origin = _describe(file.name, layout, "".join(lines.values()))
+            origin = with_values(origin, request, "weights") if layout.has_weights else origin
         if layout is not None:
             rows = {number: row for number, line in lines.items() if (row := layout.fields(line))}
-            yield _as_edges(origin, rows, dropped)
+            edges = _as_edges(origin, rows, dropped)
+            if layout.has_weights and wants_values(file.name, request):
+                weights = [one for at, row in rows.items() for one in _weights(lines[at], row)]
+                edges = replace(edges, weights=from_strings(weights))
+            yield edges
+
+
+def _weights(line: str, row: Sequence[str]) -> list[str]:
+    """One for each neighbour. If any is missing, all are: that is found with the other faults."""
+    found = [one[1:] for one in _WEIGHT.findall(line)]
+    return found if len(found) == len(row) - 1 else [""] * (len(row) - 1)
 
 
 def _find_layout(lines: Sequence[str], given: str | None) -> _Layout:
@@ -88,8 +100,7 @@ def _split(text: str, separators: str) -> list[str]:
 def _describe(name: str, layout: _Layout, text: str) -> Origin:
     used = [_NAMES.get(one, repr(one)) for one in layout.separators if one in text]
     note = f"adjacency list, separated by {' and '.join(used) or 'nothing'}"
-    ignored = ("weights",) * layout.has_weights
-    return Origin(name, ("; ignored ".join([note, *ignored]),), ignored)
+    return Origin(name, (note,))
 
 
 def _as_edges(origin: Origin, rows: dict[int, list[str]], dropped: Counter[str]) -> Rows:

@@ -13,7 +13,7 @@ import pyarrow as pa
 from distpair.arrays import from_numpy, from_strings
 from distpair.errors import InputError
 from distpair.inputs.formats.content import require_decoded
-from distpair.inputs.rows import ReadRequest, Rows
+from distpair.inputs.rows import Places, ReadRequest, Rows
 from distpair.inputs.sources.graphs import GraphNodes, graph_rows, node_attributes
 
 Key = str | int
@@ -36,13 +36,20 @@ class Document:
     sources: list[Key] = field(default_factory=list)
     targets: list[Key] = field(default_factory=list)
     attributes: dict[str, dict[int, Any]] = field(default_factory=dict)
-    """The values of each attribute, by edge. They are kept only if one may be wanted as a time."""
+    """The values of each attribute, by edge. They are kept only if one may be wanted."""
+    edge_defaults: dict[str, Any] = field(default_factory=dict)
+    lines: list[int] = field(default_factory=list)
+    """Of each edge, if the format has lines to speak of."""
     dropped: Counter[str] = field(default_factory=Counter)
 
     def describe_node(self, key: Key, attributes: Mapping[str, Any]) -> None:
         self.described.setdefault(key, {}).update(attributes)
 
-    def add_edge(self, source: Key, target: Key, attributes: Mapping[str, Any]) -> None:
+    def add_edge(
+        self, source: Key, target: Key, attributes: Mapping[str, Any], line: int | None = None
+    ) -> None:
+        if line is not None:
+            self.lines.append(line)
         self.sources.append(source)
         self.targets.append(target)
         for name, value in attributes.items():
@@ -50,8 +57,14 @@ class Document:
 
     def describe_last_edge(self, name: str, value: Any) -> None:
         values = self.attributes.setdefault(name, {})
-        if self.request.times != "ignore":
-            values.setdefault(len(self.sources) - 1, value)
+        weight_column = self.request.options.weight_column
+        if self.request.times != "ignore" or weight_column is not None:
+            first = values.setdefault(len(self.sources) - 1, value)
+            if first is not value and first != value and name.lower() == str(weight_column).lower():
+                raise InputError(
+                    f"{self.name}, line {self.lines[-1]}: this edge has several values of "
+                    f"{name!r}, such as {first} and {value}: export one weight for each edge"
+                )
 
     def rows(self, *, keys_are_names: bool, is_typed: bool = False) -> list[Rows]:
         """Labels name the nodes if they tell all apart, unless the keys are names themselves.
@@ -81,17 +94,27 @@ class Document:
         ):
             remarks.append(f"left out {alone:,} nodes without edges, as their side is unknown")
         ids = id_array(self.name, names, is_typed=is_typed)
-        count = len(self.sources)
-        first, *others = graph_rows(
+        batches = graph_rows(
             self.name,
             GraphNodes(ids, self._node_attributes(keys, names, is_typed)),
             [ids.take(from_numpy(end)) for end in ends],
             list(self.attributes),
-            lambda name: list(map(self.attributes[name].get, range(count))),
+            self._values,
             self.request,
             [*remarks, naming],
         )
+        first, *others = map(self._by_line, batches)
         return [replace(first, dropped=self.dropped), *others]
+
+    def _values(self, name: str) -> list[Any]:
+        values, default = self.attributes[name], self.edge_defaults.get(name)
+        return [values.get(edge, default) for edge in range(len(self.sources))]
+
+    def _by_line(self, rows: Rows) -> Rows:
+        if not (self.lines and rows.ends):
+            return rows
+        lines = np.array(self.lines[rows.places.first - 1 :][: len(rows.ends[0])])
+        return replace(rows, places=Places(self.name, "line", 0, lines))
 
     def _node_attributes(
         self, keys: list[Key], names: Sequence[Key], is_typed: bool

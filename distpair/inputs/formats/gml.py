@@ -25,6 +25,7 @@ def read(file: File, request: ReadRequest) -> list[Rows]:
         return InputError(f"{file.name}, line {line}: {what}")
 
     document, graphs = Document(file.name, request, ["GML"]), 0
+    line, counted = 1, 0
     for path, offset, values in _lists(text, problem):
         if path == ["graph"]:
             graphs += 1
@@ -42,7 +43,8 @@ def read(file: File, request: ReadRequest) -> list[Rows]:
             if not (source and target):
                 raise problem(offset, "this edge needs a source and a target: complete it")
             values.pop("id", None)
-            document.add_edge(source, target, values)
+            line, counted = line + text.count("\n", counted, offset), offset
+            document.add_edge(source, target, values, line)
     if not graphs:
         raise InputError(f"{file.name} has no 'graph [', so it is not GML")
     return document.rows(keys_are_names=False)

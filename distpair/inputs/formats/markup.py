@@ -77,7 +77,7 @@ class _Reader:
 
     def add_edge(self, attributes: Attributes, described_by: Attributes) -> None:
         source, target = (self.required(attributes, end) for end in ("source", "target"))
-        self.document.add_edge(source, target, described_by)
+        self.document.add_edge(source, target, described_by, self.parser.CurrentLineNumber)
 
     def _enter(self, name: str, attributes: Attributes) -> None:
         tag, parent = name.rpartition(":")[2], self.path[-1] if self.path else ""
@@ -146,8 +146,11 @@ class _GraphMl(_Reader):
                 self._nodes[-1][1][self._key.lower()] = text
                 if self._key not in self._drawings:
                     self.document.describe_node(self._nodes[-1][0], {self._key: text})
-            elif tag == "default" and self._domain in ("node", "all"):
-                self.document.node_defaults[self._key] = text
+            elif tag == "default":
+                if self._domain in ("node", "all"):
+                    self.document.node_defaults[self._key] = text
+                if self._domain in ("edge", "all"):
+                    self.document.edge_defaults[self._key] = text
             self._text.clear()
             self._data_depth, self.parser.CharacterDataHandler = 0, None
         elif self._data_depth:
@@ -172,6 +175,7 @@ class _Gexf(_Reader):
         self._is_of_edges = False
         self._node_titles: dict[str, str] = {}
         self._node = self._title = ""  # the last that opened
+        self.document.edge_defaults["weight"] = "1"  # by the standard, so Gephi leaves it out
 
     def start(self, tag: str, parent: str, attributes: Attributes) -> None:
         if tag == "node" and parent == "nodes":
@@ -202,8 +206,9 @@ class _Gexf(_Reader):
 
     def end(self, tag: str) -> None:
         if tag == "default" and self.path[-1] == "attribute":
-            if not self._is_of_edges:
-                self.document.node_defaults[self._title] = "".join(self._text).strip()
+            document = self.document
+            defaults = document.edge_defaults if self._is_of_edges else document.node_defaults
+            defaults[self._title] = "".join(self._text).strip()
             self._text.clear()
             self.parser.CharacterDataHandler = None
 

@@ -10,6 +10,7 @@ from distpair.inputs.formats import json_lines
 from distpair.inputs.formats.content import whole_text
 from distpair.inputs.formats.document import Document, Key
 from distpair.inputs.rows import ReadRequest, Rows, not_a_list
+from distpair.inputs.weighting import VALUES
 
 _LINKS = ("links", "edges")
 _IDS = ("id", "key")
@@ -131,10 +132,15 @@ def _links(graph: Mapping[str, Any], nodes: Sequence[Mapping[str, Any]]) -> list
     if lists:
         return [link for links in lists for link in links]
     return [  # NetworkX's adjacency_data
-        {"source": node.get("id"), "target": other}
+        _beside_id(other) | {"source": node.get("id"), "target": other}
         for node, others in zip(nodes, graph["adjacency"], strict=False)
         for other in (others if isinstance(others, list) else [None])
     ]
+
+
+def _beside_id(neighbour: Any) -> dict[str, Any]:
+    fields = neighbour.items() if isinstance(neighbour, dict) else ()
+    return {key: value for key, value in fields if key not in _IDS}
 
 
 def _first_of(node: Mapping[str, Any], fields: Iterable[str]) -> Key | None:
@@ -156,6 +162,8 @@ def _ends(
     for number, link in enumerate(links, 1):
         others = dict(link) if isinstance(link, dict) else {}
         pair = link[:2] if isinstance(link, list) else [others.pop(one, None) for one in fields]
+        if isinstance(link, list) and link[2:]:
+            others = link[2] if isinstance(link[2], dict) else {VALUES: link[2]}
         # D3's simulation puts the nodes themselves in their links.
         keys = [
             _first_of(one, (*_IDS, "index", *_LABELS)) if isinstance(one, dict) else _as_key(one)

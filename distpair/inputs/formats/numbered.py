@@ -7,13 +7,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from distpair.arrays import Array, from_numpy
+from distpair.arrays import Array, from_numpy, from_strings
 from distpair.errors import InputError
+from distpair.inputs.cleaning.weights import read_weights
 from distpair.inputs.columns import no_times
 from distpair.inputs.files import File
 from distpair.inputs.formats.content import line_blocks
 from distpair.inputs.rows import Origin, Places, ReadRequest, Rows
 from distpair.inputs.sources.matrices import declared_nodes
+from distpair.inputs.weighting import wants_values, with_values
 
 _NUMBER = re.compile(r"[0-9]{1,18}")
 
@@ -21,10 +23,10 @@ _NUMBER = re.compile(r"[0-9]{1,18}")
 def read_metis(file: File, request: ReadRequest) -> Iterator[Rows]:
     """After the counts, line i lists the neighbours of node i: an empty line is a node."""
     _require_untimed(file, request)
-    count = None
+    count, is_weighed = None, wants_values(file.name, request)
     node = entries = 0
     for first, lines in line_blocks(file, request):
-        sources, targets, numbers, dropped, nodes = [], [], [], Counter[str](), None
+        sources, targets, values, numbers, dropped, nodes = [], [], [], [], Counter[str](), None
         for number, line in enumerate(lines, first):
             fields, place = line.split(), f"{file.name}, line {number}"
             if line.lstrip().startswith("%"):
@@ -32,9 +34,10 @@ def read_metis(file: File, request: ReadRequest) -> Iterator[Rows]:
             elif count is None and fields:
                 count, edges, skipped, step = _metis_header(fields, place)
                 nodes = declared_nodes(file.name, 1, count, edges and min(edges, 2**10 * file.size))
-                ignored = ("node weights",) * (skipped > 0) + ("edge weights",) * (step > 1)
+                ignored = ("node weights",) * (skipped > 0)
                 note = "; ignored ".join(["METIS; nodes numbered from 1", *ignored])
                 origin = Origin(file.name, (note,), ignored)
+                origin = with_values(origin, request, "edge weights") if step > 1 else origin
             elif count is not None and (node < count or fields):
                 node += 1
                 if node > count or len(fields[skipped:]) % step:
@@ -44,12 +47,17 @@ def read_metis(file: File, request: ReadRequest) -> Iterator[Rows]:
                 sources.append(np.full(len(neighbours), node))
                 numbers.append(np.full(len(neighbours), number))
                 targets += neighbours
+                values += fields[skipped + 1 :: step] if is_weighed and step > 1 else []
         if count is not None:
             none = np.empty(0, np.int64)
             places = Places(file.name, "line", 0, np.concatenate([none, *numbers]))
             ends = np.concatenate([none, *sources]), _indices(targets, count, places)
             entries += len(targets)
-            yield Rows(origin, places, tuple(map(from_numpy, ends)), nodes=nodes, dropped=dropped)
+            rows = Rows(origin, places, tuple(map(from_numpy, ends)), nodes=nodes, dropped=dropped)
+            if values:  # Each edge is listed from both its ends, and the two are added.
+                halves = read_weights(from_strings(values), places) / 2
+                rows = replace(rows, weights=from_numpy(halves))
+            yield rows
     # Editors drop the empty lines of the last nodes, so it is the edges that must add up.
     if count is not None and entries != 2 * edges and (node < count or entries != edges):
         raise InputError(
@@ -77,10 +85,10 @@ def _metis_header(fields: list[str], place: str) -> tuple[int, int, int, int]:
 def read_dimacs(file: File, request: ReadRequest) -> Iterator[Rows]:
     """`p KIND NODES EDGES`, then `e U V` or `a U V WEIGHT`; or PACE's bare `U V`."""
     _require_untimed(file, request)
-    origin = None
+    origin, is_weighed = None, wants_values(file.name, request)
     for first, lines in line_blocks(file, request):
         numbers: list[int] = []
-        texts, dropped, nodes = [], Counter[str](), None
+        texts, values, dropped, nodes = [], [], Counter[str](), None
         for number, line in enumerate(lines, first):
             fields = line.split()
             if not fields or fields[0][0] in "c%#":
@@ -104,17 +112,19 @@ def read_dimacs(file: File, request: ReadRequest) -> Iterator[Rows]:
                         "'e 1 2': mend or remove it"
                     )
                 if not is_described and fields[2:]:
-                    notes = (f"{origin.notes[0]}; ignored weights",)
-                    origin = replace(origin, notes=notes, ignored_columns=("weights",))
+                    origin = with_values(origin, request, "weights")
                 is_described = True
                 texts += fields[:2]
                 numbers += (number, number)
+                if is_weighed:  # Which of a flow problem's bounds and costs is meant is unknown.
+                    values.append("; ".join(fields[2:]))
         if origin is not None:
             places = Places(file.name, "line", 0, np.array(numbers, np.int64))
             ends = _indices(texts, count, places)
             places = replace(places, offsets=np.array(numbers[::2], np.int64))
             pair = from_numpy(ends[::2]), from_numpy(ends[1::2])
-            yield Rows(origin, places, pair, nodes=nodes, dropped=dropped)
+            weights = from_strings(values) if any(values) else None
+            yield Rows(origin, places, pair, nodes=nodes, dropped=dropped, weights=weights)
 
 
 def _indices(texts: list[str], count: int, places: Places) -> Array:

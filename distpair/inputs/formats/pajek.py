@@ -11,6 +11,7 @@ from distpair.inputs.rows import ReadRequest, Rows
 _FIELD = re.compile(r'"(.*?)"(?!\S)|(\S+)')
 _RELATION = re.compile(r"^\d+:\s+")
 _NUMBER = re.compile(r"[0-9]{1,18}")
+_NO_WEIGHT = re.compile(r"(?i)\[|([wcpsal]|ap|l[prca]|lphi|fos|font|[hak][12])$")  # time, or style
 _SECOND_NETWORK = "a second network starts: save each in a file of its own"
 _SPARE_VERTICES = 2**20
 _BESIDE_NETWORK = ("partition", "vector", "permutation", "cluster", "hierarchy")
@@ -22,7 +23,7 @@ def read(file: File, request: ReadRequest) -> list[Rows]:
     for number, line in enumerate(split_lines(text), 1):
         line = line.replace("\x1a", "").strip()
         if line and not line.startswith(("%", "#", "/*")):
-            network.place = f"{file.name}, line {number}"
+            network.line = number
             network.take(line)
     network.finish()
     return network.document.rows(keys_are_names=False)
@@ -30,7 +31,8 @@ def read(file: File, request: ReadRequest) -> list[Rows]:
 
 class _Network:
     def __init__(self, document: Document, characters: int) -> None:
-        self.document, self.place = document, document.name
+        self.document, self.line = document, 0
+        document.edge_defaults["weight"] = "1"
         self._characters = characters
         self._section = "network"
         self._count = self._first_mode = 0
@@ -124,7 +126,7 @@ class _Network:
     def _edge(self, fields: list[str]) -> None:
         if len(fields) < 2:
             raise self._problem("an edge needs two vertices: complete or remove it")
-        described = {"weight": fields[2]} if fields[2:] and fields[2][:1] != "[" else {}
+        described = {"weight": fields[2]} if fields[2:] and not _NO_WEIGHT.match(fields[2]) else {}
         if times := next(filter(None, (re.match(r"\[(\d+)", one) for one in fields[2:])), None):
             described["start time"] = times[1]
         self._add(self._find(fields[0]), self._find(fields[1]), described)
@@ -132,7 +134,7 @@ class _Network:
     def _add(self, source: int, target: int, described: dict[str, str]) -> None:
         if self._first_mode and source > target:  # So --bipartite finds each mode on its side.
             source, target = target, source
-        self.document.add_edge(source, target, described)
+        self.document.add_edge(source, target, described, self.line)
 
     def _matrix_row(self, cells: list[str]) -> None:
         """A row may run over several lines. Two modes are the rows and the columns."""
@@ -162,7 +164,8 @@ class _Network:
             )
 
     def _problem(self, what: str) -> InputError:
-        return InputError(f"{self.place}: {what}")
+        line = f", line {self.line}" if self.line else ""
+        return InputError(f"{self.document.name}{line}: {what}")
 
 
 def _fields(line: str) -> list[str]:

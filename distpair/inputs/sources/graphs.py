@@ -11,8 +11,9 @@ import pyarrow.compute as pc
 
 from distpair.arrays import from_numpy
 from distpair.errors import InputError
+from distpair.inputs import names as usual
 from distpair.inputs.cleaning.ids import read_ids
-from distpair.inputs.columns import Columns, Schema, choose_time, find_column
+from distpair.inputs.columns import Columns, Schema, beside_ends, find_column
 from distpair.inputs.evidence import Cells
 from distpair.inputs.nodes.columns import NodeColumns
 from distpair.inputs.rows import Origin, Places, ReadRequest, Rows, no_rows
@@ -23,6 +24,7 @@ from distpair.inputs.sources.tables import (
     lenient_array,
     sample_of,
 )
+from distpair.inputs.weighting import hint, no_weights
 
 _MOST_NODE_ATTRIBUTES = 256  # If each node has keys of its own, a table of all would be square.
 
@@ -60,12 +62,19 @@ def node_attributes(
 def networkx_rows(graph: Any, name: str, request: ReadRequest) -> list[Rows]:
     if len({str(node) for node in graph}) < len(graph):
         raise InputError(f"{name} has nodes that read the same, as 1 and '1' do: relabel them")
-    edges = list(graph.edges(data=True))
-    keys = {str(key): key for _, _, data in edges for key in data}
     described = node_attributes(name, list(graph.nodes.values()), request)
+    nodes = GraphNodes(column_array(list(graph), name), described)
+    return triple_rows(name, nodes, list(graph.edges(data=True)), request)
+
+
+def triple_rows(
+    name: str, nodes: GraphNodes | None, edges: Sequence[Any], request: ReadRequest
+) -> list[Rows]:
+    """From edges as NetworkX lists them: two nodes, and a dictionary of attributes."""
+    keys = {str(key): key for _, _, data in edges for key in data}
     return graph_rows(
         name,
-        GraphNodes(column_array(list(graph), name), described),
+        nodes,
         [[edge[end] for edge in edges] for end in (0, 1)],
         list(keys),
         lambda key: [data.get(keys[key]) for _, _, data in edges],
@@ -97,22 +106,26 @@ def graph_rows(
     request: ReadRequest,
     remarks: Sequence[str] = (),
 ) -> list[Rows]:
-    """At least one batch of a graph, whose endpoints are known. An attribute may be the time."""
+    """At least one batch of a graph, whose endpoints are known. Attributes are its columns."""
     if nodes and request.is_node_table:
         table = nodes.columns(name)
         origin = Origin(name, tuple(remarks[:1]), columns=tuple(table.schema.names or ()))
         return [Rows(origin, table.places, (), others=tuple(table.values))]
-    time = _time_attribute(name, attributes, values_of, request) if len(ends[0]) else None
-    ignored = tuple(repr(one) for one in attributes if one != time)
-    clauses = [*remarks, *[f"times from the attribute {time!r}"] * (time is not None)]
+    columns = Columns((0, 1))
+    if len(ends[0]):
+        columns = _edge_columns(name, attributes, values_of, request)
+    roles = {"times": columns.time, "weights": columns.weight}
+    taken = {role: attributes[at - 2] for role, at in roles.items() if at is not None}
+    clauses = [*remarks, *(f"{role} from the attribute {one!r}" for role, one in taken.items())]
+    rest = [one for one in attributes if one not in taken.values()]
+    ignored = tuple(map(repr, rest))
     if ignored:
         shown = ", ".join([*ignored[:12], *["..."] * (len(ignored) > 12)])
-        clauses.append(f"ignored the edge attribute{'s' * (len(ignored) > 1)} {shown}")
-    arrays = [column_array(end, name) for end in ends]
+        advice = hint(request, usual.likeliest_weight(rest))
+        clauses.append(f"ignored the edge attribute{'s' * (len(ignored) > 1)} {shown}{advice}")
     origin = Origin(name, ("; ".join(clauses) or "nodes named by their ids",), ignored)
-    if time is not None:
-        arrays.append(lenient_array(values_of(time), name))
-    columns = Columns((0, 1), None if time is None else 2)
+    arrays = [column_array(end, name) for end in ends]
+    arrays += [lenient_array(values_of(one), name) for one in taken.values()]
     batches = batched(origin, "edge", columns, arrays) or [
         replace(no_rows(name, request), origin=origin)
     ]
@@ -153,17 +166,18 @@ def _renamed(batches: list[Rows], columns: NodeColumns, id: int) -> list[Rows]:
     return [replace(rows, ends=tuple(map(rename, rows.ends))) for rows in batches]
 
 
-def _time_attribute(
+def _edge_columns(
     name: str,
     attributes: Sequence[str],
     values_of: Callable[[str], Sequence[Any]],
     request: ReadRequest,
-) -> str | None:
+) -> Columns:
     """As for a table of the endpoints and then the attributes."""
 
     def sample() -> list[Cells]:
         return [("", "", *row) for row in sample_of(list(map(values_of, attributes)))]
 
+    if request.options.weight_column is not None and not attributes:
+        raise no_weights(name)
     names = ["source node", "target node", *attributes]
-    column = choose_time(Schema(name, len(names), names, sample=sample), request, (0, 1))
-    return None if column is None else names[column]
+    return beside_ends(Schema(name, len(names), names, sample=sample), request, (0, 1))

@@ -13,6 +13,7 @@ from distpair.graph.ids import MAX_NODES
 from distpair.inputs.columns import no_times
 from distpair.inputs.files import File
 from distpair.inputs.rows import Origin, Places, ReadRequest, Rows
+from distpair.inputs.weighting import wants_values, with_values
 
 _SPARE_NODES = 2**24
 _USUAL_NAMES = ("network", "net", "adj", "adjacency", "graph")
@@ -26,16 +27,29 @@ def matrix_rows(name: str, matrix: Any, request: ReadRequest, remark: str = "") 
         raise InputError(f"{name} has one dimension, and an adjacency matrix has two")
     entries = matrix.tocoo()
     kept = entries.data != 0
-    height, width = matrix.shape
-    has_weights = bool((entries.data[kept] != 1).any())
-    note = f"{remark}nodes numbered from 0" + "; ignored its values" * has_weights
+    zeros, (height, width) = int((~kept).sum()), matrix.shape
+    origin = Origin(name, (f"{remark}nodes numbered from 0",), bipartite=height != width)
+    weights = None
+    if wants_values(name, request):
+        if entries.data.dtype.kind == "c":
+            raise InputError(f"{name} has complex values, which cannot be weights")
+        if not request.options.bipartite and _is_symmetric(entries):
+            kept &= entries.row <= entries.col  # Its two entries are one edge, and are not added.
+        weights = from_numpy(entries.data[kept].astype(np.float64))
+    if weights is not None or (entries.data[kept] != 1).any():
+        origin = with_values(origin, request, "its values")
     return Rows(
-        Origin(name, (note,), ("values",) * has_weights, bipartite=height != width),
-        Places(name, "entry"),
+        origin,
+        Places(name, "entry", offsets=None if weights is None else np.flatnonzero(kept)),
         (from_numpy(entries.row[kept]), from_numpy(entries.col[kept])),
         nodes=declared_nodes(name, 0, height, len(kept)) if height == width else None,
-        dropped=Counter(zero_entries=int((~kept).sum())),
+        dropped=Counter(zero_entries=zeros),
+        weights=weights,
     )
+
+
+def _is_symmetric(entries: Any) -> bool:
+    return entries.shape[0] == entries.shape[1] and not (entries != entries.T).nnz
 
 
 def declared_nodes(name: str, first: int, count: int, entries: int) -> pa.Array:

@@ -13,9 +13,16 @@ import pyarrow as pa
 from distpair.errors import InputError
 from distpair.inputs.columns import Columns, Schema, choose_columns, describe
 from distpair.inputs.rows import Origin, ReadRequest, Rows, no_rows
-from distpair.inputs.sources.graphs import graph_rows, igraph_rows, networkx_rows
+from distpair.inputs.sources.graphs import graph_rows, igraph_rows, networkx_rows, triple_rows
 from distpair.inputs.sources.matrices import matrix_rows
-from distpair.inputs.sources.tables import batched, cell_array, column_array, sample_of, schema_of
+from distpair.inputs.sources.tables import (
+    batched,
+    cell_array,
+    column_array,
+    lenient_array,
+    sample_of,
+    schema_of,
+)
 from distpair.storage.urls import redact
 
 
@@ -192,6 +199,8 @@ def _sequence(values: Any, name: str, request: ReadRequest) -> list[Rows]:
     for at, width in enumerate(widths):
         if width != widths[0] or not width or not request.ends <= width <= most:
             raise InputError(f"{name}, row {at + 1}: {rows[at]!r} is not {wanted}")
+    if request.is_edge_list and all(len(row) == 3 and isinstance(row[2], Mapping) for row in rows):
+        return triple_rows(name, None, rows, request)
     return _take(Schema(name, len(rows[0])), list(zip(*rows, strict=True)), request)
 
 
@@ -211,7 +220,8 @@ def _is_edge_index(values: Any, request: ReadRequest) -> bool:
         return not all(isinstance(one, Real) and one in (0, 1) for row in values for one in row)
     # Two edges may have a weight and a time, which are hardly ever ids as well.
     options, (sources, targets) = request.options, map(list, values)
-    is_described = request.times == "required" or options.source_column or options.time_column
+    given = options.source_column, options.time_column, options.weight_column
+    is_described = request.times == "required" or any(given)
     are_ids = any(
         all(isinstance(one, kind) for one in sources + targets) for kind in (Integral, str)
     )
@@ -234,7 +244,10 @@ def _take(schema: Schema, values: Sequence[Any], request: ReadRequest) -> list[R
     """Batches of the chosen columns. The others are never converted, so they may hold anything."""
     columns, origin = settle_columns(schema, values, request)
     convert = cell_array if request.is_node_table else column_array
-    arrays = [convert(values[column], schema.name) for column in columns.taken]
+    arrays = [
+        (lenient_array if column == columns.weight else convert)(values[column], schema.name)
+        for column in columns.taken
+    ]
     if len({len(array) for array in arrays}) > 1:
         raise InputError(f"{schema.name} has columns of different lengths")
     return batched(origin, "row", columns, arrays)

@@ -75,8 +75,8 @@ def rows_of(origin: Origin, places: Places, columns: Columns, taken: Sequence[pa
     """Rows from the arrays of `columns.taken`."""
     arrays = iter(taken)
     ends = tuple(islice(arrays, len(columns.ends)))
-    times = None if columns.time is None else next(arrays)
-    return Rows(origin, places, ends, times, others=tuple(arrays))
+    times, weights = (None if at is None else next(arrays) for at in (columns.time, columns.weight))
+    return Rows(origin, places, ends, times, weights=weights, others=tuple(arrays))
 
 
 def batched(origin: Origin, unit: str, columns: Columns, arrays: Sequence[pa.Array]) -> list[Rows]:
@@ -111,6 +111,8 @@ def column_array(values: Any, name: str) -> pa.Array:
 
 def lenient_array(values: Any, name: str) -> pa.Array:
     """Values of mixed types become text, so that what is amiss is found with the other faults."""
+    if isinstance(values, pa.Array | pa.ChunkedArray):
+        return plain(values, name)
     try:
         return plain(pa.array(values, from_pandas=True), name)
     except (pa.ArrowException, OverflowError, TypeError, UnicodeError):

@@ -40,6 +40,13 @@ class Dialect:
         return text
 
 
+def attribute_repair(rows: Sequence[str], separator: str, key: str) -> tuple[str, str] | None:
+    """One that leaves this value of NetworkX's dictionaries as a column, if the rows have it."""
+    pattern = rf"""[ \t]+\{{(?:.*, )?['"]{re.escape(key)}['"]: *(?:np\.\w+\()?([^,)}}]*).*\}}"""
+    is_there = separator == SPACES and any(re.search(pattern, row) for row in rows)
+    return (pattern, r" \1") if is_there else None
+
+
 def find_repairs(rows: Sequence[str], separator: str) -> tuple[tuple[str, str], ...]:
     if separator == ":" and all("::" in row for row in rows):
         return (("::", ":"),)

@@ -132,7 +132,7 @@ def _recurs(row: Cells, below: Sequence[Cells]) -> bool:
 
 def _has_names(row: Cells, request: ReadRequest) -> bool:
     options = request.options
-    given = options.source_column, options.target_column, options.time_column
+    given = options.source_column, options.target_column, options.time_column, options.weight_column
     wanted = [usual.words(one) for one in given if isinstance(one, str) and not one.isdecimal()]
     if any(usual.words(cell) in wanted for cell in row):
         return True

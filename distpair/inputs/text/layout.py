@@ -16,7 +16,7 @@ from distpair.inputs.files import File
 from distpair.inputs.rows import Origin, ReadRequest, Sibling, not_a_list
 from distpair.inputs.text import header, node_tables, uneven
 from distpair.inputs.text.declarations import KONECT, MATRIX_MARKET, Declared, read_declarations
-from distpair.inputs.text.dialect import Dialect, find_repairs
+from distpair.inputs.text.dialect import Dialect, attribute_repair, find_repairs
 from distpair.inputs.text.records import line_offsets
 from distpair.inputs.text.sample import (
     NO_SEPARATOR,
@@ -29,6 +29,7 @@ from distpair.inputs.text.sample import (
     take_sample,
 )
 from distpair.inputs.text.table import sampled_columns, sampled_schema, with_keys
+from distpair.inputs.weighting import VALUES, hint
 
 _ESCAPED_QUOTE = rb'(?m)(^|[,;\t|])"[^"\n]*\\"[^,;\t|\n"]'
 _SEPARATED = {",": "commas", ";": "semicolons", "\t": "tabs", SPACES: "spaces"}
@@ -64,11 +65,19 @@ def find_layout(file: File, head: bytes, more: Callable[[], bytes], request: Rea
         skipped[sample.rows.pop(0).number] = "title_rows"
 
     separator = _separator(sample.rows, told[1] if told else None, declared, request)
+    texts, key = [line.text for line in sample.rows], request.options.weight_column
+    repairs, remarks = find_repairs(texts[:3], separator), []
+    if repair := attribute_repair(texts, separator, VALUES if key is None else str(key)):
+        if key is None:
+            remarks.append(f"ignored the edge attribute {VALUES!r}{hint(request)}")
+        else:
+            repairs = (repair, *repairs)
+            request = replace(request, options=request.options.replace(weight_column=3))
     dialect = Dialect(
         separator,
         comments=request.options.comments,
         skipped=skipped,
-        repairs=find_repairs([line.text for line in sample.rows[:3]], separator),
+        repairs=repairs,
         escapes_quotes=escapes_quotes,
     )
     if sample.rows:
@@ -79,6 +88,7 @@ def find_layout(file: File, head: bytes, more: Callable[[], bytes], request: Rea
         )
     origin = replace(
         layout.origin,
+        notes=(*layout.origin.notes, *remarks),
         bipartite=declared.bipartite,
         declared_rows=declared.rows,
         must_be_whole=declared.shape is not None,

@@ -33,6 +33,8 @@ def matrix_entries(
     if is_first and shape[0] == shape[1]:
         nodes = declared_nodes(rows.origin.name, 1, shape[0], rows.origin.declared_rows or 0)
     rows = replace(rows, ends=tuple(map(from_numpy, ends)), nodes=nodes)
+    if rows.weights is not None:  # Fortran writes 1.5D+00.
+        return replace(rows, weights=pc.replace_substring_regex(rows.weights, r"(\d)[dD]", r"\1e"))
     if values is None or rows.times is not None:
         return rows
     kept = ~matches(values, r"^[-+]?0*\.?0*([eEdD][-+]?\d+)?$")
@@ -89,6 +91,7 @@ def without_removed(
             None if rows.times is None else rows.times.filter(kept),
             pa.concat_arrays(list(rows.ends)),
             rows.dropped + Counter(removed_rows=int((~own).sum())),
+            weights=None if rows.weights is None else rows.weights.filter(kept),
         )
 
 

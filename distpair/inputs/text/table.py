@@ -6,12 +6,13 @@ from dataclasses import replace
 
 from distpair.errors import InputError
 from distpair.inputs import names as usual
-from distpair.inputs.columns import NAME_THEM, Columns, Schema, choose_columns, choose_time
+from distpair.inputs.columns import NAME_THEM, Columns, Schema, beside_ends, choose_columns
 from distpair.inputs.evidence import Cells, Evidence, is_number, is_unix_time
 from distpair.inputs.rows import ReadRequest
 from distpair.inputs.text.declarations import KONECT, MATRIX_MARKET
 from distpair.inputs.text.header import usual_width
 from distpair.inputs.text.sample import is_date, known_ids
+from distpair.inputs.weighting import no_weights, wants_values
 
 
 def sampled_schema(
@@ -71,18 +72,32 @@ def sampled_columns(
         _refuse_nodes_in_rows(schema, rows, request)
     elif options.source_column is None:
         if (names := _edge_names(schema, rows)) is not None:
-            return Columns((names,), choose_time(schema, request, (names,)))
+            return beside_ends(schema, request, (names,))
         if request.known is None and not declared_format:
             _refuse_other_shapes(schema, rows)
     if declared_format in (KONECT, MATRIX_MARKET):
         schema = replace(schema, first_rows=(), sample=None)  # The format settles the columns.
+        if options.weight_column is not None and not schema.names:
+            options = options.replace(
+                weight_column=_values_column(schema, declared_format, request)
+            )
+            request = replace(request, options=options)
     if declared_format in (KONECT, MATRIX_MARKET) and options.time_column is None:
         # Their third column is a weight, and KONECT's fourth is a time.
         if declared_format == KONECT and schema.width > 3:
             request = replace(request, options=options.replace(time_column=4))
-        elif options.source_column is None:
+        elif options.source_column is None and options.weight_column is None:
             schema = replace(schema, width=2)
     return choose_columns(schema, request)
+
+
+def _values_column(schema: Schema, declared_format: str, request: ReadRequest) -> int:
+    wants_values(schema.name, request)
+    if schema.width < 3:
+        raise no_weights(schema.name)
+    if declared_format == MATRIX_MARKET and schema.width > 3:
+        raise InputError(f"{schema.name} has complex values, which cannot be weights")
+    return 3
 
 
 def _filled(rows: Sequence[Cells], column: int) -> list[str]:
