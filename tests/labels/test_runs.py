@@ -127,3 +127,16 @@ def test_a_dry_run_says_when_the_folder_holds_another_run(tmp_path):
     nodes.write_text("id,type\n1,b\n2,a")
     outcome = run_cli("run", job, "--workers", 1, "--dry-run")
     assert (outcome.status, "different run: its nodes differ" in outcome.err) == (0, True)
+
+
+def test_a_recurring_job_notices_new_weights(cluster, tmp_path):
+    job = Nightly(tmp_path, '[input]\nweight_column = "w"\n[score]\nmethods = "aa"\n')
+
+    def start(*rows):
+        job.edges.write_text("\n".join(["source\ttarget\tw", "2\t3\t1", "3\t4\t1", *rows]))
+        return distpair.run_job(job.file, client=cluster).outcome
+
+    assert start("1\t2\t3") == "done"
+    assert "Edges are weighted" in job.page
+    assert start("1\t2\t1", "2\t1\t2") == "unchanged"
+    assert start("1\t2\t4") == "done"
