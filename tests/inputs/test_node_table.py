@@ -81,6 +81,7 @@ OBJECTS = {
     "pandas": lambda: pd.DataFrame(COLUMNS),
     "pandas, by its index": lambda: pd.DataFrame(COLUMNS).set_index("id").rename_axis(None),
     "networkx": as_graph,
+    "networkx's nodes": lambda: as_graph().nodes(data=True),
 }
 
 
@@ -96,8 +97,8 @@ def test_parts_of_parquet_and_the_notes(tmp_path):
     assert described(graph) == EXPECTED
     for said in (
         "node ids from column 'id'; labels from column 'name'; types from column 'kind'; "
-        "attribute 'age'",
-        "adds 1 node without edges, such as '7'",
+        "numeric attribute 'age'",
+        "adds 1 node without edges, such as 7",
         "no row for 1 node of the graph, such as 10",
     ):
         assert said in notes(graph)
@@ -122,6 +123,30 @@ def test_columns_by_name_and_by_place(tmp_path):
         "types": ["mouse", "human"],
         "mass": [2, 1.5],
     }
+
+
+@pytest.mark.parametrize(
+    ("cells", "expected"),
+    [
+        (["0,5", "1.200"], [0.5, 1200]),
+        (["1,200.5", "#DIV/0!"], [1200.5, None]),
+        (["1 200", "-3"], [1200, -3]),
+        (["1,200", "3"], None),
+        (["1.200", "3"], None),
+        (["NA", "ZA"], None),
+    ],
+)
+def test_attributes_are_numbers_only_if_that_is_clear(tmp_path, cells, expected):
+    path = write(tmp_path, "id;x\n1;{}\n2;{}\n".format(*cells))
+    assert described(read([(1, 2)], nodes=path))["x"] == (expected or cells)
+
+
+def test_labels_do_not_pass_for_separators_or_ids(tmp_path):
+    text = "id,name\n" + "".join(f"{id},Toy Story {id % 2 + 1}\n" for id in range(200, 0, -1))
+    assert described(read(EDGES, nodes=write(tmp_path, text)))["labels"][0] == "Toy Story 2"
+    movies = write(tmp_path, "1::Up, Up (2009)::Comedy|Drama\n2::Alien: Covenant::Horror\n")
+    labels = described(read([(1, 2)], nodes=movies, node_label_column=2))["labels"]
+    assert labels == ["Up, Up (2009)", "Alien: Covenant"]
 
 
 def test_the_options_of_the_edges_do_not_misread_the_table(tmp_path):

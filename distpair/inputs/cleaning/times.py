@@ -11,9 +11,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from distpair.arrays import Array, from_numpy, joined, matches, to_numpy
+from distpair.arrays import Array, from_numpy, matches, to_numpy
 from distpair.errors import InputError
 from distpair.inputs.cleaning.ids import decode
+from distpair.inputs.cleaning.numbers import parse_numbers, refuse_thousands_points
 from distpair.inputs.rows import Places
 
 NUMBER = "number"
@@ -121,30 +122,6 @@ def _from_text(values: pa.Array, places: Places, date_format: str | None) -> Rea
     row = column.first_row(~is_good)
     value = column.values[column.codes[row]].as_py()
     raise InputError(f"{places.of(row)}: the time {value[:60]!r} {problem}")
-
-
-def parse_numbers(texts: pa.Array, *kinds: pa.DataType) -> Array | None:
-    """As the first of `kinds` that fits them all."""
-    for kind in kinds:
-        try:
-            texts[:1].cast(kind)  # Failing on every row of a long column is slow.
-            return to_numpy(texts.cast(kind))
-        except pa.ArrowInvalid:
-            continue
-    return None
-
-
-def refuse_thousands_points(texts: pa.Array, places: Places, noun: str) -> None:
-    """Whoever writes 20 beside 1.500 may mean fifteen hundred."""
-    if b"." not in joined(texts):
-        return
-    is_whole, is_grouped = matches(texts, r"^\d+$"), matches(texts, r"^[1-9]\d*\.\d{3}$")
-    if is_whole.any() and (is_whole | is_grouped).all():
-        for row in np.flatnonzero(is_grouped & matches(texts, "0$"))[:1]:
-            raise InputError(
-                f"{places.of(row)}: the point in the {noun} could mark decimals or thousands: "
-                f"write {noun}s without thousands separators or final zeros"
-            )
 
 
 def _is_small(values: pa.Array) -> bool:

@@ -2,22 +2,17 @@
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
-from distpair.arrays import Array, from_numpy, matches, to_numpy
+from distpair.arrays import Array, to_numpy
 from distpair.errors import InputError
-from distpair.inputs.cleaning.ids import Column, decode
-from distpair.inputs.cleaning.times import parse_numbers, refuse_thousands_points
-from distpair.inputs.rows import Places
-
-_SPACE = r"[ '’\x{a0}\x{202f}]"
-_WRITTEN = (
-    r"^[-+]?((\d+|[1-9]\d{{0,2}}(({group}|{space})\d{{3}})+)({mark}\d*)?|{mark}\d+)"
-    r"([eE][-+]?\d+)?$"
+from distpair.inputs.cleaning.ids import decode
+from distpair.inputs.cleaning.numbers import (
+    UnclearNumbers,
+    parse_numbers,
+    plainly_written,
+    refuse_thousands_points,
 )
-_WITH_POINT = _WRITTEN.format(mark=r"\.", group=",", space=_SPACE)
-_WITH_COMMA = _WRITTEN.format(mark=",", group=r"\.", space=_SPACE)
-_MEND = "mend or remove the row"
+from distpair.inputs.rows import Places
 
 
 def read_weights(values: pa.Array, places: Places) -> Array:
@@ -40,7 +35,9 @@ def read_weights(values: pa.Array, places: Places) -> Array:
     for row in np.flatnonzero(~np.isfinite(weights) | (weights < 0))[:1]:
         weight = weights[row]
         fault = "not a number" if np.isnan(weight) else "negative" if weight < 0 else "infinite"
-        raise InputError(f"{places.of(row)}: the weight {weight:g} is {fault}: {_MEND}")
+        raise InputError(
+            f"{places.of(row)}: the weight {weight:g} is {fault}: mend or remove the row"
+        )
     return weights
 
 
@@ -52,38 +49,13 @@ def _from_text(values: pa.Array, places: Places) -> Array:
     column = decode(values, places)
     if column.codes.min() < 0:
         raise _missing(places, int(column.codes.argmin()))
-    texts = _plainly_written(column, places)
-    if texts.equals(column.values):
-        refuse_thousands_points(texts.take(from_numpy(column.codes)), places, "weight")
+    try:
+        texts = plainly_written(column.values)
+    except UnclearNumbers as error:
+        row = column.first_row(error.is_at_fault)
+        text = column.values[column.codes[row]].as_py()
+        raise InputError(f"{places.of(row)}: the weight {text[:60]!r} {error.fault}") from None
     return to_numpy(texts.cast(pa.float64())).take(column.codes)
-
-
-def _plainly_written(column: Column, places: Places) -> pa.Array:
-    """1,234 and 1.234 are read only as the other weights show that they must be."""
-    texts = column.values
-    has_point, has_comma = matches(texts, _WITH_POINT), matches(texts, _WITH_COMMA)
-
-    def problem(is_bad: Array, what: str) -> InputError:
-        row = column.first_row(is_bad)
-        return InputError(
-            f"{places.of(row)}: the weight {texts[column.codes[row]].as_py()[:60]!r} {what}"
-        )
-
-    if (is_bad := ~(has_point | has_comma)).any():
-        raise problem(is_bad, f"is not a number: {_MEND}")
-    if not (has_point.all() or has_comma.all()):
-        usual = has_comma if has_point.sum() < has_comma.sum() else has_point
-        raise problem(~usual, "has another decimal mark than other weights: write them alike")
-    if has_point.all() and has_comma.all() and (has_mark := matches(texts, ",")).any():
-        raise problem(
-            has_mark,
-            "has a comma that could mark decimals or thousands: "
-            "write weights with a decimal point, and without thousands separators",
-        )
-    group = "," if has_point.all() else r"\."
-    return pc.replace_substring(
-        pc.replace_substring_regex(texts, f"{group}|{_SPACE}", ""), ",", "."
-    )
 
 
 def _missing(places: Places, row: int) -> InputError:

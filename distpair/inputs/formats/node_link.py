@@ -98,6 +98,8 @@ def _table(file: File, value: Any, request: ReadRequest) -> Iterable[Rows]:
     if isinstance(value, list):
         block = range(1, len(value) + 1), value
         return json_lines.table_rows(file, "JSON", [block], request, "row")
+    if request.is_node_table:
+        raise not_a_list(name, "JSON, but no list of nodes", request)
     raise InputError(
         f'{name} is JSON, but has no list of "links" or "edges", and is no list of rows: '
         "export it as node-link JSON, or as CSV"

@@ -50,7 +50,8 @@ class NodeColumns:
         most = max(found.values())
         fitting = [at for at in columns if 2 * found[at] > most]
         fitting = [at for at in fitting if at in likely] or fitting
-        if len(fitting) != 1 and schema.width > 1:
+        is_one = fitting and all(self._are_equal(fitting[0], at) for at in fitting[1:])
+        if not is_one and schema.width > 1:
             raise InputError(
                 f"{schema.name}: cannot tell which of its columns ({schema.labels()}) "
                 f"holds the ids that the edges use: {_NAME_IT}"
@@ -75,9 +76,12 @@ class NodeColumns:
         if label is None:
             named = usual.label_columns({at: names[at] for at in free if at != kind})
             # Labels that repeat the ids say nothing, and one "label" may be a class.
-            copies = [at for at in named if self._text(at).equals(self._text(id))]
+            copies = [at for at in named if self._are_equal(at, id)]
             free = [at for at in free if at not in copies]
             label = max((at for at in named if at in free), key=self._variety, default=None)
+
+        if label is not None and 0 in free and self._are_equal(0, label):
+            free.remove(0)  # A graph's nodes were named by their labels, and these ids are others.
 
         attributes: dict[str, pa.Array] = {}
         for at in free:
@@ -90,9 +94,11 @@ class NodeColumns:
 
         roles = {"labels": label, "types": kind}
         clauses = [f"{role} from {self.title(at)}" for role, at in roles.items() if at is not None]
-        if attributes:
-            shown = Schema(schema.name, len(attributes), list(attributes)).labels()
-            clauses.append(f"attribute{'s' * (len(attributes) > 1)} {shown}")
+        for noun, is_text in (("numeric", False), ("text", True)):
+            own = [key for key, one in attributes.items() if (one.type == pa.string()) == is_text]
+            if own:
+                shown = Schema(schema.name, len(own), own).labels()
+                clauses.append(f"{noun} attribute{'s' * (len(own) > 1)} {shown}")
         labels, types = (None if at is None else self._text(at) for at in roles.values())
         return NodeTable(labels, types, attributes), clauses
 
@@ -101,6 +107,9 @@ class NodeColumns:
 
     def _text(self, column: int) -> pa.Array:
         return as_text(self.values[column], self.places)
+
+    def _are_equal(self, column: int, other: int) -> bool:
+        return bool(self._text(column).equals(self._text(other)))
 
     def _variety(self, column: int) -> int:
         count: int = pc.count_distinct(self._text(column)).as_py()

@@ -71,9 +71,9 @@ def read_node_table(
             f"to keep them, write their ids as {SIDES[0]}ID or {SIDES[1]}ID"
         )
     ids, moved = known.values, np.arange(len(known), dtype=np.int32)
-    new = texts.filter(from_numpy(is_new))
+    new = like_known(texts.filter(from_numpy(is_new)), known)
     if len(new) and may_add:
-        ids, (moved, _) = unite([ids, like_known(new, known)])
+        ids, (moved, _) = unite([ids, new])
         notes.append(f"{name}: adds {_nodes(len(new))} without edges, such as {new[0].as_py()!r}")
         if ids.type != known.values.type:
             text = new[int(matches(new, PLAIN_INTEGER).argmin())].as_py()

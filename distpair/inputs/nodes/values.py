@@ -4,14 +4,15 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from distpair.arrays import Array, from_strings, matches, to_numpy
+from distpair.arrays import Array, from_numpy, from_strings, matches, to_numpy
 from distpair.graph.columns import take_or_null
 from distpair.inputs.cleaning.ids import PLAIN_INTEGER, decode
+from distpair.inputs.cleaning.numbers import UnclearNumbers, plainly_written
 from distpair.inputs.rows import Places
 from distpair.inputs.sources.tables import cell_text
 
-_NUMBER = r"^[-+]?((0|[1-9]\d*)(\.\d*)?|\.\d+)([eE][-+]?\d+)?$"  # 007 is a code.
-_NO_NUMBER = r"(?i)^(n/?a|nan|null|none|#n/a|\\N|-?inf)$"
+_CODE = r"^[-+]?0\d"  # as 007 is
+_NO_NUMBER = r"(?i)^(n/?a|nan|null|none|#n/a|#\S+[!?]|\\N|-?inf(inity)?)$"
 
 
 def as_text(values: pa.Array, places: Places) -> pa.Array:
@@ -39,15 +40,17 @@ def as_attribute(values: pa.Array, places: Places) -> pa.Array:
 
 def _inferred(texts: pa.Array) -> pa.Array:
     """Among numbers, NA is a missing one. Among words, it may be Namibia."""
-    numbers = _only(texts, ~matches(_filled(texts), _NO_NUMBER))
-    given = numbers.drop_null()
-    if not len(given) or not matches(given, _NUMBER).all():
+    is_given = to_numpy(texts.is_valid()) & ~matches(_filled(texts), _NO_NUMBER)
+    given = texts.filter(from_numpy(is_given))
+    if not len(given) or matches(given, _CODE).any():
         return texts
     try:
+        given = plainly_written(given)
         is_whole = matches(given, PLAIN_INTEGER).all()
-        return numbers.cast(pa.int64()) if is_whole else _finite(numbers)
-    except pa.ArrowInvalid:  # Longer integers are codes, which a float would round.
+        numbers = given.cast(pa.int64()) if is_whole else _finite(given)
+    except (UnclearNumbers, pa.ArrowInvalid):  # Integers beyond int64 are codes too.
         return texts
+    return take_or_null(numbers, np.where(is_given, np.cumsum(is_given) - 1, -1))
 
 
 def _finite(values: pa.Array) -> pa.Array:

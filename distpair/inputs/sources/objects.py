@@ -69,6 +69,10 @@ def _as_node_table(value: Any) -> Any:
         value = value.to_frame()
     if _is_a(value, "pandas", "DataFrame") and value.index.names == [None]:
         return value.rename_axis("__index_level_0__")
+    if _is_a(value, "networkx.classes.reportviews", "NodeDataView"):
+        value = list(value)
+    if isinstance(value, list | tuple) and all(map(_is_described_node, value)):
+        value = [{**attributes, "id": node} for node, attributes in value]
     if isinstance(value, list | tuple) and all(isinstance(one, Mapping) for one in value):
         keys = dict.fromkeys(key for record in value for key in record)
         return {str(key): [record.get(key) for record in value] for key in keys}
@@ -81,6 +85,11 @@ def _as_node_table(value: Any) -> Any:
             'as in {"id": [1, 2], "label": ["a", "b"]}, a list of records, or a NetworkX graph'
         )
     return value
+
+
+def _is_described_node(row: Any) -> bool:
+    """As NetworkX lists one, with its attributes."""
+    return isinstance(row, tuple) and len(row) == 2 and isinstance(row[1], Mapping)
 
 
 def _batches(value: Any, request: ReadRequest) -> tuple[str, list[Rows]]:

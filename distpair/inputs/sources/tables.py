@@ -136,7 +136,7 @@ def cell_text(value: Any) -> str:
     if isinstance(value, list | tuple) and all(isinstance(one, str) for one in value):
         return ", ".join(value)
     if isinstance(value, float | np.floating):
-        return "" if value != value else str(value).removesuffix(".0")
+        return "" if value != value else str(value)
     is_plain = isinstance(value, str | Number | np.bool_ | UUID | Enum)
     return str(value) if is_plain or (isinstance(value, date) and value == value) else ""
 

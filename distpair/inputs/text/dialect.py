@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from distpair.inputs.text.sample import SPACES
+from distpair.inputs.text.sample import SPACES, TWO_COLONS
 
 # What space-separated files hold that is not a plain cell: the sign of each, and its repair.
 _REPAIRS = (
@@ -48,8 +48,8 @@ def attribute_repair(rows: Sequence[str], separator: str, key: str) -> tuple[str
 
 
 def find_repairs(rows: Sequence[str], separator: str) -> tuple[tuple[str, str], ...]:
-    if separator == ":" and all("::" in row for row in rows):
-        return (("::", ":"),)
+    if separator in (":", TWO_COLONS) and all("::" in row for row in rows):
+        return (("::", separator),)
     return tuple(
         (pattern, replacement)
         for sign, pattern, replacement in _REPAIRS

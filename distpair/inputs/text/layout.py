@@ -22,6 +22,7 @@ from distpair.inputs.text.sample import (
     NO_SEPARATOR,
     SAMPLE_ROWS,
     SPACES,
+    TWO_COLONS,
     Line,
     Sample,
     find_separator,
@@ -32,7 +33,7 @@ from distpair.inputs.text.table import sampled_columns, sampled_schema, with_key
 from distpair.inputs.weighting import VALUES, hint
 
 _ESCAPED_QUOTE = rb'(?m)(^|[,;\t|])"[^"\n]*\\"[^,;\t|\n"]'
-_SEPARATED = {",": "commas", ";": "semicolons", "\t": "tabs", SPACES: "spaces"}
+_SEPARATED = {",": "commas", ";": "semicolons", "\t": "tabs", SPACES: "spaces", TWO_COLONS: "'::'"}
 
 
 @dataclass(frozen=True)

@@ -1,16 +1,24 @@
 """The separator and the header of a node table, whose cells are free text more often than ids."""
 
+import re
 from collections.abc import Sequence
 
 from distpair.inputs import names as usual
 from distpair.inputs.evidence import Cells, is_number
 from distpair.inputs.rows import ReadRequest
 from distpair.inputs.text.header import MAX_TITLES, Top, differs, usual_width, with_commented_header
-from distpair.inputs.text.sample import NO_SEPARATOR, SEPARATORS, Sample, known_ids, split
+from distpair.inputs.text.sample import (
+    NO_SEPARATOR,
+    SEPARATORS,
+    TWO_COLONS,
+    Sample,
+    known_ids,
+    split,
+)
 
 
 def find_separator(lines: Sequence[str], request: ReadRequest) -> str:
-    """The one that lays the graph's ids bare, and then the one that makes most rows alike."""
+    """The one that shows a header; or else the graph's ids; or else makes most rows alike."""
 
     def merit(separator: str) -> tuple[bool, bool, int]:
         rows = [split(line, separator) for line in lines]
@@ -19,9 +27,12 @@ def find_separator(lines: Sequence[str], request: ReadRequest) -> str:
         ids = known_ids({cell for row in alike for cell in row}, request)
         # A word of a label may happen to be an id, but that of every other label hardly is.
         has_ids = 2 * sum(not ids.isdisjoint(row) for row in alike) >= len(rows)
-        is_headed = width > 1 and any(_is_header(row, request) for row in alike[:2])
-        return has_ids, is_headed, len(alike) * (width > 1)
+        plain = [row for row in alike[:2] if not re.search("[,;\t|]", "".join(row))]
+        is_headed = width > 1 and any(_is_header(row, request) for row in plain)
+        return is_headed, has_ids, len(alike) * (width > 1)
 
+    if lines and all(re.match(r"\d+::[^\t]*$", line) for line in lines):  # MovieLens's.
+        return TWO_COLONS
     given = request.options.separator_character
     present = [one for one in (given, *SEPARATORS) if one and any(one in line for line in lines)]
     return max([NO_SEPARATOR, *present], key=merit) if lines else NO_SEPARATOR

@@ -13,6 +13,8 @@ SAMPLE_ROWS = 120
 SPACES = " "
 """As a separator, any run of spaces and tabs."""
 NO_SEPARATOR = "\x1f"
+TWO_COLONS = "\x1e"
+"""Stands in for "::" where a cell may hold one colon."""
 
 # These and `blank` are read by Python's engine and by Arrow's, so they keep to what both know.
 COMMENT = r"^[ \t]*[#%]"

@@ -1,0 +1,73 @@
+"""Numbers as people write them, with either decimal mark and with separators of thousands."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from distpair.arrays import Array, joined, matches, to_numpy
+from distpair.errors import InputError
+from distpair.inputs.rows import Places
+
+_SPACE = r"[ '’\x{a0}\x{202f}]"
+_WRITTEN = (
+    r"^[-+]?((\d+|[1-9]\d{{0,2}}(({group}|{space})\d{{3}})+)({mark}\d*)?|{mark}\d+)"
+    r"([eE][-+]?\d+)?$"
+)
+_WITH_POINT = _WRITTEN.format(mark=r"\.", group=",", space=_SPACE)
+_WITH_COMMA = _WRITTEN.format(mark=",", group=r"\.", space=_SPACE)
+_EITHER = "could mark decimals or thousands: write numbers without thousands separators"
+
+
+@dataclass
+class UnclearNumbers(Exception):
+    is_at_fault: Array
+    fault: str
+
+
+def parse_numbers(texts: pa.Array, *kinds: pa.DataType) -> Array | None:
+    """As the first of `kinds` that fits them all."""
+    for kind in kinds:
+        try:
+            texts[:1].cast(kind)  # Failing on every row of a long column is slow.
+            return to_numpy(texts.cast(kind))
+        except pa.ArrowInvalid:
+            continue
+    return None
+
+
+def plainly_written(texts: pa.Array) -> pa.Array:
+    """With a decimal point and no other mark. 1,234 is read as the others show that it must be.
+
+    >>> plainly_written(pa.array(["0,5", "1.234", "12 000"])).to_pylist()
+    ['0.5', '1234', '12000']
+    """
+    has_point, has_comma = matches(texts, _WITH_POINT), matches(texts, _WITH_COMMA)
+    if not (has_point | has_comma).all():
+        raise UnclearNumbers(~(has_point | has_comma), "is not a number: mend or remove the row")
+    if not (has_point.all() or has_comma.all()):
+        usual = max(has_point, has_comma, key=np.count_nonzero)
+        raise UnclearNumbers(~usual, "has another decimal mark than others: write them alike")
+    if has_point.all() and has_comma.all():
+        if (is_unclear := matches(texts, ",")).any():
+            raise UnclearNumbers(is_unclear, f"has a comma that {_EITHER}, with a decimal point")
+        if (is_unclear := _may_be_thousands(texts)).any():
+            raise UnclearNumbers(is_unclear, f"has a point that {_EITHER} or final zeros")
+    group = "," if has_point.all() else r"\."
+    bare = pc.replace_substring_regex(texts, f"{group}|{_SPACE}", "")
+    return pc.replace_substring(bare, ",", ".")
+
+
+def refuse_thousands_points(texts: pa.Array, places: Places, noun: str) -> None:
+    if b"." in joined(texts):
+        for row in np.flatnonzero(_may_be_thousands(texts))[:1]:
+            raise InputError(f"{places.of(row)}: the point in the {noun} {_EITHER} or final zeros")
+
+
+def _may_be_thousands(texts: pa.Array) -> Array:
+    """Whoever writes 20 beside 1.500 may mean fifteen hundred."""
+    is_whole, is_grouped = matches(texts, r"^\d+$"), matches(texts, r"^[1-9]\d*\.\d{3}$")
+    if is_whole.any() and (is_whole | is_grouped).all():
+        return np.logical_and(is_grouped, matches(texts, "0$"))
+    return np.zeros(len(texts), np.bool_)
