@@ -31,7 +31,7 @@ from distpair.runs.writer import Recording, record_run
 from distpair.storage.folder import Folder
 
 _GROUPS_PER_UNION = 8
-_BYTES_PER_GROUP_EDGE, _BYTES_PER_NODE = 150, 80
+_BYTES_PER_GROUP_EDGE, _BYTES_PER_WEIGHTED_GROUP_ROW, _BYTES_PER_NODE = 150, 250, 80
 
 
 def store_graph(
@@ -73,7 +73,7 @@ class _Builder:
 
     def build(self, source: EdgeSource, request: ReadRequest) -> None:
         pieces = source.pieces
-        self._require_memory(nodes=0, graph_bytes=0)
+        self._require_memory(0, 0, tasks.RowKind(None, request.options.is_weighted))
         read = self._run("reading", tasks.read, [(piece,) for piece in pieces])
         by_piece = [msgspec.convert(facts["batches"], list[BatchSummary]) for facts in read]
         batches = [batch for own in by_piece for batch in own]
@@ -90,7 +90,7 @@ class _Builder:
             "numbering", tasks.number, [(_paths(unions), batches, source.node_pieces)]
         )
         listed = sum(batch.edges for batch in batches)
-        self._require_memory(ids["nodes"], listed * kind.bytes_per_row)
+        self._require_memory(ids["nodes"], listed, kind)
 
         groups = partitions.grouped([one for one in batches if one.edges], partitions.GROUP_EDGES)
         calls = [([(b, reading_of.get(b.path)) for b in g], kind, ids["starts"]) for g in groups]
@@ -175,11 +175,12 @@ class _Builder:
             )
         return facts
 
-    def _require_memory(self, nodes: int, graph_bytes: int) -> None:
+    def _require_memory(self, nodes: int, rows: int, kind: tasks.RowKind) -> None:
         """The last steps map the whole graph, and mapped pages count against a worker's limit."""
+        each = _BYTES_PER_WEIGHTED_GROUP_ROW if kind.is_weighted else _BYTES_PER_GROUP_EDGE
         self.cluster.require_memory(
-            PROCESS_BYTES + graph_bytes,
-            _BYTES_PER_GROUP_EDGE * partitions.GROUP_EDGES + _BYTES_PER_NODE * nodes,
+            PROCESS_BYTES + rows * kind.bytes_per_row,
+            each * partitions.GROUP_EDGES + _BYTES_PER_NODE * nodes,
             "preparing the graph",
             "Give the workers more memory.",
         )
