@@ -88,11 +88,8 @@ def split_edges(
     inside = in_component[edges[:, 0]] & in_component[edges[:, 1]]
     # Renumbering keeps the order of nodes, and so of edges and their times.
     renumbered = (np.cumsum(in_component) - 1).astype(np.uint32)[edges]
-    known, weights = annotations.of_edges(inside & chosen, until), None
-    if known.occurrences:
-        weights = known.occurrences.totals
-    elif graph.weights is not None:
-        weights = graph.by_edge(graph.weights)[inside & chosen]
+    known = annotations.of_edges(inside & chosen, until)
+    weights = known.weights_of(graph, inside & chosen)
     return Split(
         training=Csr.from_edges(len(nodes), renumbered[inside & chosen], weights),
         held_out=Csr.from_edges(len(nodes), renumbered[inside & ~chosen]),

@@ -5,6 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from distpair.arrays import Array
+from distpair.graph.csr import Csr
 from distpair.graph.node_table import NodeTable
 
 
@@ -46,6 +47,12 @@ class Annotations(NamedTuple):
         times = None if self.times is None else self.times[kept]
         occurrences = self.occurrences and self.occurrences.of_edges(kept, until)
         return type(self)(times, occurrences, self.node_table)
+
+    def weights_of(self, graph: Csr, kept: Array) -> Array | None:
+        """Those of the `kept` edges of `graph`, which these annotations must be of."""
+        if graph.weights is None:
+            return None
+        return self.occurrences.totals if self.occurrences else graph.by_edge(graph.weights)[kept]
 
     def of_nodes(self, nodes: Array) -> Self:
         return self._replace(node_table=self.node_table and self.node_table.take(nodes))

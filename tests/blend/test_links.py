@@ -4,6 +4,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
+from distpair.graph.annotations import Annotations
 from distpair.graph.csr import Csr
 from distpair.methods.blend import sketches
 from distpair.methods.blend.landmarks import distance_gaps, landmark_distances
@@ -19,7 +20,7 @@ SMALL = Csr.from_edges(63, np.vstack([clustered(60, 3).edges(), [[60, 61]]]))
 
 
 def links_of(graph, times=None):
-    return Links(Candidates(graph, "neither", None), times)
+    return Links(Candidates(graph, "neither", None), Annotations(times))
 
 
 def non_edges(graph):

@@ -52,8 +52,8 @@ def calibrate_triangles(
 
 def _curve(model: Model, examples: TriangleExamples) -> tuple[Array, Array]:
     """The regression follows the likely rows, where most true ones are. This mends the others."""
-    terms, truth, offsets, weights, _ = examples
-    rates, weights = triangle_rates(model, terms), weights / weights[truth].mean()
+    terms, truth, offsets, weights = examples.for_regression()
+    rates = triangle_rates(model, terms)
     knots = np.unique(np.quantile(rates, _KNOTS, weights=weights, method="inverted_cdf"))
     hats = np.array([np.interp(rates, knots, one) for one in np.eye(len(knots))])
     corrections = regress(hats, truth, offsets + rates, weights, [0.0] * len(knots), _CURVE_PRIOR)

@@ -11,10 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from distpair.arrays import Array
+from distpair.graph.annotations import Annotations
 from distpair.graph.csr import Csr
 from distpair.graph.triangles import count_common
 from distpair.methods.blend.features import Features
-from distpair.methods.blend.links import Links
+from distpair.methods.blend.links import Links, Uses
 from distpair.methods.blend.model import Model
 from distpair.methods.blend.sampling import PairSampler
 from distpair.methods.blend.timed_graph import ages
@@ -34,6 +35,17 @@ _LATEST_SHARES = (0.1, 0.4)
 _SEEDS_TRIED = 100_000
 
 
+class Lesson(NamedTuple):
+    """What there is to learn from."""
+
+    graph: Csr
+    annotations: Annotations
+    uses: Uses
+
+    def links(self) -> Links:
+        return Links(Candidates(self.graph, "neither", None), self.annotations, self.uses)
+
+
 class LinkExamples(NamedTuple):
     features: Features
     was_hidden: Array
@@ -48,6 +60,11 @@ class TriangleExamples(NamedTuple):
     weights: Array
     sought: Array  # for each split, the weight of all its seeds' hidden triangles, listed or not
 
+    def for_regression(self) -> tuple[Array, Array, Array, Array]:
+        """With weights in the unit of a true row, which is that of the priors."""
+        weights = self.weights / self.weights[self.was_hidden].mean()
+        return self.terms, self.was_hidden, self.offsets, weights
+
 
 class _Split(NamedTuple):
     links: Links  # of the edges that are left
@@ -55,9 +72,10 @@ class _Split(NamedTuple):
     horizon: float
 
 
-def link_examples(graph: Csr, times: Array | None, rng: np.random.Generator) -> LinkExamples | None:
+def link_examples(lesson: Lesson, rng: np.random.Generator) -> LinkExamples | None:
+    graph = lesson.graph
     count = int(np.clip(_EDGE_BUDGET // max(graph.edge_count, 1), 2, _SPLITS))
-    splits = _splits(graph, times, count, _SPLITS, rng)
+    splits = _splits(lesson, count, _SPLITS, rng)
     if not (parts := list(filter(None, (_link_examples(s, graph, count, rng) for s in splits)))):
         return None
     features, was_hidden, offsets, within = zip(*parts, strict=True)
@@ -66,27 +84,26 @@ def link_examples(graph: Csr, times: Array | None, rng: np.random.Generator) -> 
 
 
 def triangle_examples(
-    graph: Csr,
-    times: Array | None,
+    lesson: Lesson,
     triangles: int,
     model_for: Callable[[Links], Model],
     rng: np.random.Generator,
 ) -> TriangleExamples | None:
     """The best candidates of some seeds by the product of their links' rates, on fresh splits."""
+    graph = lesson.graph
     folds = int(np.clip(np.sqrt(3 * triangles / _TRIANGLES_WANTED), *_TRIANGLE_FOLDS))
     count = int(np.clip(_EDGE_BUDGET // 2 // graph.edge_count, 1, min(folds, _SPLITS)))
     parts = [
         _triangle_examples(split, graph, model_for(split.links), rng)
-        for split in _splits(graph, times, count, folds, rng)
+        for split in _splits(lesson, count, folds, rng)
     ]
     return TriangleExamples(*map(np.hstack, zip(*parts, strict=True))) if parts else None
 
 
-def _splits(
-    graph: Csr, times: Array | None, count: int, folds: int, rng: np.random.Generator
-) -> Iterator[_Split]:
+def _splits(lesson: Lesson, count: int, folds: int, rng: np.random.Generator) -> Iterator[_Split]:
     """Each hides a fold of the edges or, with times, the latest: an instant's edges together."""
-    edges = graph.edges()
+    graph, annotations, uses = lesson
+    edges, times = graph.edges(), annotations.times
     if times is None:
         fold_of = rng.permutation(len(edges)) % folds
         masks = (fold_of == fold for fold in range(count))
@@ -94,8 +111,11 @@ def _splits(
         age = ages(times)
         masks = (age < share for share in np.linspace(*_LATEST_SHARES, count))
     for hidden in (mask for mask in masks if mask.any() and not mask.all()):
-        known = Candidates(Csr.from_edges(graph.node_count, edges[~hidden]), "neither", None)
-        links = Links(known, None if times is None else times[~hidden])
+        known = annotations.of_edges(~hidden, None if times is None else times[~hidden].max())
+        weights = known.weights_of(graph, ~hidden)
+        links = Lesson(
+            Csr.from_edges(graph.node_count, edges[~hidden], weights), known, uses
+        ).links()
         yield _Split(links, edges[hidden], hidden.sum() / (~hidden).sum())
 
 

@@ -8,8 +8,9 @@ import numpy as np
 from distpair.arrays import Array
 from distpair.graph.indexes import built_once
 from distpair.kernels.ranking import Ranking
+from distpair.methods.blend.attributes import MOST_COLUMNS, columns_of, is_informative
 from distpair.methods.blend.learning import learn
-from distpair.methods.blend.links import Links
+from distpair.methods.blend.links import Links, Uses
 from distpair.methods.blend.model import Model, decode, encode, probabilities_of, scores_of
 from distpair.methods.blend.shortlist import LENGTH
 from distpair.methods.blend.sketches import sketch_size, table_bytes
@@ -61,27 +62,40 @@ class _Blend(Family):
     def memory(self) -> tuple[int, int]:
         nodes, edges = self.graph.node_count, self.graph.edge_count
         learning = 2**28 + 80 * edges + 50 * nodes
+        _, occurrences, table = self.context.annotations
+        learning += 80 * edges * self.graph.is_weighted + 80 * len(
+            occurrences.times if occurrences else ()
+        )
+        learning += 24 * edges * min(len(columns_of(table)), MOST_COLUMNS)
         return learning + table_bytes(nodes), 2**26 + 64 * nodes
 
     def learn(self) -> bytes:
         return encode(learn(self.context, for_pairs=self.ends == 2))
 
     def notices(self) -> list[str]:
-        return self._model.notices
+        model, table = self._model, columns_of(self.context.annotations.node_table)
+        unused = ["weights"] * (self.graph.is_weighted and not model.weighted)
+        unused += ["node table"] * (not model.columns and any(map(is_informative, table.values())))
+        return model.notices + [f"blend's model was learned without the {one}." for one in unused]
 
     def _scores(self, seeds: Array, nodes: Array) -> Array:
         raise NotImplementedError
 
     @built_once
     def _model(self) -> Model:
-        return decode(self.context.learned[f"{self.name}.json"]).checked(
-            self.context.annotations.times
-        )
+        model = decode(self.context.learned[f"{self.name}.json"])
+        return model.checked(self.graph, self.context.annotations)
 
     @built_once
     def _links(self) -> Links:
-        times = self.context.annotations.times if self._model.timed else None
-        return Links(self.context.candidates, times, self.context.cache_bytes)
+        context, model = self.context, self._model
+        annotations = context.annotations if model.timed else context.annotations.without_times()
+        return Links(
+            context.candidates,
+            annotations,
+            Uses(model.weighted, model.columns),
+            context.cache_bytes,
+        )
 
 
 class PairBlend(_Blend):

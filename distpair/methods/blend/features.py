@@ -46,9 +46,18 @@ class End(NamedTuple):
 
 
 def link_features(
-    sums: Array, gaps: Array, major: End, minor: End, nodes: int, edges: int
+    sums: Array,
+    gaps: Array,
+    major: End,
+    minor: End,
+    nodes: int,
+    edges: int,
+    more: tuple[_ByName, _ByName],
 ) -> Features:
-    """`sums` and `gaps` are the links' `path_sums` and `distance_gaps`."""
+    """`sums` and `gaps` are the links' `path_sums` and `distance_gaps`.
+
+    `more` has further evidence, and further circumstances.
+    """
     evidence = _paths(sums, major, minor, edges) | _peers(sums, major, minor)
     gaps = np.where(major.component == minor.component, gaps, _GAP_BETWEEN_COMPONENTS)
     evidence["closeness by landmarks"] = 1 / (1 + gaps)
@@ -59,7 +68,8 @@ def link_features(
     if major.history and minor.history:
         evidence |= _recent(sums, major, minor)
         evidence["bursts"] = major.history.burst * minor.history.burst
-    features = evidence | circumstances
+    evidence |= more[0]
+    features = evidence | circumstances | more[1]
     return Features(list(features), len(evidence), np.array(list(features.values()), np.float32))
 
 

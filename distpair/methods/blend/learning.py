@@ -10,16 +10,17 @@ import numpy as np
 from msgspec.structs import replace
 
 from distpair.arrays import Array
+from distpair.graph.annotations import Annotations
 from distpair.graph.triangles import count_common
+from distpair.methods.blend.attributes import LIFT, MOST_COLUMNS, columns_of, is_informative
 from distpair.methods.blend.calibration import calibrate_triangles, scale_links
-from distpair.methods.blend.examples import LinkExamples, link_examples, triangle_examples
+from distpair.methods.blend.examples import Lesson, LinkExamples, link_examples, triangle_examples
 from distpair.methods.blend.features import SMOOTH
 from distpair.methods.blend.forest import Forest
-from distpair.methods.blend.links import Links
+from distpair.methods.blend.links import Uses
 from distpair.methods.blend.model import Model, logarithm
 from distpair.methods.blend.regression import regress
 from distpair.methods.blend.triangles import INDEPENDENT
-from distpair.methods.candidates import Candidates
 from distpair.methods.family import Context
 
 FALLBACK = "mul"
@@ -48,9 +49,16 @@ _BOOSTING = {
 
 def learn(context: Context, *, for_pairs: bool) -> Model:
     """Learn the links, from the latest edges if they are enough, and then the triangles."""
-    graph, times = context.graph, context.annotations.times
+    graph, (columns, notices) = context.graph, _choose_columns(context.annotations)
+    # Equal weights say nothing, unless they are of rows that repeat.
+    rows = context.annotations.occurrences
+    weighted = graph.is_weighted or bool(rows and len(rows.times) > graph.edge_count)
+    lesson = Lesson(graph, context.annotations, Uses(weighted, columns))
     common = count_common(graph, graph.edges(), np.ones(graph.node_count, np.bool_))
-    model, triangles = Model(), common.sum() // 3
+    model, triangles = (
+        Model(notices=notices, weighted=weighted, columns=columns),
+        common.sum() // 3,
+    )
     if triangles < _FEWEST_TRIANGLES:
         reason = f"it needs {_FEWEST_TRIANGLES} triangles, and the graph has {triangles}"
         model = _with_fallback(model, reason)
@@ -58,23 +66,39 @@ def learn(context: Context, *, for_pairs: bool) -> Model:
             return model
 
     rng = np.random.default_rng(context.options.random_seed)
-    examples = link_examples(graph, times, rng)
-    if times is not None and (not examples or examples.was_hidden.sum() < _FEWEST_LATEST):
+    examples = link_examples(lesson, rng)
+    if lesson.annotations.times is not None and (
+        not examples or examples.was_hidden.sum() < _FEWEST_LATEST
+    ):
         notice = "blend ignores the times: the latest edges gave too few examples."
-        model, times = replace(model, notices=[notice]), None
-        examples = link_examples(graph, None, rng)
+        model = replace(model, notices=[*notices, notice])
+        lesson = lesson._replace(annotations=lesson.annotations.without_times())
+        examples = link_examples(lesson, rng)
     if not examples or (for_pairs and examples.was_hidden.all()):
         return _with_fallback(model, "hiding edges gave no examples")
-    model = _fit(replace(model, timed=times is not None), examples, rng)
+    model = _fit(replace(model, timed=lesson.annotations.times is not None), examples, rng)
     scaled = partial(scale_links, model, examples.within, rng)
-    closed = None if model.fallback else triangle_examples(graph, times, triangles, scaled, rng)
-    model = scaled(links := Links(Candidates(graph, "neither", None), times))
+    closed = None if model.fallback else triangle_examples(lesson, triangles, scaled, rng)
+    model = scaled(links := lesson.links())
     if not (closed and closed.was_hidden.any()):
         return model
-    terms, truth, offsets, weights, _ = closed
-    weights = weights / weights[truth].mean()
-    fitted = regress(terms, truth, offsets, weights, INDEPENDENT, _TRIANGLE_PRIOR)
+    fitted = regress(*closed.for_regression(), INDEPENDENT, _TRIANGLE_PRIOR)
     return calibrate_triangles(replace(model, triangle=fitted.tolist()), closed, links, common, rng)
+
+
+def _choose_columns(annotations: Annotations) -> tuple[list[str], list[str]]:
+    """Those of the node table to learn from, and notices of the others."""
+    columns = columns_of(annotations.node_table)
+    useful = [name for name, values in columns.items() if is_informative(values)]
+    reasons = {
+        "as a constant, an id or free text": [name for name in columns if name not in useful],
+        f"as it takes only {MOST_COLUMNS} columns": useful[MOST_COLUMNS:],
+    }
+    return useful[:MOST_COLUMNS], [
+        f"blend leaves out the {', '.join(names)}, {why}."
+        for why, names in reasons.items()
+        if names
+    ]
 
 
 def _with_fallback(model: Model, reason: str) -> Model:
@@ -85,6 +109,7 @@ def _with_fallback(model: Model, reason: str) -> Model:
 def _fit(model: Model, examples: LinkExamples, rng: np.random.Generator) -> Model:
     features, was_hidden, offsets, _ = examples
     smooth = [name for name in SMOOTH if name in features.names]
+    smooth += [name for name in features.names if name.endswith(LIFT)]
     terms = np.array([np.ones(len(offsets)), *(logarithm(features, name) for name in smooth)])
     prior = [0.0, *(float(name == "walks") for name in smooth)]
     coefficients = regress(terms, was_hidden, offsets, 1, prior, 1)

@@ -1,18 +1,22 @@
 """The links that one graph lacks: their features, and the model's rate for each."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from distpair.arrays import Array
+from distpair.graph.annotations import Annotations
 from distpair.graph.csr import EdgeRows
 from distpair.graph.triangles import count_common
+from distpair.methods.blend.attributes import Attribute, columns_of
 from distpair.methods.blend.features import End, Features, link_features
 from distpair.methods.blend.landmarks import distance_gaps, landmark_distances
 from distpair.methods.blend.model import Model
 from distpair.methods.blend.paths import JOINED, OWN, path_sums
 from distpair.methods.blend.shortlist import Shortlists
 from distpair.methods.blend.sketches import Prior, Sketches, Table
+from distpair.methods.blend.strengths import Strengths
 from distpair.methods.blend.timed_graph import EdgeHistory, TimedGraph
 from distpair.methods.candidates import Candidates
 from distpair.methods.family import batches
@@ -24,18 +28,35 @@ _PROBED_EDGES = 512
 _CLOSED_SHARE = 0.05  # of edges in a triangle, from which two steps count in full
 
 
+class Uses(NamedTuple):
+    """What the features are made of, beyond the edges and any times."""
+
+    weights: bool = False
+    columns: Sequence[str] = ()  # of the node table
+
+
+NOTHING = Uses()
+
+
 class Links:
     """Links are rows of two different nodes, in either order. Threads may share an instance."""
 
     def __init__(
-        self, candidates: Candidates, times: Array | None, cache_bytes: int | None = None
+        self,
+        candidates: Candidates,
+        annotations: Annotations,
+        uses: Uses = NOTHING,
+        cache_bytes: int | None = None,
     ) -> None:
+        times, table = annotations.times, columns_of(annotations.node_table)
         self.graph = graph = candidates.graph
         self.is_timed = times is not None
         self.timed_graph = timed = TimedGraph.of(graph, times)
         self.sketches = Sketches(timed, _prior(timed, candidates), cache_bytes)
         self.shortlists = Shortlists(self.sketches, candidates)
         self._history = None if times is None else EdgeHistory.of(graph, times)
+        self._strengths = Strengths(graph, annotations) if uses.weights else None
+        self._attributes = {name: Attribute(table[name], graph) for name in uses.columns}
         self._distances = landmark_distances(graph)
         self._component_sizes = np.bincount(graph.components)
 
@@ -71,7 +92,20 @@ class Links:
             sums = path_sums(self.timed_graph, table, major, minor)
             ends = self._end(table, major), self._end(table, minor)
             gaps = distance_gaps(self._distances, major, minor)
-            yield link_features(sums, gaps, *ends, *size), sums[OWN, JOINED] > 0
+            more = self._annotated(major, minor)
+            yield link_features(sums, gaps, *ends, *size, more), sums[OWN, JOINED] > 0
+
+    def _annotated(self, major: Array, minor: Array) -> tuple[dict[str, Array], dict[str, Array]]:
+        """The evidence and the circumstances that come of weights and of a node table."""
+        circumstances = {
+            f"{column}: {name}": values
+            for column, attribute in self._attributes.items()
+            for name, values in attribute.features(major, minor).items()
+        }
+        if not self._strengths:
+            return {}, circumstances
+        circumstances |= self._strengths.circumstances(major, minor)
+        return self._strengths.evidence(major, minor), circumstances
 
     def _end(self, table: Table, nodes: Array) -> End:
         nodes = nodes.astype(np.intp)

@@ -8,6 +8,9 @@ import numpy as np
 
 from distpair.arrays import Array
 from distpair.errors import InputError
+from distpair.graph.annotations import Annotations
+from distpair.graph.csr import Csr
+from distpair.methods.blend.attributes import columns_of
 from distpair.methods.blend.features import Features
 from distpair.methods.blend.forest import Forest
 
@@ -31,6 +34,8 @@ class Model(msgspec.Struct, frozen=True, kw_only=True, dict=True):
     fallback_notice: str | None = None
     notices: list[str] = []
     timed: bool = False
+    weighted: bool = False
+    columns: list[str] = []  # of the node table
     features: list[str] = []
     intercept: float = 0
     slopes: dict[str, float] = {}
@@ -43,12 +48,18 @@ class Model(msgspec.Struct, frozen=True, kw_only=True, dict=True):
     def forest(self) -> Forest:
         return Forest(np.array(self.node_features, np.int64), np.array(self.node_values, "float32"))
 
-    def checked(self, times: Array | None) -> Self:
-        """Itself, if it can score a graph with these times."""
+    def checked(self, graph: Csr, annotations: Annotations) -> Self:
+        """Itself, if it can score this graph."""
         if self.format_version < FORMAT_VERSION:
             raise _unusable("an earlier release learned it, on other features")
-        if self.timed and times is None:
+        if self.timed and annotations.times is None:
             raise _unusable("it was learned with times, and this graph has none")
+        if self.weighted and graph.weights is None:
+            raise _unusable("it was learned with weights, and this graph has none")
+        if lacking := [
+            one for one in self.columns if one not in columns_of(annotations.node_table)
+        ]:
+            raise _unusable(f"it was learned with the {lacking[0]}, which no node table gives here")
         if not self.features:
             raise _unusable("its graph gave it nothing to learn from")
         return self

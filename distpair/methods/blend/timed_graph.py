@@ -8,9 +8,9 @@ from distpair.arrays import Array
 from distpair.graph.csr import Csr
 
 # An edge's age is the share of the edges that came after it, so no unit of time matters.
-_MEMORY = 0.15  # the age at which an edge's weight has fallen to 1/e
-_SHORT_MEMORY = 0.04
-_OLDEST_WEIGHT = 0.01
+MEMORY = 0.15  # the age at which an edge's weight has fallen to 1/e
+SHORT_MEMORY = 0.04
+OLDEST_WEIGHT = 0.01
 
 
 class TimedGraph(NamedTuple):
@@ -28,9 +28,9 @@ class TimedGraph(NamedTuple):
         if times is None:
             recency = np.ones(len(graph.indices), np.float32)
             return cls(graph.indptr, graph.indices, recency, degrees, degrees)
-        weights = np.exp(-ages(times) / _MEMORY) + _OLDEST_WEIGHT
-        activity = np.maximum(_sum_by_node(graph, weights), np.float32(_OLDEST_WEIGHT))
-        return cls(graph.indptr, graph.indices, _by_slot(graph, weights), degrees, activity)
+        weights = np.exp(-ages(times) / MEMORY) + OLDEST_WEIGHT
+        activity = np.maximum(sum_by_node(graph, weights), np.float32(OLDEST_WEIGHT))
+        return cls(graph.indptr, graph.indices, by_slot(graph, weights), degrees, activity)
 
 
 class EdgeHistory(NamedTuple):
@@ -42,28 +42,36 @@ class EdgeHistory(NamedTuple):
 
     @classmethod
     def of(cls, graph: Csr, times: Array) -> Self:
-        age, seniority = ages(times), np.zeros(graph.node_count)
-        np.maximum.at(seniority, graph.edges().ravel(), np.repeat(age, 2))
-        burst = _sum_by_node(graph, np.exp(-age / _SHORT_MEMORY))
-        return cls(burst, _sum_by_node(graph, age) / np.maximum(graph.degrees, 1), seniority)
+        age = ages(times)
+        burst = sum_by_node(graph, np.exp(-age / SHORT_MEMORY))
+        return cls(
+            burst, sum_by_node(graph, age) / np.maximum(graph.degrees, 1), most_by_node(graph, age)
+        )
 
 
-def ages(times: Array) -> Array:
-    """For each edge, the share of the edges that are later.
+def ages(times: Array, moments: Array | None = None) -> Array:
+    """For each edge, or each of some `moments`, the share of the edges that are later.
 
     >>> ages(np.array([30, 10, 30, 20])).tolist()
     [0.0, 0.75, 0.0, 0.5]
     """
-    return 1 - np.searchsorted(np.sort(times), times, "right") / len(times)
+    moments = times if moments is None else moments
+    return 1 - np.searchsorted(np.sort(times), moments, "right") / len(times)
 
 
-def _sum_by_node(graph: Csr, weights: Array) -> Array:
+def sum_by_node(graph: Csr, weights: Array) -> Array:
     """Each node's sum of `weights`, which are aligned with `graph.edges()`."""
     sums = np.bincount(graph.edges().ravel(), np.repeat(weights, 2), graph.node_count)
     return sums.astype(np.float32)
 
 
-def _by_slot(graph: Csr, weights: Array) -> Array:
+def most_by_node(graph: Csr, values: Array) -> Array:
+    most = np.zeros(graph.node_count)
+    np.maximum.at(most, graph.edges().ravel(), np.repeat(values, 2))
+    return most
+
+
+def by_slot(graph: Csr, weights: Array) -> Array:
     """A row lists its lower neighbours and then its higher ones, each in the order of the edges."""
     lower, higher = graph.edges().T
     rows = np.argsort(np.concatenate([higher, lower]), stable=True)
