@@ -15,7 +15,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from distpair.arrays import Array
 from distpair.commands.diagnose import diagnose
 from distpair.commands.evaluate import evaluate
 from distpair.commands.generate import generate_gpa
@@ -70,10 +69,13 @@ def compile_kernels(report: Callable[[str], None]) -> None:
                 _predict(timed, precision)
                 _score(timed, precision=precision, **run)
                 _evaluate(timed, precision=precision, **run)
+                _weigh(timed, precision=precision, **run)
         report("Compiling for every edge and every candidate.")
         prepare(_graph(Shape()), stored := Path(scratch, "graph"), workers=1)
         score(stored, methods=_FIXED, **run)
         score(_hubs(), methods=_FIXED, **run)
+        for precision in _PRECISIONS:
+            score(_hubs(), methods=_FIXED, weight_column="weight", precision=precision, **run)
         report(f"Compiling for {', '.join(_LEARNERS)}.")
         _learn(_graph(Shape()), **run)
 
@@ -85,13 +87,14 @@ def _graph(shape: Shape) -> pa.Table:
     pairs.append((core["src"], core["dst"]))
     source, target = map(np.concatenate, zip(*pairs, strict=True))
     times = np.random.default_rng(0).permutation(len(source))
-    return pa.table({"source": source, "target": target, "time": times})
+    return pa.table({"source": source, "target": target, "time": times, "weight": 1 + times % 5})
 
 
-def _hubs() -> Array:
+def _hubs() -> pa.Table:
     """Two nodes that are joined to all the others."""
     leaves = np.arange(2, 2 * _CORE_NODES)
-    return np.column_stack([np.repeat([0, 1], len(leaves)), np.tile(leaves, 2)])
+    source, target = np.repeat([0, 1], len(leaves)), np.tile(leaves, 2)
+    return pa.table({"source": source, "target": target, "weight": 1.1 + target % 5})
 
 
 def _predict(edges: pa.Table, precision: str) -> None:
@@ -120,10 +123,18 @@ def _evaluate(edges: pa.Table, **run: Any) -> None:
     trial(protocol="holdout", methods=_APPROXIMATE, epsilon=_EPSILON)
 
 
+def _weigh(edges: pa.Table, **run: Any) -> None:
+    """Most kernels take weights in the signature that they have without."""
+    evaluate(edges, protocol="loeto", trials=2, weight_column="weight", **run)
+    score(edges, methods=_FIXED, seeds=_SEEDS, weight_column="weight", **run)
+
+
 def _learn(timed: pa.Table, **run: Any) -> None:
     for edges in (timed, timed.drop_columns("time")):
         score(edges, methods=_LEARNERS, seeds=_SEEDS, horizon=0.1, **run)
         score_nodes(edges, methods=_LEARNERS, seeds=_SEEDS[0], **run)
+    nodes = pa.table({"id": np.arange(_CORE_NODES), "group": np.arange(_CORE_NODES) % 3})
+    score(timed, methods=_LEARNERS, seeds=_SEEDS, weight_column="weight", nodes=nodes, **run)
     score_list(timed, list=_SEEDS, methods=[*_NODE_METHODS, *_LEARNERS], **run)
     evaluate(timed, protocol="temporal", methods=_LEARNERS, trials=_TRIALS, **run)
 

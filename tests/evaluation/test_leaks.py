@@ -12,6 +12,7 @@ from distpair.evaluation.request import EvaluateRequest
 from distpair.evaluation.trials import draw_trials
 from distpair.methods.blend.family import PairBlend
 from tests.evaluation.graphs import clustered_edges, csr, history
+from tests.learning import learn_briefly
 from tests.reference import PAPER_METHODS
 
 pytestmark = pytest.mark.usefixtures("no_report")
@@ -45,6 +46,53 @@ def test_changing_the_held_out_edges_changes_no_score(cluster, tmp_path):
     assert changed.table("examples") == plain.table("examples")
     assert changed.table("trials") == plain.table("trials")
     assert model(tmp_path / "changed") == model(tmp_path / "plain")
+
+
+def weighted_rows(edges, weights):
+    return history(edges).append_column("weight", [np.array(weights, float)])
+
+
+def weighted_run(rows, out, cluster, **design):
+    """Its examples hold scores, and its model is compared too."""
+    methods = [*PAPER_METHODS, "blend"]
+    run = evaluate(
+        rows, out, weight_column="weight", methods=methods, trials=16, client=cluster, **design
+    )
+    return run.table("examples"), run.table("trials"), model(out)
+
+
+WEIGHTS = np.random.default_rng(0).integers(1, 9, len(EDGES))
+
+
+def test_a_held_out_edge_takes_its_weight_with_it(cluster, tmp_path, monkeypatch):
+    learn_briefly(monkeypatch)
+    split = draw_trials(csr(EDGES), EvaluateRequest(protocol="holdout")).split
+    training = nx.Graph(split.nodes[split.training.edges()].tolist())
+    is_seen = np.array([training.has_edge(*edge) for edge in EDGES])
+    plain, hidden_changed, seen_changed = (
+        weighted_run(weighted_rows(EDGES, weights), tmp_path / str(at), cluster, protocol="holdout")
+        for at, weights in enumerate(
+            [WEIGHTS, np.where(is_seen, WEIGHTS, 1e9 / 7), WEIGHTS + is_seen]
+        )
+    )
+    assert hidden_changed == plain
+    assert seen_changed[0] != plain[0]
+
+
+def test_by_time_only_the_rows_before_the_cut_count(cluster, tmp_path, monkeypatch):
+    learn_briefly(monkeypatch)
+    design = {"protocol": "temporal", "train_share": 2800.5 / len(EDGES)}
+
+    def run(name, position):
+        """With old edges repeated, heavily, at a position among the rows."""
+        repeats = EDGES[:900] if position else []
+        edges = [*EDGES[:position], *repeats, *EDGES[position:]]
+        weights = np.insert(WEIGHTS, position, [50] * len(repeats))
+        return weighted_run(weighted_rows(edges, weights), tmp_path / name, cluster, **design)
+
+    plain = run("plain", 0)
+    assert run("just after", 2800) == plain
+    assert run("just before", 2799)[0] != plain[0]
 
 
 @pytest.fixture

@@ -28,7 +28,7 @@ from distpair.options.cluster import ClusterOptions
 from distpair.options.scoring import MethodOptions
 from tests import reference
 from tests.evaluation.graphs import history
-from tests.graphs import clustered, some_pairs
+from tests.graphs import clustered, some_pairs, weighted
 from tests.learning import learn_briefly
 
 EPSILON = 3e-4
@@ -38,10 +38,12 @@ GRAPH = Csr.from_edges(303, np.vstack([clustered(300).edges(), [[300, 301]]]))
 PAIRS = np.vstack([some_pairs(GRAPH, 70), [[300, 301], [5, 300], [302, 7]]])
 NODES = np.array([*range(0, 300, 9), 300, 302])[:, None]
 TARGETS = np.arange(0, 303, 2)
+WEIGHTED = weighted(GRAPH, "four orders")
 # Options, and what else the scorer is given.
 QUESTIONS = {
     "plain": ({}, {}),
     "not-both": ({"candidates": "not-both"}, {}),
+    "weighted": ({}, {}),
     "targets": ({}, {"targets": TARGETS}),
     "float64-targets": ({"precision": "float64"}, {"targets": TARGETS}),
     "timed": ({}, {"annotations": Annotations(np.random.default_rng(0).random(GRAPH.edge_count))}),
@@ -78,7 +80,9 @@ class Case(NamedTuple):
 
 CASES = [Case(record, None) for record in registry.METHODS]
 CASES += [Case(record, EPSILON) for record in registry.METHODS if record.approximate_family]
-ASKED = [(case, one) for case in CASES for one in ("plain", "not-both", "float64-targets")]
+ASKED = [
+    (case, one) for case in CASES for one in ("plain", "not-both", "float64-targets", "weighted")
+]
 ASKED += [(case, "timed") for case in CASES if case.record.uses_times]
 
 
@@ -101,7 +105,8 @@ def cluster():
 def scorer_of(methods, node_seeds, epsilon, question, learned=None):
     options, given = QUESTIONS[question]
     kind = NodeScorer if node_seeds else Scorer
-    return kind(GRAPH, methods, MethodOptions(epsilon=epsilon, **options), learned=learned, **given)
+    graph = WEIGHTED if question == "weighted" else GRAPH
+    return kind(graph, methods, MethodOptions(epsilon=epsilon, **options), learned=learned, **given)
 
 
 @cache
@@ -224,7 +229,7 @@ def other_triangles():
     return list(graph.edges)
 
 
-def split_off_the_past(graph, share, rng):
+def split_off_the_past(graph, share, rng, annotations):
     past = nx.Graph(PAST)
     return split_edges(graph, np.array([past.has_edge(*edge) for edge in graph.edges().tolist()]))
 
