@@ -206,7 +206,7 @@ def run_or_estimate(
     edges, out, overwrite, dry_run = map(flags.pop, ("edges", "out", "overwrite", "dry_run"))
     request = kind.of(flags)
     if dry_run:
-        click.echo("\n".join(estimate(request, edges).lines()))
+        click.echo("\n".join(estimate(request, edges, out=None if overwrite else out).lines()))
     else:
         done = run(request, edges, out, overwrite=overwrite)
         click.echo(f"{summary(done)}\n\nReport: {done.report}")

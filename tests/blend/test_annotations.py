@@ -5,7 +5,7 @@ import pyarrow as pa
 import pytest
 
 from distpair.errors import InputError
-from distpair.evaluation.metrics import measure_trials, measures_of
+from distpair.evaluation.metrics import measure_trials
 from distpair.evaluation.request import EvaluateRequest
 from distpair.evaluation.trials import draw_trials
 from distpair.graph.annotations import NO_ANNOTATIONS, Annotations
@@ -27,11 +27,21 @@ def scorer_on(graph, annotations=NO_ANNOTATIONS, model=None):
     return NodeScorer(*given, annotations=annotations, learned=model)
 
 
-def auc(graph, annotations=NO_ANNOTATIONS):
-    trials = draw_trials(graph, EvaluateRequest(protocol="links"), annotations=annotations)
-    scorer = scorer_on(trials.split.training, trials.split.annotations)
-    measured = zip(measures_of("links", [10]), measure_trials(trials, scorer, [10]), strict=True)
-    return next(values.mean() for measure, values in measured if measure[0] == "auc")
+def assert_closes_the_gap(chances, annotations):
+    """On a graph drawn from `chances`, most of the way from its AUC without to that of the truth."""
+    graph, aucs = Csr.from_edges(NODES, drawn(chances)), []
+    for known in (NO_ANNOTATIONS, annotations):
+        trials = draw_trials(graph, EvaluateRequest(protocol="links"), annotations=known)
+        scorer = scorer_on(trials.split.training, trials.split.annotations)
+        aucs.append(measure_trials(trials, scorer, [10])[0].mean())
+    truth, nodes = [], trials.split.nodes
+    for seed in trials.seeds:
+        scores, true = chances[nodes[seed[0]], nodes], trials.truth.nodes(seed)
+        false = np.setdiff1d(np.flatnonzero(scorer.candidates(*seed)), true)
+        truth.append((np.sign(scores[true, None] - scores[false]).mean() + 1) / 2)
+    (without, given), best = aucs, np.mean(truth)
+    assert best - without > 0.03
+    assert given - without > (best - without) / 2
 
 
 def drawn(chances):
@@ -48,28 +58,32 @@ GROUPED = Csr.from_edges(NODES, drawn(np.where(GROUPS[:, None] == GROUPS, 0.2, 0
 
 
 def test_it_learns_that_equal_values_join():
-    names = [f"group {group}" if node % 11 else None for node, group in enumerate(GROUPS)]
-    assert auc(GROUPED, table(group=names)) > auc(GROUPED) + 0.05
+    groups = GROUPS % 4
+    names = [f"group {group}" if node % 23 else None for node, group in enumerate(groups)]
+    assert_closes_the_gap(np.where(groups[:, None] == groups, 0.04, 0.006), table(group=names))
 
 
 def test_it_learns_that_near_values_join():
     places = np.random.default_rng(1).random(NODES)
-    graph = Csr.from_edges(NODES, drawn(np.where(abs(places[:, None] - places) < 0.1, 0.06, 0)))
-    assert auc(graph, table(place=places)) > auc(graph) + 0.05
+    chances = np.where(abs(places[:, None] - places) < 0.15, 0.05, 0.003)
+    assert_closes_the_gap(chances, table(place=places))
 
 
 def test_it_learns_which_types_join():
     types = np.arange(NODES) % 6
-    graph = Csr.from_edges(NODES, drawn(np.where(types[:, None] + types == 5, 0.06, 0)))
     typed = Annotations(node_table=NodeTable(types=pa.array(types.astype(str))))
-    assert auc(graph, typed) > max(auc(graph) + 0.05, 0.85)
+    assert_closes_the_gap(np.where(types[:, None] + types == 5, 0.06, 0.002), typed)
 
 
 def test_it_learns_that_heavy_edges_close_triangles():
     same = GROUPS[:, None] == GROUPS
-    edges = drawn(np.where(same, 0.5, 0.06))
-    heavy = Csr.from_edges(NODES, edges, np.where(same[*edges.T], 10, 1))
-    assert auc(heavy) > auc(Csr.from_edges(NODES, edges)) + 0.03
+    edges, nodes = drawn(np.where(same, 0.25, 0.03)), np.arange(NODES)
+    plain, heavy = (
+        same[nodes[:, None], scorer_on(graph).top(nodes, 5)["blend"].nodes].mean()
+        for weights in (None, np.where(same[*edges.T], 10, 1))
+        for graph in [Csr.from_edges(NODES, edges, weights)]
+    )
+    assert heavy > max(2 * plain, 0.8)
 
 
 def test_it_learns_from_repeats_who_is_still_active():

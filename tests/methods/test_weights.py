@@ -93,13 +93,13 @@ def test_the_contract_holds_on_trees_cliques_and_twins(kind, precision):
 
 def test_weights_follow_their_edges_when_nodes_are_reordered():
     graph = weighted(clustered(4200, 2), "counts")
-    scorer = Scorer(graph, ["pairseed"], MethodOptions())
+    scorer = Scorer(graph, ["pairseed"], MethodOptions(precision="float64"))
     assert (scorer.context.indexes.order.node_at != np.arange(4200)).any()
     other = nx.Graph()
     other.add_weighted_edges_from(zip(*graph.edges().T, graph.by_edge(graph.weights), strict=True))
     expected = nx.pagerank(other, personalization={7: 1, 90: 1}, tol=1e-14, max_iter=999)
     [(_, _, found)] = scorer.scores(np.array([[7, 90]]))
-    np.testing.assert_allclose(found, [expected[node] for node in range(4200)], atol=1e-8, rtol=0)
+    np.testing.assert_allclose(found, [expected[node] for node in range(4200)], atol=1e-9, rtol=0)
 
 
 def test_weights_too_far_apart_to_compute_with_are_refused():
