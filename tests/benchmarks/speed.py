@@ -86,6 +86,19 @@ def trpr(edges, given):
             print(f"{method}, {name}: {1e3 * each:.1f} ms, {ratio}; {describe(job, 1)}")
 
 
+def weights(edges, given):
+    """Every edge, or `--seeds` of them, without and with the column "weight"."""
+    for method in given.methods:
+        flags = ["--method", *method.split()]
+        plain, weighted = (
+            extrapolated(edges, given.seeds, *flags, *more)
+            if given.seeds
+            else score(edges, *flags, *more, cores=given.cores).seconds
+            for more in ([], ["--weight-column", "weight"])
+        )
+        print(f"{method}: {plain:.1f} s, weighted {weighted:.1f} s, {weighted / plain:.2f}×")
+
+
 def overlap(edges, given):
     """What `--overlap 0.95` chooses for every edge, and what that then finds on other seeds."""
     graph = read_csr(edges)
@@ -127,7 +140,7 @@ def predict(edges, given):
     print(dict(zip(commands, np.median(seconds, axis=0).round(2).tolist(), strict=True)))
 
 
-PARTS = {part.__name__: part for part in (every_edge, trpr, overlap, dry_run, predict)}
+PARTS = {part.__name__: part for part in (every_edge, trpr, weights, overlap, dry_run, predict)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])

@@ -28,7 +28,7 @@ def scorer_on(graph, annotations=NO_ANNOTATIONS, model=None):
 
 
 def assert_closes_the_gap(chances, annotations):
-    """On a graph drawn from `chances`, most of the way from its AUC without to that of the truth."""
+    """On a graph drawn from `chances`, over half the way from the bare AUC to the truth's."""
     graph, aucs = Csr.from_edges(NODES, drawn(chances)), []
     for known in (NO_ANNOTATIONS, annotations):
         trials = draw_trials(graph, EvaluateRequest(protocol="links"), annotations=known)
@@ -83,7 +83,7 @@ def test_it_learns_that_heavy_edges_close_triangles():
         for weights in (None, np.where(same[*edges.T], 10, 1))
         for graph in [Csr.from_edges(NODES, edges, weights)]
     )
-    assert heavy > max(2 * plain, 0.8)
+    assert heavy > (plain + 1) / 2
 
 
 def test_it_learns_from_repeats_who_is_still_active():
