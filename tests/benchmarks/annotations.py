@@ -21,12 +21,12 @@ LOCAL_INFO = ("status", "gender", "major", "minor", "dorm", "year", "high_school
 
 
 def local_info(data):
-    """Cornell5's attributes, where 0 means unknown. Its ids are the matrix's rows, from 1."""
+    """Cornell5's attributes, where 0 means unknown."""
     values = scipy.io.loadmat(data / "large/Cornell5.mat")["local_info"].astype(np.int64)
     columns = {
         name: pa.array(one, mask=one == 0) for name, one in zip(LOCAL_INFO, values.T, strict=True)
     }
-    return {"nodes": pa.table({"id": np.arange(len(values)) + 1, **columns})}
+    return {"nodes": pa.table({"id": np.arange(len(values)), **columns})}
 
 
 def experiments(data):
