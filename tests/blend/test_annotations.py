@@ -115,6 +115,15 @@ def test_ids_free_text_and_constants_are_left_out():
     )
 
 
+def test_statistics_of_the_graph_are_left_out():
+    diplomas = np.array(["BA", "MSc", "PhD"])[GROUPS % 3]
+    columns = {"Degree": GROUPED.degrees.astype(np.int64), "modularity_class": GROUPS}
+    scorer = scorer_on(GROUPED, table(**columns, degree=diplomas))
+    assert model_of(scorer)["columns"] == ["column 'degree'"]
+    [notice] = scorer.notices()
+    assert "the column 'Degree', column 'modularity_class', as a statistic" in notice
+
+
 def test_a_lent_model_says_what_it_lacks_or_leaves_unused():
     heavy = Csr.from_edges(NODES, GROUPED.edges(), np.arange(GROUPED.edge_count) + 1)
     rich, plain = scorer_on(heavy, grouped := table(group=GROUPS)), scorer_on(GROUPED)

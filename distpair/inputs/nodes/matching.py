@@ -12,12 +12,13 @@ from distpair.graph.columns import take_or_null
 from distpair.graph.ids import NodeIds
 from distpair.inputs.cleaning.batches import SIDE_PREFIX, SIDES, on_side
 from distpair.inputs.cleaning.ids import plain_integers
+from distpair.inputs.node_types import is_bipartite
 
 
 def count_known(ids: pa.Array, known: NodeIds) -> int:
     """How many different ids are the graph's, on either side if it has two."""
     ids = _texts(ids.drop_null().unique(), known)
-    spellings = [ids, *(on_side(ids, side) for side in SIDES if _has_sides(known))]
+    spellings = [ids, *(on_side(ids, side) for side in SIDES if is_bipartite(known))]
     return int(np.any([known.find_all(one) >= 0 for one in spellings], axis=0).sum())
 
 
@@ -26,7 +27,7 @@ def respelled(
 ) -> pa.Array:
     """Strings that are equal if they name one node. Null for a new node whose side is unknown."""
     texts = _texts(ids, known)
-    if _has_sides(known):
+    if is_bipartite(known):
         texts = _with_sides(texts, known, side, place)
     found = take_or_null(known.values, known.find_all(texts))
     return pc.coalesce(found.cast(pa.string()), texts)
@@ -43,10 +44,6 @@ def _texts(ids: pa.Array, known: NodeIds) -> pa.Array:
     if pa.types.is_integer(known.values.type):  # A spreadsheet's 12.0.
         return pc.replace_substring_regex(texts, r"^(-?\d+)\.0+$", r"\1")
     return texts
-
-
-def _has_sides(known: NodeIds) -> bool:
-    return all(str(known.values[at].as_py()).startswith(SIDES[at]) for at in (0, -1))
 
 
 def _with_sides(

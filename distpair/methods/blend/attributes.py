@@ -1,6 +1,7 @@
 """What a node table says of a link: whether its ends agree, how far apart they are, and how often
 each end is joined to nodes like the other."""
 
+import re
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -20,6 +21,10 @@ _ID_SHARE = 0.95
 _MOST_TABULATED = 1024  # values, for a table of the edges between each two
 _PRIOR_EDGES = 4
 _UNKNOWN = -1
+# As Gephi and Cytoscape name what they add to a graph's file.
+_STATISTIC = re.compile(
+    r"(?i)degree|pagerank|centrality|modularity|clustering|triangles|eccentricity|componentnumber"
+)
 
 
 def columns_of(table: NodeTable | None) -> dict[str, pa.Array]:
@@ -30,7 +35,27 @@ def columns_of(table: NodeTable | None) -> dict[str, pa.Array]:
     }
 
 
-def is_informative(values: pa.Array) -> bool:
+def choose_columns(table: NodeTable | None) -> tuple[list[str], list[str]]:
+    """The columns to learn from, and notices of the others."""
+    chosen: list[str] = []
+    left_out: dict[str, list[str]] = {}
+    for name, values in columns_of(table).items():
+        if not _is_informative(values):
+            why = "as a constant, an id or free text"
+        elif _is_numeric(values) and _STATISTIC.search(name):
+            why = "as a statistic of the graph would give hidden edges away (rename what is none)"
+        elif len(chosen) == MOST_COLUMNS:
+            why = f"as it takes only {MOST_COLUMNS} columns"
+        else:
+            chosen.append(name)
+            continue
+        left_out.setdefault(why, []).append(name)
+    return chosen, [
+        f"blend leaves out the {', '.join(names)}, {why}." for why, names in left_out.items()
+    ]
+
+
+def _is_informative(values: pa.Array) -> bool:
     """Whether it is more than a constant, an id or free text."""
     distinct, known = pc.count_distinct(values).as_py(), len(values) - values.null_count
     if pa.types.is_floating(values.type):

@@ -8,7 +8,7 @@ import numpy as np
 from distpair.arrays import Array
 from distpair.graph.indexes import built_once
 from distpair.kernels.ranking import Ranking
-from distpair.methods.blend.attributes import MOST_COLUMNS, columns_of, is_informative
+from distpair.methods.blend.attributes import MOST_COLUMNS, choose_columns, columns_of
 from distpair.methods.blend.learning import learn
 from distpair.methods.blend.links import Links, Uses
 from distpair.methods.blend.model import Model, decode, encode, probabilities_of, scores_of
@@ -63,9 +63,8 @@ class _Blend(Family):
         nodes, edges = self.graph.node_count, self.graph.edge_count
         learning = 2**28 + 80 * edges + 50 * nodes
         _, occurrences, table = self.context.annotations
-        learning += 80 * edges * self.graph.is_weighted + 80 * len(
-            occurrences.times if occurrences else ()
-        )
+        rows = len(occurrences.times) if occurrences else 0
+        learning += 80 * (edges * self.graph.is_weighted + rows)
         learning += 24 * edges * min(len(columns_of(table)), MOST_COLUMNS)
         return learning + table_bytes(nodes), 2**26 + 64 * nodes
 
@@ -73,9 +72,9 @@ class _Blend(Family):
         return encode(learn(self.context, for_pairs=self.ends == 2))
 
     def notices(self) -> list[str]:
-        model, table = self._model, columns_of(self.context.annotations.node_table)
+        model, (useful, _) = self._model, choose_columns(self.context.annotations.node_table)
         unused = ["weights"] * (self.graph.is_weighted and not model.weighted)
-        unused += ["node table"] * (not model.columns and any(map(is_informative, table.values())))
+        unused += ["node table"] * bool(useful and not model.columns)
         return model.notices + [f"blend's model was learned without the {one}." for one in unused]
 
     def _scores(self, seeds: Array, nodes: Array) -> Array:

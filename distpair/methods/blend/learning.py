@@ -10,9 +10,8 @@ import numpy as np
 from msgspec.structs import replace
 
 from distpair.arrays import Array
-from distpair.graph.annotations import Annotations
 from distpair.graph.triangles import count_common
-from distpair.methods.blend.attributes import LIFT, MOST_COLUMNS, columns_of, is_informative
+from distpair.methods.blend.attributes import LIFT, choose_columns
 from distpair.methods.blend.calibration import calibrate_triangles, scale_links
 from distpair.methods.blend.examples import Lesson, LinkExamples, link_examples, triangle_examples
 from distpair.methods.blend.features import SMOOTH
@@ -49,7 +48,7 @@ _BOOSTING = {
 
 def learn(context: Context, *, for_pairs: bool) -> Model:
     """Learn the links, from the latest edges if they are enough, and then the triangles."""
-    graph, (columns, notices) = context.graph, _choose_columns(context.annotations)
+    graph, (columns, notices) = context.graph, choose_columns(context.annotations.node_table)
     # Equal weights say nothing, unless they are of rows that repeat.
     rows = context.annotations.occurrences
     weighted = graph.is_weighted or bool(rows and len(rows.times) > graph.edge_count)
@@ -84,21 +83,6 @@ def learn(context: Context, *, for_pairs: bool) -> Model:
         return model
     fitted = regress(*closed.for_regression(), INDEPENDENT, _TRIANGLE_PRIOR)
     return calibrate_triangles(replace(model, triangle=fitted.tolist()), closed, links, common, rng)
-
-
-def _choose_columns(annotations: Annotations) -> tuple[list[str], list[str]]:
-    """Those of the node table to learn from, and notices of the others."""
-    columns = columns_of(annotations.node_table)
-    useful = [name for name, values in columns.items() if is_informative(values)]
-    reasons = {
-        "as a constant, an id or free text": [name for name in columns if name not in useful],
-        f"as it takes only {MOST_COLUMNS} columns": useful[MOST_COLUMNS:],
-    }
-    return useful[:MOST_COLUMNS], [
-        f"blend leaves out the {', '.join(names)}, {why}."
-        for why, names in reasons.items()
-        if names
-    ]
 
 
 def _with_fallback(model: Model, reason: str) -> Model:
