@@ -113,10 +113,11 @@ def summary(run: "Run") -> str:
 
     def cell(row: object, name: str) -> object:
         value = getattr(row, name)
-        return labels.name(value) if labels and name in NODE_COLUMNS else value
+        return (labels and name in NODE_COLUMNS and labels.shown(value)) or value
 
     table = format_table(names, ([cell(row, name) for name in names] for row in rows))
-    return f"{text}\n\nThe strongest, by {rows[0].method} (`distpair show` has more):\n{table}"
+    title = f"The strongest, by {rows[0].method}, with no node in more than three"
+    return f"{text}\n\n{title} (`distpair show` has more):\n{table}"
 
 
 @click.command("score-nodes")

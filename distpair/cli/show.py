@@ -1,15 +1,18 @@
 """`distpair show`."""
 
+from itertools import product
 from typing import TYPE_CHECKING, Any
 
 import click
 
 import distpair
 from distpair.cli.flags import methods_flag, storage_flag
-from distpair.cli.tables import by_label, format_table, shows_labels
+from distpair.cli.tables import format_table, shows_labels
 
 if TYPE_CHECKING:
     import pyarrow as pa
+
+    from distpair.graph.labels import Labels
 
 
 @click.command("show", context_settings={"ignore_unknown_options": True})
@@ -30,16 +33,21 @@ def command(run: str, seed: tuple[str, ...], methods: Any, top_k: int, **options
         raise click.UsageError(f"after the run, give one node or two, not: {' '.join(seed)}")
     opened = distpair.open_run(run, **options)
     table = opened.predictions(methods, seed=seed) if seed else opened.best(methods)
-    table = opened.with_labels(table) if shows_labels(opened.manifest) else table
-    click.echo(rows_table(table, top_k) if len(table) else "The run has no such rows.")
+    labels = opened._labels if shows_labels(opened.manifest) else None
+    click.echo(rows_table(table, top_k, labels) if len(table) else "The run has no such rows.")
 
 
-def rows_table(table: "pa.Table", each: int) -> str:
+def rows_table(table: "pa.Table", each: int, labels: "Labels | None") -> str:
     """The first rows of each method, less the columns that are empty or say nothing."""
+    from distpair.runs.best import NODE_COLUMNS
+
     by_method: dict[str, list[dict[str, Any]]] = {}
     for row in table.to_pylist():
         by_method.setdefault(row["method"], []).append(row)
-    rows = [by_label(row) for own in by_method.values() for row in own[:each]]
-    names = [name for name in rows[0] if any(row[name] is not None for row in rows)]
+    rows = [row for own in by_method.values() for row in own[:each]]
+    for row, name in product(rows, NODE_COLUMNS):
+        row[name] = (labels and labels.shown(row[name])) or row[name]
+    names = [name for name in rows[0] if not name.endswith("_label")]
+    names = [name for name in names if any(row[name] is not None for row in rows)]
     names = [name for name in names if name != "rank" or "place" not in names]
     return format_table(names, ([row[name] for name in names] for row in rows))

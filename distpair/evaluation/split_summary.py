@@ -66,7 +66,8 @@ def notices(request: EvaluateRequest, splits: Sequence[SplitSummary]) -> Iterato
     found = sum(one.trials for one in splits)
     wanted = (request.trials_per_repeat or 0) * request.repeats
     if found < wanted:
-        yield f"Only {found:,} of the {wanted:,} trials asked for had something to predict."
+        seeds = "nodes of highest degree" if request.node_seeds else "trials"
+        yield f"Only {found:,} of the {wanted:,} {seeds} asked for had something to predict."
     if empty := sum(one.trials == 0 for one in splits):
         yield f"{empty} of the {len(splits)} splits had nothing to predict."
     if not request.split_is_random and request.repeats > 1:

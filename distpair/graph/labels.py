@@ -4,6 +4,7 @@ import unicodedata
 from contextlib import suppress
 from dataclasses import dataclass
 from difflib import SequenceMatcher
+from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
@@ -44,6 +45,16 @@ class Labels:
     def name(self, id: int | str) -> str:
         """What to call a node: its label, or else its id."""
         return self.of(id) or str(id)
+
+    def shown(self, id: int | str | None) -> str | None:
+        """Its label, followed by its id if that is needed to tell it from another node."""
+        label = self.of(id)
+        return f"{label} ({id})" if label in self._shared else label
+
+    @cached_property
+    def _shared(self) -> set[str]:
+        labels, counts = self.values.drop_null().value_counts().flatten()
+        return set(labels.filter(from_numpy(to_numpy(counts) > 1)).to_pylist())
 
     def id_of(self, name: int | str) -> int | str:
         """The id of the node with this label, unless it is an id already or nobody's label."""

@@ -102,6 +102,8 @@ def _known_rows(
             )
         if first_unknown is None and (nodes < 0).any():
             first_unknown = _describe_unknown(ends, nodes, ids)
+            if request.options.nodes is not None:
+                first_unknown += " (a list holds ids, not labels)"
             if request.options.unknown == "error":
                 raise InputError(f"{first_unknown}. To leave such rows out, give --unknown skip")
         if not may_loop:

@@ -53,7 +53,12 @@ KEYS: dict[str, tuple[str, ...]] = {
 }
 TABLES = tuple(name for name in KEYS if name != TOP)
 # Either key of a pair rules out the other, so overriding one drops the file's other.
-_PAIRS = (("workers", "scheduler"), ("seeds", "sample"), APPROXIMATIONS)
+_PAIRS = (
+    ("workers", "scheduler"),
+    ("seeds", "sample"),
+    ("weight_column", "count_repeats"),
+    APPROXIMATIONS,
+)
 _RIVAL = {one: other for pair in _PAIRS for one, other in (pair, pair[::-1])}
 _KNOWN = sorted({key for keys in KEYS.values() for key in keys} - {"name", "floors"})
 
@@ -99,7 +104,8 @@ class Overrides:
         keys = set(KEYS[name]).difference(passing_over)
         own = {key: value for key, value in self._values.items() if key in keys}
         self._unused -= own.keys()
-        return {key: value for key, value in table.items() if _RIVAL.get(key) not in own} | own
+        displaced = {_RIVAL.get(key) for key, value in own.items() if value is not False}
+        return {key: value for key, value in table.items() if key not in displaced} | own
 
     def folder_of(self, key: str) -> Path:
         """What the path under `key` is relative to: whoever types one means the current folder."""

@@ -111,6 +111,30 @@ def test_the_nodes_sheet_of_a_workbook(tmp_path):
     assert described(read(path, nodes=path)) == EXPECTED
 
 
+def test_formulas_without_results_are_named(tmp_path):
+    for kind, is_named in ('=LOWER("A")', True), ("a", False):
+        pd.DataFrame({"id": [1], "kind": [kind]}).to_excel(tmp_path / "a.xlsx", index=False)
+        assert ("formulas without" in notes(read(EDGES, nodes=tmp_path / "a.xlsx"))) == is_named
+
+
+@pytest.mark.parametrize("name", ["id", None])
+def test_ids_that_pandas_keeps_as_a_range(tmp_path, name):
+    frame = pd.DataFrame(
+        {"name": list("cba"), "age": [1, 50, 60]}, pd.RangeIndex(3, 0, -1, name=name)
+    )
+    frame.to_parquet(tmp_path / "nodes.parquet", row_group_size=2)
+    expected = {"id": [1, 2, 3, 10], "labels": [*"abc", None], "age": [60, 50, 1, None]}
+    for nodes in (tmp_path / "nodes.parquet", pa.Table.from_pandas(frame), frame):
+        assert described(read(EDGES, nodes=nodes)) == expected
+
+
+def test_endpoints_that_pandas_keeps_as_a_range(tmp_path):
+    frame = pd.DataFrame({"target": [2, 3, 10], "age": 7}, pd.RangeIndex(1, 4, name="source"))
+    frame.to_parquet(tmp_path / "edges.parquet", row_group_size=2)
+    for edges in (tmp_path / "edges.parquet", pa.Table.from_pandas(frame)):
+        assert pairs(read(edges)) == EDGES
+
+
 def test_columns_by_name_and_by_place(tmp_path):
     path = write(tmp_path, "x 1 Ann 0.5\ny 2 Bob 007\n")
     graph = read([(1, 2)], nodes=path, node_id_column=2, node_label_column=3, node_type_column="1")

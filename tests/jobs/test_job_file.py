@@ -65,6 +65,13 @@ def test_an_override_reaches_every_step_and_displaces_its_rival(write_job):
     assert (job.cluster.workers, job.cluster.scheduler) == (None, "head:8786")
 
 
+@pytest.mark.parametrize(("count_repeats", "column"), [(True, None), (False, "amount")])
+def test_counting_repeats_displaces_the_weight_column(write_job, count_repeats, column):
+    file = write_job('[input]\nweight_column = "amount"\n[score]')
+    [step] = read_job(file, {"count_repeats": count_repeats}).steps
+    assert step.request.input.weight_column == column
+
+
 @pytest.mark.parametrize(
     ("overrides", "message"),
     [

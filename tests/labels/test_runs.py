@@ -70,6 +70,22 @@ def test_lists_and_evaluations(typed, cluster, tmp_path):
         assert " no. " in text_of(run.report)
 
 
+def test_nodes_that_share_a_label_are_told_apart(tmp_path):
+    (tmp_path / "edges.csv").write_text("u,v\n1,2\n2,3\n3,4\n")
+    (tmp_path / "nodes.csv").write_text("id,name\n1,Ann\n2,Bo\n4,Ann\n")
+    flags = "--nodes", tmp_path / "nodes.csv", "--method", "aa", "--workers", 1
+    printed = run_cli("score", tmp_path / "edges.csv", "--out", tmp_path / "run", *flags).out
+    for text in (printed, run_cli("show", tmp_path / "run").out):
+        assert "Ann (1) Bo Ann (4)" in " ".join(text.split())
+    assert "Ann (4) for Ann (1) and Bo" in text_of(tmp_path / "run/report.html")
+
+
+def test_a_second_target_type_is_refused():
+    twice = "--target-type", "herb", "--target-type", "spice"
+    status, _, err = run_cli("predict", "edges.csv", "lamb", *twice)
+    assert (status, "only once" in err) == (2, True)
+
+
 def test_a_label_is_no_formula(cluster, tmp_path):
     nodes = pyarrow.table({"id": range(4), "label": ["=1+1", "@b", "-c", "+d"]})
     run = distpair.score(nx.path_graph(4), tmp_path, nodes=nodes, methods="aa", client=cluster)

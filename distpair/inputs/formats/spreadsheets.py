@@ -25,23 +25,32 @@ MAX_CELLS = 2**25
 _KEPT_DIGITS = 15
 _EDGE_SHEETS = {"edge", "edges", "edgelist", "links", "connections", "ties", "interactions"}
 _NODE_SHEETS = {"node", "nodes", "nodelist", "vertices", "elements"}
+_XLSX_SHEET = r"xl/.*sheet.*\.xml"
+# A result that is empty text has the type "str".
+_BARE_FORMULA = re.compile(rb'<c (?![^<>]*t="str")[^<>]*><f>[^<]*</f>(<v ?/>|<v></v>)?</c>')
 
 Sheet = list[list[Any]]
 
 
 def read(file: File, request: ReadRequest) -> Iterator[Rows]:
-    sheets = _sheets(file.name, whole_bytes(file))
+    content = whole_bytes(file)
+    sheets = _sheets(file.name, content)
     if not sheets:
         return
     title = _choose(file.name, sheets, request)
     remark = f"sheet {title!r}"
     if others := [repr(other) for other in sheets if other != title]:
         remark += f"; skipped the sheet{'s' * (len(others) > 1)} {', '.join(others)}"
+    if _has_bare_formulas(content):
+        remark += (
+            "; the workbook has formulas without results, which are read as empty cells "
+            "(to work them out, save it from a spreadsheet program)"
+        )
     sheet = sheets.pop(title)
     sheets.clear()
     text = "".join(map(_line, sheet)).encode(errors="replace")
     altered = _altered(sheet)
-    del sheet
+    del sheet, content
     options = request.options.replace(separator="tab", encoding=None)
     as_text = replace(request, options=options, sibling=None)
     for rows in reading.read(replace(file, content=text, size=len(text)), as_text, 0, None):
@@ -96,11 +105,18 @@ def _check_size(name: str, content: bytes) -> None:
             raise InputError(f"{name} is not an xlsx or ods workbook: save it as one, or as CSV")
         require_small(name, sum(member.file_size for member in archive.infolist()))
         for member in members:
-            if re.fullmatch(r"xl/.*sheet.*\.xml", member):
+            if re.fullmatch(_XLSX_SHEET, member):
                 _require_few_cells(name, *_xlsx_extent(archive.read(member)))
             elif member == "content.xml":
                 for table in re.split(rb"<table:table[ >]", archive.read(member)):
                     _require_few_cells(name, *_ods_extent(table))
+
+
+def _has_bare_formulas(content: bytes) -> bool:
+    """A program that writes a workbook, such as openpyxl, need not calculate it."""
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        members = (one for one in archive.namelist() if re.fullmatch(_XLSX_SHEET, one))
+        return any(_BARE_FORMULA.search(archive.read(one)) for one in members)
 
 
 def _xlsx_extent(sheet: bytes) -> tuple[int, int]:

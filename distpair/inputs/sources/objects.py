@@ -16,10 +16,13 @@ from distpair.inputs.rows import Origin, ReadRequest, Rows, no_rows
 from distpair.inputs.sources.graphs import graph_rows, igraph_rows, networkx_rows, triple_rows
 from distpair.inputs.sources.matrices import matrix_rows
 from distpair.inputs.sources.tables import (
+    UNNAMED_INDEX,
     batched,
     cell_array,
     column_array,
     lenient_array,
+    range_array,
+    range_index,
     sample_of,
     schema_of,
 )
@@ -68,7 +71,7 @@ def _as_node_table(value: Any) -> Any:
     if _is_a(value, "pandas", "Series"):
         value = value.to_frame()
     if _is_a(value, "pandas", "DataFrame") and value.index.names == [None]:
-        return value.rename_axis("__index_level_0__")
+        return value.rename_axis(UNNAMED_INDEX)
     if _is_a(value, "networkx.classes.reportviews", "NodeDataView"):
         value = list(value)
     if isinstance(value, list | tuple) and all(map(_is_described_node, value)):
@@ -121,7 +124,11 @@ def _batches(value: Any, request: ReadRequest) -> tuple[str, list[Rows]]:
         return "the list", _take(Schema("the list", 1), [value], request)
     if hasattr(value, "__arrow_c_stream__") and not isinstance(value, np.ndarray):
         table = value if isinstance(value, pa.Table) else _from_arrow_stream(pa.table, value)
-        return "the table", _take(schema_of("the table", table.schema), table.columns, request)
+        index = range_index(table.schema, len(table), request)
+        values = [*table.columns, *map(range_array, index.values())]
+        return "the table", _take(
+            schema_of("the table", table.schema, list(index)), values, request
+        )
     if hasattr(value, "__iter__") and not isinstance(value, bytes) and not hasattr(value, "read"):
         return "the list", _sequence(value, "the list", request)
     raise InputError(

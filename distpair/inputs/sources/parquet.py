@@ -16,6 +16,8 @@ from distpair.inputs.sources.tables import (
     BATCH_ROWS,
     constant,
     plain,
+    range_array,
+    range_index,
     rows_of,
     sample_of,
     schema_of,
@@ -46,10 +48,12 @@ def read(file: File, request: ReadRequest, start: int, stop: int | None) -> Iter
         if not sum(sizes):  # An empty part need not have its siblings' columns or types.
             return
         keys = {key: value for key, value in file.keys if key not in stored.names}
-        schema = replace(schema_of(file.name, stored, list(keys)), sample=partial(_sample, parquet))
+        index = range_index(stored, sum(sizes), request)
+        schema = schema_of(file.name, stored, list(keys | index))
+        schema = replace(schema, sample=partial(_sample, parquet))
         columns = choose_columns(schema, request)
         origin = describe(schema, columns, request)
-        names = [[*stored.names, *keys][column] for column in columns.taken]
+        names = [[*stored.names, *(keys | index)][column] for column in columns.taken]
         if any(stored.names.count(name) > 1 for name in names):
             raise InputError(f"{file.name} has two columns of one name: rename one")
 
@@ -57,11 +61,15 @@ def read(file: File, request: ReadRequest, start: int, stop: int | None) -> Iter
         for batch in parquet.iter_batches(
             BATCH_ROWS,
             row_groups=range(len(sizes))[start:stop],
-            columns=[name for name in names if name not in keys],
+            columns=[name for name in names if name in stored.names],
             use_threads=False,
         ):
             taken = [
-                constant(keys[name], len(batch)) if name in keys else plain(batch[name], file.name)
+                plain(batch[name], file.name)
+                if name in stored.names
+                else range_array(index[name][first - 1 :][: len(batch)])
+                if name in index
+                else constant(keys[name], len(batch))
                 for name in names
             ]
             yield rows_of(origin, Places(file.name, first=first), columns, taken)

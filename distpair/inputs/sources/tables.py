@@ -17,15 +17,16 @@ from distpair.arrays import from_numpy, from_strings
 from distpair.errors import InputError
 from distpair.inputs.columns import Columns, Schema
 from distpair.inputs.evidence import SAMPLE_ROWS, Cells
-from distpair.inputs.rows import Origin, Places, Rows
+from distpair.inputs.rows import Origin, Places, ReadRequest, Rows
 
 BATCH_ROWS = 2**21
+UNNAMED_INDEX = "__index_level_0__"
 
 
 def schema_of(name: str, stored: pa.Schema, keys: Sequence[str] = ()) -> Schema:
-    """The stored columns, followed by those that the folders' names give."""
+    """The stored columns, followed by those that folders' names or a range index give."""
     names = [*stored.names, *keys]
-    indexes = [*_index_names(stored), *keys]
+    indexes = [*_indexes(stored), *keys]
     return Schema(
         name,
         len(names),
@@ -39,7 +40,28 @@ def schema_of(name: str, stored: pa.Schema, keys: Sequence[str] = ()) -> Schema:
     )
 
 
-def _index_names(stored: pa.Schema) -> list[Any]:
+def range_index(stored: pa.Schema, rows: int, request: ReadRequest) -> dict[str, range]:
+    """An evenly spaced index, which pandas keeps in its metadata alone.
+
+    One without a name is no column, except that it may hold a node table's ids.
+    """
+    for index in _indexes(stored):
+        with suppress(KeyError, TypeError, ValueError, OverflowError):
+            values = range(index["start"], index["stop"], index["step"])
+            name = UNNAMED_INDEX if index["name"] is None else str(index["name"])
+            is_wanted = name not in stored.names and (
+                name != UNNAMED_INDEX or request.is_node_table
+            )
+            if is_wanted and len(values) == rows:  # Another tool may have filtered the rows.
+                return {name: values}
+    return {}
+
+
+def range_array(values: range) -> pa.Array:
+    return from_numpy(np.arange(values.start, values.stop, values.step))
+
+
+def _indexes(stored: pa.Schema) -> list[Any]:
     """pandas's metadata is JSON. Nothing else in it is used, least of all its Python types."""
     try:
         return list(json.loads(stored.metadata[b"pandas"])["index_columns"])
