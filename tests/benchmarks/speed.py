@@ -88,15 +88,18 @@ def trpr(edges, given):
 
 def weights(edges, given):
     """Every edge, or `--seeds` of them, without and with the column "weight"."""
+
+    def seconds(*flags, program=DISTPAIR):
+        if given.seeds:
+            return extrapolated(edges, given.seeds, *flags, program=program)
+        return score(edges, *flags, cores=given.cores, program=program).seconds
+
     for method in given.methods:
         flags = ["--method", *method.split()]
-        plain, weighted = (
-            extrapolated(edges, given.seeds, *flags, *more)
-            if given.seeds
-            else score(edges, *flags, *more, cores=given.cores).seconds
-            for more in ([], ["--weight-column", "weight"])
-        )
+        plain, weighted = seconds(*flags), seconds(*flags, "--weight-column", "weight")
         print(f"{method}: {plain:.1f} s, weighted {weighted:.1f} s, {weighted / plain:.2f}×")
+        if given.release:
+            print(f"  release: {seconds(*flags, program=given.release):.1f} s")
 
 
 def overlap(edges, given):
