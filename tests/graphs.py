@@ -51,6 +51,7 @@ def small_graphs(draw):
 
 WEIGHTS = {
     "counts": lambda rng, size: rng.zipf(2, size).clip(max=1000),
+    "mostly ones": lambda rng, size: rng.geometric(0.95, size),
     "four orders": lambda rng, size: 10 ** rng.uniform(-7, -3, size),
     "twelve orders": lambda rng, size: 10 ** rng.uniform(-6, 6, size),
     "a few heavy": lambda rng, size: np.where(

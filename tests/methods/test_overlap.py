@@ -37,11 +37,22 @@ def test_tiles_keep_the_contract(graph, options, k):
     check(graph, seeds, top(graph, seeds, options, k, by_tiles=True), options, k)
 
 
-@pytest.fixture(scope="module", params=["web", "social", "counts", "four orders", "twelve orders"])
+@pytest.fixture(
+    scope="module",
+    params=[
+        "web",
+        "social",
+        "web, mostly ones",
+        "social, counts",
+        "social, four orders",
+        "social, twelve orders",
+    ],
+)
 def several_tiles(request):
-    graph = csr(web_like(2000)) if request.param == "web" else clustered(9000, 3)
+    shape, _, kind = request.param.partition(", ")
+    graph = csr(web_like(2000)) if shape == "web" else clustered(9000, 3)
     assert graph.node_count > tiling.TILE
-    return graph if request.param in ("web", "social") else weighted(graph, request.param)
+    return weighted(graph, kind) if kind else graph
 
 
 @pytest.mark.parametrize("restricted", [False, True])

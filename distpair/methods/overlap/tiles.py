@@ -179,48 +179,65 @@ def _unlink(paths: _Paths, tile: int) -> None:
 
 @bare_kernel
 def _add_up(tiles: Tiles, measure: Measure, paths: _Paths, tile: int, sums: Array) -> None:
+    if len(tiles.values):
+        _add_links(True, tiles, measure, paths, tile, sums)
+    else:
+        _add_links(False, tiles, measure, paths, tile, sums)
+
+
+@inline
+def _add_links(
+    is_weighted: bool, tiles: Tiles, measure: Measure, paths: _Paths, tile: int, sums: Array
+) -> None:
     """Rows lie far apart, so those of a later link are asked for early."""
-    offsets, values, link = tiles.offsets, tiles.values, paths.latest[tile]
+    offsets, link = tiles.offsets, paths.latest[tile]
     ahead, cast = link, sums.dtype.type
     for _ in range(_AHEAD):
         ahead = paths.links[ahead, 1] if ahead else ahead
     while link:
         if ahead:
-            upcoming = np.uint64(tiles.segments[paths.links[ahead, 0]].start // WIDTH)
+            upcoming = tiles.segments[paths.links[ahead, 0]]
             for line in range(np.uint64(4)):
-                prefetch(offsets, upcoming + line + line)
-            for line in range(np.uint64(4 if len(values) else 0)):
-                prefetch(values, upcoming + line)
+                prefetch(offsets, np.uint64(upcoming.start // WIDTH) + line + line)
+            for line in range(np.uint64(3 if is_weighted else 0)):
+                prefetch(tiles.values, _first_valued(upcoming) // np.uint64(WIDTH) + line)
             ahead = paths.links[ahead, 1]
-        segment, weight = tiles.segments[paths.links[link, 0]], cast(paths.weights[link])
-        if len(values):
-            floor = cast(paths.floors[link])
-            _add_values(tiles, measure, segment, weight, floor, sums)
+        at, weight = paths.links[link, 0], cast(paths.weights[link])
+        segment = tiles.segments[at]
+        if is_weighted:
+            step = measure.normalised, measure.rounding, weight, cast(paths.floors[link])
+            slots = _first_valued(segment), np.uint64(tiles.segments[at + np.uint64(1)].start)
+            weight = cast(_term(_FLOORED, step, tiles.least))
+            if weight:
+                _add_ones(offsets, segment, weight, sums)
+            _add_values(tiles, step, slots, sums)
         else:
             _add_ones(offsets, segment, weight, sums)
         link = paths.links[link, 1]
 
 
 @inline
-def _add_values(
-    tiles: Tiles, measure: Measure, segment: Any, weight: float, floor: float, sums: Array
-) -> None:
-    """Most steps have no floor, and get loops without its arithmetic."""
-    step = measure.normalised, measure.rounding, weight, floor
-    if floor:
-        _add_terms(_FLOORED, step, tiles, segment, sums)
-    elif measure.normalised:
-        _add_terms(_MINIMUM, step, tiles, segment, sums)
-    elif measure.rounding:
-        _add_terms(_ROUNDED, step, tiles, segment, sums)
-    else:
-        _add_terms(_PRODUCT, step, tiles, segment, sums)
+def _first_valued(segment: Any) -> Any:
+    return np.uint64(segment.start) + segment.blocks + segment.singles
 
 
 @inline
-def _add_terms(case: int, step: Any, tiles: Tiles, segment: Any, sums: Array) -> None:
-    at = np.uint64(segment.start)
-    stop = at + segment.singles
+def _add_values(tiles: Tiles, step: Any, slots: Any, sums: Array) -> None:
+    """Most steps have no floor, and get loops without its arithmetic."""
+    normalised, rounding, _, floor = step
+    if floor:
+        _add_terms(_FLOORED, step, tiles, slots, sums)
+    elif normalised:
+        _add_terms(_MINIMUM, step, tiles, slots, sums)
+    elif rounding:
+        _add_terms(_ROUNDED, step, tiles, slots, sums)
+    else:
+        _add_terms(_PRODUCT, step, tiles, slots, sums)
+
+
+@inline
+def _add_terms(case: int, step: Any, tiles: Tiles, slots: Any, sums: Array) -> None:
+    at, stop = slots
     while before(at, stop):
         (a, b, c, d), (p, q, r, s) = four(tiles.offsets, at), four(tiles.values, at)
         sums[a], sums[b], sums[c], sums[d] = (

@@ -22,6 +22,7 @@ from distpair.methods.overlap.steps import (
 
 STRETCH = 64
 TILE = 64 * STRETCH
+_FEWEST_PLAIN = 16  # places of the least value, before they repay a loop of their own
 _SEGMENT = np.dtype(
     [("stretches", "u8"), ("start", "i8"), ("tile", "u4"), ("blocks", "u2"), ("singles", "u2")]
 )
@@ -29,7 +30,9 @@ _SEGMENT = np.dtype(
 
 class Tiles(NamedTuple):
     """A segment's `offsets` are its whole blocks of 16 places, and then its other places, padded
-    to fours with places just beyond the tile. With weights there are no blocks."""
+    to fours with places just beyond the tile. With weights, those are only the places that have
+    the `least` value, as most counts do; the rest follow, padded likewise, up to the next segment.
+    """
 
     place_of: Array
     node_at: Array
@@ -42,6 +45,7 @@ class Tiles(NamedTuple):
     offsets: Array
     values: Array  # with weights, of each offset
     highest: Array  # and each segment's highest
+    least: float
 
     @classmethod
     def of(cls, graph: Csr, measure: Measure, allowed: Array, dtype: type[np.floating]) -> Self:
@@ -52,6 +56,7 @@ class Tiles(NamedTuple):
         degrees = aligned_zeros((size,), dtype)
         degrees[:] = np.pad(measure.degrees[node_at], (0, size - count), "edge")
         padded = np.pad(node_at, (0, size - count), "edge").astype(np.uint32)
+        least = float(measure.values.min()) if len(measure.values) else 1.0
         return cls(
             *(place_of, padded, degrees),
             np.packbits(np.pad(allowed[node_at], (0, size - count)), bitorder="little").view(
@@ -59,7 +64,8 @@ class Tiles(NamedTuple):
             ),
             padded.reshape(-1, STRETCH).min(axis=1),
             degrees.reshape(-1, TILE).min(axis=1),
-            *_cut_rows(graph.indptr, graph.indices, _narrowed(measure.values), node_at),
+            *_cut_rows(graph.indptr, graph.indices, _narrowed(measure.values), least, node_at),
+            least,
         )
 
 
@@ -87,7 +93,7 @@ def _largest_neighbours(indptr: Array, indices: Array) -> Array:
 
 @kernel
 def _cut_rows(
-    indptr: Array, indices: Array, values: Array, node_at: Array
+    indptr: Array, indices: Array, values: Array, least: float, node_at: Array
 ) -> tuple[Array, Array, Array, Array, Array]:
     places, free, count = np.empty(len(indices), np.uint32), indptr.copy(), 0
     moved, is_weighted = np.empty_like(values), len(values) > 0
@@ -102,32 +108,52 @@ def _cut_rows(
             places[free[other]] = place
             free[other] += 1
 
-    starts, segments = np.zeros(len(indptr), np.int64), np.zeros(count, _SEGMENT)
-    offsets, singles = np.empty(len(places) + 3 * count, np.uint16), np.empty(TILE + 3, np.uint16)
-    aligned = np.zeros(len(offsets) * is_weighted, values.dtype)
+    starts, segments = np.zeros(len(indptr), np.int64), np.zeros(count + 1, _SEGMENT)
+    room = len(places) + 3 * count + 3 * is_weighted * min(count, len(places) // _FEWEST_PLAIN)
+    offsets, plain = np.empty(room, np.uint16), np.empty(TILE, np.uint16)
+    aligned = np.zeros(room * is_weighted, values.dtype)
     highest = np.zeros(count * is_weighted, values.dtype)
     size = count = 0
     for node in range(len(node_at)):
         at, stop = indptr[node], indptr[node + 1]
         while at < stop:
-            segment, found = segments[count], 0
+            segment, first, found = segments[count], at, 0
             segment.start, segment.tile = size, places[at] // TILE
             while at < stop and places[at] // TILE == segment.tile:
-                offset, last = places[at] % TILE, at + WIDTH - 1
-                segment.stretches |= bit(offset // STRETCH)
-                if is_weighted:
-                    aligned[size + found], highest[count] = (
-                        moved[at],
-                        max(highest[count], moved[at]),
-                    )
-                    last = stop
-                if offset % WIDTH == 0 and last < stop and places[last] - places[at] == WIDTH - 1:
-                    offsets[size], size, at = offset // WIDTH, size + 1, at + WIDTH
-                else:
-                    singles[found], found, at = offset, found + 1, at + 1
-            segment.blocks, segment.singles = size - segment.start, -(-found // 4) * 4
-            for slot in range(segment.singles):
-                offsets[size + slot] = singles[slot] if slot < found else TILE + slot % 4
-            size, count = size + segment.singles, count + 1
+                segment.stretches |= bit(places[at] % TILE // STRETCH)
+                plain[found] = places[at] % TILE
+                found, at = found + (not is_weighted or moved[at] == least), at + 1
+            found *= not is_weighted or found >= _FEWEST_PLAIN
+            size = rest = _lay_out(plain[:found], segment, offsets)
+            for slot in range(first, at if is_weighted else first):
+                highest[count] = max(highest[count], moved[slot])
+                if moved[slot] != least or not found:
+                    offsets[size], aligned[size], size = places[slot] % TILE, moved[slot], size + 1
+            size, count = _pad(offsets, rest, size), count + 1
         starts[node + 1] = count
+    segments[count].start = size
     return starts, segments, offsets[:size], aligned[:size], highest
+
+
+@inline
+def _lay_out(plain: Array, segment: Any, offsets: Array) -> int:
+    """Write the blocks of `plain`, and then its singles. Returns where they end."""
+    size, singles, at = segment.start, 0, 0
+    while at < len(plain):
+        last = at + WIDTH - 1
+        if plain[at] % WIDTH == 0 and last < len(plain) and plain[last] - plain[at] == WIDTH - 1:
+            offsets[size], size, at = plain[at] // WIDTH, size + 1, at + WIDTH
+        else:
+            plain[singles], singles, at = plain[at], singles + 1, at + 1
+    for slot in range(singles):
+        offsets[size + slot] = plain[slot]
+    stop = _pad(offsets, size, size + singles)
+    segment.blocks, segment.singles = size - segment.start, stop - size
+    return stop
+
+
+@inline
+def _pad(offsets: Array, start: int, stop: int) -> int:
+    while (stop - start) % 4:
+        offsets[stop], stop = TILE + (stop - start) % 4, stop + 1
+    return stop

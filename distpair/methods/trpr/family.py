@@ -50,7 +50,8 @@ class Tensor:
 
     def add_product(self, x: Array, y: Array, z: Array, edge_weight: float = 1.0) -> None:
         for part, weights in zip(self._parts, self._weights, strict=True):
-            add_product(part, weights, self._hubs, self._table, edge_weight, x, y, z)
+            given = weights if len(weights) else None
+            add_product(part, given, self._hubs, self._table, edge_weight, x, y, z)
         self._settle_hubs(z)
 
     def _settle_hubs(self, sums: Array) -> None:

@@ -41,7 +41,7 @@ class Hubs(NamedTuple):
 @bare_kernel
 def add_product(
     rows: TriangleRows,
-    weights: Array,
+    weights: Array | None,
     hubs: Hubs,
     table: Array,
     edge_weight: float,
@@ -88,7 +88,7 @@ def add_product(
             prefetch(z, c)
             prefetch(z, d)
             p = q = r = s = along_edge
-            if len(weights):
+            if weights is not None:  # Compiled apart: a test here would cost a tenth of the time.
                 e, f, g, h = four(weights, group * np.uint64(GROUP))
                 p, q, r, s = p * splat(y, e), q * splat(y, f), r * splat(y, g), s * splat(y, h)
             stop = slot + np.uint64(GROUP) * np.uint64(rows.lengths[group])
