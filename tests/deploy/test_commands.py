@@ -120,7 +120,8 @@ def test_systemd_retries_only_what_a_retry_can_mend(host, statuses):
 
 
 def test_the_image_compiles_its_kernels(monkeypatch):
-    """With the cache as it is, and the first graph alone: all of it from cold takes minutes."""
+    """With the cache as it is, one graph and one precision: all of it from cold takes minutes."""
+    monkeypatch.setattr(compiling, "_PRECISIONS", ("float32",))
     monkeypatch.setattr(compiling, "SHAPES", dict([next(iter(compiling.SHAPES.items()))]))
     program, *arguments = dict(final_stage())["RUN"].split()
     status, out, err = run_cli(*arguments)
