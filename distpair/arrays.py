@@ -73,3 +73,23 @@ def to_ipc(values: pa.Array) -> Array:
 def from_ipc(data: Array | pa.Buffer) -> pa.Array:
     """What `to_ipc` was given, without a copy."""
     return pa.ipc.open_file(pa.py_buffer(data)).get_batch(0).column(0)
+
+
+def owned_by_arrow(data: bytes) -> pa.Buffer:
+    """A copy that is safe to give to Arrow's threads.
+
+    They let go of their input after the call has returned. To free Python's memory they need the
+    GIL, and asking for it while Python exits aborts the process (apache/arrow#34314).
+    """
+    copy = pa.allocate_buffer(len(data))
+    pa.FixedSizeBufferWriter(copy).write(data)
+    return copy
+
+
+def rows_where(table: pa.Table, condition: pc.Expression) -> pa.Table:
+    """`table.filter(condition)` without Arrow's threads: either may hold Python's memory."""
+    from pyarrow import acero  # Its import is slow for `predict`.
+
+    source = acero.Declaration("table_source", acero.TableSourceNodeOptions(table))
+    kept = acero.Declaration("filter", acero.FilterNodeOptions(condition), [source])
+    return kept.to_table(use_threads=False)

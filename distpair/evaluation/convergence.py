@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from distpair.arrays import Array
+from distpair.arrays import Array, rows_where
 from distpair.methods.family import as_pairs
 from distpair.methods.scorer import Scorer
 from distpair.methods.trpr.family import Trpr
@@ -90,11 +90,11 @@ def gap(earlier: Iterate, later: Iterate) -> Gap:
 
 def median_gaps(convergence: pa.Table, agreement: pa.Table) -> dict[str, Gap]:
     """Each method's medians over the seeds: of the last change, and of the overall correlations."""
-    last = convergence.filter(pc.field("iteration") == agreement["late"][0])
+    last = rows_where(convergence, pc.field("iteration") == agreement["late"][0])
     overall = agreement.drop_columns("change").append_column("change", last["change"])
     medians = {}
     for method in overall["method"].unique().to_pylist():
-        own = overall.filter(pc.field("method") == method)
+        own = rows_where(overall, pc.field("method") == method)
         medians[method] = Gap(*(pc.quantile(own[name])[0].as_py() for name in Gap._fields))
     return medians
 

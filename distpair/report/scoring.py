@@ -107,7 +107,10 @@ class ScoreView(_PredictionsView):
         parts = sorted(self.folder.parquet_files(PREDICTIONS), key=lambda p: p.split("-")[2:3])
         for part in parts[:MAX_PARTS]:
             with self.folder.open(part) as file:
-                table = pq.ParquetFile(file, read_dictionary=["method", "u", "v", "node"])
+                # Buffering ahead would give Python's file to Arrow's threads: see `owned_by_arrow`.
+                table = pq.ParquetFile(
+                    file, read_dictionary=["method", "u", "v", "node"], pre_buffer=False
+                )
                 yield from table.iter_batches(BATCH_ROWS, use_threads=False)
 
 

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from distpair.arrays import from_strings
+from distpair.arrays import from_strings, rows_where
 from distpair.errors import InputError
 from distpair.graph.labels import Labels
 from distpair.options.base import require_one_of, with_methods
@@ -102,7 +102,7 @@ class Run:
             u, v, node = (pc.field(name).cast(pa.string()).isin(one) for name in ("u", "v", "node"))
             conditions.append(u | v | (node & pc.field("v").is_null()) if as_link else u | v)
         parts = self._parts(PREDICTIONS)
-        return pa.concat_tables(reduce(pa.Table.filter, conditions, part) for part in parts)
+        return pa.concat_tables(reduce(rows_where, conditions, part) for part in parts)
 
     def best(self, method: Methods = None, *, methods: Methods = None) -> pa.Table:
         """Read the highest-scoring rows of the whole run.
@@ -116,7 +116,7 @@ class Run:
         """
         names = self._methods(method, methods) or methods_of(self.manifest)
         if BEST in self._files:
-            return self.table(BEST).filter(pc.field("method").isin(from_strings(names)))
+            return rows_where(self.table(BEST), pc.field("method").isin(from_strings(names)))
         next(self._parts(PREDICTIONS))  # It says what is wrong if there are none.
         paths = [path for path in self._files if _table_name(path) == PREDICTIONS]
         parts = [Part(at, path, inf) for at, path in enumerate(paths) if self._read(path)]

@@ -4,6 +4,7 @@ from typing import TypeAlias
 
 import pyarrow as pa
 
+from distpair.arrays import owned_by_arrow
 from distpair.storage.stores import Bytes, Chunks
 
 Content: TypeAlias = pa.Table | Bytes | Chunks
@@ -40,7 +41,7 @@ def to_bytes(content: Content) -> Bytes | Chunks:
 def from_parquet(data: bytes) -> pa.Table:
     import pyarrow.parquet as pq
 
-    return pq.ParquetFile(pa.BufferReader(data)).read()
+    return pq.ParquetFile(pa.BufferReader(owned_by_arrow(data))).read()
 
 
 def _values(kind: pa.DataType) -> pa.DataType:

@@ -98,7 +98,7 @@ def _evened(texts: pa.Array, records: Records, dialect: Dialect) -> tuple[pa.Arr
 
 
 def _read(texts: pa.Array, separator: str, width: int, wanted: Sequence[int]) -> list[pa.Array]:
-    # A copy that Arrow owns: its reading thread may let go of it while Python is shutting down.
+    # Arrow reads ahead on a thread, so it gets a copy: see `owned_by_arrow`.
     text = pa.concat_arrays([texts]).buffers()[2]
     names = [str(column) for column in dict.fromkeys(wanted)]
     table = pa.csv.read_csv(

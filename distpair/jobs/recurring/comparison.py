@@ -204,7 +204,9 @@ def _review_parts(today: Lookup, command: str, step: Folder, parts: Inventory) -
         if Stamp.of(data) != stamp:
             return None
         file = pq.ParquetFile(pa.BufferReader(data))
-        batches = file.iter_batches(BATCH_ROWS, columns=Prediction.__struct_fields__)
+        batches = file.iter_batches(
+            BATCH_ROWS, columns=Prediction.__struct_fields__, use_threads=False
+        )
         reviews += [_review_batch(today, command, batch) for batch in batches]
     return _merge(command, reviews)
 
