@@ -68,7 +68,8 @@ class Connection:
         except KilledWorker as error:
             raise _keeps_killing(error.task) from None
         except (Exception, asyncio.CancelledError) as error:
-            self.require_connection()
+            # Raises if the scheduler is dead: a request can fail before `client.status` shows it.
+            self.ask_scheduler("identity")
             cause = redact(f"{type(error).__name__}: {error}").rstrip(".: ")
             raise RunError(f"a task failed with {cause}. {RESUME}") from error
 
