@@ -1,4 +1,4 @@
-"""Which columns hold the endpoints and the time."""
+"""Which columns hold the endpoints, the time and the weight."""
 
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import suppress
