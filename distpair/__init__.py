@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from distpair.jobs.run import JobResult, run_job
     from distpair.runs.reader import Run, open_run
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "DistpairError",
     "Estimate",
