@@ -17,9 +17,9 @@ if TYPE_CHECKING:
     from distpair.commands.prepare import prepare
     from distpair.commands.score import estimate_score, score, score_nodes
     from distpair.commands.score_list import score_list
-    from distpair.commands.stages.estimate import Estimate
     from distpair.commands.stats import stats
     from distpair.jobs.run import JobResult, run_job
+    from distpair.pipeline.estimate import Estimate
     from distpair.runs.reader import Run, open_run
 
 __version__ = "0.3.0"
@@ -53,7 +53,7 @@ _HOMES = {
     "commands.prepare": ("prepare",),
     "commands.score": ("estimate_score", "score", "score_nodes"),
     "commands.score_list": ("score_list",),
-    "commands.stages.estimate": ("Estimate",),
+    "pipeline.estimate": ("Estimate",),
     "commands.stats": ("stats",),
     "jobs.run": ("JobResult", "run_job"),
     "runs.reader": ("Run", "open_run"),

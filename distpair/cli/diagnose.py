@@ -15,7 +15,7 @@ from distpair.cli.flags import (
 )
 from distpair.cli.tables import format_table
 from distpair.cli.type_flags import seed_types_flag
-from distpair.commands.requests import DIAGNOSED_SEEDS, DiagnoseRequest
+from distpair.pipeline.requests import DIAGNOSED_SEEDS, DiagnoseRequest
 
 if TYPE_CHECKING:
     from distpair import Run

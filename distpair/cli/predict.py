@@ -50,8 +50,8 @@ class _Command(click.Command):
 def command(arguments: tuple[str, ...], explain: bool, rank_edges: bool, **keywords: Any) -> None:
     """Suggest nodes for the pair U V, or new neighbours for U alone. Each is an id or a label."""
     from distpair.commands.predict import request_for
-    from distpair.commands.requests import PredictEdgesRequest
-    from distpair.commands.stages.local_graph import LocalGraph
+    from distpair.pipeline.local_graph import LocalGraph
+    from distpair.pipeline.requests import PredictEdgesRequest
 
     inputs, u, v = _split(arguments)
     if rank_edges and (v is not None or explain):

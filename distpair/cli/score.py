@@ -21,7 +21,7 @@ from distpair.cli.flags import (
 )
 from distpair.cli.tables import format_table, shows_labels
 from distpair.cli.type_flags import type_flags
-from distpair.commands.requests import ScoreListRequest, ScoreNodesRequest, ScoreRequest
+from distpair.pipeline.requests import ScoreListRequest, ScoreNodesRequest, ScoreRequest
 
 _ROWS_SHOWN = 5
 _SHOWN = ("u", "v", "node", "score", "probability")
@@ -89,7 +89,7 @@ def scoring_flags(seed: str, methods: str) -> Callable[[Any], Any]:
 def command(**keywords: Any) -> None:
     """Write the best candidates of every edge to Parquet."""
     from distpair.commands.score import run_score
-    from distpair.commands.stages.estimate import estimate_scoring
+    from distpair.pipeline.estimate import estimate_scoring
 
     run_or_estimate(ScoreRequest, run_score, estimate_scoring, summary, keywords)
 
@@ -129,7 +129,7 @@ def summary(run: "Run") -> str:
 def nodes_command(**keywords: Any) -> None:
     """Write the likeliest new neighbours of every node to Parquet."""
     from distpair.commands.score import run_score
-    from distpair.commands.stages.estimate import estimate_scoring
+    from distpair.pipeline.estimate import estimate_scoring
 
     run_or_estimate(ScoreNodesRequest, run_score, estimate_scoring, summary, keywords)
 

@@ -10,17 +10,17 @@ from distributed import Client
 
 from distpair.arrays import Array
 from distpair.cluster.shards import Shard, ShardOutput, run_shards
-from distpair.commands.requests import DIAGNOSED_PARAMETERS, DiagnoseRequest
-from distpair.commands.stages.estimate import REPORT_SECONDS, Estimate, estimate_of, time_shards
-from distpair.commands.stages.scoring import ScorePlan, plan_scoring
-from distpair.commands.stages.session import Session, open_dry_run, open_session
-from distpair.commands.stages.sharding import ranges_of
 from distpair.evaluation.convergence import Gap, median_gaps, trace
 from distpair.evaluation.tables import gaps_table
 from distpair.kernels.lanes import WIDTH
 from distpair.methods.scorer import Scorer
 from distpair.options.keywords import BatchKeywords, Location, Methods, Types
 from distpair.options.scoring import MethodOptions
+from distpair.pipeline.estimate import REPORT_SECONDS, Estimate, estimate_of, time_shards
+from distpair.pipeline.requests import DIAGNOSED_PARAMETERS, DiagnoseRequest
+from distpair.pipeline.scoring import ScorePlan, plan_scoring
+from distpair.pipeline.session import Session, open_dry_run, open_session
+from distpair.pipeline.sharding import ranges_of
 from distpair.runs.reader import Run
 from distpair.runs.receipts import Facts
 

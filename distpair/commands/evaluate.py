@@ -8,11 +8,6 @@ from typing import Any, Literal, Unpack
 from distributed import Client
 
 from distpair.cluster.shards import run_shards
-from distpair.commands.stages.estimate import REPORT_SECONDS, Estimate, estimate_of, time_shards
-from distpair.commands.stages.precision import plan_samples, write_precision
-from distpair.commands.stages.session import Session, open_dry_run, open_session
-from distpair.commands.stages.sharding import ranges_of
-from distpair.commands.stages.splits import PreparedSplit, prepared_splits, tallies_of
 from distpair.evaluation import split_summary
 from distpair.evaluation.metrics import measures_of
 from distpair.evaluation.request import EvaluateRequest
@@ -20,6 +15,11 @@ from distpair.evaluation.statistics import Tally
 from distpair.evaluation.tables import comparison_table, metrics_table
 from distpair.kernels.lanes import WIDTH
 from distpair.options.keywords import BatchKeywords, Location, Methods, Types
+from distpair.pipeline.estimate import REPORT_SECONDS, Estimate, estimate_of, time_shards
+from distpair.pipeline.precision import plan_samples, write_precision
+from distpair.pipeline.session import Session, open_dry_run, open_session
+from distpair.pipeline.sharding import ranges_of
+from distpair.pipeline.splits import PreparedSplit, prepared_splits, tallies_of
 from distpair.runs.format import METRICS
 from distpair.runs.reader import Run
 

@@ -6,13 +6,13 @@ from typing import Any, Unpack
 import pyarrow as pa
 
 from distpair.arrays import Array
-from distpair.commands.requests import PredictEdgesRequest, PredictNodeRequest, PredictRequest
-from distpair.commands.stages.local_graph import LocalGraph
 from distpair.inputs.node_lookup import Node
 from distpair.options.base import require, require_one_of, with_methods
 from distpair.options.inputs import InputKeywords, InputOptions
 from distpair.options.keywords import LocalKeywords, Location, Methods, Types
 from distpair.options.scoring import MethodKeywords, MethodOptions
+from distpair.pipeline.local_graph import LocalGraph
+from distpair.pipeline.requests import PredictEdgesRequest, PredictNodeRequest, PredictRequest
 
 
 class Graph:

@@ -5,11 +5,11 @@ from typing import Any, Unpack
 from distributed import Client
 
 from distpair.cluster.connect import connect
-from distpair.commands.requests import GraphRequest
-from distpair.commands.stages.preparing import store_graph
 from distpair.inputs.edges import content_stamp, log_reading, open_edges
+from distpair.loading.preparing import store_graph
 from distpair.options.base import require
 from distpair.options.keywords import Location, ReadingKeywords
+from distpair.pipeline.requests import GraphRequest
 from distpair.runs.format import read_manifest
 from distpair.runs.stored_graph import open_stored
 from distpair.storage.folder import Folder

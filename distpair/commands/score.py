@@ -4,13 +4,13 @@ from typing import Any, Unpack
 
 from distributed import Client
 
-from distpair.commands.requests import ScoreNodesRequest, ScoreRequest
-from distpair.commands.stages.best import write_best
-from distpair.commands.stages.estimate import Estimate, estimate_scoring
-from distpair.commands.stages.scoring import plan_scoring, score_in_shards, total_counts
-from distpair.commands.stages.session import open_session
-from distpair.commands.stages.sweep import plan_sweep, score_by_sweep
 from distpair.options.keywords import BatchKeywords, Location, Methods, Types
+from distpair.pipeline.best import write_best
+from distpair.pipeline.estimate import Estimate, estimate_scoring
+from distpair.pipeline.requests import ScoreNodesRequest, ScoreRequest
+from distpair.pipeline.scoring import plan_scoring, score_in_shards, total_counts
+from distpair.pipeline.session import open_session
+from distpair.pipeline.sweep import plan_sweep, score_by_sweep
 from distpair.runs.reader import Run
 
 

@@ -6,13 +6,13 @@ from typing import Any, Unpack
 from distributed import Client
 
 from distpair.cluster.shards import run_shards
-from distpair.commands.requests import ScoreListRequest
-from distpair.commands.stages.best import write_best
-from distpair.commands.stages.estimate import Estimate, estimate_of, time_shards
-from distpair.commands.stages.listing import plan_list
-from distpair.commands.stages.scoring import total_counts
-from distpair.commands.stages.session import open_dry_run, open_session
 from distpair.options.keywords import BatchKeywords, Location, Methods
+from distpair.pipeline.best import write_best
+from distpair.pipeline.estimate import Estimate, estimate_of, time_shards
+from distpair.pipeline.listing import plan_list
+from distpair.pipeline.requests import ScoreListRequest
+from distpair.pipeline.scoring import total_counts
+from distpair.pipeline.session import open_dry_run, open_session
 from distpair.runs.reader import Run
 
 

@@ -5,9 +5,9 @@ from typing import Any, Unpack
 from distributed import Client
 
 from distpair.cluster.connect import connect
-from distpair.commands.requests import GraphRequest
-from distpair.commands.stages.loading import load
+from distpair.loading.remote import load
 from distpair.options.keywords import ReadingKeywords
+from distpair.pipeline.requests import GraphRequest
 
 
 def stats(

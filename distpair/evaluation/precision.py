@@ -11,10 +11,10 @@ import numpy as np
 import pyarrow as pa
 
 from distpair.arrays import Array
+from distpair.core.candidates import are_joined
+from distpair.core.family import Family, as_pairs
 from distpair.evaluation.statistics import wilson
 from distpair.evaluation.trials import Trials
-from distpair.methods.candidates import are_joined
-from distpair.methods.family import Family, as_pairs
 
 Facts = dict[str, Any]
 

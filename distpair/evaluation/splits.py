@@ -6,10 +6,10 @@ from fractions import Fraction
 import numpy as np
 
 from distpair.arrays import Array
+from distpair.core.candidates import are_joined
 from distpair.errors import InputError
 from distpair.graph.annotations import NO_ANNOTATIONS, Annotations
 from distpair.graph.csr import Csr
-from distpair.methods.candidates import are_joined
 
 
 @dataclass(frozen=True)

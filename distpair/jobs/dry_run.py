@@ -6,11 +6,11 @@ import time
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from distpair.commands.stages.estimate import Estimate
 from distpair.jobs.job import Job, Reproduction
 from distpair.jobs.job_file import read_job
 from distpair.jobs.run import check_folders
 from distpair.jobs.steps import estimate_step, open_graph
+from distpair.pipeline.estimate import Estimate
 from distpair.storage.folder import Folder
 from distpair.storage.urls import redact
 

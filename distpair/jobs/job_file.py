@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from distpair.commands.requests import ScoringRequest
 from distpair.errors import InputError
 from distpair.evaluation.request import PROTOCOLS, EvaluateRequest
 from distpair.jobs.document import locate, locate_edges, read_document
@@ -18,6 +17,7 @@ from distpair.options.cluster import ClusterOptions
 from distpair.options.inputs import InputOptions
 from distpair.options.scoring import APPROXIMATIONS, MethodOptions
 from distpair.paper.reproduce import ReproduceRequest
+from distpair.pipeline.requests import ScoringRequest
 from distpair.storage.urls import absolute, is_url, redact
 
 Table = Mapping[str, Any]

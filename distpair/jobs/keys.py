@@ -8,13 +8,6 @@ from typing import Any
 
 import msgspec
 
-from distpair.commands.requests import (
-    DIAGNOSED_PARAMETERS,
-    DiagnoseRequest,
-    ScoreListRequest,
-    ScoreNodesRequest,
-    ScoreRequest,
-)
 from distpair.errors import InputError
 from distpair.evaluation.request import EvaluateRequest
 from distpair.jobs.job import JobOptions, RecurringOptions
@@ -23,6 +16,13 @@ from distpair.options.cluster import ClusterOptions
 from distpair.options.inputs import InputOptions
 from distpair.options.scoring import APPROXIMATIONS, MethodOptions
 from distpair.paper.reproduce import ReproduceRequest
+from distpair.pipeline.requests import (
+    DIAGNOSED_PARAMETERS,
+    DiagnoseRequest,
+    ScoreListRequest,
+    ScoreNodesRequest,
+    ScoreRequest,
+)
 
 TOP = ""
 STEPS = {

@@ -13,11 +13,11 @@ from distpair.commands.diagnose import estimate_diagnose, run_diagnose
 from distpair.commands.evaluate import estimate_evaluate, run_evaluate
 from distpair.commands.score import run_score
 from distpair.commands.score_list import estimate_list, run_score_list
-from distpair.commands.stages.estimate import Estimate, estimate_scoring
-from distpair.commands.stages.loading import RemoteGraph, load
-from distpair.commands.stages.session import read_node_lists, read_types
 from distpair.jobs.job import Floor, Job, Step
+from distpair.loading.remote import RemoteGraph, load
 from distpair.options.inputs import Times
+from distpair.pipeline.estimate import Estimate, estimate_scoring
+from distpair.pipeline.session import read_node_lists, read_types
 from distpair.storage.folder import Folder
 
 logger = logging.getLogger(__name__)

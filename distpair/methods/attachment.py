@@ -8,12 +8,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from distpair.arrays import Array
+from distpair.core.candidates import are_joined, mark_joins
+from distpair.core.family import Block, Family
 from distpair.graph.indexes import built_once
 from distpair.graph.triangles import count_common
 from distpair.kernels.compiling import kernel
 from distpair.kernels.ranking import Ranking
-from distpair.methods.candidates import are_joined, mark_joins
-from distpair.methods.family import Block, Family
 from distpair.methods.precision import drop_noise
 
 

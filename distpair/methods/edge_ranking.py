@@ -7,7 +7,7 @@ scores as new neighbours of the node. An end that is a neighbour already is as l
 import numpy as np
 
 from distpair.arrays import Array
-from distpair.methods.candidates import Candidates
+from distpair.core.candidates import Candidates
 
 
 def edge_scores(candidates: Candidates, node: int, edges: Array, node_scores: Array) -> Array:

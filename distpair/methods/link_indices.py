@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from distpair.arrays import Array
+from distpair.core.candidates import mark_joins
+from distpair.core.family import Block, Family
 from distpair.graph.indexes import built_once
 from distpair.kernels.compiling import bare_kernel, inline, kernel
 from distpair.kernels.ranking import Ranking, offer
-from distpair.methods.candidates import mark_joins
-from distpair.methods.family import Block, Family
 from distpair.methods.overlap.steps import edge_values
 
 _COMMON, _ADAMIC_ADAR, _ALLOCATION, _JACCARD, _ATTACHMENT = range(5)

@@ -5,30 +5,14 @@ A family is imported only when it is used, so reading the records loads no kerne
 
 import pkgutil
 from collections.abc import Iterable
-from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from distpair.core.method import Method
 from distpair.options.base import require, require_one_of
 from distpair.options.scoring import MethodOptions
 
 if TYPE_CHECKING:
-    from distpair.methods.family import Family
-
-
-@dataclass(frozen=True)
-class Method:
-    """A name may stand for one method on pairs and another on single nodes."""
-
-    name: str
-    family: str  # "module:Class", within this package
-    form: str  # tells the family which of its scores this is
-    description: str  # for a reader of reports; it may name earlier methods
-    node_seeds: bool = False
-    approximate_family: str | None = None  # takes over under `epsilon`
-    iterative: bool = False  # `diagnose` can follow it
-    learns: bool = False  # from the graph, so an evaluation must hide its answers from learning
-    uses_times: bool = False
-    in_paper: bool = True  # and so among "all"
+    from distpair.core.family import Family
 
 
 _PAGERANK, _PUSH = "pagerank.family:PairPageRank", "approximate.pagerank:PushPageRank"

@@ -4,7 +4,8 @@ from typing import Any, ClassVar
 
 from msgspec.structs import force_setattr
 
-from distpair.methods.registry import Method, approximated, resolve_methods
+from distpair.core.method import Method
+from distpair.methods.registry import approximated, resolve_methods
 from distpair.options.base import Options, require
 from distpair.options.cluster import ClusterOptions
 from distpair.options.inputs import InputOptions, Times

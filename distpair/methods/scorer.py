@@ -7,13 +7,14 @@ from typing import ClassVar
 import msgspec
 
 from distpair.arrays import Array
+from distpair.core.family import Block, Context, Family, as_pairs
+from distpair.core.method import Method
 from distpair.graph.annotations import NO_ANNOTATIONS, Annotations
 from distpair.graph.csr import Csr
 from distpair.graph.indexes import Indexes
 from distpair.kernels.ranking import Ranking
-from distpair.methods.family import Block, Context, Family, as_pairs
 from distpair.methods.precision import SIGNIFICANT_BITS
-from distpair.methods.registry import Method, family_of, resolve_methods
+from distpair.methods.registry import family_of, resolve_methods
 from distpair.options.scoring import MethodOptions
 
 _MAPPED_BYTES_PER_EDGE = 8

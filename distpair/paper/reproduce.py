@@ -9,8 +9,8 @@ from distpair.cluster.connect import connect
 from distpair.commands.diagnose import diagnose, medians
 from distpair.commands.evaluate import evaluate
 from distpair.commands.generate import generate_gpa
-from distpair.commands.stages.loading import RemoteGraph, load
 from distpair.errors import InputError
+from distpair.loading.remote import RemoteGraph, load
 from distpair.options.base import Options, require, require_counts, require_one_of
 from distpair.options.cluster import ClusterOptions
 from distpair.options.inputs import InputOptions, Times

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 import distpair
-from distpair.commands.stages import approximation
 from distpair.methods.approximate import choice
 from distpair.methods.trpr.family import Trpr
+from distpair.pipeline import approximation
 from tests.commands import run_cli
 from tests.graphs import clustered
 

@@ -4,13 +4,13 @@ import networkx as nx
 import numpy as np
 import pytest
 
+from distpair.core.candidates import Candidates
 from distpair.graph.annotations import Annotations
 from distpair.graph.csr import Csr
 from distpair.methods.blend import sketches
 from distpair.methods.blend.landmarks import distance_gaps, landmark_distances
 from distpair.methods.blend.links import Links
 from distpair.methods.blend.model import decode
-from distpair.methods.candidates import Candidates
 from distpair.methods.scorer import NodeScorer, Scorer
 from distpair.options.scoring import MethodOptions
 from tests import reference

@@ -21,7 +21,7 @@ TIMES = np.random.default_rng(0).permutation(GRAPH.edge_count)
 
 @pytest.fixture(autouse=True)
 def _no_report(monkeypatch):
-    monkeypatch.setattr("distpair.commands.stages.session.write_report", lambda folder: None)
+    monkeypatch.setattr("distpair.pipeline.session.write_report", lambda folder: None)
 
 
 def written(folder, rows, header="source,target"):
@@ -64,7 +64,7 @@ def test_evaluate_shows_blend_no_hidden_edge(edges, tmp_path, protocol):
 
 
 def test_a_resumed_run_uses_the_stored_model(edges, tmp_path, monkeypatch):
-    monkeypatch.setattr("distpair.commands.stages.sharding.SHARD_SECONDS", 0.05)
+    monkeypatch.setattr("distpair.pipeline.sharding.SHARD_SECONDS", 0.05)
     out = tmp_path / "run"
     first = distpair.score(edges, out, methods="blend", top_k=3, workers=1).predictions()
     assert json.loads((out / "models/blend.json").read_bytes())["timed"]

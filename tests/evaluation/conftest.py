@@ -13,4 +13,4 @@ def cluster():
 @pytest.fixture
 def no_report(monkeypatch):
     """Drawing the report takes far longer than these small runs do."""
-    monkeypatch.setattr("distpair.commands.stages.session.write_report", lambda folder: None)
+    monkeypatch.setattr("distpair.pipeline.session.write_report", lambda folder: None)

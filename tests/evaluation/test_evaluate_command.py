@@ -13,10 +13,10 @@ import pytest
 from distributed import Client, LocalCluster
 
 from distpair import InputError, RunError, evaluate, open_run
-from distpair.commands.stages import sharding
-from distpair.commands.stages import splits as evaluate_splits
 from distpair.methods import precision
 from distpair.methods.pagerank.family import CertifiedFamily
+from distpair.pipeline import sharding
+from distpair.pipeline import splits as evaluate_splits
 from tests.commands import run_cli
 from tests.evaluation.graphs import clustered_edges, history
 

@@ -66,7 +66,7 @@ def test_success_at_k_for_single_nodes(tmp_path):
 
 
 def test_a_sample_is_labelled_and_scaled(tmp_path, monkeypatch):
-    monkeypatch.setattr("distpair.commands.stages.precision._SAMPLE_SECONDS", 0)
+    monkeypatch.setattr("distpair.pipeline.precision._SAMPLE_SECONDS", 0)
     for name, edges in {"training": TRAINING, "test": TEST}.items():
         np.savetxt(tmp_path / name, edges, "%d")
     flags = "--test", tmp_path / "test", "--out", tmp_path / "run", "--method", "aa"

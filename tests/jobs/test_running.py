@@ -6,7 +6,7 @@ import pytest
 
 import distpair
 from distpair.cluster.embedded import embedded_client
-from distpair.commands.stages import loading
+from distpair.loading import remote as loading
 from distpair.storage.folder import Folder
 from tests.commands import run_cli
 

@@ -58,4 +58,4 @@ def cluster():
 
 @pytest.fixture
 def no_report(monkeypatch):
-    monkeypatch.setattr("distpair.commands.stages.session.write_report", lambda folder: None)
+    monkeypatch.setattr("distpair.pipeline.session.write_report", lambda folder: None)

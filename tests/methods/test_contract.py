@@ -13,7 +13,7 @@ import pytest
 
 import distpair
 from distpair.cluster.connect import connect
-from distpair.commands.stages import splits
+from distpair.core.family import Block, Family
 from distpair.evaluation.metrics import measure_trials
 from distpair.evaluation.request import PROTOCOLS
 from distpair.evaluation.splits import split_edges
@@ -21,11 +21,11 @@ from distpair.evaluation.trials import draw_trials
 from distpair.graph.annotations import Annotations
 from distpair.graph.csr import Csr
 from distpair.methods import registry
-from distpair.methods.family import Block, Family
 from distpair.methods.precision import TOLERANCE
 from distpair.methods.scorer import NodeScorer, Scorer
 from distpair.options.cluster import ClusterOptions
 from distpair.options.scoring import MethodOptions
+from distpair.pipeline import splits
 from tests import reference
 from tests.evaluation.graphs import history
 from tests.graphs import clustered, some_pairs, weighted
@@ -93,7 +93,7 @@ def each(names, values):
 @pytest.fixture(autouse=True)
 def _briefly(monkeypatch):
     learn_briefly(monkeypatch)
-    monkeypatch.setattr("distpair.commands.stages.session.write_report", lambda folder: None)
+    monkeypatch.setattr("distpair.pipeline.session.write_report", lambda folder: None)
 
 
 @pytest.fixture(scope="module")

@@ -50,7 +50,7 @@ CALLS = {
 
 @pytest.fixture(params=CALLS)
 def call(request, monkeypatch):
-    monkeypatch.setattr("distpair.commands.stages.session.write_report", lambda folder: None)
+    monkeypatch.setattr("distpair.pipeline.session.write_report", lambda folder: None)
     monkeypatch.setattr("distpair.jobs.run.write_job_report", lambda *arguments: None)
     return CALLS[request.param]
 

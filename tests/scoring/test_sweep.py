@@ -6,10 +6,10 @@ import networkx as nx
 import pytest
 
 import distpair
-from distpair.commands.stages import sharding, sweep
-from distpair.commands.stages.session import Session
 from distpair.methods import precision
 from distpair.methods.pagerank.sweep import OPENING, Sweep
+from distpair.pipeline import sharding, sweep
+from distpair.pipeline.session import Session
 from tests.scoring.rows import check_rows, rows_of
 
 METHODS = ["pairseed", "max", "mul"]

@@ -13,8 +13,9 @@ import pytest
 
 import distpair
 from distpair.cluster import memory
-from distpair.commands.stages import loading, preparing_tasks
-from distpair.commands.stages.opening import open_graph
+from distpair.loading import preparing_tasks
+from distpair.loading import remote as loading
+from distpair.loading.local import open_graph
 from distpair.options.inputs import InputOptions
 from distpair.runs import mapping
 from distpair.runs.stored_graph import FORMAT_VERSION, open_stored

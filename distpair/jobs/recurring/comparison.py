@@ -19,8 +19,8 @@ import pyarrow.parquet as pq
 from distpair.arrays import Array
 from distpair.cluster.cluster import Cluster
 from distpair.cluster.future import Future
-from distpair.commands.stages.loading import RemoteGraph
 from distpair.graph.edge_list import EdgeList
+from distpair.loading.remote import RemoteGraph
 from distpair.runs.best import NODE_COLUMNS
 from distpair.runs.format import BEST, METRICS, PREDICTIONS
 from distpair.runs.history import (

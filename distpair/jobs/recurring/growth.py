@@ -6,11 +6,11 @@ from dataclasses import replace
 import msgspec
 
 from distpair.cluster.cluster import Cluster
-from distpair.commands.requests import GROWTH
-from distpair.commands.stages.loading import RemoteGraph
 from distpair.errors import InputError
 from distpair.jobs.job import Job
 from distpair.jobs.recurring.comparison import Lookup, graph_change
+from distpair.loading.remote import RemoteGraph
+from distpair.pipeline.requests import GROWTH
 from distpair.runs.history import Record
 from distpair.storage.folder import Folder
 

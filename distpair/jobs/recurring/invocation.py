@@ -16,15 +16,15 @@ import xxhash
 from distributed import Client
 
 from distpair import __version__
-from distpair.commands.stages.loading import RemoteGraph
-from distpair.commands.stages.models import named_models
-from distpair.commands.stages.session import graph_fingerprints, read_node_lists, table_labels
 from distpair.errors import DistpairError, InputError
 from distpair.jobs.job import Job, RecurringOptions, Step
 from distpair.jobs.recurring import folders
 from distpair.jobs.recurring.comparison import compare, save_snapshot, summarise
 from distpair.jobs.recurring.growth import check_shrinkage, with_horizons
 from distpair.jobs.steps import breaches, open_graph, run_steps
+from distpair.loading.models import named_models
+from distpair.loading.remote import RemoteGraph
+from distpair.pipeline.session import graph_fingerprints, read_node_lists, table_labels
 from distpair.report.front import INDEX, write_front_pages
 from distpair.report.recurring import write_run_page
 from distpair.runs.format import MANIFEST, REPORT

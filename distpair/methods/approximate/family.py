@@ -11,11 +11,11 @@ import msgspec
 import numpy as np
 
 from distpair.arrays import Array
+from distpair.core.family import Block, Family, batches
 from distpair.graph.indexes import built_once
 from distpair.kernels.ranking import Ranking
 from distpair.methods.approximate.regions import Regions
 from distpair.methods.approximate.shortlist import Pool
-from distpair.methods.family import Block, Family, batches
 
 _SCORES_PER_BATCH = 2**21
 

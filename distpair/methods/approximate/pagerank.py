@@ -11,6 +11,8 @@ from typing import Self
 import numpy as np
 
 from distpair.arrays import Array
+from distpair.core.candidates import mark_joins
+from distpair.core.family import batches
 from distpair.graph.indexes import Lock, built_once
 from distpair.kernels.compiling import bare_kernel, inline
 from distpair.kernels.lanes import WIDTH
@@ -19,8 +21,6 @@ from distpair.methods.approximate.family import ApproximateFamily, Work
 from distpair.methods.approximate.push import Lists, background, fill_lists
 from distpair.methods.approximate.regions import pagerank_bytes
 from distpair.methods.approximate.shortlist import Flow
-from distpair.methods.candidates import mark_joins
-from distpair.methods.family import batches
 
 _FEWEST_ENTRIES, _MOST_ENTRIES = 2**23, 2**28  # of 8 bytes
 _MEAN, _MAXIMUM, _PRODUCT = range(3)

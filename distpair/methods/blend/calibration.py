@@ -10,13 +10,13 @@ import numpy as np
 from msgspec.structs import replace
 
 from distpair.arrays import Array
+from distpair.core.candidates import are_joined
 from distpair.methods.blend.examples import TriangleExamples
 from distpair.methods.blend.links import Links
 from distpair.methods.blend.model import Model
 from distpair.methods.blend.regression import regress
 from distpair.methods.blend.sampling import PairSampler
 from distpair.methods.blend.triangles import leading_triangles, triangle_rates
-from distpair.methods.candidates import are_joined
 
 _DRAWS = 30_000
 _SEEDS = 2000

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from distpair.arrays import Array
+from distpair.core.candidates import Candidates, are_joined
 from distpair.graph.annotations import Annotations
 from distpair.graph.csr import Csr
 from distpair.graph.triangles import count_common
@@ -20,7 +21,6 @@ from distpair.methods.blend.model import Model
 from distpair.methods.blend.sampling import PairSampler
 from distpair.methods.blend.timed_graph import ages
 from distpair.methods.blend.triangles import leading_triangles
-from distpair.methods.candidates import Candidates, are_joined
 
 _HIDDEN_LINKS = 30_000  # in all the splits together, as is the next
 _NON_EDGES = 150_000

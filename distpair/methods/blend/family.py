@@ -6,6 +6,8 @@ from typing import ClassVar
 import numpy as np
 
 from distpair.arrays import Array
+from distpair.core.candidates import are_joined
+from distpair.core.family import Block, Fallback, Family, batches
 from distpair.graph.indexes import built_once
 from distpair.kernels.ranking import Ranking
 from distpair.methods.blend.attributes import MOST_COLUMNS, choose_columns, columns_of
@@ -15,8 +17,6 @@ from distpair.methods.blend.model import Model, decode, encode, probabilities_of
 from distpair.methods.blend.shortlist import LENGTH
 from distpair.methods.blend.sketches import sketch_size, table_bytes
 from distpair.methods.blend.triangles import triangle_scores
-from distpair.methods.candidates import are_joined
-from distpair.methods.family import Block, Fallback, Family, batches
 
 _ROWS_AT_ONCE = 2**17  # the more, the more links are shared
 _SECONDS_PER_LINK = 1.5e-6

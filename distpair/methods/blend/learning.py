@@ -10,6 +10,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from distpair.arrays import Array
+from distpair.core.family import Context
 from distpair.graph.triangles import count_common
 from distpair.methods.blend.attributes import LIFT, choose_columns
 from distpair.methods.blend.calibration import calibrate_triangles, scale_links
@@ -20,7 +21,6 @@ from distpair.methods.blend.links import Uses
 from distpair.methods.blend.model import Model, logarithm
 from distpair.methods.blend.regression import regress
 from distpair.methods.blend.triangles import INDEPENDENT
-from distpair.methods.family import Context
 
 FALLBACK = "mul"
 _FEWEST_TRIANGLES = 100

@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from distpair.arrays import Array
+from distpair.core.candidates import Candidates
+from distpair.core.family import batches
 from distpair.graph.annotations import Annotations
 from distpair.graph.csr import EdgeRows
 from distpair.graph.triangles import count_common
@@ -18,8 +20,6 @@ from distpair.methods.blend.shortlist import Shortlists
 from distpair.methods.blend.sketches import Prior, Sketches, Table
 from distpair.methods.blend.strengths import Strengths
 from distpair.methods.blend.timed_graph import EdgeHistory, TimedGraph
-from distpair.methods.candidates import Candidates
-from distpair.methods.family import batches
 
 _LINKS_AT_ONCE = 8192
 _LATER_STEPS = 0.5  # the mass of the steps that no sketch follows, spread by degree

@@ -7,10 +7,10 @@ likely links are.
 import numpy as np
 
 from distpair.arrays import Array
+from distpair.core.family import batches
 from distpair.kernels.compiling import kernel
 from distpair.methods.blend.links import Links
 from distpair.methods.blend.sketches import Table, sketch_size
-from distpair.methods.family import batches
 
 _FLAT_RANKS = 8  # Beyond these, a close node is drawn in inverse proportion to its rank.
 _AT_ONCE = 8192

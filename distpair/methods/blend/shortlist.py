@@ -7,10 +7,10 @@ end. That comes from the end's sketch or, for a node that is not in it, from the
 import numpy as np
 
 from distpair.arrays import Array
+from distpair.core.candidates import Candidates, mark_joins
 from distpair.kernels.compiling import kernel
 from distpair.kernels.ranking import Ranking, offer
 from distpair.methods.blend.sketches import Sketches, Table
-from distpair.methods.candidates import Candidates, mark_joins
 
 LENGTH = 100
 _NEIGHBOUR = 0.1  # the closeness of a node that is joined already, as it may be under `not-both`

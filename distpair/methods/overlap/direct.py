@@ -14,6 +14,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from distpair.arrays import Array
+from distpair.core.candidates import mark_joins
 from distpair.kernels.compiling import bare_kernel, inline, kernel
 from distpair.kernels.lanes import (
     WIDTH,
@@ -26,7 +27,6 @@ from distpair.kernels.lanes import (
     store,
 )
 from distpair.kernels.ranking import offer
-from distpair.methods.candidates import mark_joins
 from distpair.methods.overlap.steps import INTERSECTION, MAXIMUM, PRODUCT, UNION
 
 _STRETCH_BITS = 6

@@ -7,9 +7,9 @@ from typing import ClassVar
 import numpy as np
 
 from distpair.arrays import Array
+from distpair.core.family import Block, Family, batches
 from distpair.graph.indexes import built_once
 from distpair.kernels.ranking import Ranking
-from distpair.methods.family import Block, Family, batches
 from distpair.methods.overlap import direct, tiles, weighted
 from distpair.methods.overlap.direct import count_paths
 from distpair.methods.overlap.steps import (

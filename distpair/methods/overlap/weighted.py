@@ -6,8 +6,8 @@ Weighted sums round, so their terms are added in the order of the tiles: from th
 import numpy as np
 
 from distpair.arrays import Array
+from distpair.core.candidates import mark_joins
 from distpair.kernels.compiling import bare_kernel
-from distpair.methods.candidates import mark_joins
 from distpair.methods.overlap.direct import Scratch, clear, mark_for, mark_row, rank, write_scores
 from distpair.methods.overlap.steps import (
     Measure,

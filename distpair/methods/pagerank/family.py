@@ -12,10 +12,10 @@ from typing import Self
 import numpy as np
 
 from distpair.arrays import Array
+from distpair.core.family import Block, Family, batches
 from distpair.graph.node_order import by_node, order_bytes
 from distpair.kernels.lanes import WIDTH
 from distpair.methods import precision
-from distpair.methods.family import Block, Family, batches
 from distpair.methods.pagerank.elimination import Elimination, EliminationSolver
 from distpair.methods.pagerank.loeto import SEEDS_PER_SOLVE, loeto_vectors
 from distpair.methods.pagerank.solve import (

@@ -18,10 +18,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from distpair.arrays import Array
+from distpair.core.family import as_pairs, batches
 from distpair.graph.indexes import built_once
 from distpair.kernels.lanes import WIDTH
 from distpair.kernels.ranking import Ranking
-from distpair.methods.family import as_pairs, batches
 from distpair.methods.pagerank.family import PairPageRank
 from distpair.methods.pagerank.survivors import (
     FORMS,

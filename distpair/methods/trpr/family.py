@@ -6,11 +6,11 @@ from itertools import islice
 import numpy as np
 
 from distpair.arrays import Array
+from distpair.core.family import Block, Family, batches
 from distpair.graph.indexes import Indexes, built_once
 from distpair.graph.node_order import by_node, order_bytes
 from distpair.graph.triangle_index import GROUP, SUBSETS, index_bytes
 from distpair.kernels.lanes import WIDTH, aligned_zeros
-from distpair.methods.family import Block, Family, batches
 from distpair.methods.precision import drop_noise, working_dtype
 from distpair.methods.trpr.passes import (
     HUB_RUN,

@@ -10,15 +10,15 @@ import numpy as np
 from distpair.arrays import Array
 from distpair.cluster.cluster import Cluster
 from distpair.cluster.shards import Shard
-from distpair.commands.requests import ScoreRequest
-from distpair.commands.stages.scorers import ScorerFacts
-from distpair.commands.stages.scoring import SECONDS_PER_ROW, ScorePlan, plan_scoring
-from distpair.commands.stages.session import Inputs, open_dry_run
-from distpair.commands.stages.sweep import RemoteSweep, plan_sweep, sweep_seconds
+from distpair.core.family import as_pairs
 from distpair.kernels.lanes import WIDTH
-from distpair.methods.family import as_pairs
 from distpair.methods.scorer import Scorer
 from distpair.options.keywords import Location
+from distpair.pipeline.requests import ScoreRequest
+from distpair.pipeline.scorers import ScorerFacts
+from distpair.pipeline.scoring import SECONDS_PER_ROW, ScorePlan, plan_scoring
+from distpair.pipeline.session import Inputs, open_dry_run
+from distpair.pipeline.sweep import RemoteSweep, plan_sweep, sweep_seconds
 
 _SAMPLE_SECONDS = 1.0
 _SAMPLED_RUNS = 4

@@ -10,11 +10,6 @@ from msgspec.structs import replace
 from distpair.cluster.future import Future
 from distpair.cluster.memory import PROCESS_BYTES
 from distpair.cluster.shards import Shard, ShardOutput
-from distpair.commands.stages.approximation import Seeds
-from distpair.commands.stages.labelling import with_labels
-from distpair.commands.stages.scorers import ScorerFacts, prepare_scorer
-from distpair.commands.stages.session import Inputs
-from distpair.commands.stages.sharding import shard_ranges
 from distpair.errors import InputError
 from distpair.evaluation.metrics import measure_trials, top_predictions
 from distpair.evaluation.request import EvaluateRequest
@@ -24,8 +19,13 @@ from distpair.evaluation.tables import examples_table, trials_table
 from distpair.evaluation.trials import Trials, draw_trials
 from distpair.graph.ids import NodeIds
 from distpair.graph.labels import Labels
+from distpair.loading.labels import with_labels
 from distpair.methods.scorer import NodeScorer, Scorer
 from distpair.options.inputs import InputOptions
+from distpair.pipeline.approximation import Seeds
+from distpair.pipeline.scorers import ScorerFacts, prepare_scorer
+from distpair.pipeline.session import Inputs
+from distpair.pipeline.sharding import shard_ranges
 
 _EXAMPLE_TRIALS = 3
 _EXAMPLE_RANKS = 5

@@ -13,8 +13,6 @@ from distpair.cluster.cluster import Cluster
 from distpair.cluster.dispatch import spread
 from distpair.cluster.memory import PROCESS_BYTES
 from distpair.cluster.shards import Shard, ShardOutput, run_shards
-from distpair.commands.stages import preparing_tasks as tasks
-from distpair.commands.stages.models import learn_models
 from distpair.graph.edge_list import graph_facts
 from distpair.inputs import partitions
 from distpair.inputs.cleaning import joining
@@ -22,6 +20,8 @@ from distpair.inputs.cleaning.batches import insists_on_times
 from distpair.inputs.partitions import BatchSummary
 from distpair.inputs.rows import ReadRequest
 from distpair.inputs.sources.pieces import EdgeSource
+from distpair.loading import preparing_tasks as tasks
+from distpair.loading.models import learn_models
 from distpair.options.inputs import InputOptions, Times
 from distpair.runs import stored_graph as stored
 from distpair.runs.format import MODELS, WORK

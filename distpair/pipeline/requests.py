@@ -9,13 +9,8 @@ from typing import Any, ClassVar, Literal, Self
 
 from msgspec.structs import force_setattr
 
-from distpair.methods.registry import (
-    METHODS,
-    Method,
-    default_method,
-    known_methods,
-    resolve_methods,
-)
+from distpair.core.method import Method
+from distpair.methods.registry import METHODS, default_method, known_methods, resolve_methods
 from distpair.methods.request import BatchRequest, MethodRequest
 from distpair.options.base import Options, require, require_counts, require_one_of
 from distpair.options.cluster import ClusterOptions

@@ -9,13 +9,13 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from distpair.arrays import Array
+from distpair.core.candidates import Candidates
+from distpair.core.method import Method
 from distpair.graph.annotations import NO_ANNOTATIONS, Annotations
 from distpair.graph.csr import Csr
 from distpair.graph.indexes import Indexes
 from distpair.graph.node_order import NodeOrder
 from distpair.kernels.ranking import Ranking
-from distpair.methods.candidates import Candidates
-from distpair.methods.registry import Method
 from distpair.options.scoring import MethodOptions
 
 

@@ -15,14 +15,6 @@ from distpair.cluster.connect import Cluster, connect
 from distpair.cluster.dispatch import spread
 from distpair.cluster.future import Future
 from distpair.cluster.shards import Shard
-from distpair.commands.stages.labelling import (
-    asks_for_labels,
-    fingerprint_of,
-    labels_for_tables,
-    store_labels,
-)
-from distpair.commands.stages.loading import RemoteGraph, load
-from distpair.commands.stages.models import named_models
 from distpair.errors import DistpairError
 from distpair.inputs.node_lists import (
     Notify,
@@ -33,6 +25,14 @@ from distpair.inputs.node_lists import (
     read_test_edges,
 )
 from distpair.inputs.node_types import TypedNodes, sides_of
+from distpair.loading.labels import (
+    asks_for_labels,
+    fingerprint_of,
+    labels_for_tables,
+    store_labels,
+)
+from distpair.loading.models import named_models
+from distpair.loading.remote import RemoteGraph, load
 from distpair.methods.request import BatchRequest
 from distpair.options.inputs import InputOptions
 from distpair.options.keywords import Location

@@ -9,25 +9,25 @@ import pyarrow as pa
 
 from distpair.arrays import Array, from_numpy, from_strings
 from distpair.cluster.memory import PROCESS_BYTES, require_local_memory
-from distpair.commands.requests import PredictRequest
-from distpair.commands.stages.labelling import (
-    asks_for_labels,
-    labels_for_tables,
-    labels_of,
-    with_labels,
-)
-from distpair.commands.stages.models import named_models, own_models
-from distpair.commands.stages.opening import open_graph
 from distpair.graph.indexes import Indexes
 from distpair.graph.mutual import mutual_neighbours
 from distpair.inputs.edges import log_reading
 from distpair.inputs.node_lookup import Node, NodeLookup, UnknownNode
 from distpair.inputs.node_types import TypedNodes, sides_of
 from distpair.kernels.ranking import Ranking
+from distpair.loading.labels import (
+    asks_for_labels,
+    labels_for_tables,
+    labels_of,
+    with_labels,
+)
+from distpair.loading.local import open_graph
+from distpair.loading.models import named_models, own_models
 from distpair.methods.edge_ranking import best_edges, edge_scores
 from distpair.methods.scorer import NodeScorer, Scorer
 from distpair.options.inputs import InputOptions, Times
 from distpair.options.node_types import WantedTypes
+from distpair.pipeline.requests import PredictRequest
 from distpair.runs.predictions import prediction_table
 
 logger = logging.getLogger(__name__)

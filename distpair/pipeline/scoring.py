@@ -10,16 +10,16 @@ import numpy as np
 from distpair.arrays import Array
 from distpair.cluster.future import Future
 from distpair.cluster.shards import Shard, ShardOutput, run_shards
-from distpair.commands.requests import DiagnoseRequest, ScoreRequest
-from distpair.commands.stages.approximation import Seeds
-from distpair.commands.stages.scorers import ScorerFacts, models_at_hand, prepare_scorer
-from distpair.commands.stages.seeds import plan_seeds
-from distpair.commands.stages.session import Inputs, Session
-from distpair.commands.stages.sharding import shard_ranges
+from distpair.core.family import as_pairs
 from distpair.graph.ids import NodeIds
 from distpair.kernels.ranking import Ranking
-from distpair.methods.family import as_pairs
 from distpair.methods.scorer import NodeScorer, Scorer
+from distpair.pipeline.approximation import Seeds
+from distpair.pipeline.requests import DiagnoseRequest, ScoreRequest
+from distpair.pipeline.scorers import ScorerFacts, models_at_hand, prepare_scorer
+from distpair.pipeline.seeds import plan_seeds
+from distpair.pipeline.session import Inputs, Session
+from distpair.pipeline.sharding import shard_ranges
 from distpair.runs.format import PREDICTIONS
 from distpair.runs.predictions import Probabilities, prediction_table
 

@@ -4,12 +4,12 @@ import numpy as np
 
 from distpair.arrays import Array
 from distpair.cluster.future import Future
-from distpair.commands.requests import DiagnoseRequest, ScoreRequest
-from distpair.commands.stages.session import Inputs
 from distpair.errors import InputError
 from distpair.graph.csr import EdgeRows
 from distpair.graph.edge_list import EdgeList
 from distpair.graph.seed_filter import SeedFilter
+from distpair.pipeline.requests import DiagnoseRequest, ScoreRequest
+from distpair.pipeline.session import Inputs
 from distpair.runs.stored_graph import StoredGraph
 
 

@@ -12,9 +12,6 @@ from distpair.arrays import Array
 from distpair.cluster.dispatch import spread
 from distpair.cluster.future import Future
 from distpair.cluster.shards import Shard, ShardOutput, run_shards, unfinished
-from distpair.commands.stages import sharding
-from distpair.commands.stages.scoring import ScorePlan, part, part_name
-from distpair.commands.stages.session import Inputs, Session
 from distpair.graph.ids import NodeIds
 from distpair.graph.indexes import Lock
 from distpair.kernels.lanes import WIDTH
@@ -30,6 +27,9 @@ from distpair.methods.pagerank.sweep import (
     pilot_rows,
 )
 from distpair.methods.scorer import Scorer
+from distpair.pipeline import sharding
+from distpair.pipeline.scoring import ScorePlan, part, part_name
+from distpair.pipeline.session import Inputs, Session
 from distpair.runs.format import WORK
 from distpair.storage.folder import Folder
 from distpair.storage.segments import join_segments, read_segments

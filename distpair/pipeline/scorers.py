@@ -8,17 +8,17 @@ from typing import Any
 from distpair.cluster.cluster import Cluster
 from distpair.cluster.future import Future
 from distpair.cluster.memory import PROCESS_BYTES
-from distpair.commands.stages.approximation import Epsilons, Seeds, settle_epsilons
-from distpair.commands.stages.models import own_models
-from distpair.commands.stages.session import Inputs
 from distpair.errors import InputError
 from distpair.graph.indexes import Indexes
 from distpair.graph.node_order import NodeOrder
 from distpair.graph.triangle_index import TriangleRows
+from distpair.loading.models import own_models
 from distpair.methods.registry import approximated, resolve_methods
 from distpair.methods.request import MethodRequest
 from distpair.methods.scorer import Scorer
 from distpair.options.scoring import MethodOptions
+from distpair.pipeline.approximation import Epsilons, Seeds, settle_epsilons
+from distpair.pipeline.session import Inputs
 from distpair.runs.format import MODELS
 
 _MOST_INDEX_PARTS = 8  # Each orients the whole graph first.

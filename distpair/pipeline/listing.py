@@ -8,15 +8,15 @@ import numpy as np
 from distpair.arrays import Array
 from distpair.cluster.future import Future
 from distpair.cluster.shards import Shard, ShardOutput
-from distpair.commands.requests import ScoreListRequest
-from distpair.commands.stages.scorers import ScorerFacts, models_at_hand, prepare_scorer
-from distpair.commands.stages.scoring import SECONDS_PER_ROW
-from distpair.commands.stages.session import Inputs
-from distpair.commands.stages.sharding import shard_ranges
+from distpair.core.family import as_pairs
+from distpair.core.method import Method
 from distpair.graph.ids import NodeIds
-from distpair.methods.family import as_pairs
-from distpair.methods.registry import Method
 from distpair.methods.scorer import NodeScorer, Scorer
+from distpair.pipeline.requests import ScoreListRequest
+from distpair.pipeline.scorers import ScorerFacts, models_at_hand, prepare_scorer
+from distpair.pipeline.scoring import SECONDS_PER_ROW
+from distpair.pipeline.session import Inputs
+from distpair.pipeline.sharding import shard_ranges
 from distpair.runs.format import PREDICTIONS
 from distpair.runs.predictions import list_table
 

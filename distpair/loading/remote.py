@@ -16,8 +16,6 @@ from distpair import __version__
 from distpair.cluster.cluster import Cluster
 from distpair.cluster.future import Future
 from distpair.cluster.memory import PROCESS_BYTES
-from distpair.commands.stages.opening import with_node_table
-from distpair.commands.stages.preparing import store_graph
 from distpair.errors import RunError
 from distpair.graph.csr import Csr
 from distpair.graph.edge_list import EdgeList, graph_facts
@@ -33,6 +31,8 @@ from distpair.inputs.edges import (
     read_piece,
 )
 from distpair.inputs.sources.pieces import EdgeSource
+from distpair.loading.local import with_node_table
+from distpair.loading.preparing import store_graph
 from distpair.options.inputs import InputOptions, Times
 from distpair.runs.format import recordable
 from distpair.runs.mapping import cache_folder

@@ -11,15 +11,16 @@ import numpy as np
 from distpair.arrays import Array
 from distpair.cluster.dispatch import spread
 from distpair.cluster.future import Future
-from distpair.commands.stages.session import Inputs
+from distpair.core.family import as_pairs
+from distpair.core.method import Method
 from distpair.kernels.lanes import WIDTH
 from distpair.kernels.ranking import Ranking
 from distpair.methods.approximate.choice import BUDGET, SAMPLED_SEEDS, Job, choose_epsilon
 from distpair.methods.approximate.family import ApproximateFamily
-from distpair.methods.family import as_pairs
-from distpair.methods.registry import Method, family_of
+from distpair.methods.registry import family_of
 from distpair.methods.scorer import Scorer
 from distpair.options.scoring import MethodOptions
+from distpair.pipeline.session import Inputs
 
 logger = logging.getLogger(__name__)
 

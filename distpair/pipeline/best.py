@@ -9,13 +9,13 @@ import numpy as np
 import pyarrow as pa
 
 from distpair.cluster.dispatch import spread
-from distpair.commands.requests import ScoringRequest
-from distpair.commands.stages.labelling import with_labels
-from distpair.commands.stages.session import Session
+from distpair.core.method import Method
 from distpair.graph.csr import Csr
 from distpair.graph.ids import NodeIds
 from distpair.graph.mutual import mutual_neighbours
-from distpair.methods.registry import Method
+from distpair.loading.labels import with_labels
+from distpair.pipeline.requests import ScoringRequest
+from distpair.pipeline.session import Session
 from distpair.runs import strongest
 from distpair.runs.best import DEFAULT_BEST, Fetch, Part, best_rows, leading_rows, merged
 from distpair.runs.format import BEST, STRONGEST, STRONGEST_CSV

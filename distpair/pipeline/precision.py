@@ -4,12 +4,12 @@ from typing import Any, NamedTuple
 
 from distpair.arrays import Array
 from distpair.cluster.shards import Shard, ShardOutput, run_shards
-from distpair.commands.stages.session import Inputs, Session
-from distpair.commands.stages.sharding import shard_ranges
-from distpair.commands.stages.splits import PreparedSplit
 from distpair.evaluation import precision
 from distpair.evaluation.trials import Trials
 from distpair.methods.scorer import Scorer
+from distpair.pipeline.session import Inputs, Session
+from distpair.pipeline.sharding import shard_ranges
+from distpair.pipeline.splits import PreparedSplit
 from distpair.runs.best import DEFAULT_BEST
 from distpair.runs.format import PRECISION, RELIABILITY
 

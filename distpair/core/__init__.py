@@ -1,0 +1,1 @@
+"""The types that every command and method shares: seeds, filters, methods and queries."""
