@@ -10,9 +10,9 @@ import pyarrow.csv
 
 from distpair.errors import InputError
 from distpair.runs.receipts import Stamp
+from distpair.storage.backends import Bytes, Chunks
 from distpair.storage.folder import Folder, unusable_output
 from distpair.storage.parquet import to_bytes
-from distpair.storage.stores import Bytes, Chunks
 from distpair.storage.urls import absolute, redact
 
 _PARQUET = (".parquet", ".pq")

@@ -15,10 +15,10 @@ import msgspec
 import xxhash
 
 from distpair.runs.format import RECEIPTS, SUCCESS, is_part, is_scratch, stays_inside
+from distpair.storage.backends import Bytes, Chunks
 from distpair.storage.folder import Folder
 from distpair.storage.lock import LockedFolder
 from distpair.storage.parquet import Content, to_bytes
-from distpair.storage.stores import Bytes, Chunks
 from distpair.storage.urls import is_url
 
 Facts = dict[str, Any]

@@ -10,8 +10,8 @@ from typing import IO, Any
 import pyarrow as pa
 
 from distpair.errors import DistpairError, InputError, RunError
+from distpair.storage.backends import Backend, Span, open_backend
 from distpair.storage.parquet import Content, from_parquet, to_bytes
-from distpair.storage.stores import Span, Store, open_store
 from distpair.storage.urls import absolute, describe_failure, is_url, redact
 
 _REMEDY = " Check the free space and the access to it, then run again; finished work is kept."
@@ -140,7 +140,7 @@ class Folder:
         folder, slash, _ = path.rpartition("/")
         return f"{folder}{slash}.{uuid.uuid4().hex}.tmp"
 
-    def _publish(self, store: Store, staged: str, path: str) -> None:
+    def _publish(self, store: Backend, staged: str, path: str) -> None:
         store.move(staged, path)
 
     def _discard(self, path: str) -> None:
@@ -157,9 +157,9 @@ class Folder:
         return f"{base.removesuffix('/')}/{path}{mark}{query}" if path else self.url
 
     @contextmanager
-    def _access(self, verb: str, path: str) -> Iterator[Store]:
+    def _access(self, verb: str, path: str) -> Iterator[Backend]:
         try:
-            yield open_store(self.url, self.storage_options)
+            yield open_backend(self.url, self.storage_options)
         except DistpairError:
             raise
         except Exception as error:  # Each file system has errors of its own.

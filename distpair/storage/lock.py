@@ -25,9 +25,9 @@ import msgspec
 import psutil
 
 from distpair.errors import RunError
+from distpair.storage.backends import Backend
 from distpair.storage.folder import Folder, StorageError, unusable_output
 from distpair.storage.retries import Outage
-from distpair.storage.stores import Store
 
 logger = logging.getLogger(__name__)
 
@@ -68,7 +68,7 @@ class LockedFolder(Folder):
     def _staging_path(self, path: str) -> str:
         return f"{STAGING}/{uuid.uuid4().hex}"
 
-    def _publish(self, store: Store, staged: str, path: str) -> None:
+    def _publish(self, store: Backend, staged: str, path: str) -> None:
         self.require_lock()
         try:
             store.move(staged, path)

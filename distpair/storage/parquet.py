@@ -5,7 +5,7 @@ from typing import TypeAlias
 import pyarrow as pa
 
 from distpair.arrays import owned_by_arrow
-from distpair.storage.stores import Bytes, Chunks
+from distpair.storage.backends import Bytes, Chunks
 
 Content: TypeAlias = pa.Table | Bytes | Chunks
 # Rows come in runs of these, so their statistics let a reader skip most parts.

@@ -20,7 +20,7 @@ Span = tuple[str, int, int]  # a path, and the start and the stop of some of its
 _Result = TypeVar("_Result")
 
 
-class Store(Protocol):
+class Backend(Protocol):
     """Files by relative path. What is absent raises FileNotFoundError."""
 
     def open(self, path: str) -> IO[bytes]: ...
@@ -46,7 +46,7 @@ class Store(Protocol):
         """What a folder holds, by name: the size of each file, and None for each folder."""
 
 
-def open_store(url: str, storage_options: Mapping[str, Any]) -> Store:
+def open_backend(url: str, storage_options: Mapping[str, Any]) -> Backend:
     return _Remote(url, storage_options) if is_url(url) else _Local(url)
 
 
