@@ -90,9 +90,12 @@ def node_scores(A, node, method, alpha=0.85, iterations=10):
     return pagerank(A, {"single": e[node], "star": star, "sum": total / total.sum()}[method], alpha)
 
 
-def candidates(A, u, v, rule="neither", targets=None):
-    mask = (A[[u, v]] > 0).sum(axis=0) < (1 if rule == "neither" else 2)
+def candidates(A, u, v, rule="neither", targets=None, pairs=(), rows=()):
+    """`pairs` are excluded pairs of nodes, and `rows` are the (u, v, node) of earlier runs."""
+    mask = (A[[u, v]] > 0).sum(axis=0) <= ("neither", "not-both", "any").index(rule)
     mask[[u, v]] = False
+    mask[[b for pair in pairs for a, b in (pair, pair[::-1]) if a in (u, v)]] = False
+    mask[[node for *seed, node in rows if {*seed} == {u, v}]] = False
     return mask if targets is None else mask & np.isin(np.arange(len(A)), targets)
 
 

@@ -1,73 +1,66 @@
-"""Which nodes may be suggested for a seed. A single node u is the seed (u, u)."""
+"""The candidates of seeds under a `Filter`: as a mask, or ranked by given scores."""
 
 import numpy as np
 
 from distpair.arrays import Array
+from distpair.core.exclusions import NO_EXCLUSIONS, Exclusions
+from distpair.core.filter import Filter, is_candidate, mark_seed, new_joins
 from distpair.graph.csr import Csr
 from distpair.graph.indexes import built_once
-from distpair.graph.triangles import count_common
 from distpair.kernels.compiling import inline, kernel
 from distpair.kernels.lanes import WIDTH, at_least, load, lowest_bit, splat
 from distpair.kernels.ranking import Ranking, offer
 
+_SMALLEST_SCORE = 5e-324  # The smallest positive float64. A score of 0 is never listed.
+
 
 class Candidates:
-    """The `targets`, or all nodes, other than u and v and joined to neither or not to both."""
+    """A graph and its `filter`, with the lists that follow from them. Threads may share one."""
 
-    def __init__(self, graph: Csr, rule: str, targets: Array | None) -> None:
+    def __init__(
+        self,
+        graph: Csr,
+        rule: str,
+        targets: Array | None,
+        excluded: Exclusions = NO_EXCLUSIONS,
+    ) -> None:
         self.graph = graph
-        self.most_joins = 0 if rule == "neither" else 1
-        self.allowed = np.full(graph.node_count, targets is None)
-        if targets is not None:
-            self.allowed[targets] = True
+        self.filter = Filter.of(graph, rule, targets, excluded)
+        self.allowed, self.most_joins = self.filter.allowed, self.filter.max_joins
 
     def mask(self, u: int, v: int) -> Array:
-        joins = np.zeros(self.graph.node_count, np.uint8)
-        joins[self.graph.neighbours(u)] += 1
-        joins[self.graph.neighbours(v)] += 1
-        mask: Array = (joins <= self.most_joins) & self.allowed
-        mask[[u, v]] = False
-        return mask
+        """Return, for each node, whether it is a candidate for the seed (u, v)."""
+        return _mask(self.filter, np.array([u, v], np.uint32))
 
     def top(self, seeds: Array, scores: Array, k: int) -> Ranking:
-        """The best candidates of each seed, given a row of every node's score for each."""
+        """Rank each seed's best k candidates. `scores` has every node's score for each seed."""
         ranking = Ranking.empty(len(seeds), k)
-        graph = self.graph
-        _rank(graph.indptr, graph.indices, self.allowed, self.most_joins, seeds, scores, *ranking)
+        _rank(self.filter, seeds, scores, ranking)
         return ranking.sort()
 
-    def connected(self, seeds: Array) -> Array:
-        """How many candidates of each seed have a path to u or v."""
-        graph = self.graph
-        in_component, around = self._allowed_counts
-        u, v = seeds.T
-        apart = graph.components[u] != graph.components[v]
-        reached = in_component[graph.components[u]] + apart * in_component[graph.components[v]]
-        common = count_common(graph, seeds, self.allowed)
-        barred = common if self.most_joins else around[u] + around[v] - common
-        # Under `neither`, the ends of an edge have been counted among each other's neighbours.
-        counted = are_joined(graph, seeds) & (self.most_joins == 0)
-        ends = self.allowed[u].astype(np.int64) + (self.allowed[v] & (u != v))
-        connected: Array = reached - barred - ends * ~counted
-        return connected
+    def any_connected(self, seeds: Array) -> Array:
+        """Return, for each seed, whether some candidate has a path to one of its members."""
+        components, (nodes, their_components) = self.graph.components, self._by_component
+        starts = np.searchsorted(their_components, components[seeds])
+        return _any_connected(self.filter, seeds, components, nodes, starts)
 
     @built_once
     def by_degree(self) -> Array:
         """The allowed nodes, by falling degree, which is weighted if the graph is."""
-        nodes = np.flatnonzero(self.allowed).astype(np.uint32)
+        nodes = np.flatnonzero(self.filter.allowed).astype(np.uint32)
         return nodes[np.argsort(-self.graph.strengths[nodes], stable=True)]
 
     @built_once
-    def _allowed_counts(self) -> tuple[Array, Array]:
-        """How many allowed nodes each component has, and each node has as neighbours."""
-        graph = self.graph
-        running = np.concatenate([[0], np.cumsum(self.allowed[graph.indices])])
-        in_component = np.bincount(graph.components[self.allowed], minlength=graph.node_count)
-        return in_component, np.diff(running[graph.indptr])
+    def _by_component(self) -> tuple[Array, Array]:
+        """The allowed nodes, sorted by component, and the component of each."""
+        nodes, components = self.by_degree, self.graph.components
+        nodes = nodes[np.argsort(components[nodes], stable=True)]
+        return nodes, components[nodes]
 
 
 def are_joined(graph: Csr, seeds: Array) -> Array:
-    return _joined(graph.indptr, graph.indices, seeds)
+    """Return, for each row of two nodes, whether the graph has that edge."""
+    return _joined(graph.indptr, graph.indices, np.ascontiguousarray(seeds, np.uint32))
 
 
 @inline
@@ -89,32 +82,48 @@ def _joined(indptr: Array, indices: Array, seeds: Array) -> Array:
 
 
 @kernel
-def _rank(
-    indptr: Array,
-    indices: Array,
-    allowed: Array,
-    most_joins: int,
-    seeds: Array,
-    vectors: Array,
-    nodes: Array,
-    scores: Array,
-) -> None:
-    joins = np.zeros(len(allowed), np.int8)
-    blocks = len(allowed) // WIDTH
+def _mask(rule: Filter, seed: Array) -> Array:
+    joins, mask = new_joins(rule), np.empty(len(rule.allowed), np.bool_)
+    mark_seed(rule, seed, joins, 1)
+    for node in range(len(mask)):
+        mask[node] = (joins[node] <= rule.max_joins) & rule.allowed[node]
+    return mask
+
+
+@kernel
+def _any_connected(
+    rule: Filter, seeds: Array, components: Array, nodes: Array, starts: Array
+) -> Array:
+    """`nodes` are sorted by component, and `starts` says where each member's component starts."""
+    joins, found = new_joins(rule), np.zeros(len(seeds), np.bool_)
+    for row in range(len(seeds)):
+        mark_seed(rule, seeds[row], joins, 1)
+        for column in range(seeds.shape[1]):
+            for node in nodes[starts[row, column] :]:
+                if found[row] or components[node] != components[seeds[row, column]]:
+                    break
+                found[row] = is_candidate(rule, joins, node)
+        mark_seed(rule, seeds[row], joins, -1)
+    return found
+
+
+@kernel
+def _rank(rule: Filter, seeds: Array, vectors: Array, ranking: Ranking) -> None:
+    """Compare sixteen scores at once with the k-th best so far, and test only those that pass."""
+    joins, (nodes, scores) = new_joins(rule), ranking
+    whole_blocks = len(joins) // WIDTH
     for row in range(len(seeds)):
         vector = vectors[row]
-        for end in seeds[row]:
-            mark_joins(indptr, indices, end, joins, 1)
-        for block in range(blocks + 1):
-            if block < blocks:
-                bar = splat(vector, max(scores[row, 0], 5e-324))
-                hopefuls = at_least(load(vector, block), bar)
+        mark_seed(rule, seeds[row], joins, 1)
+        for block in range(whole_blocks + 1):
+            if block < whole_blocks:
+                threshold = splat(vector, max(scores[row, 0], _SMALLEST_SCORE))
+                passing_lanes = at_least(load(vector, block), threshold)
             else:
-                hopefuls = (1 << len(allowed) % WIDTH) - 1
-            while hopefuls:
-                node = block * WIDTH + lowest_bit(hopefuls)
-                hopefuls &= hopefuls - 1
-                if joins[node] <= most_joins and allowed[node]:
+                passing_lanes = (1 << len(joins) % WIDTH) - 1
+            while passing_lanes:
+                node = block * WIDTH + lowest_bit(passing_lanes)
+                passing_lanes &= passing_lanes - 1
+                if is_candidate(rule, joins, node):
                     offer(nodes, scores, row, node, vector[node])
-        for end in seeds[row]:
-            mark_joins(indptr, indices, end, joins, -1)
+        mark_seed(rule, seeds[row], joins, -1)

@@ -10,6 +10,7 @@ import numpy as np
 
 from distpair.arrays import Array
 from distpair.core.candidates import Candidates
+from distpair.core.exclusions import NO_EXCLUSIONS, Exclusions
 from distpair.core.method import Method
 from distpair.graph.annotations import NO_ANNOTATIONS, Annotations
 from distpair.graph.csr import Csr
@@ -29,6 +30,7 @@ class Context:
     annotations: Annotations = NO_ANNOTATIONS
     learned: Mapping[str, bytes] = field(default_factory=dict)
     cache_bytes: int | None = None  # to spare beyond `Family.memory`; it changes no score
+    excluded: Exclusions = NO_EXCLUSIONS
 
     @property
     def graph(self) -> Csr:
@@ -36,7 +38,7 @@ class Context:
 
     @cached_property
     def candidates(self) -> Candidates:
-        return Candidates(self.graph, self.options.candidates, self.targets)
+        return Candidates(self.graph, self.options.candidates, self.targets, self.excluded)
 
     def without_triangles_on(self, u: int, v: int) -> "Context":
         graph = self.graph.without_triangles_on(u, v)

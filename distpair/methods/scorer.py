@@ -7,6 +7,7 @@ from typing import ClassVar
 import msgspec
 
 from distpair.arrays import Array
+from distpair.core.exclusions import NO_EXCLUSIONS, Exclusions
 from distpair.core.family import Block, Context, Family, as_pairs
 from distpair.core.method import Method
 from distpair.graph.annotations import NO_ANNOTATIONS, Annotations
@@ -41,6 +42,7 @@ class Scorer:
         options: MethodOptions,
         *,
         targets: Array | None = None,
+        excluded: Exclusions = NO_EXCLUSIONS,
         annotations: Annotations = NO_ANNOTATIONS,
         learned: Mapping[str, bytes] | None = None,
         cache_bytes: int | None = None,
@@ -48,7 +50,9 @@ class Scorer:
     ) -> None:
         """`epsilons` has, for some methods, one that stands in for that of `options`."""
         indexes = graph if isinstance(graph, Indexes) else Indexes(graph)
-        self.context = Context(indexes, options, targets, annotations, learned or {}, cache_bytes)
+        self.context = Context(
+            indexes, options, targets, annotations, learned or {}, cache_bytes, excluded
+        )
         self.records = resolve_methods(methods, node_seeds=self.node_seeds)
         self.methods = tuple(method.name for method in self.records)
         self._epsilons = epsilons or {}

@@ -24,7 +24,7 @@ class MethodOptions(Options, frozen=True, kw_only=True):
         require(0 < self.alpha < 1, f"alpha must lie strictly between 0 and 1, not {self.alpha}.")
         require(self.iterations >= 1, f"iterations must be at least 1, not {self.iterations}.")
         require_one_of(self.precision, ("float32", "float64"), "precision")
-        require_one_of(self.candidates, ("neither", "not-both"), "candidates rule")
+        require_one_of(self.candidates, ("neither", "not-both", "any"), "candidates rule")
         require_one_of(self.neighbourhood, ("union", "intersection"), "neighbourhood")
         require(
             self.epsilon is None or 0 < self.epsilon < 1,

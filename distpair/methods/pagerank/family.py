@@ -123,7 +123,7 @@ class CertifiedFamily(Family):
                 scale[components[:, 0] != components[:, 1]] = np.inf
             np.minimum(allowed, scale, out=allowed)
         if len(empty := np.flatnonzero(allowed == 0)):
-            allowed[empty[self.context.candidates.connected(seeds[empty]) == 0]] = np.inf
+            allowed[empty[~self.context.candidates.any_connected(seeds[empty])]] = np.inf
         allowed *= TOLERANCE[self.options.precision] / 2
         return allowed
 
