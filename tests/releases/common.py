@@ -1,4 +1,4 @@
-"""What 0.1.0 stored, the columns that it promised, and ways to compare with them."""
+"""What earlier releases stored, the columns that they promised, and ways to compare with them."""
 
 import csv
 import json
@@ -14,6 +14,9 @@ from tests.commands import run_cli
 STORED = Path(__file__).parent / "0.1.0"
 INPUTS = STORED / "inputs"
 EDGES = INPUTS / "ingredients.csv"
+# Written by distpair 0.2.0, and never to be regenerated either.
+STORED_0_2 = Path(__file__).parent / "0.2.0"
+INPUTS_0_2 = STORED_0_2 / "inputs"
 
 
 def typed(text):
@@ -40,6 +43,14 @@ COLUMNS = {
     ),
     "convergence": typed(f"method:string u:string v:string iteration:int64 {_MEASURES}"),
     "agreement": typed(f"method:string u:string v:string early:int64 late:int64 {_MEASURES}"),
+    "precision": typed(
+        "method:string metric:string n:int64 value:double low:double high:double rows:int64 "
+        "seeds:int64"
+    ),
+    "reliability": typed(
+        "method:string tenth:int64 rows:int64 true_rows:int64 probability:double true_share:double"
+    ),
+    "listed": typed("method:string row:int64 u:string v:string node:string score:double"),
 }
 
 
@@ -89,6 +100,27 @@ def assert_same_rankings(table, stored):
     # A node that is new to a list can only be checked against the last score, so few may be.
     strangers = sum(len(new[seed].keys() - old[seed].keys()) for seed in old)
     assert strangers <= stored.num_rows // 50
+
+
+def assert_same_figures(table, stored):
+    table = table.select(stored.column_names)
+    assert columns(table) == columns(stored)
+    order = [(name, "ascending") for name, kind in columns(stored) if kind != "double"]
+    new_rows, old_rows = table.sort_by(order).to_pylist(), stored.sort_by(order).to_pylist()
+    # Rank correlations move where rounding parts two nodes that tie.
+    for new, old in zip(new_rows, old_rows, strict=True):
+        for name, value in old.items():
+            margin = 5e-3 if name.startswith(("spearman", "kendall")) else 1e-8
+            assert new[name] == pytest.approx(value, abs=margin), (name, old)
+
+
+def assert_columns(table, expected):
+    """Later releases may add columns after these."""
+    assert columns(table)[: len(expected)] == expected
+
+
+def fingerprints(run):
+    return {key: value for key, value in run.manifest["input"].items() if key != "names"}
 
 
 def _rankings(table):

@@ -12,21 +12,33 @@ import signal
 import subprocess
 import sys
 import time
-from importlib.metadata import version
 from pathlib import Path
+
+from distpair import __version__
 
 HERE = Path(__file__).resolve().parent
 DISTPAIR = [sys.executable, "-m", "distpair"]
 
-# By output folder. They are stored with the examples, so that tests can run them again.
+# The commands, by output folder and in the order in which they run. They are stored with the
+# examples, so that tests can run them again.
 COMMANDS = {
-    "score": "score inputs/ingredients.csv --method all --top-k 3 --seeds inputs/pairs.csv "
-    "--targets inputs/targets.csv",
-    "score-nodes": "score-nodes inputs/gpa.csv --method all --top-k 3 --sample 6",
-    "evaluate": "evaluate inputs/ingredients.csv --protocol holdout --method pairseed "
-    "--method trprw --method aa --trials 12 --repeats 2",
-    "diagnose": "diagnose inputs/ingredients.csv --sample 3 --max-iterations 12",
-    "blend": "score inputs/ingredients.csv --method blend --top-k 3 --sample 10",
+    "graph": "prepare inputs/gpa.csv",
+    "graph-annotated": "prepare inputs/orders.csv --weight-column amount --nodes inputs/pantry.csv "
+    "--learn",
+    "score": "score graph-annotated --method all --top-k 3 --sample 4 --seed-types herb,vegetable "
+    "--target-type spice",
+    "score-nodes": "score-nodes graph --method all --method cn --method aa --method ra --method js "
+    "--method pa --top-k 3 --sample 4",
+    "blend": "score inputs/ingredients.csv --nodes inputs/pantry.csv --method blend --method aa "
+    "--horizon 3/7 --top-k 3 --sample 20 --best 10 --best-per-node 4",
+    "stored-model": "score graph-annotated --method blend --horizon 0.1 --top-k 5 --sample 20",
+    "score-list": "score-list inputs/ingredients.csv --list inputs/triples.csv --unknown skip "
+    "--method pairseed --method trprw --method js",
+    "score-links": "score-list inputs/ingredients.csv --list inputs/links.csv --method ra",
+    "evaluate": "evaluate inputs/orders.csv --count-repeats --nodes inputs/pantry.csv "
+    "--protocol holdout --method pairseed --method aa --trials 12 --best 30",
+    "evaluate-blend": "evaluate inputs/ingredients.csv --protocol temporal --method blend "
+    "--trials 12 --best 30",
     # So many iterations make several shards of a small graph.
     "unfinished": "score inputs/ingredients.csv --method trpr --top-k 2 --sample 64 "
     "--iterations 20000 --workers 1",
@@ -35,7 +47,12 @@ NIGHTLY = """\
 edges = "night-1.csv"
 out = "../recurring"
 
+[input]
+nodes = "pantry.csv"
+weight_column = "amount"
+
 [recurring]
+max_shrink = 0.5
 
 [[evaluate]]
 protocol = "temporal"
@@ -44,8 +61,10 @@ top_k = [5]
 trials = 10
 
 [score]
-methods = ["pairseed", "aa"]
-top_k = 3
+methods = ["blend", "aa"]
+top_k = 2
+best = 50
+horizon = "growth"
 """
 
 
@@ -57,15 +76,30 @@ def write_inputs(folder):
     inputs = folder / "inputs"
     inputs.mkdir()
     header, *rows = (HERE.parents[1] / "jobs/ingredients.csv").read_text().splitlines()
-    nodes = sorted({node for row in rows for node in row.split(",")[:2]})
+    columns, *nodes = (HERE.parents[1] / "jobs/pantry.csv").read_text().splitlines()
+    # Every row gets a weight, and every fifth edge occurs twice.
+    orders_header = f"{header},amount"
+    orders = [
+        f"{row},{1 + (place + repeat) % 7 / 2}"
+        for place, row in enumerate(rows)
+        for repeat in range(1 if place % 5 else 2)
+    ]
+    pairs = [",".join(row.split(",")[:2]) for row in rows[::90]]
     files = {
         "ingredients.csv": [header, *rows],
-        "pairs.csv": ["u,v", "basil,tomato", "garlic,chilli", "lemon,egg"],
-        "targets.csv": ["node", *nodes[::2]],
+        "orders.csv": [orders_header, *orders],
+        # The table has a numeric attribute, and one node that has no edge.
+        "pantry.csv": [
+            f"{columns},price",
+            *(f"{node},{0.5 + place % 9 / 4}" for place, node in enumerate(nodes)),
+            "saffron,Saffron,spice,9.5",
+        ],
+        "triples.csv": ["u,v,node", "basil,tomato,unknown", *(f"{pair},honey" for pair in pairs)],
+        "links.csv": ["u,v", "basil,lemon", "almond,lamb", *pairs],
         # The export grows, and also loses its first rows.
-        "night-1.csv": [header, *rows[:200]],
-        "night-2.csv": [header, *rows[1:260]],
-        "night-3.csv": [header, *rows[3:]],
+        "night-1.csv": [orders_header, *orders[:280]],
+        "night-2.csv": [orders_header, *orders[2:340]],
+        "night-3.csv": [orders_header, *orders[4:]],
         "nightly.toml": NIGHTLY.splitlines(),
     }
     for name, lines in files.items():
@@ -84,7 +118,7 @@ def interrupt(folder, command, receipts):
 
 
 def main(folder):
-    home = HERE / version("distpair")
+    home = HERE / __version__
     if home.exists():
         sys.exit(f"{home} exists already.")
     # Children would otherwise inherit a background shell's deafness to Ctrl-C.

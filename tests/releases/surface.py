@@ -11,6 +11,8 @@ BATCH_COMMANDS = ("score", "score-nodes", "evaluate", "diagnose")
 INPUT_KEYS = (
     *("source_column", "target_column", "time_column", "header", "bipartite", "comments"),
     *("separator", "encoding", "date_format", "storage_options"),
+    *("format", "weight_column", "count_repeats", "nodes", "unknown"),
+    *("node_id_column", "node_label_column", "node_type_column"),
 )
 CLUSTER_KEYS = ("workers", "scheduler", "worker_timeout")
 # The least that each command needs, kept cheap.
@@ -30,10 +32,10 @@ def flags(options):
         if isinstance(value, bool):
             arguments.append(f"--{name}" if value else f"--no-{name}")
         elif isinstance(value, dict):
-            arguments += [f"--{name}={setting}={one}" for setting, one in value.items()]
+            arguments += [f"--{name}={setting}={item}" for setting, item in value.items()]
         else:
             values = value if isinstance(value, list) else [value]
-            arguments += [f"--{name}={one}" for one in values]
+            arguments += [f"--{name}={item}" for item in values]
     return arguments
 
 
@@ -61,7 +63,7 @@ def _toml(value):
 
 
 def run_batch(way, command, edges, folder, **options):
-    """The run, or else the error that Python would raise."""
+    """Return the finished run, or raise the error that the Python function would raise."""
     function, out = command.replace("-", "_"), folder / "out"
     if way == "keywords":
         return getattr(distpair, function)(edges, out, **options)

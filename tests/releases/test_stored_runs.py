@@ -16,9 +16,11 @@ from tests.releases.common import (
     COLUMNS,
     STORED,
     assert_holds,
+    assert_same_figures,
     assert_same_rankings,
     columns,
     contents,
+    fingerprints,
     read_json,
     succeed,
     tuples,
@@ -47,10 +49,6 @@ def command(monkeypatch):
     """The arguments that made an example, with the folder that their paths are relative to."""
     monkeypatch.chdir(STORED)
     return {name: line.split() for name, line in read_json(STORED / "commands.json").items()}
-
-
-def fingerprints(run):
-    return {key: value for key, value in run.manifest["input"].items() if key != "names"}
 
 
 @pytest.mark.parametrize("name", ROWS)
@@ -118,9 +116,10 @@ def test_an_evaluations_metrics_are_the_means_of_its_trials():
     run = distpair.open_run(STORED / "evaluate")
     trials = run.table("trials").to_pylist()
     for row in run.metrics().to_pylist():
-        own = [one for one in trials if (one["method"], one["k"]) == (row["method"], row["k"] or 5)]
-        assert len(own) == row["trials"] == run.manifest["counts"]["trials"] == 24
-        assert row["value"] == pytest.approx(mean(one[row["metric"]] for one in own))
+        key = row["method"], row["k"] or 5
+        matching = [trial for trial in trials if (trial["method"], trial["k"]) == key]
+        assert len(matching) == row["trials"] == run.manifest["counts"]["trials"] == 24
+        assert row["value"] == pytest.approx(mean(trial[row["metric"]] for trial in matching))
     assert tuples(run.metrics(), "method", "metric", "k", "value")[0] == (
         "pairseed",
         "success",
@@ -272,14 +271,3 @@ def test_a_run_without_a_best_list_gives_one():
         run.best()["score"].to_pylist()
         == sorted(run.predictions()["score"].to_pylist())[::-1][:1000]
     )
-
-
-def assert_same_figures(table, stored):
-    table = table.select(stored.column_names)
-    assert columns(table) == columns(stored)
-    order = [(name, "ascending") for name, kind in columns(stored) if kind != "double"]
-    # Rank correlations move where rounding parts two nodes that tie.
-    for new, old in zip(*(one.sort_by(order).to_pylist() for one in (table, stored)), strict=True):
-        for name, value in old.items():
-            margin = 5e-3 if name.startswith(("spearman", "kendall")) else 1e-8
-            assert new[name] == pytest.approx(value, abs=margin), (name, old)

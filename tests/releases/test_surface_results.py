@@ -21,6 +21,7 @@ from tests.releases.common import (
     EDGES,
     INPUTS,
     STORED,
+    assert_columns,
     assert_holds,
     columns,
     edge_set,
@@ -59,11 +60,6 @@ def graph():
 @pytest.fixture(scope="module")
 def reference():
     return nx.Graph(map(tuple, edge_set(EDGES)))
-
-
-def assert_columns(table, expected):
-    """Later releases may add columns after these."""
-    assert columns(table)[: len(expected)] == expected
 
 
 @contextmanager
