@@ -19,6 +19,7 @@ from distpair.cluster.results import Results
 from distpair.cluster.sealed_task import seal
 from distpair.cluster.status import WorkerStatus
 from distpair.cluster.workers import Workers
+from distpair.runs.watching import Guard, call_guarded
 from distpair.storage.folder import Folder
 
 
@@ -27,6 +28,7 @@ class Cluster:
 
     def __init__(self, client: Client, worker_timeout: float, *, embedded: bool) -> None:
         self.is_embedded = embedded
+        self.guard: Guard | None = None  # checked around every task, on its worker
         self._connection = Connection(client)
         self._workers = Workers(self._connection, worker_timeout, embedded=embedded)
         self._lineage = Lineage(self._connection, self._workers)
@@ -65,7 +67,8 @@ class Cluster:
         Data travels inside the task and is never scattered, so any result that is lost with its
         worker can be recomputed. A task pinned to `worker` runs there or never: see `rescue`.
         """
-        return self._lineage.submit(_task_name(function), *seal(function, args), worker)
+        task = seal(partial(call_guarded, self.guard, function) if self.guard else function, args)
+        return self._lineage.submit(_task_name(function), *task, worker)
 
     def result(self, future: Future | list[Future]) -> Any:
         """The value of `future`, or of each in a list; an `InputError` is raised as it is."""

@@ -12,6 +12,7 @@ from distpair.cluster.dispatch import Dispatcher
 from distpair.cluster.progress import WorkDone, show_progress
 from distpair.runs.format import RECEIPTS
 from distpair.runs.receipts import ClaimedFolder, Stamp, receipt_path
+from distpair.runs.watching import Guard, call_guarded
 from distpair.runs.writer import Recording
 from distpair.storage.parquet import Content
 
@@ -52,7 +53,8 @@ def run_shards(
             recording.reopen()
         total = sum(shard.size for shard in shards)
         tally = WorkDone(total, total - sum(shard.size for shard in waiting), unit)
-        dispatcher = Dispatcher(cluster, partial(_run_shard, recording.folder), waiting)
+        run_shard = partial(_run_shard, recording.folder, guard=cluster.guard)
+        dispatcher = Dispatcher(cluster, run_shard, waiting)
         with show_progress(label, tally) as update, closing(dispatcher.run()) as rounds:
             for done in rounds:
                 for shard, facts in done:
@@ -77,10 +79,12 @@ def unfinished(cluster: Cluster, recording: Recording, shards: Sequence[Shard]) 
     return [shard for shard in shards if shard.name not in recording.finished]
 
 
-def _run_shard(folder: ClaimedFolder, shard: Shard, is_repeat: bool) -> dict[str, Any]:
+def _run_shard(
+    folder: ClaimedFolder, shard: Shard, is_repeat: bool, guard: Guard | None = None
+) -> dict[str, Any]:
     folder.require_lock()
     # A worker that was lost in the middle of a batch has saved the shards before.
     if is_repeat and (saved := folder.finished([shard.name])):
         return saved[shard.name]
-    output = shard.task(*shard.args)
+    output = call_guarded(guard, shard.task, *shard.args)
     return folder.commit(shard.name, output.files, output.facts)

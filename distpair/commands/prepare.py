@@ -7,6 +7,7 @@ from distributed import Client
 from distpair.cluster.connect import connect
 from distpair.inputs.edges import content_stamp, log_reading, open_edges
 from distpair.loading.preparing import store_graph
+from distpair.loading.protection import protect_inputs
 from distpair.options.base import require
 from distpair.options.keywords import Location, ReadingKeywords
 from distpair.pipeline.requests import GraphRequest
@@ -46,6 +47,7 @@ def prepare(
     """
     request = GraphRequest.of(keywords)
     folder = Folder(out, request.input.storage_options)
+    protect_inputs(folder, {"edges": edges, "nodes": request.input.nodes})
     require(not open_stored(edges, request.input, "ignore"), "that graph is prepared already.")
     source = open_edges(edges, request.input, times="optional")
     with connect(request.cluster, client) as cluster:

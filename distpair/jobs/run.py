@@ -1,21 +1,26 @@
 """Running a job file."""
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field
+from itertools import product
 from typing import Any, Literal
 
 from distributed import Client
 
-from distpair.errors import InputError
+from distpair.errors import DistpairError, InputError
 from distpair.jobs.job import Job, Reproduction
 from distpair.jobs.job_file import read_job
 from distpair.jobs.recurring.invocation import run_recurring
 from distpair.jobs.steps import breaches, open_graph, run_steps
+from distpair.loading.protection import named_inputs, protect_inputs
 from distpair.paper.reproduce import reproduce
 from distpair.report.page import write_job_report
 from distpair.runs.format import MANIFEST, REPORT
 from distpair.runs.history import HISTORY
 from distpair.runs.reader import Run, open_run
+from distpair.runs.receipts import sealed
 from distpair.runs.writer import check_folder
 from distpair.storage.folder import Folder, unusable_output
 from distpair.storage.lock import PRIVATE, lock
@@ -78,12 +83,26 @@ def _run_once(job: Job, client: Client | None) -> JobResult:
     check_folders(job, out)
     with open_graph(job, client, out) as (cluster, graph), lock(out) as top:
         top.put(_MARKER, b"")
-        if job.overwrite:
-            top.remove(REPORT)  # should a step fail, it would describe results that are gone
-        run_steps(job, cluster, graph, out.url, overwrite=job.overwrite)
+        with _report_withdrawn(job, top) if job.overwrite and top.exists(REPORT) else nullcontext():
+            run_steps(job, cluster, graph, out.url, overwrite=job.overwrite)
         missed = breaches(job.steps, out)
         write_job_report(top, job.name, [step.name for step in job.steps], missed)
         return JobResult(out.location(REPORT), _runs(job, out.url), tuple(missed))
+
+
+@contextmanager
+def _report_withdrawn(job: Job, top: Folder) -> Iterator[None]:
+    """Remove the job's page while steps are replaced. Put it back if they fail before any is."""
+    steps = [top.child(step.name) for step in job.steps]
+    page, results = top.read_bytes(REPORT), list(map(sealed, steps))
+    top.remove(REPORT)
+    try:
+        yield
+    except BaseException:
+        with suppress(DistpairError):  # The failure may be that nothing can be written.
+            if list(map(sealed, steps)) == results:
+                top.write(REPORT, page)
+        raise
 
 
 def check_folders(job: Job, out: Folder) -> None:
@@ -95,6 +114,12 @@ def check_folders(job: Job, out: Folder) -> None:
             f"{out.location()} holds a {min(taken)} that no job of this kind wrote. "
             "Give the job an output folder of its own."
         )
+    for step, reader in product(job.steps, job.steps):
+        inputs = named_inputs(reader.request, job.edges)
+        if job.steps.index(step) >= job.steps.index(reader):
+            protect_inputs(out.child(step.name), inputs)
+        elif job.overwrite:  # A later step may take the model that this one is about to learn.
+            protect_inputs(out.child(step.name), inputs | {"model": None})
     for step in job.steps:
         check_folder(
             out.child(step.name),

@@ -1,4 +1,6 @@
-"""A graph's labels, and whether its tables show them. Its pages always do."""
+"""Find a graph's labels, and decide whether its tables show them. Report pages always do."""
+
+from typing import TYPE_CHECKING
 
 import pyarrow as pa
 
@@ -6,10 +8,13 @@ from distpair.graph.edge_list import EdgeList
 from distpair.graph.labels import Labels
 from distpair.graph.node_table import NodeTable
 from distpair.options.inputs import InputOptions
-from distpair.runs.format import read_manifest
-from distpair.runs.labels import LABELS, labels_table
+from distpair.runs.format import LABELS, read_manifest
+from distpair.runs.labels import labels_table
 from distpair.runs.receipts import ClaimedFolder
 from distpair.runs.stored_graph import StoredGraph
+
+if TYPE_CHECKING:  # `predict` uses this module, and must not import Dask.
+    from distpair.loading.remote import RemoteGraph
 
 
 def labels_of(graph: EdgeList | StoredGraph) -> Labels | None:
@@ -18,12 +23,15 @@ def labels_of(graph: EdgeList | StoredGraph) -> Labels | None:
 
 
 def asks_for_labels(options: InputOptions) -> bool:
-    """Labels that an input merely brings along add no column: programs count on the old ones."""
+    """Return whether the user asked for labels.
+
+    Labels that an input merely brings along add no column, as programs rely on the usual ones.
+    """
     return options.nodes is not None or options.node_label_column is not None
 
 
 def labels_for_tables(graph: EdgeList | StoredGraph, is_asked: bool) -> Labels | None:
-    """A stored graph may have been asked when it was prepared."""
+    """Return the labels if they were asked for, either now or when the graph was prepared."""
     labels = labels_of(graph)
     if labels and not is_asked and isinstance(graph, StoredGraph):
         prepared = read_manifest(graph.files.folder)
@@ -39,6 +47,12 @@ def fingerprint_of(labels: Labels | None) -> str | None:
     return NodeTable(labels.values).fingerprint() if labels else None
 
 
-def store_labels(graph: EdgeList | StoredGraph, folder: ClaimedFolder) -> None:
+def store_labels(graph: "RemoteGraph", folder: ClaimedFolder) -> None:
+    """Have a worker copy the graph's labels, if it has any, into the run folder."""
+    if graph.info.nodes_fingerprint:
+        graph.cluster.result(graph.cluster.submit(_write_labels, graph.edge_list, folder))
+
+
+def _write_labels(graph: EdgeList | StoredGraph, folder: ClaimedFolder) -> None:
     if (labels := labels_of(graph)) and not folder.is_whole(LABELS):
         folder.write(LABELS, labels_table(labels))

@@ -5,7 +5,7 @@ from distpair.methods.registry import known_methods
 from distpair.methods.request import MethodRequest
 from distpair.methods.scorer import NodeScorer
 from distpair.options.scoring import MethodOptions
-from distpair.runs.models import lent_models
+from distpair.runs.models import pretrained_models
 from distpair.runs.stored_graph import GraphFiles, StoredGraph
 from distpair.storage.folder import Folder
 
@@ -13,7 +13,7 @@ from distpair.storage.folder import Folder
 def named_models(request: MethodRequest) -> dict[str, bytes]:
     """Those of the folder that the request gives as `model`."""
     path = getattr(request, "model", None)
-    return {} if path is None else lent_models(Folder(path, request.input.storage_options))
+    return {} if path is None else pretrained_models(Folder(path, request.input.storage_options))
 
 
 def own_models(graph: EdgeList | StoredGraph, options: MethodOptions) -> dict[str, bytes]:

@@ -1,7 +1,8 @@
 """Building a stored graph on a cluster: the steps of `inputs.partitions` as shards, then the
 whole arrays, streamed together from the buckets' rows, and the graph's counts."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -27,6 +28,7 @@ from distpair.runs import stored_graph as stored
 from distpair.runs.format import MODELS, WORK
 from distpair.runs.receipts import Facts, promised, sealed
 from distpair.runs.stored_graph import GraphFiles
+from distpair.runs.watching import guarded
 from distpair.runs.writer import Recording, record_run
 from distpair.storage.folder import Folder
 
@@ -64,6 +66,21 @@ def store_graph(
             builder.build(source, ReadRequest.for_edges(options, times))
         if models or (learn and not any(path.startswith(f"{MODELS}/") for path in files or ())):
             builder.learn()
+
+
+@contextmanager
+def guarding(cluster: Cluster, files: GraphFiles) -> Iterator[None]:
+    """Make this block, and every task submitted in it, fail if a mapped file is overwritten.
+
+    Each worker checks its own mappings, so nothing that was computed from a changed one is saved
+    or passed on to another worker.
+    """
+    outer, cluster.guard = cluster.guard, files.guard
+    try:
+        with guarded(files.guard):
+            yield
+    finally:
+        cluster.guard = outer
 
 
 @dataclass(frozen=True)

@@ -32,7 +32,7 @@ from distpair.inputs.edges import (
 )
 from distpair.inputs.sources.pieces import EdgeSource
 from distpair.loading.local import with_node_table
-from distpair.loading.preparing import store_graph
+from distpair.loading.preparing import guarding, store_graph
 from distpair.options.inputs import InputOptions, Times
 from distpair.runs.format import recordable
 from distpair.runs.mapping import cache_folder
@@ -128,7 +128,8 @@ def load(
         folder, nodes = stored.files.folder, open_nodes(options)
         urls = [folder.url, *(nodes.urls if nodes else ())]
         cluster.require_inputs(urls, options.storage_options)
-        yield _announced(_mapped(cluster, stored, [folder.location()], nodes))
+        with guarding(cluster, stored.files):
+            yield _announced(_mapped(cluster, stored, [folder.location()], nodes))
         return
     source = open_edges(edges, options, times=times)
     is_large = source.size_bytes >= LARGE_BYTES
@@ -144,7 +145,8 @@ def load(
         store_graph(cluster, source, options, times, stamp, folder)
         stored = open_stored(folder.url, options, times)
         assert stored is not None
-        yield _announced(_mapped(cluster, stored, source.names))
+        with guarding(cluster, stored.files):
+            yield _announced(_mapped(cluster, stored, source.names))
         out.remove_tree(_GRAPHS)
 
 

@@ -21,7 +21,7 @@ from distpair.loading.labels import (
     labels_of,
     with_labels,
 )
-from distpair.loading.local import open_graph
+from distpair.loading.local import checks_stored_graph, open_graph
 from distpair.loading.models import named_models, own_models
 from distpair.methods.edge_ranking import best_edges, edge_scores
 from distpair.methods.scorer import NodeScorer, Scorer
@@ -45,6 +45,7 @@ class LocalGraph:
         self._typed: dict[WantedTypes, TypedNodes] = {}
         self._shown_labels = labels_for_tables(self.edge_list, asks_for_labels(options))
 
+    @checks_stored_graph
     def predict(
         self, request: PredictRequest, u: Node, v: Node | None, *, explain: bool
     ) -> pa.Table:
@@ -66,6 +67,7 @@ class LocalGraph:
                 table = table.append_column(name, column)
         return with_labels(self._shown_labels, table)
 
+    @checks_stored_graph
     def predict_edges(self, request: PredictRequest, node: Node) -> pa.Table:
         seed, scorer = (
             self.seed(WantedTypes(target_type=request.target_type), node),

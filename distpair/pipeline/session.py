@@ -32,12 +32,14 @@ from distpair.loading.labels import (
     store_labels,
 )
 from distpair.loading.models import named_models
+from distpair.loading.protection import named_inputs, protect_inputs
 from distpair.loading.remote import RemoteGraph, load
 from distpair.methods.request import BatchRequest
 from distpair.options.inputs import InputOptions
 from distpair.options.keywords import Location
 from distpair.report.page import write_report
 from distpair.runs.reader import Run, open_run
+from distpair.runs.watching import guarded
 from distpair.runs.writer import Recording, check_folder, record_run
 from distpair.storage.folder import Folder
 
@@ -91,10 +93,7 @@ class Session(Inputs):
         return self.recording.stage(name)
 
     def stored(self, path: str, make: Callable[[], bytes]) -> bytes:
-        folder = self.recording.folder
-        if not folder.is_whole(path):
-            folder.write(path, make())
-        return folder.read_bytes(path)
+        return self.recording.stored(path, make)
 
     def settle(self, **keys: Any) -> None:
         super().settle(**keys)
@@ -149,6 +148,7 @@ def open_dry_run(
         if out is not None:
             run = Folder(out, request.input.storage_options), request.command, request.recorded
             try:
+                protect_inputs(run[0], named_inputs(request, edges))
                 check_folder(*run, _identity(inputs), overwrite=False)
             except DistpairError as error:
                 logger.warning("The run itself would be refused: %s", error)
@@ -162,10 +162,12 @@ def open_session(
     """`open_inputs`, and the run in `out`."""
     folder = Folder(out, request.input.storage_options)
     run = folder, request.command, request.recorded
+    protect_inputs(folder, named_inputs(request, edges))
     check_folder(*run, overwrite=overwrite)
     with (
         open_inputs(request, edges, client, folder) as inputs,
         record_run(*run, _identity(inputs), overwrite=overwrite, finish=write_report) as recording,
+        guarded(inputs.cluster.guard),
     ):
         recording.add_stage("load", time.perf_counter() - inputs.started)
         inputs.settled.update(recording.manifest)
@@ -173,9 +175,7 @@ def open_session(
             recording.update(
                 notices=[*dict.fromkeys(recording.manifest["notices"] + inputs.skipped)]
             )
-        if inputs.graph.info.nodes_fingerprint:
-            storing = inputs.cluster.submit(store_labels, inputs.graph.edge_list, recording.folder)
-            inputs.cluster.result(storing)
+        recording.defer(partial(store_labels, inputs.graph))
         yield Session(**vars(inputs), recording=recording)
         # Last, so that a job that is refused does not first wait for its triangles to be counted.
         with recording.stage("count_triangles"):

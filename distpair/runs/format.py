@@ -1,4 +1,4 @@
-"""The run folder, format 1: its names and its manifest. docs/run-folder.md describes each."""
+"""The names and the manifest of a run folder in format 1, which docs/run-folder.md describes."""
 
 import json
 import os
@@ -7,6 +7,7 @@ import re
 from collections.abc import Mapping
 from functools import cache
 from importlib import metadata
+from itertools import chain
 from typing import Any
 
 import msgspec
@@ -27,8 +28,13 @@ METRICS = "metrics.parquet"
 PRECISION, RELIABILITY = "precision.parquet", "reliability.parquet"
 BEST, STRONGEST, STRONGEST_CSV = "best.parquet", "strongest.json", "strongest.csv"
 MODELS = "models"
+LABELS = "_labels.parquet"
 WORK = "_work"
 RECEIPTS = f"{PRIVATE}/receipts"
+REPLACEMENT = f"{PRIVATE}/replacement"  # where `prepare` builds a graph that replaces a run
+SWITCHING = f"{PRIVATE}/switching"  # present while that graph is copied into place
+CHECKSUM = "checksum"  # the last key of the manifest and of `_SUCCESS`
+_CHECKSUM_TAIL = re.compile(rb',(?:\n  )?"checksum": ?"([0-9a-f]{16})"\n?}\n$')
 _RESULTS = {
     **dict.fromkeys(
         ("score", "score-nodes", "score-list"), (PREDICTIONS, BEST, STRONGEST, STRONGEST_CSV)
@@ -49,18 +55,31 @@ _PACKAGES = ("dask", "distributed", "numba", "numpy", "pyarrow", "scipy")
 _SHAPE = {"command": str, "status": str, "options": dict, "input": dict, "versions": dict}
 
 
+def result_names(command: str) -> tuple[str, ...]:
+    return _RESULTS.get(command.replace("_", "-"), ())
+
+
 def reserved_names(command: str) -> tuple[str, ...]:
-    """The files and folders that `command` writes at the top of its run folder."""
-    return (MANIFEST, SUCCESS, REPORT, WORK, *_RESULTS.get(command.replace("_", "-"), ()))
+    """Return the files and folders that `command` writes at the top of its run folder."""
+    return (MANIFEST, SUCCESS, REPORT, WORK, *result_names(command))
+
+
+def is_known_result(path: str) -> bool:
+    """Return whether any command of 0.1.0 or 0.2.0 could have written a result at `path`."""
+    folder, _, name = path.rpartition("/")
+    if folder in (PREDICTIONS, "trials"):
+        return is_part(name)
+    is_model = re.fullmatch(rf"{MODELS}/(split-\d+/)?blend\.json", path) is not None
+    return is_model or path in (REPORT, LABELS, *chain(*_RESULTS.values()))
 
 
 def methods_of(manifest: Manifest) -> list[str]:
-    """Those of `score-list` depend on its list, so its options need not name them."""
+    """Return a run's methods. For `score-list` they depend on the list, not only the options."""
     return list(manifest["counts"].get("rows_by_method") or manifest["options"]["methods"])
 
 
 def is_part(name: str) -> bool:
-    """Whether a file in a dataset's folder is named as distpair names its parts."""
+    """Return whether a file in a dataset's folder is named as distpair names its parts."""
     return re.fullmatch(r"part(-\d+)+\.parquet", name) is not None
 
 
@@ -69,20 +88,47 @@ def is_scratch(path: str) -> bool:
 
 
 def stays_inside(path: str) -> bool:
-    """Whether `path` names something in the folder. A stored path is checked before any use."""
+    """Return whether `path` stays within its folder. Check every stored path before using it."""
     return not {"", ".", ".."} & set(re.split(r"[/\\]", path)) and "\0" not in path
 
 
 class NotAManifest(InputError):
-    """The file is damaged, or another program's."""
+    """A file called manifest.json is damaged, or belongs to another program."""
+
+    @classmethod
+    def at(cls, folder: Folder) -> "NotAManifest":
+        return cls(
+            f"{folder.location(MANIFEST)} is damaged, or is not distpair's. If it was a run's "
+            "manifest, the command that made the run will restore it."
+        )
+
+
+def with_checksum(document: bytes) -> bytes:
+    """Add a last key to a JSON object, which holds the checksum of all the bytes before it.
+
+    >>> with_checksum(b'{"files":{}}')[:24]
+    b'{"files":{},"checksum":"'
+    """
+    body = document.removesuffix(b"}").rstrip()
+    tail = b',\n  "checksum": "%s"\n}\n' if b"\n" in body else b',"checksum":"%s"}\n'
+    return body + tail % xxhash.xxh3_64_hexdigest(body).encode()
+
+
+def fails_checksum(document: bytes) -> bool:
+    """Return whether `document` ends in a checksum that the rest of it does not match."""
+    tail = _CHECKSUM_TAIL.search(document, max(len(document) - 64, 0))
+    return bool(tail and xxhash.xxh3_64_hexdigest(document[: tail.start()]).encode() != tail[1])
 
 
 def read_manifest(folder: Folder) -> Manifest:
+    """Read a folder's manifest. Refuse one that is damaged, foreign or of a later format."""
     data, location = folder.read_bytes(MANIFEST), folder.location(MANIFEST)
     try:
         manifest: Manifest = msgspec.json.decode(data, type=dict)
     except (ValueError, msgspec.DecodeError):
         manifest = {}
+    if fails_checksum(data):
+        raise NotAManifest.at(folder)
     version = manifest.get("format_version")
     if isinstance(version, int) and version > FORMAT_VERSION:
         raise InputError(
@@ -92,19 +138,17 @@ def read_manifest(folder: Folder) -> Manifest:
     if version != FORMAT_VERSION or not all(
         isinstance(manifest.get(key), kind) for key, kind in _SHAPE.items()
     ):
-        raise NotAManifest(
-            f"{location} is damaged, or is not distpair's. If it was a run's manifest, the "
-            "command that made the run will restore it."
-        )
+        raise NotAManifest.at(folder)
     return manifest
 
 
 def encode_manifest(manifest: Manifest) -> bytes:
-    return msgspec.json.format(msgspec.json.encode(manifest), indent=2) + b"\n"
+    content = {key: value for key, value in manifest.items() if key != CHECKSUM}
+    return with_checksum(msgspec.json.format(msgspec.json.encode(content), indent=2))
 
 
 def recordable(value: Any) -> Any:
-    """`value` as JSON would hold it, without storage options or the credentials in any URL."""
+    """Return `value` in a form that JSON can hold, without storage options or credentials."""
     if isinstance(value, Mapping):
         return {str(k): recordable(v) for k, v in value.items() if k != "storage_options"}
     if isinstance(value, list | tuple):
@@ -125,9 +169,10 @@ def installed_versions() -> dict[str, str]:
 
 
 def identity(manifest: Manifest) -> dict[str, Any]:
-    """All that decides a run's rows. An attempt resumes another only if theirs are equal.
+    """Return all that decides a run's rows. A run is resumed only if this is unchanged.
 
-    The input's names are left out, so it may be moved. Another release may cut shards otherwise.
+    The input's names are left out, so that it may be moved. The version is included, because
+    another release may divide the work into different shards.
     """
     return {
         "command": manifest["command"],

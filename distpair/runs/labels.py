@@ -1,4 +1,4 @@
-"""A run's copy of its graph's labels, so that its folder alone can name its nodes."""
+"""Keep a copy of the graph's labels in a run, so that its folder alone can name its nodes."""
 
 from contextlib import suppress
 
@@ -6,9 +6,8 @@ import pyarrow as pa
 
 from distpair.graph.ids import NodeIds
 from distpair.graph.labels import Labels
+from distpair.runs.format import LABELS
 from distpair.storage.folder import Folder
-
-LABELS = "_labels.parquet"
 
 
 def labels_table(labels: Labels) -> pa.Table:
@@ -20,7 +19,7 @@ def labels_in(table: pa.Table) -> Labels:
 
 
 def read_labels(folder: Folder) -> Labels | None:
-    """None if the run's graph had none."""
+    """Read a run's labels, or return None if its graph had none."""
     with suppress(FileNotFoundError):
         return labels_in(folder.read_table(LABELS))
     return None

@@ -1,5 +1,8 @@
-"""Mapping a stored file into memory. It is checked once on each machine, and copied there once if
-it lies on an object store; all the machine's processes then share its pages."""
+"""Map the files of a stored graph into memory.
+
+Each machine checks a file against its checksum once, and downloads it once if it lies on an object
+store. All the machine's processes then share its pages.
+"""
 
 import getpass
 import mmap
@@ -18,18 +21,25 @@ import xxhash
 
 from distpair.errors import InputError, RunError
 from distpair.runs.receipts import Stamp
+from distpair.runs.watching import Watch
 from distpair.storage.folder import Folder
 from distpair.storage.urls import is_url
 
 _BLOCK_BYTES = 2**24
-_KEPT_SECONDS = 24 * 3600  # since its last use
-_PATIENCE_SECONDS = 600  # with another process that is at the same work
-_MAPPED: WeakValueDictionary[tuple[str, Stamp], mmap.mmap] = WeakValueDictionary()
-_MAPPING = threading.Lock()
+_KEPT_SECONDS = 24 * 3600  # how long the cache keeps a file after its last use
+_PATIENCE_SECONDS = 600  # how long to wait for another process that checks or downloads a file
+
+
+class _Mapping(mmap.mmap):
+    watch: Watch
+
+
+_MAPPINGS: WeakValueDictionary[tuple[str, Stamp], _Mapping] = WeakValueDictionary()
+_MAPPINGS_LOCK = threading.Lock()
 
 
 def cache_folder() -> Path:
-    """Where this machine keeps its copies, and its notes of which files it has checked."""
+    """Return the folder for this machine's downloads, and its notes of the files it has checked."""
     if chosen := os.environ.get("DISTPAIR_CACHE"):
         os.makedirs(chosen, exist_ok=True)
         return Path(chosen)
@@ -41,30 +51,63 @@ def cache_folder() -> Path:
     return folder
 
 
-def map_file(folder: Folder, path: str, stamp: Stamp) -> mmap.mmap:
-    """Copy-on-write, though nothing writes: numba would compile anew for read-only arrays.
+def map_file(folder: Folder, path: str, stamp: Stamp, reader: str) -> mmap.mmap:
+    """Map a file that must match `stamp`, and watch it on behalf of `reader` (see `watching`).
 
-    A process has one mapping of a file, for a second would count against its memory again.
+    A process shares one mapping of a file, because a second would count against its memory again.
     """
-    with _MAPPING:
-        mapped = _MAPPED.get((folder.url, stamp)) or _map(folder, path, stamp)
-        return _MAPPED.setdefault((folder.url, stamp), mapped)
+    with _MAPPINGS_LOCK:
+        mapping = _MAPPINGS.get((folder.url, stamp))
+        if mapping is None or mapping.watch.has_changed():
+            mapping = _MAPPINGS[folder.url, stamp] = _map_stored(folder, path, stamp)
+        mapping.watch.readers.add(reader)
+        return mapping
 
 
-def _map(folder: Folder, path: str, stamp: Stamp) -> mmap.mmap:
-    local = _copy_of(folder, path, stamp) if is_url(folder.url) else Path(folder.url, path)
-    with suppress(FileNotFoundError), local.open("rb") as file:
-        if _is_whole(file, stamp):
-            return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_COPY)
+def _map_stored(folder: Folder, path: str, stamp: Stamp) -> _Mapping:
     if is_url(folder.url):
-        local.unlink(missing_ok=True)
-    raise InputError(
-        f"{folder.location(path)} is missing or damaged. Run `distpair prepare` again to mend it."
-    )
+        mapping = _map_download(folder, path, stamp)
+    else:
+        mapping = _map_local(Path(folder.url, path), stamp)
+    if mapping is None:
+        raise InputError(
+            f"{folder.location(path)} is missing or damaged, or the graph was replaced while it "
+            "was in use. If it was replaced, run this command again; otherwise run "
+            "`distpair prepare` again to repair it."
+        )
+    return mapping
+
+
+def _map_local(path: Path, stamp: Stamp) -> _Mapping | None:
+    """Map a local file, or return None if it is missing or does not match `stamp`.
+
+    The mapping is copy-on-write although nothing writes to it, because numba would compile its
+    kernels again for read-only arrays.
+    """
+    with suppress(FileNotFoundError), path.open("rb") as file:
+        watch = Watch(file.fileno(), str(path))
+        if stamp.size < _BLOCK_BYTES:
+            # A private copy costs no more than the check, and no overwrite can make it crash.
+            data = file.read(_BLOCK_BYTES)
+            if Stamp.of(data) != stamp:
+                return None
+            mapping = _Mapping(-1, stamp.size, access=mmap.ACCESS_COPY)
+            mapping[:] = data
+        elif _is_whole(file, stamp):
+            mapping = _Mapping(file.fileno(), 0, access=mmap.ACCESS_COPY)
+        else:
+            return None
+        mapping.watch = watch
+        watch.follow(mapping)
+        return mapping
+    return None
 
 
 def _is_whole(file: IO[bytes], stamp: Stamp) -> bool:
-    """Any write to a file moves its ctime, so a note under that time vouches for its content."""
+    """Return whether a large file matches `stamp`, and leave a note in the cache if it does.
+
+    The note's name includes the file's ctime. Any write moves that, so a note is never stale.
+    """
 
     def matches() -> bool:
         file.seek(0)
@@ -72,27 +115,28 @@ def _is_whole(file: IO[bytes], stamp: Stamp) -> bool:
 
     state = os.fstat(file.fileno())
     identity = stamp, state.st_dev, state.st_ino, state.st_size, state.st_ctime_ns
-    if state.st_size < _BLOCK_BYTES:
-        return matches()
     try:
         note = cache_folder() / f"{xxhash.xxh3_128_hexdigest(repr(identity).encode())}.checked"
         if not note.exists():
-            with _alone(note):
+            with _cache_lock(note):
                 if not note.exists() and not matches():
                     return False
                 note.touch()
         return True
-    except OSError:  # With nowhere to keep notes, every process checks.
+    except OSError:  # With nowhere to keep notes, every process checks for itself.
         return matches()
 
 
-def _copy_of(folder: Folder, path: str, stamp: Stamp) -> Path:
+def _map_download(folder: Folder, path: str, stamp: Stamp) -> _Mapping | None:
+    """Map the cache's copy of a remote file. Download the file if that is missing or damaged."""
     try:
         copy = cache_folder() / f"{xxhash.xxh3_128_hexdigest(repr(stamp).encode())}.copy"
-        with _alone(copy):
-            if not copy.exists():
+        with _cache_lock(copy):
+            if (mapping := _map_local(copy, stamp)) is None:
                 _download(folder, path, stamp.size, copy)
-        return copy
+                if (mapping := _map_local(copy, stamp)) is None:
+                    copy.unlink(missing_ok=True)
+        return mapping
     except OSError as error:
         if isinstance(error, RunError):
             raise
@@ -116,7 +160,7 @@ def _download(folder: Folder, path: str, size: int, copy: Path) -> None:
 
 
 def _evict(cache: Path) -> None:
-    """Remove what has not been used for long. A process that has it mapped is not affected."""
+    """Remove the files that have gone unused. A process that has one mapped is not affected."""
     for used in cache.glob("*.used"):
         with suppress(OSError):
             if time.time() - used.stat().st_mtime > _KEPT_SECONDS:
@@ -125,15 +169,15 @@ def _evict(cache: Path) -> None:
 
 
 @contextmanager
-def _alone(file: Path) -> Iterator[None]:
+def _cache_lock(file: Path) -> Iterator[None]:
     """Let one process at a time work on `file`. Two at once would only waste time."""
-    from filelock import FileLock, Timeout  # Slow to import for `predict`.
+    from filelock import FileLock, Timeout  # Importing it at the top would slow `predict` down.
 
     lock = FileLock(file.with_suffix(".lock"))
     with suppress(Timeout):
         lock.acquire(_PATIENCE_SECONDS)
     try:
-        file.with_suffix(".used").touch()  # Touching a copy itself would move its ctime.
+        file.with_suffix(".used").touch()  # Touching the copy itself would move its ctime.
         _evict(file.parent)
         yield
     finally:

@@ -1,4 +1,4 @@
-"""The models that a finished run or a stored graph can lend."""
+"""Read the pretrained models that a finished run or a stored graph holds."""
 
 from distpair.errors import InputError
 from distpair.runs.format import MODELS
@@ -7,7 +7,10 @@ from distpair.storage.folder import Folder
 
 
 def read_models(folder: Folder, files: Inventory) -> dict[str, bytes]:
-    """By file name. Those of an evaluation, which saw only part of the graph, are left out."""
+    """Read the models that `files` lists, and return them by file name.
+
+    An evaluation's models lie in subfolders. They are skipped, as they saw only part of the graph.
+    """
     models = {}
     for path in (path for path in files if path.rpartition("/")[0] == MODELS):
         try:
@@ -23,10 +26,11 @@ def read_models(folder: Folder, files: Inventory) -> dict[str, bytes]:
     return models
 
 
-def lent_models(folder: Folder) -> dict[str, bytes]:
+def pretrained_models(folder: Folder) -> dict[str, bytes]:
+    """Read the models of the folder that `--model` names. Refuse a folder that has none."""
     if not (models := read_models(folder, sealed(folder) or {})):
         raise InputError(
-            f"{folder.location()} has no model to lend. Name a finished run that scored with "
+            f"{folder.location()} has no pretrained model. Name a finished run that scored with "
             "blend, or a graph stored by `distpair prepare --learn`."
         )
     return models

@@ -18,19 +18,22 @@ from distpair.graph.labels import Labels
 from distpair.options.base import require_one_of, with_methods
 from distpair.options.keywords import Methods
 from distpair.runs.best import DEFAULT_BEST, Part, best_rows, leading_rows
+from distpair.runs.early_releases import is_consistent
 from distpair.runs.format import (
     BEST,
+    LABELS,
     MANIFEST,
     METRICS,
     PREDICTIONS,
     REPORT,
     SUCCESS,
     Manifest,
+    NotAManifest,
     identity_digest,
     methods_of,
     read_manifest,
 )
-from distpair.runs.labels import LABELS, labels_in
+from distpair.runs.labels import labels_in
 from distpair.runs.receipts import Inventory, Stamp, lacking, promised, sealed
 from distpair.storage.folder import Folder, StorageError
 from distpair.storage.parquet import from_parquet
@@ -114,9 +117,11 @@ class Run:
             The columns of `predictions` and place, from 1 for each method. A run that stored no
             such list gives its best 1,000.
         """
-        names = self._methods(method, methods) or methods_of(self.manifest)
+        names = self._methods(method, methods)
         if BEST in self._files:
-            return rows_where(self.table(BEST), pc.field("method").isin(from_strings(names)))
+            best = self.table(BEST)
+            return rows_where(best, pc.field("method").isin(from_strings(names))) if names else best
+        names = names or methods_of(self.manifest)
         next(self._parts(PREDICTIONS))  # It says what is wrong if there are none.
         paths = [path for path in self._files if _table_name(path) == PREDICTIONS]
         parts = [Part(at, path, inf) for at, path in enumerate(paths) if self._read(path)]
@@ -225,6 +230,8 @@ def open_run(
             cause = f"it has no valid {SUCCESS}" if status == "complete" else f"status: {status}"
             raise InputError(f"the run at {folder.location()} is incomplete ({cause}). {_REMEDY}")
         files = promised(folder, identity_digest(manifest))
+    elif not is_consistent(folder, manifest, files):
+        raise NotAManifest.at(folder)
     tables = {name: stamp for name, stamp in files.items() if name.endswith(".parquet")}
     if not allow_incomplete and (lost := lacking(folder, tables)):
         raise _damaged(folder, lost[0])

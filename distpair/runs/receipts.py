@@ -1,7 +1,8 @@
-"""Receipts: which files each shard wrote, and how to tell that they are still whole.
+"""Record which files each shard wrote, and check later that they are still whole.
 
 A receipt is written before its files, so distpair never leaves a file that it cannot later
 recognise as its own. It counts only when every file that it lists matches its checksum.
+A complete run is *sealed* with `_SUCCESS`, which lists the results of all its receipts.
 """
 
 import json
@@ -14,7 +15,16 @@ from urllib.parse import quote
 import msgspec
 import xxhash
 
-from distpair.runs.format import RECEIPTS, SUCCESS, is_part, is_scratch, stays_inside
+from distpair.runs.format import (
+    RECEIPTS,
+    SUCCESS,
+    fails_checksum,
+    is_known_result,
+    is_part,
+    is_scratch,
+    stays_inside,
+    with_checksum,
+)
 from distpair.storage.backends import Bytes, Chunks
 from distpair.storage.folder import Folder
 from distpair.storage.lock import LockedFolder
@@ -50,7 +60,7 @@ class Stamp(msgspec.Struct, frozen=True):
 
 
 class Receipt(msgspec.Struct, frozen=True):
-    """`run` is the digest of the identity of the run that the files belong to."""
+    """The files and facts of one shard. `run` is the `identity_digest` of its run."""
 
     run: str
     files: dict[str, Stamp]
@@ -58,12 +68,12 @@ class Receipt(msgspec.Struct, frozen=True):
 
     @property
     def datasets(self) -> set[str]:
-        """The folders in which it lists a part."""
+        """The folders in which this receipt lists a Parquet part."""
         places = (path.rpartition("/") for path in self.files)
         return {folder for folder, _, name in places if is_part(name)}
 
     def encode(self) -> bytes:
-        """One line of JSON, and one with its checksum. Facts may hold NumPy values and NaN."""
+        """Return a line of JSON, and a line with its checksum. Facts may hold NumPy values."""
         fields = {"run": self.run, "files": msgspec.to_builtins(self.files), "facts": self.facts}
         body = json.dumps(fields, default=lambda value: value.tolist()).encode()
         return b"%s\n%s\n" % (body, Stamp.of(body).xxh3.encode())
@@ -82,15 +92,15 @@ def receipt_path(name: str) -> str:
 
 
 def read_receipt(folder: Folder, path: str) -> Receipt | None:
-    """None if it is missing or damaged."""
+    """Read a receipt, or return None if it is missing or damaged."""
     with suppress(FileNotFoundError, ValueError, msgspec.DecodeError):
         return Receipt.decode(folder.read_bytes(path))
     return None
 
 
-def all_receipts(folder: Folder) -> dict[str, Receipt]:
-    """Those that can be read, by path."""
-    paths = folder.sizes(RECEIPTS)
+def all_receipts(folder: Folder, prefix: str = "") -> dict[str, Receipt]:
+    """Read the undamaged receipts whose paths begin with `prefix`, and return them by path."""
+    paths = [path for path in folder.sizes(RECEIPTS) if path.startswith(prefix)]
     with ThreadPoolExecutor(_REQUESTS_AT_ONCE) as pool:
         apply = pool.map if is_url(folder.url) else map
         found = apply(lambda path: read_receipt(folder, path), paths)
@@ -116,13 +126,13 @@ class ClaimedFolder(LockedFolder):
         return Stamp.of(data)
 
     def is_whole(self, path: str) -> bool:
-        """Whether this run wrote `path` with `write`, and it is unchanged since."""
+        """Return whether this run wrote `path` with `write`, and it is unchanged since."""
         return self._valid_receipt(f"file:{path}") is not None
 
     def commit(self, name: str, files: Mapping[str, Content | Stamp], facts: Facts) -> Facts:
         """Write the files of the shard `name`; return its facts as a later attempt reads them."""
-        stamps = {path: one for path, one in files.items() if isinstance(one, Stamp)}
-        contents = {path: to_bytes(one) for path, one in files.items() if path not in stamps}
+        stamps = {path: file for path, file in files.items() if isinstance(file, Stamp)}
+        contents = {path: to_bytes(file) for path, file in files.items() if path not in stamps}
         stamps |= {path: Stamp.of(data) for path, data in contents.items()}
         receipt = Receipt(self.run, stamps, facts).encode()
         stored = Receipt.decode(receipt)
@@ -131,7 +141,7 @@ class ClaimedFolder(LockedFolder):
         return stored.facts
 
     def finished(self, names: Iterable[str]) -> dict[str, Facts]:
-        """The facts of those of the shards `names` whose files are all there and whole."""
+        """Return the facts of each shard in `names` whose files are all present and whole."""
         return {name: receipt.facts for name in names if (receipt := self._valid_receipt(name))}
 
     def discard(self, names: Iterable[str]) -> None:
@@ -144,10 +154,10 @@ class ClaimedFolder(LockedFolder):
     def keep_only(self, names: Iterable[str]) -> None:
         """Remove any other shard's parts from the datasets that the shards `names` write to.
 
-        An earlier attempt may have cut the same work otherwise; its rows would then count twice.
+        An earlier attempt may have divided the work differently, and its rows would count twice.
         """
         receipts, wanted = all_receipts(self), set(map(receipt_path, names))
-        datasets = {one for path in wanted & receipts.keys() for one in receipts[path].datasets}
+        datasets = {name for path in wanted & receipts.keys() for name in receipts[path].datasets}
         for path, receipt in receipts.items():
             if path not in wanted and receipt.datasets & datasets:
                 for file in (*receipt.files, path):
@@ -164,12 +174,15 @@ class ClaimedFolder(LockedFolder):
 Inventory = dict[str, Stamp]
 
 
-class _Marker(msgspec.Struct):
+class _Marker(msgspec.Struct, omit_defaults=True):
+    """The content of `_SUCCESS`."""
+
     files: Inventory
+    checksum: str | None = None
 
 
 def promised(folder: Folder, run: str) -> Inventory:
-    """The results that the receipts of `run` list, whether or not they are there."""
+    """Return the results that the receipts of `run` list, whether or not they are there."""
     files = {
         path: stamp
         for receipt in all_receipts(folder).values()
@@ -181,20 +194,26 @@ def promised(folder: Folder, run: str) -> Inventory:
 
 
 def sealed(folder: Folder) -> Inventory | None:
-    """The results that the marker lists; None if it is missing or damaged."""
+    """Return the results that `_SUCCESS` lists, or None if it is missing or damaged."""
     with suppress(FileNotFoundError, ValueError, msgspec.DecodeError):
-        files = msgspec.json.decode(folder.read_bytes(SUCCESS), type=_Marker).files
-        if all(map(stays_inside, files)):
+        data = folder.read_bytes(SUCCESS)
+        marker = msgspec.json.decode(data, type=_Marker)
+        files = marker.files
+        # 0.1.0 and 0.2.0 wrote no checksum. There a damaged name is unknown, repeats another, or
+        # names a part that readers will find missing.
+        has_sound_names = all(map(is_known_result, files)) and data.count(b'"xxh3"') == len(files)
+        is_whole = not fails_checksum(data) if marker.checksum else has_sound_names
+        if is_whole and all(map(stays_inside, files)):
             return files
     return None
 
 
 def seal(folder: Folder, inventory: Inventory) -> None:
-    folder.write(SUCCESS, msgspec.json.encode(_Marker(inventory)) + b"\n")
+    folder.write(SUCCESS, with_checksum(msgspec.json.encode(_Marker(inventory))))
 
 
 def lacking(folder: Folder, inventory: Inventory) -> list[str]:
-    """The files that are missing or of the wrong size. It costs one listing for each folder."""
+    """Return the files that are missing or of the wrong size. This lists each folder once."""
     sizes: dict[str, int] = {}
     for parent in parents(inventory):
         sizes |= folder.sizes(parent)
@@ -202,9 +221,11 @@ def lacking(folder: Folder, inventory: Inventory) -> list[str]:
 
 
 def foreign_parts(folder: Folder, inventory: Inventory) -> list[str]:
-    """Parquet files that lie among the run's parts and are not its own."""
+    """Return the Parquet files that lie among the run's parts but do not belong to it."""
     datasets = sorted(parents(inventory) - {""})
-    return [path for one in datasets for path in folder.parquet_files(one) if path not in inventory]
+    return [
+        path for name in datasets for path in folder.parquet_files(name) if path not in inventory
+    ]
 
 
 def parents(paths: Iterable[str]) -> set[str]:

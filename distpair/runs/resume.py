@@ -1,4 +1,4 @@
-"""Whether a run may use a folder: to begin in it, to resume, or to replace what is there."""
+"""Decide whether a run may begin in a folder, resume there, or replace what the folder holds."""
 
 import json
 from contextlib import suppress
@@ -27,7 +27,12 @@ _REMEDY = "Choose another folder, or replace that run with --overwrite."
 
 
 class ExistingRun:
-    """What a folder holds: a run with its `manifest`, one that has lost it, or no run."""
+    """The run that a folder already holds, if any.
+
+    Attributes:
+        is_run: Whether the folder holds a run. Its receipts are enough to show that.
+        manifest: The run's manifest, or None if it is missing or damaged.
+    """
 
     def __init__(self, folder: Folder) -> None:
         self._folder = folder
@@ -44,14 +49,14 @@ class ExistingRun:
         return status == "complete" and SUCCESS in self._names
 
     def admit(self, wanted: Manifest, *, overwrite: bool) -> bool:
-        """True if `wanted` resumes this run, and False if it begins afresh; else raises.
+        """Return True if `wanted` resumes this run, or False if it begins afresh, or refuse it.
 
         An unfinished run is resumed even under `overwrite`, so that repeating a command is safe.
         """
         differences = self._differences(wanted) if self.is_run else []
         if self.is_run and not differences and not (overwrite and self.is_complete):
             return True
-        if differences and not overwrite and self._has_results():
+        if differences and not overwrite and self.has_results():
             raise InputError(
                 f"{self._folder.location()} holds a different run: {'; '.join(differences)}. "
                 f"{_REMEDY}"
@@ -63,7 +68,7 @@ class ExistingRun:
         """Remove what distpair wrote. Receipts go last, so that a crash leaves nothing unowned."""
         if not self.is_run:
             return
-        files = self._own_files()
+        files = self.own_files()
         locked.remove(SUCCESS)
         if self.manifest:
             locked.write(MANIFEST, encode_manifest(self.manifest | {"status": "running"}))
@@ -76,12 +81,12 @@ class ExistingRun:
             locked.remove(MANIFEST)
         locked.remove_tree(RECEIPTS)
 
-    def _has_results(self) -> bool:
-        """False for a run that stopped before it wrote anything, which any other may replace."""
-        return bool(self._folder.list(RECEIPTS) or self._own_files() - {MANIFEST})
+    def has_results(self) -> bool:
+        """Return whether the run saved anything. If it did not, any other run may replace it."""
+        return bool(self._folder.list(RECEIPTS) or self.own_files() - {MANIFEST})
 
     def _differences(self, wanted: Manifest) -> list[str]:
-        """Before the input is read it has no fingerprint, and is given the benefit of the doubt."""
+        """Describe how `wanted` differs. An input that has not been read yet counts as equal."""
         input_known = bool(wanted["input"])
         if self.manifest is None:
             runs = {receipt.run for receipt in all_receipts(self._folder).values()}
@@ -96,8 +101,10 @@ class ExistingRun:
             if old.get(key) != new.get(key) and (input_known or not key.startswith("input "))
         ]
 
-    def _own_files(self) -> set[str]:
-        """Those that a receipt or the marker lists, and those under the run's reserved names."""
+    def own_files(self) -> set[str]:
+        """Return the files that a receipt or `_SUCCESS` lists, or that have a reserved name."""
+        if not self.is_run:
+            return set()
         receipts = all_receipts(self._folder).values()
         files = {path for receipt in receipts for path in receipt.files}
         files.update(sealed(self._folder) or ())
@@ -111,11 +118,11 @@ class ExistingRun:
         return {path for path in files if not is_scratch(path)}
 
     def _refuse_foreign_files(self, command: str) -> None:
-        own = self._own_files() if self.is_run else set()
-        own |= parents(own) | ({WORK} if self.is_run else set())
+        owned = self.own_files()
+        owned |= parents(owned) | ({WORK} if self.is_run else set())
         top_files = self._folder.sizes()
         for name in reserved_names(command):
-            taken = name in self._names and name not in own
+            taken = name in self._names and name not in owned
             if taken and (name in top_files or self._holds_data(name)):
                 raise InputError(
                     f"{self._folder.location(name)} is in the way: it is not part of a distpair "

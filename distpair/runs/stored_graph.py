@@ -1,14 +1,16 @@
-"""The stored graph: the run folder that `prepare` writes. docs/stored-graph.md has more.
+"""Open a stored graph, the run folder that `prepare` writes. See docs/stored-graph.md.
 
-What is opened from it pickles as a handle, so tasks stay small. Each process maps the files that it
-reads, when it first does.
+The graph, its adjacency and its ids pickle as handles, so tasks stay small. Each process maps a
+file when it first reads it.
 """
 
 import io
 import os
+import uuid
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
@@ -22,10 +24,20 @@ from distpair.graph.csr import Csr, EdgeRows
 from distpair.graph.ids import NodeIds
 from distpair.graph.node_table import NodeTable
 from distpair.options.inputs import NODE_COLUMNS, InputOptions, Times, as_flag
-from distpair.runs.format import NotAManifest, read_manifest
+from distpair.runs.early_releases import is_consistent
+from distpair.runs.format import (
+    MANIFEST,
+    REPLACEMENT,
+    SUCCESS,
+    SWITCHING,
+    Manifest,
+    NotAManifest,
+    read_manifest,
+)
 from distpair.runs.mapping import map_file
 from distpair.runs.models import read_models
-from distpair.runs.receipts import Stamp, sealed
+from distpair.runs.receipts import Inventory, Stamp, sealed
+from distpair.runs.watching import Guard, require_unchanged
 from distpair.storage.folder import Folder
 from distpair.storage.urls import is_url
 
@@ -35,10 +47,10 @@ FORMAT_VERSION, UNWEIGHTED_VERSION = 2, 1
 IDS, INDPTR, INDICES = "ids.arrow", "indptr.npy", "indices.npy"
 COMPONENTS, TIMES = "components.npy", "times.npy"
 NODES, WEIGHTS = "nodes.arrow", "weights.npy"
-OCCURRENCES = tuple(f"occurrence_{field}.npy" for field in Occurrences._fields)
+OCCURRENCES = tuple(f"occurrence_{name}.npy" for name in Occurrences._fields)
 
 _HEADER_BYTES = 4096
-# These decide which graph an input is. The others also serve for lists of seeds and targets.
+# These options shape the graph, so `prepare` fixes them. The others also apply to lists of nodes.
 _SHAPING_OPTIONS = (
     *("format", "source_column", "target_column", "time_column", "bipartite"),
     *("weight_column", "count_repeats"),
@@ -53,8 +65,16 @@ def npy_header(dtype: npt.DTypeLike, length: int) -> bytes:
 
 @dataclass(frozen=True)
 class GraphFiles:
+    """A handle to the files of a stored graph, each with the size and checksum it must have."""
+
     folder: Folder
     stamps: Mapping[str, Stamp]
+    reader: str = field(default_factory=lambda: uuid.uuid4().hex, compare=False)
+
+    @property
+    def guard(self) -> Guard:
+        """A check that fails in any process where a file mapped through this handle has changed."""
+        return partial(require_unchanged, self.reader)
 
     @property
     def csr(self) -> Csr:
@@ -77,10 +97,10 @@ class GraphFiles:
         return Annotations(self.optional_array(TIMES), occurrences, self.node_table)
 
     def mapped(self, name: str) -> Any:
-        return map_file(self.folder, name, self.stamps[name])
+        return map_file(self.folder, name, self.stamps[name], self.reader)
 
     def array(self, name: str) -> Array:
-        """`frombuffer` takes only numbers, so not even a forged file is unpickled."""
+        """Map a .npy file. `frombuffer` takes only numbers, so nothing is ever unpickled."""
         mapped = self.mapped(name)
         np.lib.format.read_magic(head := io.BytesIO(mapped[:_HEADER_BYTES]))
         _, _, dtype = np.lib.format.read_array_header_1_0(head)
@@ -91,6 +111,8 @@ class GraphFiles:
 
 
 class _StoredCsr(Csr):
+    """An adjacency whose arrays are mapped on first use."""
+
     is_mapped = True
     _files: GraphFiles
 
@@ -107,6 +129,8 @@ class _StoredCsr(Csr):
 
 
 class _StoredIds(NodeIds):
+    """Node ids that are mapped on first use."""
+
     _files: GraphFiles
 
     def __init__(self, files: GraphFiles) -> None:
@@ -120,12 +144,12 @@ class _StoredIds(NodeIds):
 
 @dataclass(frozen=True, eq=False)
 class StoredGraph:
-    """It stands wherever an `EdgeList` does."""
+    """A graph in a folder. It can be used wherever an `EdgeList` can."""
 
     files: GraphFiles
     facts: dict[str, Any]  # as `stats` gives them
     fingerprints: dict[str, str]  # "plain"; "timed" if the times are in use; "nodes" with a table
-    given_table: NodeTable | None = None  # in place of the stored one
+    given_table: NodeTable | None = None  # from `--nodes`, in place of the stored table
 
     @property
     def ids(self) -> NodeIds:
@@ -165,7 +189,7 @@ class StoredGraph:
         return tuple(self.facts["notes"])
 
     def models(self) -> dict[str, bytes]:
-        """Those of `prepare --learn`, which uses the default random seed and the stored table."""
+        """Return the models of `prepare --learn`, unless another node table has been given."""
         if self.given_table is not None:
             return {}
         return read_models(self.files.folder, dict(self.files.stamps))
@@ -192,20 +216,15 @@ class StoredGraph:
 
 
 def open_stored(edges: Any, options: InputOptions, times: Times) -> StoredGraph | None:
-    """The stored graph that `edges` names, or None if it is any other input."""
+    """Open the stored graph that `edges` names, or return None if it is any other input."""
     inputs = edges if isinstance(edges, list | tuple) else [edges]
     if len(inputs) != 1 or not isinstance(inputs[0], str | os.PathLike) or not os.fspath(inputs[0]):
         return None
     folder = Folder(inputs[0], options.storage_options)
-    if not (_may_be_folder(folder.url) and (manifest := _manifest(folder))):
+    name = folder.location()
+    if not (_may_be_folder(folder.url) and (found := _find_graph(folder))):
         return None
-    name, stamps = folder.location(), sealed(folder)
-    if manifest["status"] != "complete" or stamps is None:
-        raise InputError(
-            f"{name} is not fully prepared. Run `distpair prepare` again to finish it."
-        )
-    if manifest["stored_graph"]["format_version"] > FORMAT_VERSION:
-        raise InputError(f"{name} was prepared by a later distpair. Upgrade this one.")
+    folder, manifest, stamps = found
     if options.is_weighted and WEIGHTS not in stamps:
         flag = as_flag("count_repeats" if options.count_repeats else "weight_column")
         raise InputError(f"{name} was prepared without weights. Prepare it with {flag}.")
@@ -227,9 +246,34 @@ def _may_be_folder(url: str) -> bool:
     return not url.startswith(("http://", "https://")) if is_url(url) else os.path.isdir(url)
 
 
-def _manifest(folder: Folder) -> dict[str, Any] | None:
+def _find_graph(folder: Folder) -> tuple[Folder, Manifest, Inventory] | None:
+    """Return the folder that has the graph's files, its manifest, and the files' stamps.
+
+    While a replacement is being copied into place, the graph is read from the replacement.
+    """
+    manifest: Manifest = {}
     try:
-        manifest = read_manifest(folder)
-    except (OSError, NotAManifest):  # Whatever is wrong, the reader of other inputs will say.
+        with suppress(FileNotFoundError, NotAManifest):
+            manifest = read_manifest(folder)
+        stamps = sealed(folder)
+        if stamps is None and folder.exists(SWITCHING):
+            return _find_graph(folder.child(REPLACEMENT))
+    except OSError:  # This is no folder, or the reader of other inputs will say what is wrong.
         return None
-    return manifest if manifest["command"] == COMMAND else None
+    name, is_graph = folder.location(), manifest.get("command") == COMMAND
+    if not is_graph and INDPTR not in (stamps or {}):
+        return None
+    if stamps is None and not folder.exists(SUCCESS):
+        raise InputError(
+            f"{name} is not fully prepared. Run `distpair prepare` again to finish it."
+        )
+    version = manifest.get("stored_graph", {}).get("format_version")
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise InputError(f"{name} was prepared by a later distpair. Upgrade this one.")
+    is_complete = is_graph and manifest["status"] == "complete"
+    if stamps is None or not (is_complete and is_consistent(folder, manifest, stamps)):
+        raise InputError(
+            f"{folder.location(SUCCESS if stamps is None else MANIFEST)} is missing or damaged. "
+            "Run `distpair prepare` again to repair the graph."
+        )
+    return folder, manifest, stamps

@@ -128,7 +128,7 @@ def test_a_run_or_a_stored_graph_lends_its_model(edges, tmp_path, monkeypatch):
 
     with pytest.raises(distpair.InputError, match="learned with times, and this graph has none"):
         distpair.predict(GRAPH.edges(), 9, 4, methods="blend", model=tmp_path / "run")
-    with pytest.raises(distpair.InputError, match="has no model to lend"):
+    with pytest.raises(distpair.InputError, match="has no pretrained model"):
         distpair.predict(edges, 9, 4, methods="blend", model=tmp_path)
 
 

@@ -113,7 +113,7 @@ def test_tasks_carry_a_handle_and_a_process_maps_a_file_once(prepared):
 
 
 @pytest.mark.parametrize("file", ["indices.npy", "indptr.npy", "ids.arrow"])
-def test_damage_is_refused_and_prepare_mends_it(embedded, edges, copy, monkeypatch, file):
+def test_damage_is_refused_and_prepare_repairs_it(embedded, edges, copy, monkeypatch, file):
     monkeypatch.setattr(mapping, "_BLOCK_BYTES", 500)  # as if large enough to be noted as checked
     expected = distpair.predict(copy, -90, -83, method="aa")
     data, before = bytearray((copy / file).read_bytes()), (copy / file).stat()
