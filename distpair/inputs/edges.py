@@ -1,16 +1,12 @@
 """Read an edge list: `open_edges` finds its pieces, which are read apart and then joined."""
 
 import logging
-import uuid
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
-import xxhash
 
 from distpair.errors import InputError
 from distpair.graph.edge_list import EdgeList
@@ -18,19 +14,15 @@ from distpair.inputs.cleaning.batches import Batch, clean, insists_on_times, pac
 from distpair.inputs.cleaning.joining import join
 from distpair.inputs.cleaning.times import NUMBER
 from distpair.inputs.columns import no_times
-from distpair.inputs.files import File
 from distpair.inputs.rows import Origin, Piece, ReadRequest
-from distpair.inputs.sources.pieces import EdgeSource, FilePiece, open_source, resolved
+from distpair.inputs.sources.consistency import content_stamp as content_stamp
+from distpair.inputs.sources.consistency import read_consistently
+from distpair.inputs.sources.pieces import EdgeSource, open_source, resolved
 from distpair.options.inputs import InputOptions, Times
-from distpair.storage.retries import Outage, retried
-from distpair.storage.urls import filesystem
 
 logger = logging.getLogger(__name__)
 
 DROPPED_NOTICE = "Dropped or ignored: %s."
-
-_VERSION_KEYS = ("etag", "mtime", "created")  # in the order of how well they tell
-_REQUESTS_AT_ONCE = 16
 
 
 @dataclass(frozen=True)
@@ -76,35 +68,6 @@ def cleaned_batches(piece: Piece | Part) -> Iterator[Batch]:
     return (clean(rows, piece.request) for rows in piece.rows())
 
 
-def content_stamp(source: EdgeSource) -> str:
-    """A digest that changes whenever the input may have, found without reading any file.
-
-    Where that cannot be told, as for a table in memory, it is new every time.
-    """
-    pieces: list[Any] = [*source.pieces, *source.node_pieces]
-    if not all(isinstance(piece, FilePiece) for piece in pieces):
-        return uuid.uuid4().hex
-    files = {piece.file.url: piece.file for piece in pieces}
-    with ThreadPoolExecutor(_REQUESTS_AT_ONCE) as pool:
-        versions = dict(zip(files, pool.map(_version, files.values()), strict=True))
-    stamps = [(one.file.name, one.file.size, one.start, versions[one.file.url]) for one in pieces]
-    return xxhash.xxh3_128_hexdigest(ascii(stamps).encode())
-
-
-def _version(file: File) -> object:
-    if file.content is not None:
-        return xxhash.xxh3_128_hexdigest(file.content)
-    try:
-        system, path = filesystem(file.url, file.storage_options)
-        info = retried(partial(system.info, path), file.name)
-    except Outage:
-        raise
-    except Exception:  # Reading it will say what is wrong.
-        info = {}
-    details = {key.lower(): value for key, value in info.items()}
-    return next((str(details[key]) for key in _VERSION_KEYS if details.get(key)), uuid.uuid4().hex)
-
-
 def join_parts(parts: Sequence[Part], node_pieces: Sequence[Piece] = ()) -> EdgeList:
     """One graph from the parts of every piece, in the pieces' order."""
     batches = [batch for part in parts for batch in part.batches]
@@ -120,7 +83,10 @@ def read_edges(edges: Any, options: InputOptions, *, times: Times = "ignore") ->
     >>> graph.dropped["self_loops"], graph.dropped["repeats"]
     (1, 1)
     """
-    source = open_edges(edges, options, times=times)
+    return read_consistently(open_edges(edges, options, times=times), _read_here)
+
+
+def _read_here(source: EdgeSource) -> EdgeList:
     return join_parts([read_piece(resolved(piece)) for piece in source.pieces], source.node_pieces)
 
 

@@ -53,14 +53,14 @@ class File:
         is_ranged = self.size > SMALL_BYTES and not self.is_streamed
         if self.content is not None or not is_url(self.url) or is_ranged:
             return self
-        with self._explained():
+        with self.explained():
             system, path = filesystem(self.url, self.storage_options)
             if self.is_streamed:
                 return replace(self, content=download(system, path, self.name))
             return replace(self, content=retried(lambda: system.cat_file(path), self.name))
 
     def is_packed(self) -> bool:
-        with self._explained(), self._raw() as stream:
+        with self.open_raw() as stream:
             return is_packed(stream.read(MARK_BYTES))
 
     def format(self) -> str:
@@ -73,7 +73,7 @@ class File:
     @contextmanager
     def open(self) -> Iterator[IO[bytes]]:
         """The unpacked bytes. Only a file that is not packed can seek."""
-        with self._explained(), self._raw() as raw, unpacked(self.name, raw) as stream:
+        with self.open_raw() as raw, unpacked(self.name, raw) as stream:
             yield stream
 
     @contextmanager
@@ -81,19 +81,24 @@ class File:
         with self.open() as stream:
             yield io.BytesIO(stream.read()) if self.is_packed() else stream
 
-    def _raw(self) -> IO[bytes]:
+    @contextmanager
+    def open_raw(self, read_ahead: int = _READ_AHEAD_BYTES) -> Iterator[IO[bytes]]:
+        """Open the bytes as they are stored, without unpacking them."""
+        with self.explained(), self._raw(read_ahead) as stream:
+            yield stream
+
+    def _raw(self, read_ahead: int) -> IO[bytes]:
         if self.content is not None:
             return io.BytesIO(self.content)
         if not is_url(self.url):
             return open(self.url, "rb")
         system, path = filesystem(self.url, self.storage_options)
         system.invalidate_cache(path)  # A long-lived worker may remember yesterday's size.
-        return retried_open(
-            lambda: system.open(path, "rb", block_size=_READ_AHEAD_BYTES), self.name
-        )
+        return retried_open(lambda: system.open(path, "rb", block_size=read_ahead), self.name)
 
     @contextmanager
-    def _explained(self) -> Iterator[None]:
+    def explained(self) -> Iterator[None]:
+        """Turn the errors of file systems and codecs into errors that name this file."""
         try:
             yield
         except (DistpairError, MemoryError):

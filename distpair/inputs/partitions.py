@@ -24,6 +24,7 @@ from distpair.graph.ids import unite
 from distpair.inputs.cleaning.batches import Batch, pack, unpack
 from distpair.inputs.cleaning.merging import Merged, merge
 from distpair.inputs.rows import Origin
+from distpair.inputs.sources.pieces import FilePiece
 
 GROUP_EDGES = 2**21  # what one task renumbers or sorts
 _SAMPLES_PER_GROUP = 128
@@ -89,6 +90,14 @@ class BatchSummary(msgspec.Struct):
             first_edge=self.first_edge,
             shared_id=self.shared_id,
         )
+
+
+def summaries_of(piece: Any, stored: list[Any]) -> list[BatchSummary]:
+    """Decode the summaries of a piece's batches, which an earlier attempt may have stored."""
+    summaries = msgspec.convert(stored, list[BatchSummary])
+    for summary in summaries if isinstance(piece, FilePiece) else ():
+        summary.origin = piece.claim(summary.origin)
+    return summaries
 
 
 def set_aside(batch: Batch) -> Segments:

@@ -8,6 +8,7 @@ from distpair.graph.edge_list import EdgeList
 from distpair.inputs.edges import open_nodes, read_edges
 from distpair.inputs.nodes.table import read_node_table
 from distpair.inputs.rows import Piece
+from distpair.inputs.sources.consistency import read_consistently
 from distpair.options.inputs import InputOptions, Times
 from distpair.runs.stored_graph import StoredGraph, open_stored
 from distpair.runs.watching import guarded
@@ -18,8 +19,9 @@ _Method = TypeVar("_Method", bound=Callable[..., Any])
 def open_graph(edges: Any, options: InputOptions, times: Times) -> EdgeList | StoredGraph:
     if not (stored := open_stored(edges, options, times)):
         return read_edges(edges, options, times=times)
-    nodes = open_nodes(options)
-    return with_node_table(stored, nodes.pieces) if nodes else stored
+    if not (nodes := open_nodes(options)):
+        return stored
+    return read_consistently(nodes, lambda table: with_node_table(stored, table.pieces))
 
 
 def with_node_table(graph: StoredGraph, pieces: Sequence[Piece]) -> StoredGraph:

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
-import msgspec
 import numpy as np
 
 from distpair.cluster.cluster import Cluster
@@ -18,8 +17,8 @@ from distpair.graph.edge_list import graph_facts
 from distpair.inputs import partitions
 from distpair.inputs.cleaning import joining
 from distpair.inputs.cleaning.batches import insists_on_times
-from distpair.inputs.partitions import BatchSummary
 from distpair.inputs.rows import ReadRequest
+from distpair.inputs.sources.consistency import read_consistently
 from distpair.inputs.sources.pieces import EdgeSource
 from distpair.loading import preparing_tasks as tasks
 from distpair.loading.models import learn_models
@@ -63,7 +62,8 @@ def store_graph(
         damaged = [path for path, one in (files or {}).items() if not one.matches(folder, path)]
         models = [path for path in damaged if path.startswith(f"{MODELS}/")]
         if not files or damaged != models:
-            builder.build(source, ReadRequest.for_edges(options, times))
+            request = ReadRequest.for_edges(options, times)
+            read_consistently(source, lambda planned: builder.build(planned, request))
         if models or (learn and not any(path.startswith(f"{MODELS}/") for path in files or ())):
             builder.learn()
 
@@ -92,7 +92,7 @@ class _Builder:
         pieces = source.pieces
         self._require_memory(0, 0, tasks.RowKind(None, request.options.is_weighted))
         read = self._run("reading", tasks.read, [(piece,) for piece in pieces])
-        by_piece = [msgspec.convert(facts["batches"], list[BatchSummary]) for facts in read]
+        by_piece = list(map(partitions.summaries_of, pieces, [facts["batches"] for facts in read]))
         batches = [batch for own in by_piece for batch in own]
         stand_ins = [batch.stand_in() for batch in batches]
         readings, time_notes = joining.choose_times(stand_ins, insists_on_times(request))

@@ -5,7 +5,7 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from operator import attrgetter, methodcaller
 from typing import Any
 
@@ -30,6 +30,7 @@ from distpair.inputs.edges import (
     open_nodes,
     read_piece,
 )
+from distpair.inputs.sources.consistency import read_consistently
 from distpair.inputs.sources.pieces import EdgeSource
 from distpair.loading.local import with_node_table
 from distpair.loading.preparing import guarding, store_graph
@@ -137,7 +138,7 @@ def load(
         if is_large and out is None and cluster.is_embedded:
             out = Folder(stack.enter_context(tempfile.TemporaryDirectory(dir=cache_folder())))
         if not is_large or out is None:
-            yield _announced(_joined(cluster, source, options))
+            yield _announced(read_consistently(source, partial(_joined, cluster, options)))
             return
         stamp = content_stamp(source)
         identity = repr((__version__, stamp, times, recordable(options.as_dict())))
@@ -156,11 +157,14 @@ def _mapped(
     handle, info = cluster.submit(replace, graph), GraphInfo.of(graph)
     csr = cluster.submit(StoredGraph.to_csr, handle)
     if nodes:
-        handle, info = _settled(cluster, cluster.submit(with_node_table, handle, nodes.pieces))
+        submit = partial(cluster.submit, with_node_table, handle)
+        handle, info = read_consistently(
+            nodes, lambda table: _settled(cluster, submit(table.pieces))
+        )
     return RemoteGraph(cluster, list(names), info, handle, csr)
 
 
-def _joined(cluster: Cluster, source: EdgeSource, options: InputOptions) -> RemoteGraph:
+def _joined(cluster: Cluster, options: InputOptions, source: EdgeSource) -> RemoteGraph:
     """Read and clean the input in pieces, and join them in one task."""
     cluster.require_inputs(source.all_urls, options.storage_options)
     parts = [cluster.submit(read_piece, piece) for piece in source.pieces]

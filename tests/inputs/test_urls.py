@@ -1,10 +1,7 @@
 """Remote inputs, from servers on loopback, and the credentials that reach them."""
 
-import threading
 import traceback
 import zipfile
-from functools import partial
-from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
 import fsspec
 import pyarrow as pa
@@ -17,26 +14,8 @@ from distpair.inputs.sources import pieces
 from distpair.inputs.text import reading
 from distpair.options.inputs import InputOptions
 from distpair.storage.urls import describe_failure, redact
-from tests.cluster.object_store import BUCKET, SECRET, object_store
+from tests.cluster.object_store import BUCKET, SECRET
 from tests.inputs.reading import notes, pairs, read, write
-
-
-@pytest.fixture(scope="module")
-def s3():
-    with object_store() as options:
-        yield options
-
-
-@pytest.fixture
-def web(tmp_path):
-    """The host and port of a server of `tmp_path`."""
-    server = ThreadingHTTPServer(
-        ("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=tmp_path)
-    )
-    threading.Thread(target=server.serve_forever, args=(0.01,)).start()
-    yield f"127.0.0.1:{server.server_port}"
-    server.shutdown()
-    server.server_close()
 
 
 def failure(source, **options):

@@ -8,6 +8,8 @@ from distpair.errors import InputError
 
 HEAD_BYTES = 2**16
 """Enough to see past the comments that open a file."""
+TELLING_SUFFIXES = ("gml", "json", "jsonl", "mtx", "ndjson", "net", "paj", "sif")
+"""The suffixes that can change the rows that are read from a file."""
 
 _XML_PROLOG = rb"(?:\s|<\?.*?\?>|<!--.*?-->|<!DOCTYPE[^\[>]*+(?:\[.*?\]\s*)?>)*+"
 _GML_PROLOG = rb'(?:\s|#[^\r\n]*+|(?!graph\b)[A-Za-z]\w*+[ \t]++(?:"[^"]*+"|[\d.]++))*+'

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import chain
 from typing import Any
 
@@ -11,8 +11,8 @@ import xxhash
 from distpair.errors import InputError
 from distpair.inputs.files import SMALL_BYTES, File
 from distpair.inputs.formats.readers import read_format
-from distpair.inputs.rows import Piece, ReadRequest, Rows, no_rows, not_a_list
-from distpair.inputs.sources import matrices, objects
+from distpair.inputs.rows import Origin, Piece, ReadRequest, Rows, no_rows, not_a_list
+from distpair.inputs.sources import matrices, objects, versions
 from distpair.inputs.sources.lakes import refuse_lake_tables
 from distpair.inputs.sources.listing import list_files
 from distpair.inputs.text import reading as text
@@ -32,6 +32,7 @@ class EdgeSource:
     size_bytes: int
     nodes: "EdgeSource | None" = None
     """The node table that is given beside it."""
+    listings: list["Listing"] = field(default_factory=list)
 
     @property
     def node_pieces(self) -> list[Piece]:
@@ -43,6 +44,15 @@ class EdgeSource:
 
 
 @dataclass(frozen=True)
+class Listing:
+    """The files that a path, folder, glob or URL stood for when the job was planned."""
+
+    location: str = field(repr=False)  # It may hold credentials.
+    files: list[File]
+    notes: tuple[str, ...]
+
+
+@dataclass(frozen=True)
 class FilePiece:
     file: File
     request: ReadRequest
@@ -50,14 +60,25 @@ class FilePiece:
     """In bytes of text, or row groups of Parquet."""
     stop: int | None = None
     notes: tuple[str, ...] = ()
+    version: versions.Version | None = None
+    """The version of the file that must be read."""
+
+    def claim(self, origin: Origin) -> Origin:
+        """Return the origin under this file's present path.
+
+        The pieces of one file must share an origin, even if it was moved between two attempts.
+        """
+        is_cut = self.start or self.stop is not None
+        key = xxhash.xxh3_64_intdigest(os.fsencode(self.file.url))
+        return replace(origin, key=key, name=self.file.name if is_cut else origin.name)
 
     def rows(self) -> Iterator[Rows]:
-        key = xxhash.xxh3_64_intdigest(os.fsencode(self.file.url))
-        batches = self._read(self.file.fetched())
-        first = next(batches, None) or no_rows(self.file.name, self.request)
-        for rows in chain([first], batches):
-            origin = replace(rows.origin, key=key, notes=(*rows.origin.notes, *self.notes))
-            yield replace(rows, origin=origin)
+        with versions.checked(self.file, self.version) as file:
+            batches = self._read(file)
+            first = next(batches, None) or no_rows(file.name, self.request)
+            for rows in chain([first], batches):
+                notes = (*rows.origin.notes, *self.notes)
+                yield replace(rows, origin=replace(self.claim(rows.origin), notes=notes))
 
     def _read(self, file: File) -> Iterator[Rows]:
         match file.format():
@@ -76,27 +97,30 @@ class FilePiece:
 
 
 def open_source(source: Any, request: ReadRequest) -> EdgeSource:
-    """The pieces of one input, or of a list of them."""
+    """Find the pieces of one input, or of a list of inputs, and record each file's version."""
     is_list = isinstance(source, list | tuple) and not objects.is_list_of_rows(source, request)
     inputs = source if is_list else [source]
     if not inputs:
         raise InputError("no input was given")
+    listings = {
+        position: _list(given, request)
+        for position, given in enumerate(inputs)
+        if isinstance(given, str | os.PathLike)
+    }
+    all_files = [file for listing in listings.values() for file in listing.files]
+    unread = versions.plan_versions(all_files, is_list=request.known is not None)
     pieces: list[Any] = []
     names, urls, size = [], [], 0
-    seen = set()
     requests: dict[str, ReadRequest] = {}
-    for one in inputs:
-        if not isinstance(one, str | os.PathLike):
-            name, held, held_bytes = objects.open_object(one, request)
+    for position, given in enumerate(inputs):
+        if position not in listings:
+            name, held, held_bytes = objects.open_object(given, request)
             pieces += held
             names.append(name)
             size += held_bytes
             continue
-        files, notes = list_files(one, request.options.storage_options)
-        refuse_lake_tables(files)
-        if request.is_edge_list:  # The option is for the edge list, and not for its seeds.
-            files = [replace(file, given_format=request.options.format) for file in files]
-        names.append(redact(absolute(one)))
+        files, notes = listings[position].files, listings[position].notes
+        names.append(redact(absolute(given)))
         urls += [file.url for file in (files[0], files[-1]) if file.content is None]
         folder = os.path.dirname(files[0].url)
         if folder not in requests:
@@ -104,12 +128,21 @@ def open_source(source: Any, request: ReadRequest) -> EdgeSource:
             sibling = text.as_sibling(files[0], request) if has_parts else None
             requests[folder] = replace(request, sibling=sibling)
         for file in files:
-            if file.url not in seen:
-                seen.add(file.url)
-                pieces += _split(FilePiece(file, requests[folder], notes=tuple(notes)))
+            if file.url in unread:  # A file that is named twice is read once.
+                version = unread.pop(file.url)
+                pieces += _split(FilePiece(file, requests[folder], notes=notes, version=version))
                 size += file.size
-                notes = []
-    return EdgeSource(pieces, names, list(dict.fromkeys(urls)), size)
+                notes = ()
+    stored = [listing for listing in listings.values() if listing.files[0].content is None]
+    return EdgeSource(pieces, names, list(dict.fromkeys(urls)), size, listings=stored)
+
+
+def _list(location: str | os.PathLike[str], request: ReadRequest) -> Listing:
+    files, notes = list_files(location, request.options.storage_options)
+    refuse_lake_tables(files)
+    if request.is_edge_list:  # `--format` describes the edge list, and not its seeds.
+        files = [replace(file, given_format=request.options.format) for file in files]
+    return Listing(absolute(location), files, tuple(notes))
 
 
 def resolved(piece: Any) -> Piece:
