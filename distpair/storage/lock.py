@@ -24,10 +24,11 @@ from pathlib import Path
 import msgspec
 import psutil
 
-from distpair.errors import RunError
+from distpair.errors import InputError, RunError
 from distpair.storage.backends import Backend
 from distpair.storage.folder import Folder, StorageError, unusable_output
 from distpair.storage.retries import Outage
+from distpair.storage.urls import is_url
 
 logger = logging.getLogger(__name__)
 
@@ -87,6 +88,8 @@ def lock(folder: Folder) -> Iterator[LockedFolder]:
     try:
         with unusable_output():
             _acquire(folder, token)
+            if is_url(folder.url):
+                _probe_storage(folder, token)
         for staged in folder.sizes(STAGING):
             folder.remove(staged)
         pulse.start()
@@ -154,6 +157,29 @@ def _acquire(folder: Folder, token: str) -> None:
             return
         folder.remove(f"{LOCKS}/{token}")  # Two came at once; both step back.
         time.sleep(random.SystemRandom().uniform(0.05, 0.5))
+
+
+def _probe_storage(folder: Folder, token: str) -> None:
+    """Refuse storage on which a file cannot be written, replaced, listed and removed."""
+    path = f"{STAGING}/{token}.probe"
+
+    def require(holds: bool, fault: str) -> None:
+        if not holds:
+            raise InputError(
+                f"cannot keep a run in {folder.location()}: its file system {fault}. Write to "
+                "a local or shared disk, or to an object store such as S3."
+            )
+
+    try:
+        for content in (b"first", b"the second"):
+            folder.write(path, content)
+            require(folder.read_bytes(path) == content, "does not return what was last written")
+        require(folder.sizes(STAGING).get(path) == len(content), "does not list new files")
+    except FileNotFoundError:
+        require(False, "does not find a file that was just written")
+    finally:
+        folder.remove(path)
+    require(not folder.exists(path), "does not remove files")
 
 
 def _tokens(folder: Folder) -> list[str]:

@@ -8,7 +8,7 @@ from time import monotonic
 from typing import IO, TYPE_CHECKING, TypeVar, cast
 
 from distpair.errors import RunError
-from distpair.storage.outages import outage_cause
+from distpair.storage.outages import outage_cause, standard_error
 
 if TYPE_CHECKING:
     from tenacity import RetryCallState
@@ -57,13 +57,19 @@ def retried(request: Callable[[], _Result], location: str) -> _Result:
             "Run again when the storage is back; finished work is kept."
         ) from None
 
-    return tenacity.Retrying(
+    retrying = tenacity.Retrying(
         retry=lambda state: _cause(state) is not None,
         wait=tenacity.wait_random_exponential(FIRST_PAUSE_SECONDS, LONGEST_PAUSE_SECONDS),
         stop=is_hopeless,
         before_sleep=warn,
         retry_error_callback=give_up,
-    )(request)
+    )
+    try:
+        return retrying(request)
+    except Exception as error:
+        if replacement := standard_error(error):
+            raise replacement from error
+        raise
 
 
 def retried_open(open_file: Callable[[], IO[bytes]], location: str) -> IO[bytes]:

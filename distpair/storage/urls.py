@@ -1,8 +1,10 @@
 """Paths and fsspec URLs: reaching them, and showing them without their credentials."""
 
+import logging
 import os
 import re
 from collections.abc import Mapping
+from functools import partial
 from typing import TYPE_CHECKING, Any
 from urllib.parse import unquote
 
@@ -15,7 +17,13 @@ if TYPE_CHECKING:
 # Left alone, s3fs and botocore multiply their attempts to 125, which takes minutes. botocore keeps
 # a few, so that one lost request does not restart a transfer of many; `retried` does the waiting.
 S3_ATTEMPTS = 3
-HTTP_SILENCE_SECONDS = 300.0
+# For the file systems that use aiohttp, the option that holds the arguments of its session.
+_SESSION_OPTIONS = {
+    **dict.fromkeys(("http", "https"), "client_kwargs"),
+    **dict.fromkeys(("gs", "gcs"), "session_kwargs"),
+}
+# gcsfs logs a traceback for each failed request. Without a handler, Python would print it.
+logging.getLogger("gcsfs").addHandler(logging.NullHandler())
 
 # A password may hold "/" or "@" unescaped, so the user part runs to the last "@" that could end it.
 # In Azure's URLs, what stands before the "@" is a container.
@@ -58,8 +66,12 @@ def filesystem(
     if not is_url(url):
         return fsspec.filesystem("file"), url
     options, is_s3 = dict(storage_options or {}), url.startswith(("s3://", "s3a://"))
-    if url.startswith(("http://", "https://")):
-        options = _without_deadline(options, fsspec.config.conf.get(url.partition(":")[0], {}))
+    for position, link in enumerate(url.split("::")):
+        if (scheme := link.partition("://")[0]) in _SESSION_OPTIONS:
+            # In a chain such as `zip://edges.csv::https://…`, each later link has its own options.
+            if position:
+                options[scheme] = dict(options.get(scheme, {}))
+            _configure_session(options[scheme] if position else options, scheme)
     if is_s3:
         given = options.get("config_kwargs", fsspec.config.conf.get("s3", {}).get("config_kwargs"))
         retries = {"mode": "standard", "total_max_attempts": S3_ATTEMPTS}
@@ -79,6 +91,29 @@ def filesystem(
     return system, path
 
 
+def list_all(system: "AbstractFileSystem", path: str, *, is_glob: bool) -> dict[str, Any]:
+    """Return the details of the matches of a glob, or of every file under a folder, by path.
+
+    Left alone, fsspec silently skips each subfolder that it fails to list. Here that is an error,
+    except that a glob skips forbidden folders, as it does in a shell.
+    """
+
+    def on_error(error: OSError) -> None:
+        is_skipped = is_glob and isinstance(error, PermissionError)
+        if not (is_skipped or isinstance(error, FileNotFoundError | NotADirectoryError)):
+            raise error
+
+    search = system.glob if is_glob else system.find
+    if system.async_impl:  # An object store lists by prefix, and reports its failures.
+        return dict(search(path, detail=True))
+    # `walk` does not pass `on_error` on when it recurses. Each thread has its own `system`.
+    system.walk = partial(system.walk, on_error=on_error)
+    try:
+        return dict(search(path, detail=True))
+    finally:
+        del system.walk
+
+
 def url_beside(url: str, system: "AbstractFileSystem", path: str, other: str) -> str:
     """The URL of `other`, with the host, credentials and chain of `url`, which names `path`."""
     first, chained, rest = url.partition("::")
@@ -92,13 +127,18 @@ def url_beside(url: str, system: "AbstractFileSystem", path: str, other: str) ->
     return own + chained + rest
 
 
-def _without_deadline(options: dict[str, Any], configured: Mapping[str, Any]) -> dict[str, Any]:
-    """aiohttp ends any request after five minutes. Here only a silent server does."""
-    from aiohttp import ClientTimeout
+def _configure_session(options: dict[str, Any], scheme: str) -> None:
+    """Add our defaults for aiohttp to `options`. The user's own settings take precedence."""
+    import fsspec
 
-    timeout = ClientTimeout(total=None, sock_connect=30, sock_read=HTTP_SILENCE_SECONDS)
-    given = options.get("client_kwargs", configured.get("client_kwargs"))
-    return options | {"client_kwargs": {"timeout": timeout, **(given or {})}}
+    from distpair.storage import web  # It imports aiohttp, which is slow.
+
+    name = _SESSION_OPTIONS[scheme]
+    given = options.get(name, fsspec.config.conf.get(scheme, {}).get(name))
+    defaults: dict[str, Any] = {"request_class": web.ProxiedRequest}
+    if scheme.startswith("http"):
+        defaults["timeout"] = web.TIMEOUT
+    options[name] = defaults | (given or {})
 
 
 def describe_failure(

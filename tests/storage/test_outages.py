@@ -26,19 +26,11 @@ from tests.cluster.object_store import BUCKET, KEY, SECRET, object_store
 from tests.cluster.processes import ProcessCluster, wait_until
 from tests.commands import run_cli
 from tests.inputs.reading import pairs, read
-from tests.storage.impatient import SETTINGS
 from tests.storage.proxy import ANSWER_LOST, CUT_SHORT, LOOPBACK, RESET, SILENCE, proxy_to
 
 EDGES = f"s3://{BUCKET}/edges"
 
-
-@pytest.fixture(autouse=True)
-def impatient(monkeypatch):
-    for setting, value in SETTINGS.items():
-        monkeypatch.setattr(setting, value)
-    monkeypatch.setattr(retries, "_given_up", {})
-    monkeypatch.setattr(retries, "_warned", {})
-    monkeypatch.setattr(lock, "PULSE_SECONDS", 0.2)
+pytestmark = pytest.mark.usefixtures("impatient")
 
 
 @pytest.fixture

@@ -15,7 +15,15 @@ from distpair.inputs.files import File
 from distpair.inputs.packing import data_files
 from distpair.storage.lock import PRIVATE
 from distpair.storage.retries import retried
-from distpair.storage.urls import absolute, describe_failure, filesystem, is_url, redact, url_beside
+from distpair.storage.urls import (
+    absolute,
+    describe_failure,
+    filesystem,
+    is_url,
+    list_all,
+    redact,
+    url_beside,
+)
 
 _WILDCARD = re.compile(r"[*?\[]")
 # These keep replaced and deleted rows in their Parquet files.
@@ -159,7 +167,7 @@ def _remote(url: str, storage_options: Mapping[str, Any]) -> Iterator[tuple[str,
         yield url, "", _web_size(system, path)
         return
     if _WILDCARD.search(path) and not system.exists(path):
-        root, matches = _root(path), system.glob(path, detail=True)
+        root, matches = _root(path), list_all(system, path, is_glob=True)
     else:
         root, matches = path.rstrip("/"), {path: system.info(path)}
         if matches[path]["type"] != "directory":
@@ -170,7 +178,7 @@ def _remote(url: str, storage_options: Mapping[str, Any]) -> Iterator[tuple[str,
     files: dict[str, Any] = {}
     for match, details in matches.items():
         is_folder = details["type"] == "directory"
-        files |= system.find(match, detail=True) if is_folder else {match: details}
+        files |= list_all(system, match, is_glob=False) if is_folder else {match: details}
 
     for file, details in files.items():
         if not file.endswith("/"):
