@@ -2,6 +2,7 @@
 
 import io
 import posixpath
+import tempfile
 import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -20,6 +21,8 @@ from distpair.storage.urls import describe_failure, filesystem, is_url, redact
 SMALL_BYTES = 8 * 2**20
 """A file up to this size is fetched in one request, and read by one task."""
 _READ_AHEAD_BYTES = 2**20
+# A packed file that needs seeking may unpack to this size, or to this multiple of its own size.
+_UNPACKED_BYTES, _UNPACKED_RATIO = 2**28, 100
 
 _DIALECTS = {"sif": "sif", "mtx": "matrix-market"}  # of text, by their suffixes
 
@@ -78,8 +81,22 @@ class File:
 
     @contextmanager
     def open_seekable(self) -> Iterator[IO[bytes]]:
+        """Open the unpacked bytes for seeking. A packed file is unpacked to a temporary file."""
         with self.open() as stream:
-            yield io.BytesIO(stream.read()) if self.is_packed() else stream
+            if not self.is_packed():
+                yield stream
+                return
+            limit = max(_UNPACKED_BYTES, _UNPACKED_RATIO * (self.size or len(self.content or b"")))
+            with tempfile.SpooledTemporaryFile(SMALL_BYTES) as copy:
+                while block := stream.read(_READ_AHEAD_BYTES):
+                    if copy.tell() + len(block) > limit:
+                        raise InputError(
+                            f"{self.name} unpacks to more than {limit / 2**20:,.0f} MiB, the limit "
+                            "for a packed file of its size: unpack it, and give the result"
+                        )
+                    copy.write(block)
+                copy.seek(0)
+                yield copy
 
     @contextmanager
     def open_raw(self, read_ahead: int = _READ_AHEAD_BYTES) -> Iterator[IO[bytes]]:

@@ -146,6 +146,18 @@ def no_rows(name: str, request: ReadRequest, *notes: str) -> Rows:
     return Rows(Origin(name, notes), Places(name), (pa.nulls(0),) * request.ends)
 
 
+def count_directions(rows: Rows, request: ReadRequest, count: int | None = None) -> Rows:
+    """Record that `count` of the rows, by default all, are edges that lose their direction.
+
+    Under `--bipartite` nothing is lost, because the direction tells the two sides apart.
+    """
+    if not request.is_edge_list or request.options.bipartite:
+        return rows
+    notes = (*rows.origin.notes, "it has directed edges, which are read as undirected")
+    dropped = rows.dropped + Counter(directions=len(rows.ends[0]) if count is None else count)
+    return replace(rows, origin=replace(rows.origin, notes=notes), dropped=dropped)
+
+
 def not_a_list(name: str, kind: str, request: ReadRequest) -> InputError:
     wanted = "a list with one node to a line"
     if request.is_node_table:

@@ -57,7 +57,7 @@ def nodes(key, values):
 def test_gml_with_repeated_edges_and_no_labels(tmp_path):
     graph = read(write(tmp_path, NEWMAN))
     assert (graph.ids.values.to_pylist(), pairs(graph)) == ([1, 2, 3, 9], [(1, 2), (2, 3)])
-    assert dropped(graph) == {"repeats": 1, "ignored_columns": 1}
+    assert dropped(graph) == {"repeats": 1, "ignored_columns": 1, "directions": 3}
 
 
 def test_an_archive_of_gml_and_its_description(tmp_path):

@@ -59,7 +59,12 @@ def test_matrix_market_keeps_empty_rows_and_drops_zeros(tmp_path):
     graph = read(write(tmp_path, BANNER + "% note\n4 4 3\n1 2 0.5\n2 3 0.0e0\n3 1 10\n"))
     assert pairs(graph) == [(1, 2), (1, 3)]
     assert graph.ids.values.to_pylist() == [1, 2, 3, 4]
-    assert dropped(graph) == {"comment_lines": 2, "zero_entries": 1, "ignored_columns": 1}
+    assert dropped(graph) == {
+        "comment_lines": 2,
+        "zero_entries": 1,
+        "ignored_columns": 1,
+        "directions": 2,
+    }
 
 
 def test_a_size_line_without_a_banner_is_no_edge(tmp_path):

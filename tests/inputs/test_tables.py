@@ -176,7 +176,7 @@ def test_matrices_and_graphs_keep_their_lone_nodes():
     matrix = scipy.sparse.coo_array(([2.5, 0.0], ([0, 1], [1, 2])), shape=(4, 4))
     graph = read(matrix.tocsr())
     assert (pairs(graph), len(graph.ids)) == ([(0, 1)], 4)
-    assert dropped(graph) == {"zero_entries": 1, "ignored_columns": 1}
+    assert dropped(graph) == {"zero_entries": 1, "ignored_columns": 1, "directions": 1}
     graph = read(nx.Graph({"b": {"a": {"time": 7, "weight": 2}}, "c": {}}), "required")
     assert (pairs(graph), len(graph.ids), graph.times.tolist()) == ([("a", "b")], 3, [7])
 

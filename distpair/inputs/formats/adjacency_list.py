@@ -93,7 +93,7 @@ def _find_layout(lines: Sequence[str], given: str | None) -> _Layout:
 
 def _split(text: str, separators: str) -> list[str]:
     marks = re.escape(separators)
-    cells = re.findall(rf' *"([^"]*)"(?![^ {marks}])|([^{marks}]+)', text)
+    cells = re.findall(rf'(?<! ) *+"([^"]*)"(?![^ {marks}])|([^{marks}]+)', text)
     return list(filter(None, ((quoted or bare).strip() for quoted, bare in cells)))
 
 

@@ -51,24 +51,26 @@ def line_blocks(file: File, request: ReadRequest) -> Iterator[tuple[int, list[st
         block = stream.read(_BLOCK_BYTES)
         encoding = _marked(block) or request.options.encoding or "utf-8"
         decoder = codecs.getincrementaldecoder(encoding)("surrogateescape")
-        number, rest = 1, ""
+        number, held = 1, ""
+        unfinished, length = list[str](), 0  # The parts of a long line are joined only once.
         while True:
             try:
-                text = rest + decoder.decode(block, final=not block)
+                text = held + decoder.decode(block, final=not block)
             except UnicodeError:
                 raise _not_encoded(file.name, encoding) from None
             held = "\r" if block and text.endswith("\r") else ""  # It may be half of a line end.
-            text = text.removeprefix("\ufeff").removesuffix(held)
-            *lines, rest = split_lines(text)
-            rest += held
-            require_small(f"{file.name}, line {number + len(lines)},", len(rest))
-            if not block and rest:
+            text = text if length else text.removeprefix("\ufeff")
+            *lines, rest = split_lines(text.removesuffix(held))
+            if not block and (rest or (length and not lines)):
                 lines.append(rest)
             if lines:
+                lines[0], unfinished, length = "".join([*unfinished, lines[0]]), [], 0
                 yield number, lines
             if not block:
                 return
-            number += len(lines)
+            unfinished.append(rest)
+            number, length = number + len(lines), length + len(rest)
+            require_small(f"{file.name}, line {number},", length)
             block = stream.read(_BLOCK_BYTES)
 
 

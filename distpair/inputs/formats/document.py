@@ -13,7 +13,7 @@ import pyarrow as pa
 from distpair.arrays import from_numpy, from_strings
 from distpair.errors import InputError
 from distpair.inputs.formats.content import require_decoded
-from distpair.inputs.rows import Places, ReadRequest, Rows
+from distpair.inputs.rows import Places, ReadRequest, Rows, count_directions
 from distpair.inputs.sources.graphs import GraphNodes, graph_rows, node_attributes
 
 Key = str | int
@@ -41,6 +41,7 @@ class Document:
     lines: list[int] = field(default_factory=list)
     """Of each edge, if the format has lines to speak of."""
     dropped: Counter[str] = field(default_factory=Counter)
+    directed_edges: int = 0
 
     def describe_node(self, key: Key, attributes: Mapping[str, Any]) -> None:
         self.described.setdefault(key, {}).update(attributes)
@@ -104,7 +105,10 @@ class Document:
             [*remarks, naming],
         )
         first, *others = map(self._by_line, batches)
-        return [replace(first, dropped=self.dropped), *others]
+        first = replace(first, dropped=self.dropped)
+        if self.directed_edges:
+            first = count_directions(first, self.request, self.directed_edges)
+        return [first, *(replace(rows, origin=first.origin) for rows in others)]
 
     def _values(self, name: str) -> list[Any]:
         values, default = self.attributes[name], self.edge_defaults.get(name)

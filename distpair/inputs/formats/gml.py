@@ -31,6 +31,8 @@ def read(file: File, request: ReadRequest) -> list[Rows]:
             graphs += 1
             if graphs > 1:
                 raise problem(offset, "a second graph starts: save each in a file of its own")
+            if values.get("directed") == "1":
+                document.directed_edges = len(document.sources)
         elif path == ["graph", "node"]:
             label = values.get("label") or values.get("name")
             if not (key := values.get("id") or label):

@@ -26,6 +26,8 @@ def read_gexf(file: File, request: ReadRequest) -> list[Rows]:
 
 class _Reader:
     title: ClassVar[str]
+    direction_keys: ClassVar[tuple[str, str]]
+    """The attribute of a <graph> that says whether edges are directed, and that of an <edge>."""
 
     def __init__(self, file: File, request: ReadRequest) -> None:
         self.file = file
@@ -35,6 +37,7 @@ class _Reader:
         self.titles: dict[str, str] = {}  # of the attributes, by their ids
         self.graphs = 0
         self._text: list[str] = []
+        self._default_directions = [""]  # One more is added for each open <graph>.
 
     def read(self) -> list[Rows]:
         content = whole_bytes(self.file)
@@ -78,6 +81,8 @@ class _Reader:
     def add_edge(self, attributes: Attributes, described_by: Attributes) -> None:
         source, target = (self.required(attributes, end) for end in ("source", "target"))
         self.document.add_edge(source, target, described_by, self.parser.CurrentLineNumber)
+        direction = attributes.get(self.direction_keys[1], self._default_directions[-1])
+        self.document.directed_edges += direction.lower() in ("directed", "true", "1")
 
     def _enter(self, name: str, attributes: Attributes) -> None:
         tag, parent = name.rpartition(":")[2], self.path[-1] if self.path else ""
@@ -87,10 +92,14 @@ class _Reader:
             self.graphs += 1
             if self.graphs > 1:
                 raise self.problem("a second graph starts: save each in a file of its own")
+        if tag == "graph":
+            self._default_directions.append(attributes.get(self.direction_keys[0], ""))
         self.path.append(tag)
         self.start(tag, parent, attributes)
 
     def _leave(self, _name: str) -> None:
+        if self.path[-1] == "graph":
+            self._default_directions.pop()
         self.end(self.path.pop())
 
     def _refuse_entity(self, name: str, *_details: object) -> None:
@@ -104,6 +113,7 @@ class _GraphMl(_Reader):
     """The nodes of nested graphs, such as yEd's groups, are nodes of the one graph."""
 
     title = "GraphML"
+    direction_keys = ("edgedefault", "directed")
 
     def __init__(self, file: File, request: ReadRequest) -> None:
         super().__init__(file, request)
@@ -169,6 +179,7 @@ class _Gexf(_Reader):
     """An edge of a dynamic graph has the time at which it first appears."""
 
     title = "GEXF"
+    direction_keys = ("defaultedgetype", "type")
 
     def __init__(self, file: File, request: ReadRequest) -> None:
         super().__init__(file, request)

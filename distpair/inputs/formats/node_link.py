@@ -45,7 +45,17 @@ def read(file: File, request: ReadRequest) -> Iterable[Rows]:
             raise InputError(f"{file.name} has two nodes with the id {key!r}: give each its own")
     for source, target, attributes in zip(ends[::2], ends[1::2], described, strict=True):
         document.add_edge(spelling[str(source)], spelling[str(target)], attributes)
+    document.directed_edges = _count_directed(graph, links)
     return document.rows(keys_are_names=True, is_typed=True)
+
+
+def _count_directed(graph: Mapping[str, Any], links: Sequence[Any]) -> int:
+    """NetworkX marks a graph as "directed". Graphology gives it a type, and may mix both kinds."""
+    options = graph.get("options")
+    kind = options.get("type") if isinstance(options, dict) else None
+    if graph.get("directed") is not True and kind not in ("directed", "mixed"):
+        return 0
+    return sum(not (isinstance(link, dict) and link.get("undirected") is True) for link in links)
 
 
 def _graph_within(name: str, value: Any) -> Mapping[str, Any] | None:

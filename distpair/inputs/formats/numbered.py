@@ -13,7 +13,7 @@ from distpair.inputs.cleaning.weights import read_weights
 from distpair.inputs.columns import no_times
 from distpair.inputs.files import File
 from distpair.inputs.formats.content import line_blocks
-from distpair.inputs.rows import Origin, Places, ReadRequest, Rows
+from distpair.inputs.rows import Origin, Places, ReadRequest, Rows, count_directions
 from distpair.inputs.sources.matrices import declared_nodes
 from distpair.inputs.weighting import wants_values, with_values
 
@@ -53,6 +53,8 @@ def read_metis(file: File, request: ReadRequest) -> Iterator[Rows]:
             places = Places(file.name, "line", 0, np.concatenate([none, *numbers]))
             ends = np.concatenate([none, *sources]), _indices(targets, count, places)
             entries += len(targets)
+            if entries > 2 * edges:  # The rest of the file cannot make up for that.
+                raise _miscounted(file, edges, f"at least {entries:,}")
             rows = Rows(origin, places, tuple(map(from_numpy, ends)), nodes=nodes, dropped=dropped)
             if values:  # Each edge is listed from both its ends, and the two are added.
                 halves = read_weights(from_strings(values), places) / 2
@@ -60,11 +62,15 @@ def read_metis(file: File, request: ReadRequest) -> Iterator[Rows]:
             yield rows
     # Editors drop the empty lines of the last nodes, so it is the edges that must add up.
     if count is not None and entries != 2 * edges and (node < count or entries != edges):
-        raise InputError(
-            f"{file.name} declares {edges:,} edges, which METIS lists from both ends, but it has "
-            f"{entries:,} neighbours: copy it again. If each line starts with its node, "
-            "give --format adjacency-list"
-        )
+        raise _miscounted(file, edges, f"{entries:,}")
+
+
+def _miscounted(file: File, edges: int, neighbours: str) -> InputError:
+    return InputError(
+        f"{file.name} declares {edges:,} edges, which METIS lists from both ends, but it has "
+        f"{neighbours} neighbours: copy it again. If each line starts with its node, "
+        "give --format adjacency-list"
+    )
 
 
 def _metis_header(fields: list[str], place: str) -> tuple[int, int, int, int]:
@@ -103,8 +109,9 @@ def read_dimacs(file: File, request: ReadRequest) -> Iterator[Rows]:
                 count, edges = map(int, sizes)
                 nodes = declared_nodes(file.name, 1, count, min(edges, 2**10 * file.size))
                 origin = Origin(file.name, ("DIMACS; nodes numbered from 1",), declared_rows=edges)
-                is_described = False
+                is_described = is_directed = False
             elif fields[0] not in ("n", "v", "d", "x"):  # These tell of nodes.
+                is_directed = is_directed if is_described else fields[0] == "a"
                 fields = fields[fields[0] in ("e", "a") :]
                 if len(fields) < 2:
                     raise InputError(
@@ -124,7 +131,8 @@ def read_dimacs(file: File, request: ReadRequest) -> Iterator[Rows]:
             places = replace(places, offsets=np.array(numbers[::2], np.int64))
             pair = from_numpy(ends[::2]), from_numpy(ends[1::2])
             weights = from_strings(values) if any(values) else None
-            yield Rows(origin, places, pair, nodes=nodes, dropped=dropped, weights=weights)
+            rows = Rows(origin, places, pair, nodes=nodes, dropped=dropped, weights=weights)
+            yield count_directions(rows, request) if is_directed else rows
 
 
 def _indices(texts: list[str], count: int, places: Places) -> Array:

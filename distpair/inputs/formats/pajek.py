@@ -40,6 +40,7 @@ class _Network:
         self._has_vertices = False
         self._by_label: dict[Key | None, Key] = {}
         self._cell = 0  # of a matrix
+        self._entries: dict[tuple[int, int], float] = {}  # its values that are not zero
 
     def take(self, line: str) -> None:
         if line[0] == "*":
@@ -135,6 +136,7 @@ class _Network:
         if self._first_mode and source > target:  # So --bipartite finds each mode on its side.
             source, target = target, source
         self.document.add_edge(source, target, described, self.line)
+        self.document.directed_edges += self._section in ("arcs", "arcslist")
 
     def _matrix_row(self, cells: list[str]) -> None:
         """A row may run over several lines. Two modes are the rows and the columns."""
@@ -148,6 +150,7 @@ class _Network:
                 raise self._problem(f"{cell[:60]!r} is not a number: mend the matrix") from None
             if value:
                 row, column = divmod(at, width)
+                self._entries[row, column] = value
                 described = {} if value == 1 else {"weight": cell}
                 self._add(vertices[row], vertices[self._first_mode + column], described)
         self._cell += len(cells)
@@ -162,6 +165,10 @@ class _Network:
                 f"the matrix ends after {self._cell:,} of its {self._matrix_size:,} entries: "
                 "copy the file again"
             )
+        entries, self._entries = self._entries, {}
+        is_symmetric = all(entries.get(cell[::-1]) == value for cell, value in entries.items())
+        if not (is_symmetric or self._first_mode):
+            self.document.directed_edges += len(entries)
 
     def _problem(self, what: str) -> InputError:
         line = f", line {self.line}" if self.line else ""
@@ -171,4 +178,7 @@ class _Network:
 def _fields(line: str) -> list[str]:
     if '"' not in line:
         return line.split()
-    return [quoted.replace('\\"', '"') or bare for quoted, bare in _FIELD.findall(line)]
+    # Past the last closing quote, each opening quote would be searched to the end of the line.
+    end = max((quote.end() for quote in re.finditer(r'"(?!\S)', line)), default=0)
+    fields = [quoted.replace('\\"', '"') or bare for quoted, bare in _FIELD.findall(line[:end])]
+    return fields + line[end:].split()

@@ -16,7 +16,7 @@ from distpair.inputs.cleaning.ids import read_ids
 from distpair.inputs.columns import Columns, Schema, beside_ends, find_column
 from distpair.inputs.evidence import Cells
 from distpair.inputs.nodes.columns import NodeColumns
-from distpair.inputs.rows import Origin, Places, ReadRequest, Rows, no_rows
+from distpair.inputs.rows import Origin, Places, ReadRequest, Rows, count_directions, no_rows
 from distpair.inputs.sources.tables import (
     batched,
     cell_array,
@@ -64,7 +64,8 @@ def networkx_rows(graph: Any, name: str, request: ReadRequest) -> list[Rows]:
         raise InputError(f"{name} has nodes that read the same, as 1 and '1' do: relabel them")
     described = node_attributes(name, list(graph.nodes.values()), request)
     nodes = GraphNodes(column_array(list(graph), name), described)
-    return triple_rows(name, nodes, list(graph.edges(data=True)), request)
+    batches = triple_rows(name, nodes, list(graph.edges(data=True)), request)
+    return [count_directions(rows, request) for rows in batches] if graph.is_directed() else batches
 
 
 def triple_rows(
@@ -94,7 +95,8 @@ def igraph_rows(graph: Any, name: str, request: ReadRequest) -> list[Rows]:
     ends = [ids.take(from_numpy(end)) for end in edges.T]
     nodes = GraphNodes(ids, node_attributes(name, [one.attributes() for one in graph.vs], request))
     attributes = graph.es.attributes()
-    return graph_rows(name, nodes, ends, attributes, graph.es.__getitem__, request, [naming])
+    batches = graph_rows(name, nodes, ends, attributes, graph.es.__getitem__, request, [naming])
+    return [count_directions(rows, request) for rows in batches] if graph.is_directed() else batches
 
 
 def graph_rows(

@@ -12,7 +12,7 @@ from distpair.errors import InputError
 from distpair.graph.ids import MAX_NODES
 from distpair.inputs.columns import no_times
 from distpair.inputs.files import File
-from distpair.inputs.rows import Origin, Places, ReadRequest, Rows
+from distpair.inputs.rows import Origin, Places, ReadRequest, Rows, count_directions
 from distpair.inputs.weighting import wants_values, with_values
 
 _SPARE_NODES = 2**24
@@ -29,27 +29,29 @@ def matrix_rows(name: str, matrix: Any, request: ReadRequest, remark: str = "") 
     kept = entries.data != 0
     zeros, (height, width) = int((~kept).sum()), matrix.shape
     origin = Origin(name, (f"{remark}nodes numbered from 0",), bipartite=height != width)
+    nodes = declared_nodes(name, 0, height, len(kept)) if height == width else None
+    # A compressed matrix is compared with its transpose faster than a list of entries is.
+    compared = matrix if matrix.format in ("csr", "csc") else entries
+    has_one_kind = height == width and not request.options.bipartite
+    is_symmetric = has_one_kind and not (compared != compared.T).nnz
     weights = None
     if wants_values(name, request):
         if entries.data.dtype.kind == "c":
             raise InputError(f"{name} has complex values, which cannot be weights")
-        if not request.options.bipartite and _is_symmetric(entries):
+        if is_symmetric:
             kept &= entries.row <= entries.col  # Its two entries are one edge, and are not added.
         weights = from_numpy(entries.data[kept].astype(np.float64))
     if weights is not None or (entries.data[kept] != 1).any():
         origin = with_values(origin, request, "its values")
-    return Rows(
+    rows = Rows(
         origin,
         Places(name, "entry", offsets=None if weights is None else np.flatnonzero(kept)),
         (from_numpy(entries.row[kept]), from_numpy(entries.col[kept])),
-        nodes=declared_nodes(name, 0, height, len(kept)) if height == width else None,
+        nodes=nodes,
         dropped=Counter(zero_entries=zeros),
         weights=weights,
     )
-
-
-def _is_symmetric(entries: Any) -> bool:
-    return entries.shape[0] == entries.shape[1] and not (entries != entries.T).nnz
+    return count_directions(rows, request) if has_one_kind and not is_symmetric else rows
 
 
 def declared_nodes(name: str, first: int, count: int, entries: int) -> pa.Array:
@@ -67,7 +69,7 @@ def read_mat(file: File, request: ReadRequest) -> Rows:
     import scipy.io
     import scipy.sparse
 
-    with file.open() as stream:
+    with file.open_seekable() as stream:
         content = stream.read()
     if content.startswith(b"MATLAB 7.3"):
         raise InputError(f"{file.name} is a MATLAB 7.3 file: save it again with -v7")

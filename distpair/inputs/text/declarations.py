@@ -8,7 +8,7 @@ from distpair.inputs.files import File
 from distpair.inputs.text.sample import Line, Sample
 
 KONECT, MATRIX_MARKET = "KONECT", "Matrix Market"
-DYNAMIC = r"%\s*(sym|asym|bip)\s+dynamic\b"
+_DYNAMIC = r"%\s*(sym|asym|bip)\s+dynamic\b"
 _BANNER = re.compile(r"(?i)\s*%+\s*MatrixMarket\b(.*)")
 
 
@@ -21,6 +21,7 @@ class Declared:
     """A matrix's height and width, from the first row."""
     removals: str | None = None
     """KONECT's "sym", "asym" or "bip", if a weight of -1 removes an edge."""
+    is_directed: bool = False
 
 
 def read_declarations(file: File, sample: Sample) -> Declared:
@@ -31,13 +32,16 @@ def read_declarations(file: File, sample: Sample) -> Declared:
         return _matrix_market(file.name, banner[1].lower() if banner else "coordinate", sample)
     if texts and (kind := re.match(r"%\s*(sym|asym|bip)\b", texts[0])):
         size = re.fullmatch(r"%\s*(\d{1,18})\s+\d+\s+\d+\s*", "".join(texts[1:2]))
-        removals = kind[1] if re.match(DYNAMIC, texts[0]) else None
-        return Declared(KONECT, int(size[1]) if size else None, kind[1] == "bip", None, removals)
+        removals = kind[1] if re.match(_DYNAMIC, texts[0]) else None
+        rows, is_directed = int(size[1]) if size else None, kind[1] == "asym"
+        return Declared(KONECT, rows, kind[1] == "bip", removals=removals, is_directed=is_directed)
     size = re.search(
         r"(?i)#\s*Nodes:\s*\d+,?\s+Edges:\s*(\d{1,18})\s*$", "\n".join(texts), re.MULTILINE
     )
     is_bipartite = any(re.match(r"(?i)#\s*((un)?directed\s+)?bipartite\b", text) for text in texts)
-    return Declared("SNAP" if size else None, int(size[1]) if size else None, is_bipartite)
+    is_directed = any(re.match(r"(?i)#\s*directed\s+\w*graph\b", text) for text in texts)
+    format, rows = ("SNAP", int(size[1])) if size else (None, None)
+    return Declared(format, rows, is_bipartite, is_directed=is_directed)
 
 
 def _matrix_market(name: str, banner: str, sample: Sample) -> Declared:
@@ -53,4 +57,6 @@ def _matrix_market(name: str, banner: str, sample: Sample) -> Declared:
             f"(rows, columns, entries), not {line.text[:60]!r}"
         )
     height, width, entries = map(int, size.groups())
-    return Declared(MATRIX_MARKET, entries, height != width, (height, width))
+    is_directed = height == width and "general" in banner
+    shape = height, width
+    return Declared(MATRIX_MARKET, entries, height != width, shape, is_directed=is_directed)

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -41,9 +41,7 @@ class Layout:
     dialect: Dialect
     columns: Columns
     origin: Origin
-    shape: tuple[int, int] | None = None
-    """A Matrix Market file's height and width."""
-    removals: str | None = None
+    declared: Declared = field(default_factory=Declared)
     keys: tuple[str, ...] = ()
     """The values of the columns after the file's own, which its folders' names give."""
     as_sibling: Sibling | None = None
@@ -94,7 +92,7 @@ def find_layout(file: File, head: bytes, more: Callable[[], bytes], request: Rea
         declared_rows=declared.rows,
         must_be_whole=declared.shape is not None,
     )
-    return replace(layout, origin=origin, shape=declared.shape, removals=declared.removals)
+    return replace(layout, origin=origin, declared=declared)
 
 
 def _separator(

@@ -1,6 +1,5 @@
 """Read a text file, or a range of its bytes."""
 
-import re
 from collections.abc import Iterator
 from contextlib import closing, suppress
 from dataclasses import replace
@@ -10,10 +9,10 @@ import pyarrow as pa
 
 from distpair.errors import InputError
 from distpair.inputs.files import File
-from distpair.inputs.rows import Places, ReadRequest, Rows, Sibling
+from distpair.inputs.rows import Places, ReadRequest, Rows, Sibling, count_directions
 from distpair.inputs.sources.tables import constant, rows_of
 from distpair.inputs.text import special
-from distpair.inputs.text.declarations import DYNAMIC
+from distpair.inputs.text.declarations import read_declarations
 from distpair.inputs.text.decoding import MAX_LINE_BYTES, blocks, count_lines, find_encoding
 from distpair.inputs.text.dialect import Dialect
 from distpair.inputs.text.layout import Layout, find_layout
@@ -31,14 +30,21 @@ def cuts(file: File, request: ReadRequest) -> list[int]:
     """The offsets that start the second and later pieces: each is just after a row's end."""
     if find_encoding(file, request) != "utf-8":
         return []
-    found = []
+    head, comments = _head(file, "utf-8", request), request.options.comments is not False
+    declared = read_declarations(file, take_sample(head, comments=comments))
+    if declared.removals:  # A row may undo any earlier one.
+        return []
+    found, lines_so_far = [], 0
     with file.open() as stream:
-        if re.search(DYNAMIC.encode(), stream.read(64)):  # A row may undo any earlier one.
-            return []
         for end in range(PIECE_BYTES, file.size - PIECE_BYTES // 4, PIECE_BYTES):
             start = stream.seek(max(0, end - 2 * MAX_LINE_BYTES))
             window = stream.read(end - start)
             line_end = b"\n" if b"\n" in window else b"\r"
+            # A matrix that seems to have far too many rows is left to one task, which counts them.
+            if declared.shape:
+                lines_so_far += window.count(line_end) * PIECE_BYTES // max(len(window), 1)
+                if lines_so_far > 3 * (declared.rows or 0):
+                    return []
             last = window.rfind(line_end, 0, len(window) - 1)
             # No row is as long as the window, so one that runs over the cut opens its quote here.
             lines = window[:last].split(line_end)[1:] if b'"' in window else []
@@ -56,17 +62,18 @@ def read(file: File, request: ReadRequest, start: int, stop: int | None) -> Iter
         return
     layout = find_layout(file, head, partial(_window, file, encoding), request)
     batches = _batches(layout, _records(file, encoding, layout.dialect, start, stop))
-    if layout.removals and layout.dialect.width > 2:
-        yield from special.without_removed(list(batches), is_symmetric=layout.removals == "sym")
-        return
-    for rows, values in batches:
-        if layout.shape:
-            is_first = start == 0 and rows.places.first == 1
-            yield special.matrix_entries(
-                rows, layout.shape, next(iter(values), None), is_first=is_first
-            )
-        else:
-            yield special.named_edges(rows) if 0 < len(rows.ends) < request.ends else rows
+    declared = layout.declared
+    if declared.removals and layout.dialect.width > 2:
+        edges = special.without_removed(list(batches), is_symmetric=declared.removals == "sym")
+    elif declared.shape:
+        edges = special.matrix_batches(batches, declared, is_first_piece=start == 0)
+    else:
+        edges = (
+            special.named_edges(rows) if 0 < len(rows.ends) < request.ends else rows
+            for rows, _ in batches
+        )
+    for rows in edges:
+        yield count_directions(rows, request) if declared.is_directed else rows
 
 
 def as_sibling(file: File, request: ReadRequest) -> Sibling | None:
@@ -81,8 +88,8 @@ def as_sibling(file: File, request: ReadRequest) -> Sibling | None:
 
 def _batches(layout: Layout, blocks: Iterator[Records]) -> Iterator[tuple[Rows, list[pa.Array]]]:
     """Rows, with a matrix's values, or the signs and times of KONECT's events."""
-    width = layout.dialect.width
-    extra = range(2, min(width, 4)) if layout.removals or (layout.shape and width == 3) else ()
+    width, declared = layout.dialect.width, layout.declared
+    extra = range(2, min(width, 4)) if declared.removals or (declared.shape and width == 3) else ()
     own = [*(column for column in layout.columns.taken if column < width), *extra]
     for records in blocks:
         parsed = dict(zip(own, parse(records, layout.dialect, own), strict=True))

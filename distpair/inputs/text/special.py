@@ -1,7 +1,7 @@
 """Text formats whose rows are not simply two ids: Matrix Market's, KONECT's and Cytoscape's."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -18,13 +18,34 @@ from distpair.inputs.columns import no_times
 from distpair.inputs.files import File
 from distpair.inputs.rows import Origin, Places, ReadRequest, Rows, not_a_list
 from distpair.inputs.sources.matrices import declared_nodes
+from distpair.inputs.text.declarations import Declared
 from distpair.inputs.text.dialect import Dialect
 from distpair.inputs.text.header import find_top
 from distpair.inputs.text.records import Records
 from distpair.inputs.text.sample import SPACES, split, take_sample
 
 
-def matrix_entries(
+def matrix_batches(
+    batches: Iterable[tuple[Rows, list[pa.Array]]], declared: Declared, *, is_first_piece: bool
+) -> Iterator[Rows]:
+    """Yield a Matrix Market file's entries, and stop reading once there are more than it declares.
+
+    The exact number is checked later, when all the pieces of the file are joined.
+    """
+    assert declared.shape
+    count = 0
+    for rows, values in batches:
+        if count > (declared.rows or 0):
+            raise InputError(
+                f"{rows.origin.name} declares {declared.rows:,} edges, but has at least {count:,} "
+                "rows: copy it again, or correct its size line"
+            )
+        count += len(rows.ends[0])
+        is_first = is_first_piece and rows.places.first == 1
+        yield _matrix_entries(rows, declared.shape, next(iter(values), None), is_first=is_first)
+
+
+def _matrix_entries(
     rows: Rows, shape: tuple[int, int], values: pa.Array | None, *, is_first: bool
 ) -> Rows:
     """Matrix Market entries, checked against the matrix's size. A stored zero is no edge."""
