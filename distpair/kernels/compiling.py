@@ -1,37 +1,96 @@
-"""How kernels are compiled: serial, without the GIL, and cached on disk where that is possible."""
+"""The decorators that compile kernels.
 
-from collections.abc import Callable
+A kernel is serial and releases the GIL, because Dask supplies the threads. It is compiled at first
+use, once for each combination of argument types, and is cached on disk where that is possible.
+"""
+
+import gc
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import ir, types
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import CPUDispatcher
 
 from distpair.kernels.cache import KernelCache
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+_OPTIONS = {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def kernel(function: _Function) -> _Function:
-    """Compile a function over plain arrays. Dask supplies the threads."""
-    return _compile(function)
+    """Compile a function over arrays, numbers and named tuples of those."""
+    return cast("_Function", _Kernel(function))
 
 
 def bare_kernel(function: _Function) -> _Function:
-    """A kernel that allocates nothing, and so need not count references to its arrays.
+    """Compile a kernel that allocates nothing, and so need not count references to its arrays.
 
-    Counting is atomic, and numba often leaves it inside loops that call helpers.
+    Reference counting is atomic, and numba often leaves it inside loops that call helpers.
     """
-    return _compile(function, _nrt=False)
+    return cast("_Function", _Kernel(function, _nrt=False))
 
 
 def inline(function: _Function) -> _Function:
-    """Compile a helper into each kernel that calls it, so that its arrays cost no refcounts."""
+    """Copy a helper into each kernel that calls it, so that the call costs nothing at run time.
+
+    Every copy is compiled separately, so use this for short helpers.
+    """
     return cast("_Function", numba.njit(inline="always", error_model="numpy")(function))
 
 
-def _compile(function: _Function, **options: bool) -> _Function:
-    compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
-    compiled._cache = KernelCache(compiled)
-    compiled.compile = compiled._cache.compile
-    # Pickled by name. numba would send the source, and the copy would compile without the cache.
-    compiled.__reduce_ex__ = lambda _: function.__qualname__
-    return cast("_Function", compiled)
+class _Cached(CPUDispatcher):  # type: ignore[misc]
+    """A numba function that keeps its code in a `KernelCache`."""
+
+    def __init__(self, function: Callable[..., Any], **options: bool) -> None:
+        super().__init__(function, locals={}, targetoptions=_OPTIONS | options)
+        self._cache = KernelCache(self)
+
+    def compile(self, signature: Any) -> Any:
+        with global_compiler_lock, self._cache.releasing_lock(), _faster_compiler():
+            return super().compile(signature)
+
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        """Treat an integer constant as any other integer: numba would compile for each value."""
+        plain = [types.unliteral(arg) if type(arg) is types.IntegerLiteral else arg for arg in args]
+        return super().get_call_template(plain, kws)
+
+
+class _Kernel(_Cached):
+    """A kernel as Python calls it. Other kernels call `inner`, which is compiled separately.
+
+    `inner` lacks the wrapper that converts Python objects, which is often larger than the kernel.
+    """
+
+    def __init__(self, function: Callable[..., Any], **options: bool) -> None:
+        self.inner = _Cached(function, no_cpython_wrapper=True, **options)
+        super().__init__(function, **options)
+
+    @property
+    def _numba_type_(self) -> Any:
+        return types.Dispatcher(self.inner)
+
+    def __reduce_ex__(self, protocol: object) -> str:
+        """Pickle by name. numba would send the code, and the copy would not use the cache."""
+        return str(self.py_func.__qualname__)
+
+
+@contextmanager
+def _faster_compiler() -> Iterator[None]:
+    """Spare numba two kinds of needless work. The code that it generates stays the same.
+
+    To inline a helper, numba copies the helper's whole table of variables once for every basic
+    block, although the copies can share it. Python's garbage collector also keeps scanning the
+    compiler's many objects. The caller holds numba's lock, so no other compilation is affected.
+    """
+    with ExitStack() as stack:
+        if gc.isenabled():
+            gc.disable()
+            stack.callback(gc.enable)
+        for shared in (ir.Scope, ir.Loc):
+            if not hasattr(shared, "__deepcopy__"):
+                shared.__deepcopy__ = lambda self, _: self
+                stack.callback(delattr, shared, "__deepcopy__")
+        yield

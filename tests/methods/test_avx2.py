@@ -45,6 +45,7 @@ if __name__ == "__main__":
     family._PATHS_PER_EDGE = family._HUB_DEGREE = 0
     check(graph, seeds, scorer.top(seeds, 10), options, 10)
     for kernel in KERNELS:
-        assembly = kernel.inspect_asm(kernel.signatures[0])
+        compiled = kernel if kernel.signatures else kernel.inner
+        assembly = compiled.inspect_asm(compiled.signatures[0])
         assert re.search(r"v(add|mul|fn?madd\d+)ps.*%ymm", assembly), kernel
         assert "%zmm" not in assembly, kernel

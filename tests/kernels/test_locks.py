@@ -18,7 +18,7 @@ SCRIPT = """
 import logging, os, sys, time
 import distpair
 from numba.core import event
-from distpair.kernels import turns
+from distpair.kernels import locks
 logging.basicConfig(format="%(message)s")
 logging.getLogger("distpair").setLevel(logging.INFO)
 distpair.__path__.append(os.getcwd())
@@ -27,21 +27,21 @@ from distpair.nested import outer
 
 class Hold(event.Listener):
     def on_start(self, started):
-        if started.data["dispatcher"] is inner and "hold" in sys.argv:
+        if started.data["dispatcher"] is inner.inner and "hold" in sys.argv:
             print("holding", flush=True)
             while not os.path.exists("go"):
                 time.sleep(0.02)
     def on_end(self, ended): ...
 
 event.register("numba:compile", Hold())
-turns.WAIT_SECONDS = 0.2 if "impatient" in sys.argv else 3600
+locks.WAIT_SECONDS = 0.2 if "impatient" in sys.argv else 3600
 if "mistake" in sys.argv:
     try:
         outer("text")
     except Exception:
         print("failed", flush=True)
         time.sleep(3600)
-print(outer(1), "compiled", sum(len(one.stats.cache_misses) for one in (inner, outer)))
+print(outer(1), "compiled", sum(len(kernel.stats.cache_misses) for kernel in (inner.inner, outer)))
 """
 # File modes would not stop root, whom tests often run as.
 READ_ONLY = """
@@ -76,8 +76,11 @@ def test_one_compiles_and_the_other_waits_and_each_says_so_once(machine):
     first = machine.begin("hold", until="holding")
     second = machine.begin(until=NOTICE)
     (machine.home / "go").touch()
-    assert [machine.result(one) for one in (first, second)] == ["4 compiled 2", "4 compiled 0"]
-    assert [machine.log(one).count(NOTICE) for one in (first, second)] == [1, 1]
+    assert [machine.result(process) for process in (first, second)] == [
+        "4 compiled 2",
+        "4 compiled 0",
+    ]
+    assert [machine.log(process).count(NOTICE) for process in (first, second)] == [1, 1]
 
 
 def test_a_killed_holder_blocks_nobody(machine):
