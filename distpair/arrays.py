@@ -1,7 +1,8 @@
-"""The type of arrays, and conversions between Arrow and NumPy.
+"""The type alias for NumPy arrays, and conversions between Arrow and NumPy.
 
-pyarrow's own (`pa.array`, `to_numpy`, a Python value given to a compute function) import pandas
-wherever it is installed, which takes longer than reading and scoring a small graph.
+pyarrow's conversions (`pa.array`, `to_numpy`, a Python value passed to a compute function) import
+pandas wherever it is installed. That import takes longer than reading and scoring a small graph, so
+the package uses these functions instead.
 """
 
 from collections.abc import Sequence
@@ -16,14 +17,14 @@ Array = npt.NDArray[Any]
 
 
 def to_numpy(values: pa.Array) -> Array:
-    """A read-only view of numbers, or a copy of booleans. There must be no nulls."""
+    """Return a read-only view of numbers, or a copy of booleans. There must be no nulls."""
     if pa.types.is_boolean(values.type):
         return to_numpy(values.cast(pa.uint8())).view(np.bool_)
     return np.from_dlpack(values)
 
 
 def from_numpy(values: Array) -> pa.Array:
-    """A one-dimensional array of numbers or booleans, as Arrow."""
+    """Convert a one-dimensional array of numbers or booleans to Arrow."""
     if values.dtype == np.bool_:
         return from_numpy(values.view(np.uint8)).cast(pa.bool_())
     buffer = pa.py_buffer(np.ascontiguousarray(values))
@@ -31,30 +32,31 @@ def from_numpy(values: Array) -> pa.Array:
 
 
 def from_slices(text: bytes | memoryview, offsets: Array) -> pa.Array:
-    """The binary values `text[offsets[i]:offsets[i + 1]]`, without a copy."""
+    """Return the binary values `text[offsets[i]:offsets[i + 1]]`, without copying the text."""
     buffers = [None, pa.py_buffer(offsets.astype(np.int32)), pa.py_buffer(text)]
     return pa.Array.from_buffers(pa.binary(), len(offsets) - 1, buffers)
 
 
 def from_strings(strings: Sequence[str]) -> pa.Array:
+    """Convert Python strings to Arrow. A character that UTF-8 cannot encode becomes "?"."""
     encoded = [string.encode(errors="replace") for string in strings]
     return from_slices(b"".join(encoded), np.cumsum([0, *map(len, encoded)])).view(pa.string())
 
 
 def positions(indices: pa.Array) -> Array:
-    """Arrow indices as NumPy, with -1 for null."""
+    """Convert Arrow indices to NumPy, with -1 for null."""
     if indices.null_count:
         indices = indices.fill_null(from_numpy(np.array([-1])).cast(indices.type)[0])
     return to_numpy(indices)
 
 
 def matches(texts: pa.Array, regex: str) -> Array:
-    """A mask of the texts in which a regular expression finds something."""
+    """Return a mask of the texts that contain a match of the regular expression."""
     return to_numpy(pc.match_substring_regex(texts, regex))
 
 
 def joined(texts: pa.Array) -> bytes:
-    """The bytes of all the strings, end to end."""
+    """Return the bytes of all the strings, concatenated."""
     if not len(texts):
         return b""
     _, offsets, text = texts.buffers()
@@ -63,7 +65,7 @@ def joined(texts: pa.Array) -> bytes:
 
 
 def to_ipc(values: pa.Array) -> Array:
-    """The bytes of an Arrow IPC file with the one column "id"."""
+    """Serialise `values` as an Arrow IPC file with the single column "id"."""
     batch, sink = pa.RecordBatch.from_arrays([values], ["id"]), pa.BufferOutputStream()
     with pa.ipc.new_file(sink, batch.schema) as writer:
         writer.write_batch(batch)
@@ -71,15 +73,15 @@ def to_ipc(values: pa.Array) -> Array:
 
 
 def from_ipc(data: Array | pa.Buffer) -> pa.Array:
-    """What `to_ipc` was given, without a copy."""
+    """Return the array that `to_ipc` serialised, without copying it."""
     return pa.ipc.open_file(pa.py_buffer(data)).get_batch(0).column(0)
 
 
 def owned_by_arrow(data: bytes) -> pa.Buffer:
-    """A copy that is safe to give to Arrow's threads.
+    """Copy `data` into Arrow's memory, so that it is safe to pass to Arrow's threads.
 
-    They let go of their input after the call has returned. To free Python's memory they need the
-    GIL, and asking for it while Python exits aborts the process (apache/arrow#34314).
+    Those threads release their input after the call has returned. To free memory that Python owns
+    they need the GIL, and asking for it while Python exits aborts the process (apache/arrow#34314).
     """
     copy = pa.allocate_buffer(len(data))
     pa.FixedSizeBufferWriter(copy).write(data)
@@ -87,8 +89,12 @@ def owned_by_arrow(data: bytes) -> pa.Buffer:
 
 
 def rows_where(table: pa.Table, condition: pc.Expression) -> pa.Table:
-    """`table.filter(condition)` without Arrow's threads: either may hold Python's memory."""
-    from pyarrow import acero  # Its import is slow for `predict`.
+    """Return `table.filter(condition)`, computed without Arrow's threads.
+
+    Either argument may refer to Python's memory, which those threads cannot safely release: see
+    `owned_by_arrow`.
+    """
+    from pyarrow import acero  # Imported here, since `predict` should not wait for it.
 
     source = acero.Declaration("table_source", acero.TableSourceNodeOptions(table))
     kept = acero.Declaration("filter", acero.FilterNodeOptions(condition), [source])

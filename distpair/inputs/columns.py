@@ -1,4 +1,9 @@
-"""Which columns hold the endpoints, the time and the weight."""
+"""Choose the columns of a table that hold the endpoints, the time and the weight.
+
+The user's options come first, then the columns' names (`names.py`), then their values
+(`evidence.py`). A table that could be read in two ways is refused, with a message that names the
+flags to give. The "Columns" section of docs/inputs.md lists the rules.
+"""
 
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import suppress
@@ -18,7 +23,7 @@ _MOST_UNNAMED = 4  # two ids, a weight and a time
 
 @dataclass(frozen=True)
 class Schema:
-    """A table's columns, and what is known of them before its rows are read."""
+    """A table's columns, and what is known about them before all its rows are read."""
 
     name: str
     width: int
@@ -26,12 +31,12 @@ class Schema:
     dates: Collection[int] = ()
     unix_times: Collection[int] = ()
     indexes: Collection[int] = ()
-    """Stored indexes and folder keys, which are endpoints only if their names say so."""
+    """Stored indexes and `key=value` folder columns. They are endpoints only if so named."""
     first_rows: Sequence[Cells] = ()
     sample: Callable[[], Sequence[Cells]] | None = None
-    """More rows, as text, which are fetched only if the names and the first rows leave doubt."""
+    """Fetches more rows, as text. It is called only if the names and first rows leave doubt."""
     is_commented: bool = False
-    """Whether the names are from a comment, and so may be no more than a remark."""
+    """Whether the names come from a comment line, which may be a remark and not a header."""
 
     @cached_property
     def evidence(self) -> Evidence:
@@ -39,20 +44,24 @@ class Schema:
 
     @property
     def is_named(self) -> bool:
-        """Numbers are no names: a data frame that was read without a header has those."""
-        own = [one for at, one in enumerate(self.names or ()) if at not in self.indexes]
-        return any(own) and not all(name.isdecimal() or name.startswith("__") for name in own)
+        """Whether the columns have real names, unlike the 0, 1, ... of a headerless data frame."""
+        names = [name for place, name in enumerate(self.names or ()) if place not in self.indexes]
+        return any(names) and not all(name.isdecimal() or name.startswith("__") for name in names)
 
     def label(self, column: int) -> str:
+        """Return how a message refers to a column: by its quoted name, or its place from 1."""
         return repr(self.names[column]) if self.names and self.names[column] else str(column + 1)
 
     def labels(self, columns: Collection[int] | None = None) -> str:
-        shown = [self.label(one) for one in (range(self.width) if columns is None else columns)]
+        """List the labels of `columns`, or of all columns, cut off after twelve."""
+        shown = list(map(self.label, range(self.width) if columns is None else columns))
         return ", ".join(shown if len(shown) <= 12 else [*shown[:12], "..."])
 
 
 @dataclass(frozen=True)
 class Columns:
+    """The chosen columns, by their places from 0. Only a node table has `others`."""
+
     ends: tuple[int, ...]
     time: int | None = None
     weight: int | None = None
@@ -60,12 +69,12 @@ class Columns:
 
     @property
     def taken(self) -> list[int]:
-        return [
-            one for one in (*self.ends, self.time, self.weight, *self.others) if one is not None
-        ]
+        columns = *self.ends, self.time, self.weight, *self.others
+        return [column for column in columns if column is not None]
 
 
 def choose_columns(schema: Schema, request: ReadRequest) -> Columns:
+    """Choose the columns to read. Every column of a node table is read."""
     if request.is_node_table:
         return Columns((), others=tuple(range(schema.width)))
     ends = (request.may_have_third and _triple(schema)) or _ends(schema, request)
@@ -73,7 +82,7 @@ def choose_columns(schema: Schema, request: ReadRequest) -> Columns:
 
 
 def beside_ends(schema: Schema, request: ReadRequest, ends: tuple[int, ...]) -> Columns:
-    """The endpoints, with any time and weight. No column serves twice."""
+    """Add the time and weight columns, if any, to the endpoints. No column may have two roles."""
     weight = _weight(schema, request)
     if weight is not None and weight in ends:
         raise InputError(
@@ -89,7 +98,7 @@ def _weight(schema: Schema, request: ReadRequest) -> int | None:
 
 
 def describe(schema: Schema, columns: Columns, request: ReadRequest, *remarks: str) -> Origin:
-    """An account of the choice, after any remarks on the file's layout."""
+    """Record which columns were chosen, in a note that starts with `remarks` on the layout."""
     if request.is_node_table:
         return Origin(schema.name, ("; ".join(remarks),), columns=tuple(schema.names or ()))
     ends = " and ".join(map(schema.label, columns.ends))
@@ -103,12 +112,13 @@ def describe(schema: Schema, columns: Columns, request: ReadRequest, *remarks: s
         advice = hint(request, _likely_weight(schema, ignored))
         clauses.append(f"ignored column{'s' * (len(ignored) > 1)} {schema.labels(ignored)}{advice}")
     names = tuple(schema.names[column] for column in columns.ends) if schema.names else ()
-    is_open = request.known is None and request.options.bipartite is None
-    are_kinds = is_open and len(names) == 2 and usual.name_different_kinds(*names)
-    if is_open and schema.is_named and len(names) == 2:
+    # Whether this is an edge list, and the user has not said if it is bipartite.
+    is_undecided = request.known is None and request.options.bipartite is None
+    are_kinds = is_undecided and len(names) == 2 and usual.name_different_kinds(*names)
+    if is_undecided and schema.is_named and len(names) == 2:
         if not are_kinds and not usual.find_pair(dict(enumerate(names))):
             clauses.append(ONE_NODE)
-    elif is_open and columns.ends == (0, 1) and schema.width > 2 and schema.first_rows:
+    elif is_undecided and columns.ends == (0, 1) and schema.width > 2 and schema.first_rows:
         clauses += _doubts(Evidence(schema.first_rows, schema.width), request)
     return Origin(
         schema.name,
@@ -119,13 +129,17 @@ def describe(schema: Schema, columns: Columns, request: ReadRequest, *remarks: s
         weight_name=""
         if columns.weight is None or not schema.is_named
         else schema.label(columns.weight),
-        is_unnamed=is_open and not schema.is_named and request.options.source_column is None,
+        is_unnamed=is_undecided and not schema.is_named and request.options.source_column is None,
         kinds=names if are_kinds else (),
     )
 
 
 def _likely_weight(schema: Schema, ignored: Sequence[int]) -> str | int | None:
-    """By its name; or, without names, a third column of numbers that are not times."""
+    """Return the ignored column that the note should suggest for --weight-column, if any.
+
+    It is found by its name. In a table without names, it is the third column, if that holds numbers
+    that are neither times nor all 1.
+    """
     if schema.names and schema.is_named:
         return usual.likeliest_weight(schema.names[column] for column in ignored)
     if 2 not in ignored:
@@ -133,29 +147,33 @@ def _likely_weight(schema: Schema, ignored: Sequence[int]) -> str | int | None:
     first = Evidence(schema.first_rows, schema.width) if schema.first_rows else schema.evidence
     values = first.column(2)
     is_time = values.is_unix or (values.is_sorted and first.rows > 30)
-    is_numeric = 2 * sum(is_number(one.replace(",", ".")) for one in values.cells) > first.rows
+    is_numeric = 2 * sum(is_number(cell.replace(",", ".")) for cell in values.cells) > first.rows
     if is_time or not is_numeric or set(values.numbers) == {1}:
         return None
     return schema.names[2] if schema.names and schema.names[2] else 3
 
 
 def _doubts(first: Evidence, request: ReadRequest) -> Iterator[str]:
-    """What the first rows of three unnamed columns suggest, too weakly for a refusal."""
+    """Yield notes on signs that the first two unnamed columns may be misread.
+
+    The signs come from the first rows alone, and are too weak to justify refusing the input.
+    """
     pair = first.pair(0, 1)
     may_clash = bool(pair.shared) or first.rows > 100
     if (
         may_clash
-        and pair.one.numbers
-        and pair.other.numbers
+        and pair.left.numbers
+        and pair.right.numbers
         and first.column(2).is_rating
         and not pair.avoids_loops
     ):
         yield f"column 3 looks like users' ratings of items: {ONE_NODE}"
-    if pair.one.is_counter and first.pair(1, 2).shares_ids and not request.options.source_column:
+    if pair.left.is_counter and first.pair(1, 2).shares_ids and not request.options.source_column:
         yield "column 1 counts the rows: for an index, give --source-column 2 --target-column 3"
 
 
 def _ends(schema: Schema, request: ReadRequest) -> tuple[int, ...]:
+    """Return the columns that hold each row's nodes: those that the user named, or the usual."""
     if schema.width < request.ends:
         raise InputError(
             f"{schema.name} has {schema.width} column{'s' * (schema.width != 1)}, "
@@ -165,10 +183,10 @@ def _ends(schema: Schema, request: ReadRequest) -> tuple[int, ...]:
         return (_node_column(schema),)
     given = request.options.source_column, request.options.target_column
     if request.known is not None:
-        # The options describe the edge list: a list of pairs may share its names, or not.
-        shared = all(isinstance(one, str) and _named(schema, one) for one in given)
+        # The options describe the edge list. A list of pairs uses them only if it has those names.
+        shared = all(isinstance(column, str) and _named(schema, column) for column in given)
         given = given if shared else (None, None)
-    source, target = (None if one is None else find_column(schema, one) for one in given)
+    source, target = (None if column is None else find_column(schema, column) for column in given)
     if source is None or target is None:
         chosen = {source, target} - {None}
         found = _usual_pair(schema, request)
@@ -181,32 +199,36 @@ def _ends(schema: Schema, request: ReadRequest) -> tuple[int, ...]:
 
 
 def _triple(schema: Schema) -> tuple[int, ...] | None:
-    """A seed's two columns and its candidate's, if the table is not one of links."""
-    own = [at for at in range(schema.width) if at not in schema.indexes]
-    if len(own) < 3:
+    """Return the columns of a seed's two nodes and its candidate, or None for a list of links."""
+    columns = [col for col in range(schema.width) if col not in schema.indexes]
+    if len(columns) < 3:
         return None
     if not schema.names or not schema.is_named:
-        thirds = schema.evidence.column(own[2]).counts.keys()
-        if len(own) > 3 or (thirds <= {"0", "1", "-1"} and schema.evidence.rows > 2):
+        thirds = schema.evidence.column(columns[2]).counts.keys()
+        if len(columns) > 3 or (thirds <= {"0", "1", "-1"} and schema.evidence.rows > 2):
             raise InputError(
                 f"{schema.name} has no header, and more than nodes in its columns: name them u "
                 "and v for links, or u, v and node for seeds with candidates"
             )
-        return tuple(own)
+        return tuple(columns)
     names = schema.names
-    third = [at for name in ("node", "candidate", "w") for at in _named(schema, name)][:1]
-    pair = usual.find_pair({at: names[at] for at in own if at not in third})
+    third = [col for name in ("node", "candidate", "w") for col in _named(schema, name)][:1]
+    pair = usual.find_pair({col: names[col] for col in columns if col not in third})
     if pair and third:
         return (*pair, *third)
-    plain = [at for at in own if at in third or not usual.is_attribute(names[at])]
+    plain = [col for col in columns if col in third or not usual.is_attribute(names[col])]
     if len(plain) != 3:
         return None
-    last = third or [at for at in plain if at not in (pair or plain[:2])]
-    return (*(at for at in plain if at != last[0]), last[0])
+    last = third or [col for col in plain if col not in (pair or plain[:2])]
+    return (*(col for col in plain if col != last[0]), last[0])
 
 
 def _usual_pair(schema: Schema, request: ReadRequest) -> tuple[int, int]:
-    """A weight that is what would otherwise be an endpoint is more likely a slip than a hint."""
+    """Find the endpoints when the user has not named both.
+
+    If the weight column would otherwise be an endpoint, the user has probably made a mistake. That
+    pair is then returned as it is, so that `beside_ends` refuses it.
+    """
     if (weight := _weight(schema, request)) is None:
         return _pair_among(schema, request, {*schema.dates})
     with suppress(InputError):
@@ -216,6 +238,7 @@ def _usual_pair(schema: Schema, request: ReadRequest) -> tuple[int, int]:
 
 
 def _pair_among(schema: Schema, request: ReadRequest, excluded: set[int]) -> tuple[int, int]:
+    """Find the endpoints among the columns that are not `excluded`: by name, then by value."""
     time = request.options.time_column
     if time is not None and request.times != "ignore":
         excluded.add(find_column(schema, time))
@@ -227,39 +250,40 @@ def _pair_among(schema: Schema, request: ReadRequest, excluded: set[int]) -> tup
         return pair
     named = _narrow(schema, names, free, 2)
     # A letter such as "t" may stand for a target as well as a time.
-    plain = [at for at in free if len(names[at]) == 1 or not usual.is_attribute(names[at])]
-    plain = [at for at in plain if at not in schema.indexes]
-    own = [at for at in named if at not in schema.indexes and usual.is_node(names[at])]
-    keys = [at for at in free if at in schema.indexes and usual.kind(names[at])]
-    is_keyed = len(own) == len(keys) == 1 and keys[0] not in named  # By an endpoint, perhaps.
+    plain = [col for col in free if len(names[col]) == 1 or not usual.is_attribute(names[col])]
+    plain = [col for col in plain if col not in schema.indexes]
+    stored = [col for col in named if col not in schema.indexes and usual.is_node(names[col])]
+    keys = [col for col in free if col in schema.indexes and usual.kind(names[col])]
+    # The table may be indexed or partitioned by one endpoint, and store only the other.
+    is_keyed = len(stored) == len(keys) == 1 and keys[0] not in named
     if is_keyed and (len(named) != 2 or schema.evidence.likeness(named) <= 0.1):
-        raise _cannot_tell(schema, request, (keys[0], own[0]))
+        raise _cannot_tell(schema, request, (keys[0], stored[0]))
     if len(named) == 2 and not schema.is_commented:
-        is_sure = set(plain) <= set(named) or all(usual.is_node(names[at]) for at in named)
+        is_sure = set(plain) <= set(named) or all(usual.is_node(names[col]) for col in named)
         if is_sure or schema.evidence.likeness(named) > 0.1:
             return named[0], named[1]
     if len(plain) == len(free) == 2:
         return free[0], free[1]
     shared = schema.evidence.shared_pairs(plain if len(plain) > 1 else free)
-    nodes = [at for at in plain if usual.is_node(names[at])]
+    nodes = [col for col in plain if usual.is_node(names[col])]
     if schema.is_commented and (tuple(free[:2]) in shared or len(nodes) < 2 or nodes == free[:2]):
         return _first_two(schema, request, free)
     if not schema.is_commented and (len(shared) == 1 or len(named) == 2):
         return shared[0] if len(shared) == 1 else (named[0], named[1])
-    if len(nodes) > 2:  # "Gene ID" is the node, and "Gene Name" only its label.
-        nodes = [at for at in nodes if usual.words(names[at])[-1] != "name"]
-    if len(nodes) > 2:  # A column in which no value comes twice numbers the rows.
-        nodes = [at for at in nodes if not schema.evidence.column(at).is_distinct]
+    if len(nodes) > 2:  # "Gene ID" is the node, and "Gene Name" is only its label.
+        nodes = [col for col in nodes if usual.words(names[col])[-1] != "name"]
+    if len(nodes) > 2:  # A column with no repeated value is probably a row id.
+        nodes = [col for col in nodes if not schema.evidence.column(col).is_distinct]
     likely = [*shared, *([(nodes[0], nodes[1])] if len(nodes) == 2 else [])]
     raise _cannot_tell(schema, request, likely[0] if likely else None)
 
 
 def _first_two(schema: Schema, request: ReadRequest, free: list[int]) -> tuple[int, int]:
-    """Without names the endpoints come first, unless the values clearly say otherwise."""
-    keys = [at for at in free if at in schema.indexes and schema.names and schema.names[at]]
-    for key in (at for at in keys if schema.first_rows and usual.is_role(schema.label(at))):
+    """Take the first two free columns, but refuse if the values clearly point to another pair."""
+    keys = [col for col in free if col in schema.indexes and schema.names and schema.names[col]]
+    for key in (col for col in keys if schema.first_rows and usual.is_role(schema.label(col))):
         raise _cannot_tell(schema, request, (key, 0))
-    free = [at for at in free if at not in keys] if schema.first_rows else free
+    free = [col for col in free if col not in keys] if schema.first_rows else free
     if not schema.first_rows and schema.names and len(free) > _MOST_UNNAMED:
         raise InputError(
             f"{schema.name} has {len(free)} columns that are only numbered, as an adjacency "
@@ -278,7 +302,7 @@ def _first_two(schema: Schema, request: ReadRequest, free: list[int]) -> tuple[i
         )
     if not first.is_settled(ends) and (rival := schema.evidence.rival(ends, free)):
         others, roles = rival
-        held = " and ".join(f"column {at + 1} looks like {role}" for at, role in roles.items())
+        held = " and ".join(f"column {col + 1} looks like {role}" for col, role in roles.items())
         advice = f"give {_flags(schema, others)}, or name others if that is not so"
         raise InputError(
             f"{schema.name}: {held}, and the endpoints seem to be columns {others[0] + 1} and "
@@ -290,6 +314,7 @@ def _first_two(schema: Schema, request: ReadRequest, free: list[int]) -> tuple[i
 def _cannot_tell(
     schema: Schema, request: ReadRequest, likely: tuple[int, int] | None
 ) -> InputError:
+    """Build the error for ambiguous endpoints, with the flags for the `likely` pair if any."""
     advice = NAME_THEM if request.known is None else "name them source and target"
     if likely and request.known is None:
         advice = f"if they are {schema.labels(likely)}, give {_flags(schema, likely)}"
@@ -300,13 +325,18 @@ def _cannot_tell(
 
 
 def _flags(schema: Schema, ends: tuple[int, int]) -> str:
-    """A number is a name before it is a place, so numbered columns go by their names."""
+    """Return the flags that select `ends`.
+
+    `find_column` reads a number as a name before it reads it as a place, so a column whose name is
+    a number must be given by that name.
+    """
     names = schema.names or [""] * schema.width
-    source, target = (names[at] if names[at].isdecimal() else at + 1 for at in ends)
+    source, target = (names[end] if names[end].isdecimal() else end + 1 for end in ends)
     return f"--source-column {source} --target-column {target}"
 
 
 def _node_column(schema: Schema) -> int:
+    """Choose the column that holds the nodes in a list of single nodes."""
     if not schema.names or schema.width == 1 or not schema.is_named:
         return 0
     free = _narrow(schema, schema.names, list(range(schema.width)), 1)
@@ -322,23 +352,28 @@ def _node_column(schema: Schema) -> int:
 
 
 def _narrow(schema: Schema, names: Sequence[str], columns: list[int], wanted: int) -> list[int]:
-    """Rule out indexes, then properties of edges, then whatever is not named as nodes are."""
-    unnamed = [one for one in columns if not names[one].startswith(("__", "Unnamed: "))]
-    columns = [one for one in unnamed if usual.words(names[one]) or schema.width == wanted]
-    if len(stored := [one for one in columns if one not in schema.indexes]) >= wanted:
+    """Narrow `columns` by their names, towards the `wanted` number of node columns.
+
+    Indexes are ruled out first, then edge attributes, and then any column that is not named like a
+    column of nodes.
+    """
+    unnamed = [col for col in columns if not names[col].startswith(("__", "Unnamed: "))]
+    columns = [col for col in unnamed if usual.words(names[col]) or schema.width == wanted]
+    if len(stored := [col for col in columns if col not in schema.indexes]) >= wanted:
         columns = stored
     if wanted == 1 and len(columns) == 1:
         return columns
-    # A column named "id" is the row's own, unless there is no other.
-    plain = [one for one in columns if not usual.is_attribute(names[one])]
+    # A column named "id" identifies the row, unless too few other columns remain.
+    plain = [col for col in columns if not usual.is_attribute(names[col])]
     if len(plain) < wanted:
-        return [one for one in columns if one in plain or usual.words(names[one]) == ["id"]]
-    return plain if len(plain) == wanted else [one for one in plain if usual.is_node(names[one])]
+        return [col for col in columns if col in plain or usual.words(names[col]) == ["id"]]
+    return plain if len(plain) == wanted else [col for col in plain if usual.is_node(names[col])]
 
 
 def _time(
     schema: Schema, request: ReadRequest, ends: tuple[int, ...], weight: int | None
 ) -> int | None:
+    """Choose the time column: the user's, one named like a time, or one of dates or Unix times."""
     if request.times == "ignore":
         return None
     if request.options.time_column is not None:
@@ -358,7 +393,7 @@ def _time(
         return found[0]
     if request.times == "optional":
         return None
-    # "u v t", though it could as well be a weight.
+    # Times are required, so read the table as "u v t", although that column could be a weight.
     if len(free) == 1 and (schema.is_commented or not schema.is_named):
         return free[0]
     if not free:
@@ -370,7 +405,11 @@ def _time(
 
 
 def _is_named_time(schema: Schema, column: int) -> bool:
-    """Where the name leaves it open, small numbers in no order are lengths of time."""
+    """Return whether a column is named like a point in time.
+
+    If the name could also mean a duration, the values decide: unsorted numbers that are not Unix
+    times are durations.
+    """
     is_moment = usual.is_moment(schema.names[column]) if schema.names else False
     if is_moment is not None or column in schema.dates:
         return is_moment is not False
@@ -379,6 +418,7 @@ def _is_named_time(schema: Schema, column: int) -> bool:
 
 
 def no_times(name: str) -> InputError:
+    """Build the error for an input that lacks the times that the job needs."""
     return InputError(
         f"{name} has no time column, and this job needs each edge's time: "
         "add one, and name it with --time-column, or use the holdout protocol"
@@ -386,14 +426,15 @@ def no_times(name: str) -> InputError:
 
 
 def _named(schema: Schema, name: str) -> list[int]:
+    """Return the columns called `name`: exactly, or else ignoring case and punctuation."""
     names = list(enumerate(schema.names or ()))
-    return [column for column, one in names if one == name] or [
-        column for column, one in names if usual.words(one) == usual.words(name) != []
+    return [column for column, title in names if title == name] or [
+        column for column, title in names if usual.words(title) == usual.words(name) != []
     ]
 
 
 def find_column(schema: Schema, column: str | int) -> int:
-    """The column of this name, or else in this place."""
+    """Return the column that has this name, or else the one in this place, counting from 1."""
     found = _named(schema, str(column))
     if len(found) > 1:
         raise InputError(f"{schema.name} has two columns named {column!r}: give a place from 1")

@@ -1,4 +1,7 @@
-"""What the usual names of columns mean."""
+"""Recognise the usual names of columns: endpoints, times, weights, labels and types.
+
+A name is split into lower-case words, which are looked up in the lists below.
+"""
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -13,7 +16,8 @@ def _pairs(text: str) -> list[tuple[str, ...]]:
     return [tuple(pair.split("/")) for pair in text.split()]
 
 
-# The words that tell one endpoint's column from the other's, surest first.
+# Pairs of words that tell the two endpoint columns apart, most reliable first. `_MARKS` are weaker
+# than `_ROLES`, since columns that are not endpoints use them too.
 _ROLES = _pairs(
     "source/target src/dst src/dest src/tgt src/trg src/target source/destination source/dest "
     "from/to sender/receiver sender/recipient origin/destination origin/dest head/tail "
@@ -26,6 +30,7 @@ _PEOPLE = _set(
     "user userid customer client person member author actor student employee reviewer buyer "
     "visitor player director patient account reader listener"
 )
+# Each set holds the words for one kind of node.
 _THINGS = [
     _PEOPLE,
     _set("gene protein interactor"),
@@ -46,6 +51,7 @@ _THINGS = [
     ),
 ]
 _TIMES = _set("time timestamp date datetime ts t unixtime epoch created year day when timeset")
+# Beside "time", these words mean a duration, and those of `_MOMENTS` a point in time.
 _SPANS = _set(
     "travel trip flight air transit journey drive driving walk walking flow elapsed duration spent "
     "wait waiting response delay lead run total mean avg average median diff delta interval"
@@ -69,7 +75,8 @@ _VOCABULARY = _set("seed seeds candidate suid shared timestamp date time").union
 
 
 def words(name: str) -> list[str]:
-    """
+    """Split a name into lower-case words and numbers.
+
     >>> words("FromNodeId"), words(":START_ID(User)"), words("protein1")
     (['from', 'node', 'id'], ['start', 'id', 'user'], ['protein', '1'])
     """
@@ -82,7 +89,7 @@ def is_time(name: str) -> bool:
 
 
 def is_moment(name: str) -> bool | None:
-    """Whether the name is for a point in time, and not a length of it; None if it may be either.
+    """Return True if the name means a point in time, None if it may, and otherwise False.
 
     >>> is_moment("start_time"), is_moment("travel_time"), is_moment("call_time")
     (True, False, None)
@@ -96,7 +103,7 @@ def is_moment(name: str) -> bool | None:
 
 
 def is_attribute(name: str) -> bool:
-    """Whether the name is one for a row's number or a property of an edge."""
+    """Return whether the name suggests a row number or a property of an edge."""
     parts = words(name)
     return (
         is_time(name)
@@ -106,43 +113,45 @@ def is_attribute(name: str) -> bool:
 
 
 def is_node(name: str) -> bool:
-    """Whether the name is one for a column of nodes."""
+    """Return whether the name suggests a column of nodes."""
     parts = words(name)
     return bool(parts) and (parts[-1] in _IDS or kind(name) is not None)
 
 
 def is_own_id(name: str) -> bool:
-    """Whether the name is one for the key of a table of nodes."""
+    """Return whether the name suggests the key of a node table, rather than an endpoint."""
     return words(name) in (["id"], ["node"], ["node", "id"], ["name"], ["index"])
 
 
 def likeliest_weight(names: Iterable[str]) -> str | None:
-    """
+    """Return the name that most suggests a weight, judging by its last word.
+
     >>> likeliest_weight(["sign", "combined_score", "edgeWeight"])
     'edgeWeight'
     """
     lasts = {name: "".join(words(name)[-1:]) for name in names}
-    return next((name for one in _WEIGHTS for name, last in lasts.items() if last == one), None)
+    return next((name for word in _WEIGHTS for name, last in lasts.items() if last == word), None)
 
 
 def is_node_key(name: str) -> bool:
-    """Whether the name says no more than that its column identifies nodes."""
+    """Return whether the name says only that its column identifies nodes, as "node_id" does."""
     parts = words(name)
     return bool(parts and _NODE_KEYS.issuperset(parts)) or bool(re.search(r":ID(\(.*\))?$", name))
 
 
 def is_row_number(name: str) -> bool:
-    """Whether it is what R and pandas call a stored index."""
+    """Return whether the name is one that R or pandas gives to a stored index."""
     return not name or re.fullmatch(r"__index_level_\d+__|Unnamed: 0", name) is not None
 
 
 def label_columns(names: Mapping[int, str]) -> list[int]:
-    """Those of a node table that are named as labels are, likeliest first."""
+    """Return the columns of a node table that are named like labels, most likely first."""
     return _ending_in(_LABELS, names)
 
 
 def type_columns(names: Mapping[int, str]) -> list[int]:
-    """
+    """Return the columns of a node table that are named like types, most likely first.
+
     >>> type_columns(dict(enumerate(["blood_type", "category", "nodeType", ":LABEL"])))
     [3, 2, 1]
     """
@@ -151,7 +160,10 @@ def type_columns(names: Mapping[int, str]) -> list[int]:
 
 
 def _ending_in(lasts: Sequence[str], names: Mapping[int, str]) -> list[int]:
-    """Before the last word may stand one for a node, as in "node_type" and "gene name"."""
+    """Return the columns whose names end in one of `lasts`, in the order of `lasts`.
+
+    Any earlier words must refer to a node, as in "node_type" and "gene name".
+    """
     return [
         column
         for last in lasts
@@ -162,18 +174,18 @@ def _ending_in(lasts: Sequence[str], names: Mapping[int, str]) -> list[int]:
 
 
 def is_role(name: str) -> bool:
-    """Whether the name is a word such as "source", which is seldom a node's."""
+    """Return whether the name contains a word such as "source", which is seldom a node's id."""
     return any(word in pair for word in words(name) for pair in _ROLES)
 
 
 def is_vocabulary(name: str) -> bool:
-    """Whether the name is made of nothing but words that columns are named with."""
+    """Return whether the name consists entirely of words that are usual in headers."""
     parts = words(name)
     return bool(parts) and _VOCABULARY.issuperset(parts)
 
 
 def name_different_kinds(first: str, second: str) -> bool:
-    """Whether two columns are named for different things, as users and films are."""
+    """Return whether two columns are named for different kinds of node, such as users and films."""
     groups = [re.search(r":(?:START|END)_ID\((.+)\)", name) for name in (first, second)]
     if groups[0] and groups[1]:  # Neo4j's id spaces.
         return groups[0][1] != groups[1][1]
@@ -182,7 +194,7 @@ def name_different_kinds(first: str, second: str) -> bool:
 
 
 def find_pair(names: Mapping[int, str]) -> tuple[int, int] | None:
-    """The two columns whose names pair up best as endpoints.
+    """Return the source and target columns whose names pair up best, or None if none do.
 
     >>> find_pair(dict(enumerate(["target_type", "source_type", "Target", "Source"])))
     (3, 2)
@@ -194,27 +206,27 @@ def find_pair(names: Mapping[int, str]) -> tuple[int, int] | None:
     }
     leading = sorted(named)[:2]
     found = []
-    for order, (one, other) in enumerate([*_ROLES, *_MARKS]):
-        marked = [column for column, parts in named.items() if one in parts or other in parts]
+    for order, (source, target) in enumerate([*_ROLES, *_MARKS]):
+        marked = [column for column, parts in named.items() if source in parts or target in parts]
         for first, second in permutations(marked, 2):
-            if one not in named[first] or other not in named[second]:
+            if source not in named[first] or target not in named[second]:
                 continue
-            stems = set(named[first]) - {one}, set(named[second]) - {other}
+            stems = set(named[first]) - {source}, set(named[second]) - {target}
             is_sure, is_alike = order < len(_ROLES), stems[0] == stems[1]
             is_plain = all(word in _IDS or kind(word) for word in stems[0] | stems[1])
             is_leading = sorted((first, second)) == leading
-            is_neo4j = one == "start" and "id" in stems[0] & stems[1]
+            is_neo4j = source == "start" and "id" in stems[0] & stems[1]
             if (is_alike and (is_sure or is_plain or is_leading)) or (
                 is_neo4j or (is_sure and is_plain)
             ):
                 # Bare "x" and "y", or "start" and "end", are as likely to be measurements.
-                is_doubtful = not is_plain or (not stems[0] and one in ("start", "x", "n"))
+                is_doubtful = not is_plain or (not stems[0] and source in ("start", "x", "n"))
                 rank = is_doubtful and not is_neo4j, not is_sure and not is_neo4j
                 found.append(((*rank, not is_alike), len(stems[0]), order, first, second))
     return min(found)[3:] if found else None
 
 
 def kind(name: str) -> frozenset[str] | None:
-    """The kind of thing that a column is named for, as the words for it."""
+    """Return the set of words for the kind of node that a column is named for, if any."""
     parts = words(name)
-    return next((one for one in _THINGS if not one.isdisjoint(parts)), None)
+    return next((thing for thing in _THINGS if not thing.isdisjoint(parts)), None)

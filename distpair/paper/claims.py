@@ -1,4 +1,7 @@
-"""The paper's claims, each as cases that hold or fail, so that no verdict is written by hand."""
+"""Test the paper's claims against the measured results.
+
+Each claim is a list of cases that hold or fail, so every verdict is computed.
+"""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import chain
@@ -14,21 +17,23 @@ BIOLOGICAL = ("Ch-Ch-Miner", "P-P-Pathways")
 SOCIAL = ("Caltech36", "Penn94", "Cornell5")
 OTHER_DIFFUSIONS = tuple(method for method in DIFFUSIONS if method != "trprw")
 
-# The paper's words, as numbers.
-LAST_THREE = range(len(METHODS) - 2, len(METHODS) + 1)
-COMPARABLE = 0.05  # of success
-NO_GAIN = 0.0005  # of AUC
-CONVERGED = 1e-6
-SETTLED = 0.95
+# Thresholds that make the paper's wording testable. docs/reproduction.md lists them.
+LAST_THREE = range(len(METHODS) - 2, len(METHODS) + 1)  # The places that are "among the worst".
+COMPARABLE = 0.05  # A smaller shortfall in success is "comparable".
+NO_GAIN = 0.0005  # An AUC is "higher" only by more than this.
+CONVERGED = 1e-6  # The last iteration must change the scores by less than this, in the 1-norm.
+SETTLED = 0.95  # The least Spearman correlation between the early and the last iterate.
 
 
 class Case(NamedTuple):
+    """One test of a claim, usually on one graph at one k, with the figures that decide it."""
+
     holds: bool
     evidence: str
 
 
 def claims(results: Results) -> dict[str, list[Case]]:
-    """Each claim with its cases; there are none if its graphs were not at hand."""
+    """Return the cases of each claim. A claim has none if its graphs were not available."""
     top_k = results.top_k
     cases: dict[str, Iterable[Case]] = {
         "Ch-Ch-Miner's values are the authors', within 0.08": _near_published(results),
@@ -76,6 +81,7 @@ def claims(results: Results) -> dict[str, list[Case]]:
 
 
 def _near_published(results: Results) -> Iterator[Case]:
+    """Compare each experiment on Ch-Ch-Miner with the authors' values, by the largest gap."""
     for (protocol, k), values in published.CH_CH_MINER.items():
         if ours := results.standings.get(("Ch-Ch-Miner", protocol, k)):
             gaps = {m: abs(ours.values[m] - v) for m, v in zip(METHODS, values, strict=True)}
@@ -85,7 +91,10 @@ def _near_published(results: Results) -> Iterator[Case]:
 
 
 def _sizes(results: Results) -> Iterator[Case]:
-    """The paper counts the largest component of a static graph, and the whole of a temporal one."""
+    """Compare the graphs' sizes with those in the paper.
+
+    The paper counts the largest component of a static graph, and the whole of a temporal graph.
+    """
     for graph in results.graphs():
         if graph.size:
             facts = results.facts[graph.name]
@@ -106,33 +115,37 @@ def _median_true_nodes(results: Results) -> Iterator[Case]:
 
 
 def _best(method: str, experiments: Iterable[Standings]) -> Iterator[Case]:
-    for one in experiments:
-        if one.place(method) == 1:
-            yield Case(True, f"{one.label}: {one.values[method]:.3f}")
+    """Test that `method` comes first in each experiment."""
+    for result in experiments:
+        if result.place(method) == 1:
+            yield Case(True, f"{result.label}: {result.values[method]:.3f}")
         else:
-            noise = ", within noise" if method in one.tied_with_best else ""
-            behind = f"{one.shortfall(method):.3f} behind `{one.best_of(METHODS)}`"
-            yield Case(False, f"{one.label}: {behind}{noise}")
+            noise = ", within noise" if method in result.tied_with_best else ""
+            behind = f"{result.shortfall(method):.3f} behind `{result.best_of(METHODS)}`"
+            yield Case(False, f"{result.label}: {behind}{noise}")
 
 
 def _placed(method: str, experiments: Iterable[Standings], places: Sequence[int]) -> Iterator[Case]:
-    for one in experiments:
-        yield Case(one.place(method) in places, f"{one.label}: place {one.place(method)}")
+    """Test that `method` takes one of `places` in each experiment."""
+    for result in experiments:
+        yield Case(result.place(method) in places, f"{result.label}: place {result.place(method)}")
 
 
 def _ahead(
     leaders: Sequence[str], others: Sequence[str], experiments: Iterable[Standings], by: float = 0
 ) -> Iterator[Case]:
-    for one in experiments:
-        leader, other = one.best_of(leaders), one.best_of(others)
-        lead = one.values[leader] - one.values[other]
-        yield Case(lead > by, f"{one.label}: `{leader}` {lead:+.3f} on `{other}`")
+    """Test that the best of `leaders` beats the best of `others` by more than `by`."""
+    for result in experiments:
+        leader, other = result.best_of(leaders), result.best_of(others)
+        lead = result.values[leader] - result.values[other]
+        yield Case(lead > by, f"{result.label}: `{leader}` {lead:+.3f} on `{other}`")
 
 
 def _consistency(results: Results) -> Iterator[Case]:
+    """Test that a diffusion's worst shortfall is on average smaller than a local method's."""
     if len(results.graphs()) > 1:
         diffusions, local = (
-            fmean(max(one.shortfall(method) for one in results.top_k()) for method in family)
+            fmean(max(result.shortfall(method) for result in results.top_k()) for method in family)
             for family in (DIFFUSIONS, LOCAL_METHODS)
         )
         evidence = f"largest gap to the best, on average: {diffusions:.2f} against {local:.2f}"
@@ -140,7 +153,10 @@ def _consistency(results: Results) -> Iterator[Case]:
 
 
 def _future_is_harder(results: Results) -> Iterator[Case]:
-    """The paper compares different graphs; one graph under both protocols is the fairer test."""
+    """Test that the best success is lower under `temporal` than under `holdout`.
+
+    The paper compares different graphs. One graph under both protocols is a fairer test.
+    """
     for graph in results.graphs():
         if graph.temporal:
             future, missing = (
@@ -151,6 +167,7 @@ def _future_is_harder(results: Results) -> Iterator[Case]:
 
 
 def _gain(method: str, results: Results) -> Iterator[Case]:
+    """Test that `method` has a higher AUC than `single` on each real graph."""
     for graph in results.graphs(*REAL):
         auc = results.standings[graph.name, "links", None].values
         gain = auc[method] - auc["single"]
@@ -158,6 +175,7 @@ def _gain(method: str, results: Results) -> Iterator[Case]:
 
 
 def _diagnosed(results: Results, column: str, holds: Callable[[float], bool]) -> Iterator[Case]:
+    """Test one measure of TRPR's convergence, as its median over the seeds, on each graph."""
     for graph, medians in results.convergence.items():
         if (value := getattr(medians["trpr"], column)) is not None:
             yield Case(holds(value), f"{graph}: {value:.3g}")

@@ -1,4 +1,4 @@
-"""The reproduction as a Markdown page."""
+"""Write the results of a reproduction as a Markdown page. docs/reproduction.md ends with one."""
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -8,7 +8,7 @@ from distpair.paper.claims import Case, claims
 from distpair.paper.published import METHODS, NODE_METHODS
 from distpair.paper.results import Results, Standings
 
-MOST_EVIDENCE = 4
+MOST_EVIDENCE = 4  # The most cases that are quoted for one claim.
 _VERDICTS = ("reproduced", "partly", "not reproduced", "not run")
 
 
@@ -29,13 +29,13 @@ def render(results: Results) -> str:
 def _claims(results: Results) -> str:
     rows = [(claim, *_verdict(cases)) for claim, cases in claims(results).items()]
     counts = Counter(verdict for _, verdict, _, _ in rows)
-    verdicts = ", ".join(f"{counts[one]} {one}" for one in _VERDICTS if counts[one])
+    verdicts = ", ".join(f"{counts[name]} {name}" for name in _VERDICTS if counts[name])
     table = _table(["claim", "verdict", "cases that hold", "evidence"], rows)
     return f"{len(rows)} claims: {verdicts}.\n\n{table}"
 
 
 def _verdict(cases: Sequence[Case]) -> tuple[str, str, str]:
-    """The evidence is that of the cases that fail, if any do."""
+    """Return a claim's verdict, how many cases hold, and the evidence. Failures take priority."""
     if not cases:
         return "not run", "", ""
     failed = [case for case in cases if not case.holds]
@@ -95,6 +95,7 @@ def _convergence(results: Results) -> str:
 
 
 def _cells(standings: Standings, methods: Sequence[str], digits: int) -> Iterable[str]:
+    """Format each method's value, in bold if it ties with the best."""
     for method in methods:
         value = f"{standings.values[method]:.{digits}f}"
         yield f"**{value}**" if method in standings.tied_with_best else value

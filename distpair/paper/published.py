@@ -1,18 +1,20 @@
-"""What the paper used and what it found."""
+"""The paper's graphs and methods, and the results that its authors published."""
 
 from typing import NamedTuple
 
 
 class PaperGraph(NamedTuple):
+    """One graph of the experiments, with the figures that the paper gives for it."""
+
     name: str
-    file: str  # as its publisher names it
-    size: tuple[int, int, int] | None  # nodes, edges and triangles, as printed
+    file: str  # The file's name at its publisher.
+    size: tuple[int, int, int] | None  # Nodes, edges and triangles.
     median_true_nodes: int | None
     temporal: bool = False
 
     @property
     def protocol(self) -> str:
-        """That of the paper's main experiment on this graph."""
+        """The protocol of the paper's main experiment on this graph."""
         return "temporal" if self.temporal else "holdout"
 
 
@@ -21,7 +23,7 @@ REAL_GRAPHS = (
     PaperGraph("P-P-Pathways", "PP-Pathways_ppi.csv", (21521, 338624, 2394642), 2),
     PaperGraph("Caltech36", "socfb-Caltech36.mtx", (762, 16651, 119562), 2),
     PaperGraph("Penn94", "socfb-Penn94.mtx", (41536, 1362220, 7207796), 2),
-    PaperGraph("Cornell5", "Cornell5.mat", None, None),  # Not in the paper: another large one.
+    PaperGraph("Cornell5", "Cornell5.mat", None, None),  # A large graph that the paper lacks.
     PaperGraph("email", "ia-email-univ.mtx", (1133, 5451, 5343), 1),
     PaperGraph("CollegeMsg", "CollegeMsg.txt", (1899, 13838, 14319), 1, temporal=True),
     PaperGraph("Email-EU", "email-Eu-core-temporal.txt", (1005, 32128, 105461), 1, temporal=True),

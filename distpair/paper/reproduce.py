@@ -1,4 +1,4 @@
-"""`reproduce`: every experiment of the paper on every graph at hand → one page of results."""
+"""The `reproduce` command: run the paper's experiments on the available graphs."""
 
 import logging
 from collections.abc import Mapping
@@ -24,11 +24,11 @@ from distpair.storage.folder import Folder, StorageError, unusable_output
 logger = logging.getLogger(__name__)
 
 PAGE = "reproduction.md"
-_DEPTH = 2  # how many levels of subfolders are searched
+_DEPTH = 2  # How many levels of subfolders are searched for the graphs.
 
 
 class ReproduceRequest(Options, frozen=True, kw_only=True):
-    """The size of the paper's experiments, and `only` which graphs to run them on."""
+    """Options for `reproduce`: the size of the experiments, and `only` which graphs to use."""
 
     trials: int = 500
     repeats: int = 3
@@ -43,7 +43,7 @@ class ReproduceRequest(Options, frozen=True, kw_only=True):
 
 @dataclass(frozen=True)
 class Reproduced:
-    """The page of results, and where it was written."""
+    """The result of `reproduce`: the page's text as `summary`, and its location as `report`."""
 
     summary: str
     report: str
@@ -56,7 +56,7 @@ def reproduce(
     client: Any = None,
     overwrite: bool = False,
 ) -> Reproduced:
-    """Run the experiments into `out/GRAPH/EXPERIMENT`, each a run folder that resumes."""
+    """Run the experiments into `out/GRAPH/EXPERIMENT`. Each is a run folder that can resume."""
     folder, results = Folder(out), Results()
     files = _files(Folder(graphs), request.only)
     with connect(request.cluster, client) as cluster:
@@ -67,10 +67,10 @@ def reproduce(
             )
         for graph, url in files.items():
             logger.info("%s: reading.", graph.name)
-            own = folder.child(graph.name)
+            subfolder = folder.child(graph.name)
             times: Times = "required" if graph.temporal else "ignore"
-            with load(cluster, url, InputOptions(), times, own) as loaded:
-                _experiment(loaded, graph, own, request, overwrite, results)
+            with load(cluster, url, InputOptions(), times, subfolder) as loaded:
+                _experiment(loaded, graph, subfolder, request, overwrite, results)
     page = render(results)
     with unusable_output():
         folder.write(PAGE, page.encode())
@@ -85,6 +85,7 @@ def _experiment(
     overwrite: bool,
     results: Results,
 ) -> None:
+    """Run every evaluation and the diagnosis on one graph, and add them to `results`."""
     common: dict[str, Any] = {"client": loaded.cluster, "overwrite": overwrite}
     common["random_seed"] = request.random_seed
     size = {"trials": request.trials, "repeats": request.repeats}
@@ -104,7 +105,11 @@ def _experiment(
 
 
 def _files(folder: Folder, only: tuple[str, ...]) -> dict[PaperGraph, str]:
-    """The URL of each real graph that is wanted and at hand."""
+    """Return the URL of each requested real graph that `folder` holds.
+
+    A missing graph is skipped with a warning. It is an error if `only` names it, or if all are
+    missing.
+    """
     for name in only:
         require_one_of(name, [graph.name for graph in published.GRAPHS], "graph")
     wanted = [graph for graph in published.REAL_GRAPHS if graph.name in only or not only]
@@ -124,7 +129,7 @@ def _files(folder: Folder, only: tuple[str, ...]) -> dict[PaperGraph, str]:
 
 
 def _search(folder: Folder, depth: int) -> dict[str, str]:
-    """The URL of each file by its name less any .gz. The nearest to `folder` wins."""
+    """Map each file's name, without any .gz, to its URL. A file wins over those in subfolders."""
     files = folder.sizes()
     found: dict[str, str] = {}
     for name in folder.list():

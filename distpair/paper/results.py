@@ -1,4 +1,4 @@
-"""The results of the paper's experiments, gathered for look-up."""
+"""Collect the results of the paper's experiments, for the claims and the tables to look up."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -22,15 +22,17 @@ class Standings:
         return max(methods, key=self.values.__getitem__)
 
     def place(self, method: str) -> int:
+        """Return the method's place, from 1. Methods with equal values share a place."""
         return 1 + sum(value > self.values[method] for value in self.values.values())
 
     def shortfall(self, method: str) -> float:
+        """Return how far the method is behind the best."""
         return max(self.values.values()) - self.values[method]
 
 
 @dataclass
 class Results:
-    """Keyed by graph first. A graph that was not at hand has no entries."""
+    """The results by graph, then by protocol and k. A graph that was not available has none."""
 
     facts: dict[str, dict[str, Any]] = field(default_factory=dict)
     standings: dict[tuple[str, str, int | None], Standings] = field(default_factory=dict)
@@ -47,18 +49,18 @@ class Results:
             if row["metric"] in ("success", "auc"):
                 k = row["k"]
                 label = f"{graph} loeto" if protocol == "loeto" else f"{graph} k={k}"
-                one = self.standings.setdefault((graph, protocol, k), Standings(label, {}, set()))
-                one.values[row["method"]] = row["value"]
+                entry = self.standings.setdefault((graph, protocol, k), Standings(label, {}, set()))
+                entry.values[row["method"]] = row["value"]
                 if compared["tied_with_best"]:
-                    one.tied_with_best.add(row["method"])
+                    entry.tied_with_best.add(row["method"])
 
     def graphs(self, *names: str) -> list[PaperGraph]:
-        """Those of the named graphs, or of all, that were at hand."""
-        at_hand = [graph for graph in GRAPHS if graph.name in self.facts]
-        return [graph for graph in at_hand if graph.name in names or not names]
+        """Return the graphs that have results, narrowed to `names` if any are given."""
+        available = [graph for graph in GRAPHS if graph.name in self.facts]
+        return [graph for graph in available if graph.name in names or not names]
 
     def top_k(self, *names: str, ks: Sequence[int] = (5, 25)) -> Iterator[Standings]:
-        """The paper's main experiment."""
+        """Yield the standings of the paper's main experiment, for each graph and each k."""
         for graph in self.graphs(*names):
             yield from (self.standings[graph.name, graph.protocol, k] for k in ks)
 

@@ -1,4 +1,4 @@
-"""What the report says of a `diagnose` run."""
+"""The report of a `diagnose` run: whether TRPR's ranking has settled."""
 
 from functools import cached_property
 from typing import Any
@@ -20,10 +20,12 @@ CORRELATIONS = {
     "spearman_top": "Spearman, top 100",
     "kendall_top": "Kendall, top 100",
 }
-CLOSE_AGREEMENT = 0.95
+CLOSE_AGREEMENT = 0.95  # The Spearman correlation from which a ranking counts as settled.
 
 
 class DiagnosisView:
+    """The contents of diagnose.html. `agreement` compares the early iterate with the last."""
+
     template = "diagnose.html"
     title = "Convergence"
     correlations = CORRELATIONS
@@ -61,6 +63,7 @@ class DiagnosisView:
         )
 
     def figure(self, column: str) -> Markup:
+        """Plot one measure of convergence against the iteration, for each method."""
         curves = {}
         for method, iterations in self._iterations.items():
             spreads = [_spread(rows[column]) for rows in iterations.values()]
@@ -76,12 +79,13 @@ class DiagnosisView:
 
 
 def _split(table: pa.Table, column: str) -> dict[Any, pa.Table]:
+    """Group the table's rows by their value in `column`."""
     keys = np.array(table[column].to_pylist())
     return {key.item(): table.filter(keys == key) for key in np.unique(keys)}
 
 
 def _spread(column: pa.ChunkedArray) -> Row:
-    """The lowest, median and highest of the values. A constant ranking has no correlation."""
+    """Return the lowest, median and highest value. Skip nulls, which constant rankings give."""
     values = np.array(column.to_pylist(), float)
     values = values[~np.isnan(values)]
     low, median, high = np.quantile(values, [0, 0.5, 1]) if len(values) else [np.nan] * 3

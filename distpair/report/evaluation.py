@@ -1,4 +1,4 @@
-"""What the report says of an `evaluate` run."""
+"""The report of an `evaluate` run: which method did best, and how certain that is."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -29,12 +29,15 @@ from distpair.runs.labels import read_labels
 from distpair.storage.folder import Folder
 
 BASELINE = default_method(node_seeds=True)
-MAX_POINTS = 1000
+MAX_POINTS = 1000  # The most points in a scatter plot.
 
 
 @dataclass(frozen=True)
 class MeasureView:
-    """One metric at one k: a row for each method, best first. `leads` marks the best and ties."""
+    """One metric at one k, with a row for each method, best first.
+
+    A row's `leads` is true for the best method, and for those that cannot be told apart from it.
+    """
 
     metric: str
     k: int | None
@@ -55,6 +58,8 @@ class MeasureView:
 
 
 class EvaluationView:
+    """The contents of evaluate.html."""
+
     template = "evaluate.html"
 
     def __init__(self, folder: Folder) -> None:
@@ -90,6 +95,7 @@ class EvaluationView:
         return Finding(_claim(first), details + self.precision.summary)
 
     def reliability_figures(self) -> list[Markup]:
+        """Plot true shares against predicted probabilities, for each method that has them."""
         tenths = self.precision.tenths.items()
         return [
             figures.reliability(m, rows) for m, rows in tenths if any(r["true_rows"] for r in rows)
@@ -97,6 +103,7 @@ class EvaluationView:
 
     @property
     def procedure(self) -> str:
+        """A paragraph that explains how the protocol hid edges and judged the answers."""
         hidden = 1 - (self.counts.get("train_share") or 0)
         rule = self.manifest["options"]["candidates"]
         is_given = "test_fingerprint" in self.manifest["input"]
@@ -109,7 +116,7 @@ class EvaluationView:
         return arrange(self.folder.read_table("examples.parquet").to_pylist(), self.methods)
 
     def scatters(self) -> list[Markup]:
-        """For `links`: each other method's AUC against the baseline's, seed by seed."""
+        """Under `links`, plot each method's AUC against the baseline's, with a point per seed."""
         if self.protocol != "links" or BASELINE not in self.methods:
             return []
         auc: dict[str, dict[tuple[int, int], float]] = {method: {} for method in self.methods}
@@ -118,12 +125,13 @@ class EvaluationView:
         baseline = auc.pop(BASELINE)
         trials = list(baseline)[:: 1 + (len(baseline) - 1) // MAX_POINTS]
         return [
-            figures.against_baseline(BASELINE, method, [(baseline[t], own[t]) for t in trials])
-            for method, own in auc.items()
+            figures.against_baseline(BASELINE, method, [(baseline[t], aucs[t]) for t in trials])
+            for method, aucs in auc.items()
         ]
 
 
 def _measures(folder: Folder) -> list[MeasureView]:
+    """Read the metrics and their comparisons, grouped by metric and k in the page's order."""
     tied = {
         (row["metric"], row["k"], row["method"]): row["tied_with_best"]
         for row in folder.read_table("comparison.parquet").to_pylist()
@@ -140,6 +148,7 @@ def _measures(folder: Folder) -> list[MeasureView]:
 
 
 def _claim(measure: MeasureView, *, brief: bool = False) -> str:
+    """Return a sentence that names the best method on this measure, and its value."""
     best, *others = measure.rows
     value, method = measure.show(best["value"]), best["method"]
     if others and measure.metric == "success" and best["value"] == 0:
@@ -160,6 +169,7 @@ def _claim(measure: MeasureView, *, brief: bool = False) -> str:
 
 
 def _rivals(measure: MeasureView) -> str:
+    """Return a sentence, with a leading space, on which methods tie with the best."""
     others = measure.rows[1:]
     tied = [row["method"] for row in others if row["leads"]]
     if not others:

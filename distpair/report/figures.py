@@ -1,8 +1,8 @@
-"""Figures as inline SVG.
+"""Draw the reports' figures as inline SVG.
 
-Each is one narrow panel, so that a page can set them side by side or, on a phone, one under
-another, with text of a readable size either way. Importing this module imports matplotlib,
-which takes about half a second: pages without figures do not.
+Each figure is one narrow panel, so its text stays readable whether a page sets panels side by side
+or, on a phone, stacks them. This module imports matplotlib, which takes about half a second, so
+pages without figures must not import it.
 """
 
 import io
@@ -25,11 +25,11 @@ from distpair.report.rendering import Row
 from distpair.report.wording import decimal, percent
 
 INK, MUTED, RULE, ACCENT = "#1b2430", "#667085", "#e3e6eb", "#0b63ce"
-# Okabe and Ito's colours, which stay apart for colour-blind readers; markers tell the rest apart.
+# Mostly Okabe and Ito's colours, which colour-blind readers can tell apart. Markers help too.
 SERIES = (ACCENT, "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", MUTED)
 MARKERS = "osD^v"
 WIDTH = 4.1  # inches
-ROUNDING = 1e-16  # stands for 0 on a logarithmic axis
+ROUNDING = 1e-16  # Plotted in place of 0 on a logarithmic axis.
 
 _STYLE = {
     "axes.axisbelow": True,
@@ -42,19 +42,20 @@ _STYLE = {
     "text.parse_math": False,
     **{f"axes.spines.{side}": False for side in ("left", "right", "top", "bottom")},
 }
-_SETTINGS = threading.Lock()  # matplotlib's belong to the process, where two jobs may be running
+# matplotlib's settings are global, and two jobs may be running in one process.
+_SETTINGS = threading.Lock()
 
 
 @contextmanager
 def _house_style() -> Iterator[None]:
-    """Our settings in place of the user's, which might call for LaTeX or a dark background."""
+    """Override the user's matplotlib settings, which might ask for LaTeX or a dark background."""
     with _SETTINGS, matplotlib.style.context(["default", _STYLE]):
         yield
 
 
 @_house_style()
 def intervals(rows: Sequence[Row], label: str, *, share: bool) -> Markup:
-    """A dot and an interval for each method, top down; filled if it is as good as the best."""
+    """Draw each method's value and interval. The dot is filled if it ties with the best."""
     axes = _panel(height=0.75 + 0.27 * len(rows))
     for place, row in enumerate(rows):
         colour = ACCENT if row["leads"] else MUTED
@@ -83,7 +84,7 @@ def intervals(rows: Sequence[Row], label: str, *, share: bool) -> Markup:
 
 @_house_style()
 def against_baseline(baseline: str, method: str, points: Sequence[tuple[float, float]]) -> Markup:
-    """Each seed's AUC under `method` against its AUC under `baseline`."""
+    """Plot each seed's AUC under `method` against its AUC under `baseline`."""
     axes = _panel(height=3.6)
     lowest = min(0.95, *map(min, points)) - 0.02
     axes.plot([lowest, 1], [lowest, 1], color=MUTED, linewidth=0.8)
@@ -95,7 +96,7 @@ def against_baseline(baseline: str, method: str, points: Sequence[tuple[float, f
 
 @_house_style()
 def reliability(method: str, tenths: Sequence[Row]) -> Markup:
-    """The true share of each tenth of the rows against its mean probability, where it has any."""
+    """Plot each decile's true share against its mean probability, if it has any true rows."""
     axes = _panel(height=3.6)
     points = [(row["probability"], row["true_share"]) for row in tenths if row["true_rows"]]
     span = min(map(min, points)) / 2, min(2 * max(map(max, points)), 1)
@@ -112,7 +113,7 @@ def reliability(method: str, tenths: Sequence[Row]) -> Markup:
 
 @_house_style()
 def convergence(curves: Mapping[str, Mapping[str, Any]], label: str, *, log: bool) -> Markup:
-    """For each method, the `median` over the seeds by `iteration`, in a band `low` to `high`."""
+    """Plot each method's `median` against `iteration`, in a band from `low` to `high`."""
     axes = _panel(height=2.8)
     for (method, curve), colour in zip(curves.items(), cycle(SERIES)):
         spread = [curve[key] for key in ("low", "median", "high")]
@@ -137,7 +138,7 @@ def convergence(curves: Mapping[str, Mapping[str, Any]], label: str, *, log: boo
 def trend(
     dates: Sequence[str], series: Mapping[str, Sequence[float]], label: str, *, share: bool
 ) -> Markup:
-    """Each series over past runs, evenly spaced; NaN leaves a gap."""
+    """Plot each series over past runs, which are evenly spaced. A NaN leaves a gap."""
     legend_rows = math.ceil(len(series) / 3) if len(series) > 1 else 0
     axes = _panel(height=2.6 + 0.22 * legend_rows)
     size = 4.5 if len(dates) <= 30 else 2
@@ -164,7 +165,11 @@ def _percent_tick(share: float, _position: float) -> str:
 
 
 def _svg(axes: Axes, description: str) -> Markup:
-    """The drawing alone: no prologue, namespaces or group ids, which a page must not repeat."""
+    """Return the figure as an <svg> element for a page to embed.
+
+    The XML prologue and namespaces are left out, and so are the group ids, which would clash
+    between the figures of one page.
+    """
     figure = axes.get_figure(root=True)
     assert figure is not None
     text = io.StringIO()

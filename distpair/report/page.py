@@ -1,4 +1,4 @@
-"""report.html, for one run and for the top of a job's folder."""
+"""Write report.html, for a single run or for the top of a job's folder."""
 
 import pkgutil
 from collections.abc import Sequence
@@ -8,7 +8,7 @@ from distpair.report.rendering import Finding, render
 from distpair.runs.format import REPORT, read_manifest
 from distpair.storage.folder import Folder
 
-# Imported on demand, so that a score run never pays for matplotlib.
+# The view of each command. It is imported on demand, so that scoring never loads matplotlib.
 _VIEWS = {
     "score": "distpair.report.scoring:ScoreView",
     "score_nodes": "distpair.report.scoring:ScoreView",
@@ -19,7 +19,7 @@ _VIEWS = {
 
 
 class View(Protocol):
-    """A run as its template sees it."""
+    """What every view of a run provides to the templates."""
 
     template: str
     title: str
@@ -30,6 +30,7 @@ class View(Protocol):
 
 
 def view_of(folder: Folder) -> View:
+    """Build the view that suits the command which wrote the run in `folder`."""
     view: View = pkgutil.resolve_name(_VIEWS[read_manifest(folder)["command"]])(folder)
     return view
 
@@ -49,7 +50,7 @@ def write_job_report(
 
 
 def step_views(folder: Folder, steps: Sequence[str]) -> dict[str, View]:
-    """The steps by name: predictions first, then the evaluations that say how far to trust them."""
+    """Return each step's view by name: predictions first, then evaluations, then diagnoses."""
     views = {step: view_of(folder.child(step)) for step in steps}
     commands = list(_VIEWS)
     return dict(sorted(views.items(), key=lambda item: commands.index(item[1].manifest["command"])))

@@ -1,4 +1,8 @@
-"""What an evaluation says of a full run, in which no seed is known to have anything to find."""
+"""The part of an evaluation's report that says what scoring every seed would give.
+
+Trials use only seeds that have a true node to find. A real run cannot choose its seeds that way, so
+its precision is reported separately.
+"""
 
 from typing import Any
 
@@ -7,11 +11,16 @@ from distpair.report.wording import count, percent
 from distpair.runs.format import PRECISION, RELIABILITY
 from distpair.storage.folder import Folder
 
-_FEWEST_TRUE = 30  # rows, for a ratio worth stating
+_FEWEST_TRUE = 30  # With fewer true or expected rows, the probabilities cannot be judged.
 
 
 class PrecisionView:
-    """`rows` has each method's first choices and best rows, the best by first choices on top."""
+    """The precision and reliability tables of an evaluation, with sentences about them.
+
+    `rows` holds two rows for each method: the precision of its first choices, and that of its best
+    rows. The method with the most precise first choices comes first. `tenths` holds the deciles of
+    each method that gives probabilities.
+    """
 
     def __init__(self, folder: Folder, manifest: dict[str, Any]) -> None:
         self.noun = "node" if manifest["options"]["protocol"] == "links" else "edge"
@@ -24,12 +33,13 @@ class PrecisionView:
     @property
     def introduction(self) -> str:
         return (
-            f"The trials take only {self.noun}s with something to find, and "
-            f"{percent(self.eligible_share)} are such. Scoring every {self.noun}{self.scope} gives:"
+            f"The trials take only the {percent(self.eligible_share)} of {self.noun}s that have "
+            f"something to find. Scoring every {self.noun}{self.scope} gives:"
         )
 
     @property
     def summary(self) -> list[str]:
+        """A sentence on the leading method's precision, or nothing if none was measured."""
         return [
             f"Over all {self.noun}s{self.scope}, {percent(first['value'])} of {method}’s first "
             f"choices were true, and {self.describe(best)}."
@@ -38,6 +48,7 @@ class PrecisionView:
 
     @property
     def reliability(self) -> list[str]:
+        """For each method with probabilities, a sentence on expected and actual true rows."""
         sentences = []
         for method, tenths in self.tenths.items():
             expected = sum(row["probability"] * row["rows"] for row in tenths)
@@ -54,6 +65,7 @@ class PrecisionView:
         return f"{'about ' * self.is_sampled(row)}{percent(row['value'])}{among}"
 
     def is_sampled(self, row: Row) -> bool:
+        """Return whether the figure was estimated from a sample of the seeds."""
         return bool(row["rows"] != row["n"])
 
 

@@ -1,4 +1,4 @@
-"""The page of one run of a recurring job: what has happened since the runs before."""
+"""The page of one run of a recurring job, which shows what changed since earlier runs."""
 
 import math
 from dataclasses import dataclass
@@ -21,7 +21,7 @@ METHODS_DRAWN = 6
 
 
 def write_run_page(top: Folder, history: History, record: Record) -> None:
-    """Write the page into the folder of `record`, which is the latest run or about to be."""
+    """Write the page into the folder of `record`, which is or is about to be the latest run."""
     earlier = [run for run in history.runs if run.name != record.name][1 - RUNS_DRAWN :]
     runs, folder = [*earlier, record], top.child(record.name)
     evaluations = {
@@ -50,7 +50,7 @@ def write_run_page(top: Folder, history: History, record: Record) -> None:
 
 
 def _news(run: Record, step: str, lead: View) -> Finding:
-    """Today's strongest, then how the previous best fared, then the graph's growth."""
+    """Word the page's finding: today's predictions, how the previous ones fared, and the growth."""
     strongest: list[Strong] = getattr(lead, "strongest", [])
     method = strongest[0].method if strongest else None
     sentences = [_best_came_true(review, method) or _came_true(review) for review in run.reviews]
@@ -65,6 +65,7 @@ def _news(run: Record, step: str, lead: View) -> Finding:
 
 
 def _best_came_true(review: Review, method: str | None) -> str | None:
+    """Say how many of the previous run's best rows came true, preferring those of `method`."""
     for best in sorted(review.best, key=lambda best: best.method != method):
         noun = "prediction" if review.command == "score" else "single-node prediction"
         expected = "" if best.expected is None else f", against {_about(best.expected)} expected"
@@ -80,6 +81,7 @@ def _about(expected: float) -> str:
 
 
 def _came_true(review: Review) -> str:
+    """Say how many of all the previous run's predictions came true."""
     noun = "prediction" if review.command == "score" else "single-node prediction"
     if not review.predictions:
         return f"The previous run made no {noun}s to check."
@@ -89,6 +91,7 @@ def _came_true(review: Review) -> str:
 
 
 def _growth(change: GraphChange) -> str:
+    """Say how many nodes and edges the graph has gained and lost."""
     moves = [
         f"{verb} {listing(count(total, noun) for noun, total in totals.items() if total)}"
         for verb, totals in [
@@ -124,16 +127,16 @@ class Trend:
 
 
 def method_trends(runs: list[Record]) -> list[Trend]:
-    """A trend for each measure of the last run. A change of protocol starts a new one."""
+    """Return a trend for each measure of the last run. A change of protocol starts a new trend."""
     past = [{(m.measure, m.method): m.value for m in run.metrics} for run in runs]
     rivals: dict[tuple[str, str, str, int | None], list[Metric]] = {}
     for metric in runs[-1].metrics:
         rivals.setdefault(metric.measure, []).append(metric)
     trends = []
-    orders: dict[str, list[str]] = {}  # One for each step, so that a method keeps its colour.
+    orders: dict[str, list[str]] = {}  # One order for each step, so a method keeps its colour.
     for measure, metrics in rivals.items():
         step, _, name, k = measure
-        best_first = [metric.method for metric in sorted(metrics, key=lambda one: -one.value)]
+        best_first = [metric.method for metric in sorted(metrics, key=lambda m: -m.value)]
         values = {
             method: [run.get((measure, method), math.nan) for run in past]
             for method in orders.setdefault(step, best_first)
@@ -148,7 +151,7 @@ def growth_figure(runs: list[Record]) -> Markup:
 
 
 def _dates(runs: list[Record]) -> list[str]:
-    """The runs' days, with the time where two share a day."""
+    """Label the runs by day, adding the time of day if any two share a day."""
     times = [datetime.fromisoformat(run.started) for run in runs]
     daily = len({time.date() for time in times}) == len(times)
     return [f"{time.day} {time:%b}" + ("" if daily else f"\n{time:%H:%M}") for time in times]

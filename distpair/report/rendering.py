@@ -1,4 +1,4 @@
-"""The templates, and what a run hands to them."""
+"""Render the Jinja templates, and define the small types that views pass to them."""
 
 from dataclasses import dataclass, field
 from functools import cache
@@ -15,16 +15,16 @@ RANKS_SHOWN = 5
 
 @dataclass(frozen=True)
 class Finding:
-    """What a run found: one sentence, and the few that qualify it."""
+    """The main result of a run: a one-sentence headline, and the details that qualify it."""
 
     headline: str
     details: list[str]
 
 
 def render(template: str, **context: Any) -> bytes:
-    """The page as UTF-8. Every value is escaped, except the figures, which are `Markup`."""
+    """Return the page as UTF-8. Every value is escaped, except figures, which are `Markup`."""
     page = _environment().get_template(template).render(context)
-    return page.encode(errors="backslashreplace")  # a file's name need not be valid Unicode
+    return page.encode(errors="backslashreplace")  # A file's name may not be valid Unicode.
 
 
 @cache
@@ -35,7 +35,7 @@ def _environment() -> Environment:
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
-        optimized=False,  # Each page is rendered once, so compiling is the cost that counts.
+        optimized=False,  # A template is rendered once, so optimising it would not pay.
     )
     environment.filters.update(
         counted=wording.count,
@@ -56,7 +56,7 @@ def _environment() -> Environment:
 
 @dataclass(frozen=True)
 class Example:
-    """One seed (`v` is None where it is a single node), and each method's best rows for it."""
+    """One seed, with each method's best rows for it. `v` is None if the seed is a single node."""
 
     u: int | str
     v: int | str | None
@@ -64,7 +64,7 @@ class Example:
 
 
 def arrange(rows: list[Row], methods: list[str]) -> list[Example]:
-    """The first few seeds among `rows`, with the methods in the order given."""
+    """Group the rows of the first few seeds into examples, with the methods in the given order."""
     seeds = list(dict.fromkeys((row["u"], row["v"]) for row in rows))[:SEEDS_SHOWN]
     examples = {seed: Example(*seed) for seed in seeds}
     for method in methods:

@@ -1,4 +1,4 @@
-"""What the report says of a scoring run. It reads a bounded part of the predictions."""
+"""The reports of the scoring commands. They read only a bounded sample of the predictions."""
 
 from collections.abc import Iterator
 from functools import cached_property
@@ -17,12 +17,15 @@ from distpair.runs.labels import read_labels
 from distpair.runs.strongest import read_strongest
 from distpair.storage.folder import Folder
 
+# Limits on how much of the predictions is read in search of examples.
 MAX_PARTS = 16
 MAX_BATCHES = 128
 BATCH_ROWS = 65_536
 
 
 class _PredictionsView:
+    """What the pages of `score`, `score-nodes` and `score-list` have in common."""
+
     def __init__(self, folder: Folder) -> None:
         self.folder = folder
         self.manifest = read_manifest(folder)
@@ -48,6 +51,8 @@ class _PredictionsView:
 
 
 class ListView(_PredictionsView):
+    """The contents of list.html, the page of `score-list`."""
+
     template, title = "list.html", "Scores for a list"
 
     @property
@@ -59,6 +64,8 @@ class ListView(_PredictionsView):
 
 
 class ScoreView(_PredictionsView):
+    """The contents of score.html, the page of `score` and `score-nodes`."""
+
     template = "score.html"
 
     @property
@@ -91,6 +98,7 @@ class ScoreView(_PredictionsView):
 
     @cached_property
     def examples(self) -> list[Example]:
+        """The best rows of the first few seeds, for each method that has any rows."""
         rows: list[Row] = []
         unseen = {method for method, total in self.counts["rows_by_method"].items() if total}
         for batch in islice(self._batches(), MAX_BATCHES):
@@ -103,11 +111,14 @@ class ScoreView(_PredictionsView):
         return arrange(rows, self.methods)
 
     def _batches(self) -> Iterator[pa.RecordBatch]:
-        """Parts are named part-FAMILY-FIRST SEED-…: every family's first part comes first."""
+        """Yield batches of predictions, starting with the first part of every family.
+
+        A part is named part-FAMILY-FIRST_SEED-..., so the parts are sorted by their third field.
+        """
         parts = sorted(self.folder.parquet_files(PREDICTIONS), key=lambda p: p.split("-")[2:3])
         for part in parts[:MAX_PARTS]:
             with self.folder.open(part) as file:
-                # Buffering ahead would give Python's file to Arrow's threads: see `owned_by_arrow`.
+                # Pre-buffering would pass a Python file to Arrow's threads: see `owned_by_arrow`.
                 table = pq.ParquetFile(
                     file, read_dictionary=["method", "u", "v", "node"], pre_buffer=False
                 )
@@ -115,6 +126,7 @@ class ScoreView(_PredictionsView):
 
 
 def _first_rows(batch: pa.RecordBatch, method: int) -> list[Row]:
+    """Return the first few top-ranked rows of the method that has this dictionary code."""
     methods, ranks = to_numpy(batch["method"].indices), to_numpy(batch["rank"])
     wanted = np.flatnonzero((methods == method) & (ranks <= RANKS_SHOWN))
     rows: list[Row] = batch.take(from_numpy(wanted[: SEEDS_SHOWN * RANKS_SHOWN])).to_pylist()

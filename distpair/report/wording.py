@@ -1,17 +1,18 @@
-"""Numbers, lists and dates as a reader would write them."""
+"""Format numbers, lists and dates for people to read."""
 
 import math
 from collections.abc import Iterable
 from datetime import UTC, datetime
 
 MISSING = "–"
-_SPELLING = "\xa0\u3000\u200c\u200d"  # spaces and joiners that ordinary names are spelt with
-SHARES = ("success", "recall")
-FEW_TRIALS = 30
+_SPELLING = "\xa0\u3000\u200c\u200d"  # Spaces and joiners that ordinary names contain.
+SHARES = ("success", "recall")  # The metrics that are shown as percentages.
+FEW_TRIALS = 30  # With fewer trials than this, a report declines to name a winner.
 
 
 def count(value: int, noun: str) -> str:
-    """
+    """Return the number with its noun, in the singular or the plural.
+
     >>> count(1, "edge"), count(1200, "edge")
     ('1 edge', '1,200 edges')
     """
@@ -19,7 +20,7 @@ def count(value: int, noun: str) -> str:
 
 
 def percent(share: float | None) -> str:
-    """A share as a percentage that is never rounded to none or to all.
+    """Format a share as a percentage, never rounding it to 0% or to 100%.
 
     >>> [percent(share) for share in (0, 0.00004, 0.6851, 0.99996, 1)]
     ['0%', '0.0040%', '68.5%', '>99.9%', '100%']
@@ -38,7 +39,8 @@ def decimal(value: float | None, places: int = 3) -> str:
 
 
 def score(value: float) -> str:
-    """
+    """Format a score to four significant digits, or as a whole number if it is large.
+
     >>> score(96931.2), score(0.00277149), score(7.5421e-06)
     ('96,931', '0.002771', '7.542e-06')
     """
@@ -46,7 +48,8 @@ def score(value: float) -> str:
 
 
 def measure_label(metric: str, k: int | None) -> str:
-    """
+    """Return the heading for a metric at a cut-off k.
+
     >>> measure_label("success", 5), measure_label("auc", None)
     ('Success in the top 5', 'AUC')
     """
@@ -55,11 +58,13 @@ def measure_label(metric: str, k: int | None) -> str:
 
 
 def measured(metric: str, value: float) -> str:
+    """Format a metric's value: as a percentage if it is a share, and otherwise as a decimal."""
     return percent(value) if metric in SHARES else decimal(value)
 
 
 def listing(words: Iterable[str]) -> str:
-    """
+    """Join one or more words as an English list.
+
     >>> listing(["aa", "js", "pa"]), listing(["aa"])
     ('aa, js and pa', 'aa')
     """
@@ -76,7 +81,8 @@ def duration(seconds: float) -> str:
 
 
 def moment(timestamp: str) -> str:
-    """
+    """Format an ISO 8601 timestamp in UTC.
+
     >>> moment("2026-03-01T03:04:05+01:00")
     '1 Mar 2026, 02:04 UTC'
     """
@@ -85,6 +91,7 @@ def moment(timestamp: str) -> str:
 
 
 def setting(value: object) -> str:
+    """Format an option's value for the page's list of settings."""
     if isinstance(value, list):
         return ", ".join(map(setting, value))
     if isinstance(value, bool):
@@ -93,7 +100,7 @@ def setting(value: object) -> str:
 
 
 def visible(name: object) -> str:
-    r"""A user's name for something, with the characters that show nothing spelt out.
+    r"""Return a user's text with its invisible characters written as escapes.
 
     >>> print(visible("a\tb\u202e"))
     a\tb\u202e

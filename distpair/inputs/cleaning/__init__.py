@@ -1,1 +1,1 @@
-"""Raw rows to an edge list: ids, times, loops and repeats."""
+"""Turn raw rows into an edge list: parse ids, times and weights, and drop loops and repeats."""

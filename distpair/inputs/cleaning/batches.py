@@ -1,4 +1,4 @@
-"""One batch of rows, cleaned by itself."""
+"""Clean one batch of rows, independently of the others. `joining.py` combines the results."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -20,37 +20,39 @@ from distpair.inputs.rows import Origin, Places, ReadRequest, Rows
 from distpair.inputs.weighting import no_weights
 
 SIDES = ("source:", "target:")
-"""What the ids of a bipartite graph's two columns start with."""
+"""The prefixes of the ids in a bipartite graph's two columns."""
 SIDE_PREFIX = f"^({'|'.join(SIDES)})"
 
 
 @dataclass(frozen=True)
 class Batch:
-    """A graph without loops, over its own sorted ids."""
+    """The cleaned rows of one batch: a graph without loops, numbered by its own sorted ids."""
 
     origin: Origin
     ids: pa.Array
     keys: Array
-    """The edges, each packed by `pack`: sorted and distinct, unless they have weights."""
+    """The edges, packed by `pack`. They are sorted and distinct, unless they have weights."""
     times: Readings | None = None
     dropped: Counter[str] = field(default_factory=Counter)
     row_count: int = 0
     time_problem: str | None = None
+    """Why the times could not be read, if the job can go on without them."""
     first_text: tuple[str, Places] | None = None
-    """The first id that keeps a text file's ids from being integers."""
+    """The first id that keeps a text file's ids from being integers, and where it is."""
     sides: Sequence[pa.Array] = ()
-    """Each column's ids, if the columns may be of different kinds."""
+    """Each column's ids, if the columns' names suggest two kinds of node."""
     is_bipartite: bool = False
     first_edge: str = ""
     shared_id: str | None = None
-    """One that is in both of `sides`."""
+    """An id that occurs in both of `sides`, for an error message."""
     node_table: NodeTable | None = None
-    """A row for each of `ids`, from a graph's own attributes."""
+    """A row for each of `ids`, if the input is a graph whose nodes have attributes."""
     weights: Array | None = None
-    """Of each row. Adding any up now would make the sums depend on how the input was cut."""
+    """Each row's weight. Adding repeats here would make the sums depend on the batch boundaries."""
 
 
 def clean(rows: Rows, request: ReadRequest) -> Batch:
+    """Parse the rows' ids, times and weights, number the nodes, and drop loops and repeats."""
     ends = read_ends(rows)
     if rows.node_table is None and len(ends.columns[0].codes):
         for flag in request.options.node_column_flags:
@@ -94,7 +96,7 @@ def clean(rows: Rows, request: ReadRequest) -> Batch:
         is_bipartite=is_bipartite,
         first_edge=" - ".join(repr(ids[end[0]].as_py())[:60] for end in (u, v) if len(end)),
         shared_id=repr(ids[shared[0]].as_py()) if len(shared) else None,
-        node_table=_own_table(rows, ids, is_bipartite),
+        node_table=_attribute_table(rows, ids, is_bipartite),
         weights=weights,
     )
 
@@ -110,7 +112,8 @@ def _weights(rows: Rows, ends: Ends, request: ReadRequest) -> Array | None:
     return read_weights(ends.beside(rows.weights), ends.places)
 
 
-def _own_table(rows: Rows, ids: pa.Array, is_bipartite: bool) -> NodeTable | None:
+def _attribute_table(rows: Rows, ids: pa.Array, is_bipartite: bool) -> NodeTable | None:
+    """Return the node attributes that came with the rows, reordered to match `ids`."""
     if not rows.node_table:
         return None
     declared = read_ids(rows.nodes, Places(rows.origin.name, "node"))
@@ -121,25 +124,27 @@ def _own_table(rows: Rows, ids: pa.Array, is_bipartite: bool) -> NodeTable | Non
 
 
 def insists_on_times(request: ReadRequest) -> bool:
-    """Whether unreadable times are an error: they are needed, or the user pointed to them."""
+    """Return whether unreadable times are an error: the job needs them, or a flag asks for them."""
     options = request.options
     is_pointed_to = options.time_column is not None or options.date_format is not None
     return request.times == "required" or (request.times == "optional" and is_pointed_to)
 
 
 def on_side(ids: pa.Array, side: str) -> pa.Array:
+    """Prefix each id with one of `SIDES`."""
     prefix, joint = from_strings([side, ""])
     return pc.binary_join_element_wise(prefix, ids.cast(pa.string()), joint)
 
 
 def pack(low: Array, high: Array) -> Array:
-    """One uint64 for each edge, which sorts as the pair does."""
+    """Pack each edge into a uint64 that sorts in the same order as the pair (low, high)."""
     keys = low.astype(np.uint64)
     keys <<= 32
     return np.bitwise_or(keys, high, out=keys, dtype=np.uint64, casting="unsafe")
 
 
 def unpack(keys: Array) -> Array:
+    """Reverse `pack`: return an array with a row (low, high) for each key."""
     edges = np.empty((len(keys), 2), np.uint32)
     np.right_shift(keys, 32, out=edges[:, 0], casting="unsafe")
     edges[:, 1] = keys
@@ -149,7 +154,10 @@ def unpack(keys: Array) -> Array:
 def _simplify(
     u: Array, v: Array, times: Readings | None, weights: Array | None
 ) -> tuple[Array, Readings | None, Array | None, Counter[str]]:
-    """The edges, less loops and either repeats or weights of 0, and a count of what went."""
+    """Drop the loops, and return the packed edges, their times and weights, and what was dropped.
+
+    Without weights, repeats are dropped too. With weights, repeats stay and rows that weigh 0 go.
+    """
     keys = pack(np.minimum(u, v), np.maximum(u, v))
     is_edge = u != v
     dropped = Counter(self_loops=len(u) - int(np.count_nonzero(is_edge)))
@@ -167,6 +175,7 @@ def _simplify(
 
 
 def deduplicate(keys: Array, times: Readings | None) -> tuple[Array, Readings | None]:
+    """Return the sorted, distinct keys, each with its earliest time. May sort `keys` in place."""
     if (keys[1:] > keys[:-1]).all():
         return keys, times
     if not times:
@@ -181,10 +190,11 @@ def deduplicate(keys: Array, times: Readings | None) -> tuple[Array, Readings | 
 
 
 def _first_text(ends: Ends) -> tuple[str, Places] | None:
+    """Return the first id in a text file that is not a plain int64, and where it is."""
     found = []
     for column in ends.columns:
         if column.is_untyped_text:
-            # Of 19 digits, only those from 92 on can be beyond int64.
+            # A number of 19 digits can exceed int64 only if it starts with 92 or more.
             fits = matches(column.values, r"^(0|-?([1-9]\d{0,17}|([1-8]\d|9[01])\d{17}))$")
             row = column.first_row(~fits)
             found.append((row, column.values[column.codes[row]].as_py()))

@@ -1,4 +1,4 @@
-"""Checks that need the whole input. Each refuses, or returns notes for the user."""
+"""Checks that need the whole input. Each raises `InputError`, or returns notes for the user."""
 
 import os
 import re
@@ -23,25 +23,25 @@ from distpair.inputs.rows import Origin
 
 
 def check_agreement(origins: Sequence[Origin]) -> None:
-    """Refuse files that were read by different columns, and a table of nodes among the edges."""
-    named = {(one.columns, one.end_names): one for one in origins[::-1] if one.end_names}.values()
+    """Refuse files that were read by different columns, and a node table among the edge files."""
+    layouts = {(file.columns, file.end_names): file for file in origins[::-1] if file.end_names}
     first_with: dict[frozenset[str], Origin] = {}
-    paired = [one for one in named if usual.find_pair(dict(enumerate(one.end_names)))]
+    paired = [file for file in layouts.values() if usual.find_pair(dict(enumerate(file.end_names)))]
     unnamed = {
-        (os.path.dirname(one.name), len(one.ignored_columns) + 2): one
-        for one in origins
-        if one.is_unnamed
+        (os.path.dirname(file.name), len(file.ignored_columns) + 2): file
+        for file in origins
+        if file.is_unnamed
     }
-    weighed = {tuple(usual.words(one.weight_name)): one for one in origins if one.weight_name}
-    for one, other in pairwise(weighed.values()):
+    weighted = {tuple(usual.words(file.weight_name)): file for file in origins if file.weight_name}
+    for first, other in pairwise(weighted.values()):
         raise InputError(
-            f"the weights would come from {one.weight_name} in {one.name}, but from "
+            f"the weights would come from {first.weight_name} in {first.name}, but from "
             f"{other.weight_name} in {other.name}: give --weight-column a name that both have"
         )
-    for origin in named:
+    for origin in layouts.values():
         part = unnamed.get((os.path.dirname(origin.name), len(origin.columns)))
         if part and set(origin.end_names) != set(origin.columns[:2]):
-            source, target = (origin.columns.index(origin.end_names[at]) + 1 for at in (0, -1))
+            source, target = (origin.columns.index(origin.end_names[end]) + 1 for end in (0, -1))
             raise InputError(
                 f"{part.name} has no header, and {origin.name} beside it has its endpoints in "
                 f"columns {source} and {target}: if both have, give --source-column {source} "
@@ -68,14 +68,18 @@ def _row_counts(batches: Sequence[Batch]) -> Counter[Origin]:
 
 
 def check_counts(batches: Sequence[Batch], ids: pa.Array, edge_count: int) -> None:
-    """Numbers above a table must count its rows or nodes, and such a row must not be an edge."""
-    top = [one for one in ids[-2:].to_pylist() if isinstance(one, int)]
+    """Check a first line that may hold the numbers of nodes and edges.
+
+    If the line was skipped, its numbers must match the table. If it was read as an edge, it must
+    not look like those numbers.
+    """
+    top = [id for id in ids[-2:].to_pylist() if isinstance(id, int)]
     for origin, rows in _row_counts(batches).items():
         fitting = {rows, edge_count}
         if len(origin.counts) == 1:
-            fitting |= {len(ids), *top[-1:], *(one + 1 for one in top[-1:])}
+            fitting |= {len(ids), *top[-1:], *(id + 1 for id in top[-1:])}
         if origin.counts and fitting.isdisjoint(origin.counts[1:] or origin.counts):
-            remedy = "mend or remove it, or give --header to skip it"
+            remedy = "correct or remove it, or give --header to skip it"
             if origin.counts[1:] and origin.counts[0] == rows:
                 remedy = "if each row lists one node's neighbours, give --format metis"
             raise InputError(
@@ -92,11 +96,14 @@ def check_counts(batches: Sequence[Batch], ids: pa.Array, edge_count: int) -> No
 
 
 def check_loops(batches: Sequence[Batch], ids: pa.Array, loops: int) -> list[str]:
-    """Where users and items are both numbered from 1, a row in every n joins equal numbers."""
+    """Return a note if the self loops suggest that the two columns are different kinds of node.
+
+    If users and items are both numbered from 1 to about n, one row in n joins equal numbers.
+    """
     origin, rows = batches[0].origin, sum(batch.row_count for batch in batches)
     if not origin.is_unnamed or not pa.types.is_integer(ids.type) or ids[0].as_py() not in (0, 1):
         return []
-    if not rows / 4 <= loops * len(ids) <= 4 * rows or any(ONE_NODE in one for one in origin.notes):
+    if not rows / 4 <= loops * len(ids) <= 4 * rows or ONE_NODE in "\n".join(origin.notes):
         return []
     return [
         f"{origin.name}: its self loops are as many as if the two columns numbered "
@@ -105,7 +112,7 @@ def check_loops(batches: Sequence[Batch], ids: pa.Array, loops: int) -> list[str
 
 
 def check_row_counts(batches: Sequence[Batch], edge_count: int) -> list[str]:
-    """Compare each file with the length that it declares, which shows if it was cut short."""
+    """Compare each file's rows with the number that it declares, to detect a truncated file."""
     notes = []
     for origin, count in _row_counts(batches).items():
         if origin.declared_rows in (None, count):
@@ -119,7 +126,7 @@ def check_row_counts(batches: Sequence[Batch], edge_count: int) -> list[str]:
 
 
 def check_kinds(batches: Sequence[Batch]) -> list[str]:
-    """Never let user 7 and film 7 become one node unannounced."""
+    """Make sure that user 7 and film 7 do not silently become one node."""
     apart = [batch.origin for batch in batches if batch.is_bipartite and batch.row_count]
     merged = [batch.origin for batch in batches if not batch.is_bipartite and batch.row_count]
     if apart and merged:
@@ -132,8 +139,8 @@ def check_kinds(batches: Sequence[Batch]) -> list[str]:
     is_mixed = len(sources - {None}) > 1 or len(targets - {None}) > 1
     if apart and is_mixed and (sources & targets) - {None}:
         raise InputError(
-            f"{apart[0].name} and the files beside it have one kind of node now in the first "
-            "column and now in the second, so --bipartite would split each in two: leave it out"
+            f"{apart[0].name} and the files beside it have one kind of node in both the first "
+            "and the second column, so --bipartite would split each in two: leave it out"
         )
     if apart:
         return [f"bipartite: the two columns' nodes are named {SIDES[0]}ID and {SIDES[1]}ID"]
@@ -167,7 +174,7 @@ def _two_kinds(origin: Origin, shared_id: str | None) -> str:
 def check_first_rows(
     origins: Sequence[Origin], ids: NodeIds, degrees: Callable[[], Array]
 ) -> list[str]:
-    """A header that was taken for an edge gives two nodes that occur nowhere else."""
+    """Return a note if a first row looks like a header: its two nodes are in no other edge."""
     unsure = [origin for origin in origins if len(origin.first_ids) == 2]
     unsure = [origin for origin in unsure if not any(map(is_number, origin.first_ids))]
     if not unsure:
@@ -183,7 +190,7 @@ def check_first_rows(
 
 
 def check_ids(ids: pa.Array, batches: Sequence[Batch]) -> list[str]:
-    """Point out text ids that were probably meant as numbers, or as one another."""
+    """Return notes on text ids that were probably meant as numbers, or as the same node."""
     if not pa.types.is_string(ids.type):
         return []
     notes = []
@@ -206,7 +213,7 @@ def _is_numeral(text: str) -> bool:
 
 
 def _refuse_two_spellings(ids: pa.Array, found: str) -> None:
-    """One column of 12.0 beside one of 12 would make two nodes of each."""
+    """Refuse numeric ids that are written in two ways, as 12 and 12.0, which would be two nodes."""
     if matches(ids, r"^(0|-?[1-9]\d*)(\.0+|(\.\d+)?[eE]\+\d\d)?$").all():
         try:
             numbers = ids.cast(pa.float64())
@@ -221,6 +228,7 @@ def _refuse_two_spellings(ids: pa.Array, found: str) -> None:
 
 
 def describe_empty(name: str, dropped: Counter[str], notes: Sequence[str]) -> str:
+    """Return the error message for an input without edges, with the most likely remedy."""
     counts = [f"{kind.replace('_', ' ')}: {count:,}" for kind, count in dropped.items() if count]
     message = f"{name} holds no edges" + (f" ({', '.join(counts)})" if counts else "")
     if dropped["comment_lines"]:
@@ -232,9 +240,10 @@ def describe_empty(name: str, dropped: Counter[str], notes: Sequence[str]) -> st
 
 
 def merge_spellings(ids: pa.Array, ranks: list[Array]) -> tuple[pa.Array, list[Array], list[str]]:
-    """Make one node of ids that Unicode holds to be the same text, such as é in one part or two.
+    """Merge ids that are canonically equivalent in Unicode, such as é as one code point or two.
 
-    An id that is spelled in one way throughout stays as it is.
+    Return the ids, `ranks` renumbered to match, and a note if any were merged. An id that has only
+    one spelling in the input keeps it.
     """
     if not pa.types.is_string(ids.type) or _is_ascii(ids):
         return ids, ranks, []
@@ -250,23 +259,23 @@ def merge_spellings(ids: pa.Array, ranks: list[Array]) -> tuple[pa.Array, list[A
 
 
 def _look_alikes(ids: pa.Array) -> list[str]:
-    """Some ids that differ only in case, width, spacing, leading zeros or a final full stop."""
+    """Find two ids that differ only in case, width, spacing, leading zeros or a final full stop."""
     keys = ids if _is_ascii(ids) else pc.utf8_normalize(ids, "NFKD")
     keys = pc.ascii_rtrim(pc.ascii_ltrim(pc.utf8_lower(keys), "0+ "), ". ")
     return _first_twins(ids, keys)
 
 
 def _first_twins(ids: pa.Array, keys: pa.Array) -> list[str]:
-    """The first two ids that share a key, if any do."""
+    """Return the first two ids that share a key, or an empty list."""
     if not len(ids):
         return []
     groups = _twins(keys)
     shared = np.flatnonzero(groups == groups[(groups >= 0).argmax()])[:2]
-    return [ids[at].as_py() for at in shared if groups[at] >= 0]
+    return [ids[row].as_py() for row in shared if groups[row] >= 0]
 
 
 def _twins(keys: pa.Array) -> Array:
-    """A number for each key that occurs more than once, and -1 for the others."""
+    """Number the groups of equal keys. A key that occurs only once gets -1."""
     codes = to_numpy(keys.dictionary_encode().indices)
     return np.where(np.bincount(codes)[codes] > 1, codes, -1)
 

@@ -1,4 +1,4 @@
-"""The ids in a batch of rows, as int64 or strings."""
+"""Parse the node ids in a batch of rows, as int64 or as strings."""
 
 from dataclasses import dataclass, replace
 
@@ -17,40 +17,40 @@ _PADDING = " \t\n\r\0\u00a0\u2009\u200b\u202f\u3000\ufeff"
 
 @dataclass(frozen=True)
 class Column:
-    """Row i holds `values[codes[i]]`, or nothing if that code is -1."""
+    """A dictionary-encoded column: row i holds `values[codes[i]]`, or nothing if the code is -1."""
 
     values: pa.Array
     codes: Array
     is_untyped_text: bool = False
-    """Whether the values are strings only because some are not spelled as integers."""
+    """Whether the values are strings only because some of them are not written as integers."""
 
     def first_row(self, is_marked: Array) -> int:
-        """The first row that holds one of the marked values."""
+        """Return the first row whose value is marked in `is_marked`, a mask over `values`."""
         return int(np.append(is_marked, False)[self.codes].argmax())
 
 
 @dataclass(frozen=True)
 class Ends:
-    """The rows that hold ids."""
+    """The endpoint columns of a batch, without the rows that have no id."""
 
     columns: list[Column]
     places: Places
     kept: Array | None
-    """Their indices among all the rows, if some had none."""
+    """The indices of the remaining rows in the batch, or None if all rows remain."""
 
     def beside(self, values: pa.Array) -> pa.Array:
-        """Another column's values in these rows."""
+        """Return another column of the batch, reduced to the remaining rows."""
         return values if self.kept is None else values.take(from_numpy(self.kept))
 
 
 def read_ends(rows: Rows) -> Ends:
-    """Leave out the rows with no id. A row with one id of two is damaged."""
+    """Parse the endpoints. Skip rows with no id, and refuse a row that has only some of its ids."""
     columns = [read_ids(values, rows.places) for values in rows.ends]
     if all(column.codes.min(initial=0) == 0 for column in columns):
         return Ends(columns, rows.places, None)
     present = np.sum([column.codes >= 0 for column in columns], axis=0)
     for row in np.flatnonzero((present > 0) & (present < len(columns)))[:1]:
-        found = next(one.values[one.codes[row]].as_py() for one in columns if one.codes[row] >= 0)
+        found = next(end.values[end.codes[row]].as_py() for end in columns if end.codes[row] >= 0)
         raise InputError(
             f"{rows.places.of(row)}: it has the node {found!r}, but the other is missing: "
             "complete or remove the row"
@@ -61,6 +61,7 @@ def read_ends(rows: Rows) -> Ends:
 
 
 def read_ids(values: pa.Array, places: Places) -> Column:
+    """Parse one column of ids. A binary column is a file's text, whose type is inferred here."""
     kind = values.type
     if values.null_count == len(values):
         return Column(from_numpy(np.empty(0, np.int64)), np.full(len(values), -1, np.int32))
@@ -85,13 +86,13 @@ def read_ids(values: pa.Array, places: Places) -> Column:
 
 
 def decode(values: pa.Array, places: Places) -> Column:
-    """A column of text, as strings without the spaces around them. An empty one is missing."""
+    """Decode a column of UTF-8 text, and trim the spaces around it. An empty value is missing."""
     column = _encode(values)
     try:
         strings = column.values.cast(pa.string())
     except pa.ArrowInvalid:
         raw = column.values.to_pylist()
-        is_bad = np.array([one.decode(errors="ignore").encode() != one for one in raw])
+        is_bad = np.array([text.decode(errors="ignore").encode() != text for text in raw])
         raise InputError(
             f"{places.of(column.first_row(is_bad))}: {raw[is_bad.argmax()][:60]!r} is not UTF-8: "
             "give the file's encoding, as in --encoding cp1252, or save it as UTF-8"
@@ -105,6 +106,7 @@ def _encode(values: pa.Array) -> Column:
 
 
 def _without(column: Column, is_missing: Array) -> Column:
+    """Remove the values that `is_missing` marks, and give their rows the code -1."""
     if not is_missing.any():
         return column
     codes = np.append(np.where(is_missing, -1, np.cumsum(~is_missing) - 1), -1)
@@ -116,7 +118,7 @@ def _without_empty(column: Column) -> Column:
 
 
 def plain_integers(texts: pa.Array) -> Array | None:
-    """The values, if every one is written as Python would write an int64."""
+    """Return the texts as integers if each is written as Python writes an int64, or else None."""
     text = joined(texts)
     if text.translate(None, b"-0123456789"):
         return None
@@ -124,7 +126,7 @@ def plain_integers(texts: pa.Array) -> Array | None:
         integers = to_numpy(texts.cast(pa.int64()))
     except pa.ArrowInvalid:
         return None
-    # Any other spelling with these characters, such as 007 or -0, is longer.
+    # Any other spelling, such as 007 or -0, is longer, so comparing total lengths is enough.
     length, sizes = len(integers) + np.count_nonzero(integers < 0), abs(integers).view(np.uint64)
     for power in range(1, len(str(sizes.max(initial=0)))):
         length += np.count_nonzero(sizes >= 10**power)
@@ -132,6 +134,7 @@ def plain_integers(texts: pa.Array) -> Array | None:
 
 
 def _infer(column: Column, places: Places) -> Column:
+    """Convert decoded text to integers if all of it is plain integers, or else keep it as text."""
     if (integers := plain_integers(column.values)) is not None:
         return Column(from_numpy(integers), column.codes)
     is_damaged = matches(column.values, r"[\n\x00]")
@@ -145,11 +148,12 @@ def _infer(column: Column, places: Places) -> Column:
 
 
 def _whole_numbers(values: pa.Array, places: Places) -> Column:
+    """Convert floats or decimals to int64, refusing any that is fractional or may be rounded."""
     if pa.types.is_decimal(values.type):
         column = _encode(values)
         exact = column.values.to_pylist()
-        numbers = np.array([int(one) for one in exact], object)
-        is_whole = np.array([one == int(one) for one in exact])
+        numbers = np.array([int(number) for number in exact], object)
+        is_whole = np.array([number == int(number) for number in exact])
         is_exact = (numbers >= -(2**63)) & (numbers < 2**63)
     else:
         column = _encode(values.cast(pa.float64()))

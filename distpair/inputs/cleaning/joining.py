@@ -1,4 +1,8 @@
-"""Cleaned batches, joined into one graph with an account of how it was read."""
+"""Join cleaned batches into one graph, and report how the input was read.
+
+`join` does all this in one process. The partitioned reader for large inputs calls the other public
+functions separately, so that both ways give the same graph and the same notes.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping, Sequence
@@ -32,23 +36,24 @@ DROPPED = (
 def join(
     batches: Sequence[Batch], node_pieces: Sequence[Piece], *, insist_on_times: bool
 ) -> EdgeList:
+    """Number the batches' nodes together, merge their edges, and attach any node table."""
     ids, ranks, respelled = settle_ids(*unite([batch.ids for batch in batches]), name_of(batches))
     readings, time_notes = choose_times(batches, insist_on_times)
     times = times_of(batches, readings)
     ranked = list(zip(batches, ranks, strict=False))
-    own = [(rank, one.node_table) for one, rank in ranked if one.node_table]
-    nodes = settle_nodes(ids, node_pieces, own, [batch.origin for batch in batches])
-    keys = np.concatenate([_renumber(one.keys, nodes.moved[rank]) for one, rank in ranked])
-    weighed = [batch.weights for batch in batches if batch.weights is not None]
-    weights, listed = np.concatenate(weighed) if weighed else None, len(keys)
+    tables = [(rank, batch.node_table) for batch, rank in ranked if batch.node_table]
+    nodes = settle_nodes(ids, node_pieces, tables, [batch.origin for batch in batches])
+    keys = np.concatenate([_renumber(batch.keys, nodes.moved[rank]) for batch, rank in ranked])
+    weighted = [batch.weights for batch in batches if batch.weights is not None]
+    weights, listed = np.concatenate(weighted) if weighted else None, len(keys)
     if respelled:  # Two spellings of one id may have been joined by an edge.
         is_edge = (keys >> 32) != (keys & 0xFFFFFFFF)
         keys = keys[is_edge]
-        times, weights = (None if one is None else one[is_edge] for one in (times, weights))
+        times, weights = (None if col is None else col[is_edge] for col in (times, weights))
     merged = merge(keys, times, weights)
     refuse_overflow(merged, lambda: nodes.ids)
     edges = unpack(merged.keys)
-    dropped, added = count_merged(listed, len(keys), len(edges), is_weighted=bool(weighed))
+    dropped, added = count_merged(listed, len(keys), len(edges), is_weighted=bool(weighted))
 
     def degrees() -> Array:
         return np.bincount(edges.ravel(), minlength=len(nodes.ids)).take(nodes.moved)
@@ -68,7 +73,7 @@ def join(
 def count_merged(
     rows: int, without_loops: int, edges: int, *, is_weighted: bool
 ) -> tuple[dict[str, int], list[str]]:
-    """What joining dropped; and a note of the repeats, if it added them instead."""
+    """Return the counts of rows that joining dropped, and a note if it added up repeats instead."""
     dropped, repeats = {"self_loops": rows - without_loops}, without_loops - edges
     if not (is_weighted and repeats):
         return dropped | {"repeats": repeats}, []
@@ -76,20 +81,28 @@ def count_merged(
 
 
 def name_of(batches: Sequence[Batch]) -> str:
+    """Return what messages call the whole input."""
     return _named([batch.origin.name for batch in batches]) or "the graph"
 
 
 def settle_ids(
     ids: pa.Array, ranks: list[Array], name: str
 ) -> tuple[pa.Array, list[Array], list[str]]:
-    """The nodes' ids, where each of `ranks` then leads, and a note if spellings were merged."""
+    """Check the number of nodes, and merge ids that are two spellings of the same text.
+
+    Return the final ids, `ranks` renumbered to match, and a note if any ids were merged.
+    """
     if len(ids) > MAX_NODES:
         raise InputError(f"{name} has {len(ids):,} nodes, and the limit is {MAX_NODES:,}")
     return checks.merge_spellings(ids, ranks)
 
 
 def choose_times(batches: Sequence[Batch], insist: bool) -> tuple[list[str] | None, list[str]]:
-    """Which reading of its times each batch is to use, or a note on why there are none."""
+    """Choose the reading of its times that each batch uses (see `times.Readings`).
+
+    If the times are missing from some batches or unreadable, raise if `insist`. Otherwise return
+    None, with a note that says why.
+    """
     listing = [batch for batch in batches if len(batch.keys)]
     readings = [batch.times for batch in listing if batch.times]
     problem = next((batch.time_problem for batch in listing if batch.time_problem), None)
@@ -108,6 +121,7 @@ def choose_times(batches: Sequence[Batch], insist: bool) -> tuple[list[str] | No
 
 
 def times_of(batches: Sequence[Batch], readings: Sequence[str] | None) -> Array | None:
+    """Concatenate the batches' times, under the readings that `choose_times` chose."""
     if readings is None:
         return None
     chosen = zip(batches, readings, strict=True)
@@ -123,14 +137,14 @@ def account(
     respelled: Sequence[str],
     last_notes: Sequence[str],
 ) -> tuple[dict[str, int], tuple[str, ...]]:
-    """What was dropped, and the notes for the user. Raises if the whole input makes no sense."""
+    """Run the checks on the whole input, and return the dropped counts and the user's notes."""
     origins = list(dict.fromkeys(batch.origin for batch in batches))
     dropped = sum((batch.dropped for batch in batches), Counter[str]())
-    dropped["ignored_columns"] += len({one for origin in origins for one in origin.ignored_columns})
+    dropped["ignored_columns"] += len({col for origin in origins for col in origin.ignored_columns})
     dropped.update(dropped_in_joining)
     checks.check_agreement(origins)
     notes = describe_origins(
-        origins, {one.origin: one.first_edge for one in batches[::-1] if one.first_edge}
+        origins, {batch.origin: batch.first_edge for batch in batches[::-1] if batch.first_edge}
     )
     notes += [*checks.check_row_counts(batches, edge_count), *checks.check_kinds(batches)]
     if not edge_count:
@@ -146,7 +160,10 @@ def account(
 
 
 def describe_origins(origins: Sequence[Origin], first_edges: Mapping[Origin, str]) -> list[str]:
-    """Each note once, however many files it holds for. A file's first shows its first edge."""
+    """Return each distinct note once, with the files that it applies to.
+
+    A file's first note also shows its first edge.
+    """
     names, shown = defaultdict(list), dict[str, str]()
     for origin in origins:
         for note in origin.notes:
@@ -154,8 +171,8 @@ def describe_origins(origins: Sequence[Origin], first_edges: Mapping[Origin, str
         if origin.notes and origin in first_edges:
             shown.setdefault(origin.notes[0], f"; first edge {first_edges[origin]}")
     return [
-        f"{_named(whose)}: {note}{shown.get(note, '')}" if any(whose) else note
-        for note, whose in names.items()
+        f"{_named(files)}: {note}{shown.get(note, '')}" if any(files) else note
+        for note, files in names.items()
     ]
 
 
@@ -165,6 +182,7 @@ def _named(names: Sequence[str]) -> str:
 
 
 def _renumber(keys: Array, ranks: Array) -> Array:
+    """Map the ends of packed edges from a batch's node numbers to those in `ranks`."""
     if np.array_equal(ranks, np.arange(len(ranks))):
         return keys
     u, v = ranks.take(unpack(keys).T)

@@ -1,4 +1,7 @@
-"""The rows of one pair, made one edge. Neither their order nor their batches change any bit."""
+"""Merge the rows of each pair of nodes into one edge.
+
+The result is the same to the last bit, whatever the order of the rows and the batch boundaries.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -14,15 +17,18 @@ from distpair.inputs.cleaning.times import NUMBER
 
 
 class Merged(NamedTuple):
+    """Distinct edges, each with its earliest time and its total weight."""
+
     keys: Array
-    """Sorted and distinct."""
+    """The packed edges, sorted and distinct."""
     times: Array | None
     weights: Array | None = None
     occurrences: Occurrences | None = None
+    """Every row's time and weight, if the input has both."""
 
 
 def merge(keys: Array, times: Array | None, weights: Array | None) -> Merged:
-    """Each edge with its first time, and the sum of its weights."""
+    """Merge rows with equal keys, keeping the earliest time and the sum of the weights."""
     if weights is None:
         distinct, firsts = deduplicate(keys, None if times is None else {NUMBER: times})
         return Merged(distinct, firsts[NUMBER] if firsts else None)
@@ -37,7 +43,7 @@ def merge(keys: Array, times: Array | None, weights: Array | None) -> Merged:
         rows = order[repeated]
         order[repeated] = rows[np.lexsort((values[rows], keys[repeated]))]
 
-    # Added by size and not by time, so that the sums are the same whether or not times are read.
+    # Add in order of weight, not of time, so the sums are the same whether or not times are read.
     sort_repeats(weights)
     with np.errstate(over="ignore"):
         totals = np.add.reduceat(weights[order], starts[:-1])
@@ -49,6 +55,7 @@ def merge(keys: Array, times: Array | None, weights: Array | None) -> Merged:
 
 
 def refuse_overflow(edges: Merged, ids: Callable[[], pa.Array]) -> None:
+    """Raise if an edge's total weight is infinite. `ids` is called only for the message."""
     if edges.weights is not None and np.isinf(edges.weights).any():
         ends, known = unpack(edges.keys[np.isinf(edges.weights)])[0], ids()
         u, v = (known[end].as_py() for end in sorted(ends))

@@ -1,4 +1,4 @@
-"""Numbers as people write them, with either decimal mark and with separators of thousands."""
+"""Parse numbers as people write them: with either decimal mark, and thousands separators."""
 
 from dataclasses import dataclass
 
@@ -22,15 +22,17 @@ _EITHER = "could mark decimals or thousands: write numbers without thousands sep
 
 @dataclass
 class UnclearNumbers(Exception):
+    """Some texts cannot be read with certainty. `is_at_fault` marks them, and `fault` says why."""
+
     is_at_fault: Array
     fault: str
 
 
 def parse_numbers(texts: pa.Array, *kinds: pa.DataType) -> Array | None:
-    """As the first of `kinds` that fits them all."""
+    """Cast the texts to the first of `kinds` that fits them all. Return None if none does."""
     for kind in kinds:
         try:
-            texts[:1].cast(kind)  # Failing on every row of a long column is slow.
+            texts[:1].cast(kind)  # Try one row first: failing on a long column is slow.
             return to_numpy(texts.cast(kind))
         except pa.ArrowInvalid:
             continue
@@ -38,14 +40,17 @@ def parse_numbers(texts: pa.Array, *kinds: pa.DataType) -> Array | None:
 
 
 def plainly_written(texts: pa.Array) -> pa.Array:
-    """With a decimal point and no other mark. 1,234 is read as the others show that it must be.
+    """Rewrite numbers with a decimal point and without thousands separators.
+
+    The other values in the column decide how an ambiguous one, such as 1,234, is read. If they do
+    not, `UnclearNumbers` is raised.
 
     >>> plainly_written(pa.array(["0,5", "1.234", "12 000"])).to_pylist()
     ['0.5', '1234', '12000']
     """
     has_point, has_comma = matches(texts, _WITH_POINT), matches(texts, _WITH_COMMA)
     if not (has_point | has_comma).all():
-        raise UnclearNumbers(~(has_point | has_comma), "is not a number: mend or remove the row")
+        raise UnclearNumbers(~(has_point | has_comma), "is not a number: correct or remove the row")
     if not (has_point.all() or has_comma.all()):
         usual = max(has_point, has_comma, key=np.count_nonzero)
         raise UnclearNumbers(~usual, "has another decimal mark than others: write them alike")
@@ -60,13 +65,14 @@ def plainly_written(texts: pa.Array) -> pa.Array:
 
 
 def refuse_thousands_points(texts: pa.Array, places: Places, noun: str) -> None:
+    """Raise if a point in the column may separate thousands. `noun` names what the column holds."""
     if b"." in joined(texts):
         for row in np.flatnonzero(_may_be_thousands(texts))[:1]:
             raise InputError(f"{places.of(row)}: the point in the {noun} {_EITHER} or final zeros")
 
 
 def _may_be_thousands(texts: pa.Array) -> Array:
-    """Whoever writes 20 beside 1.500 may mean fifteen hundred."""
+    """Mark values such as 1.500 beside whole numbers such as 20, since they may mean 1500."""
     is_whole, is_grouped = matches(texts, r"^\d+$"), matches(texts, r"^[1-9]\d*\.\d{3}$")
     if is_whole.any() and (is_whole | is_grouped).all():
         return np.logical_and(is_grouped, matches(texts, "0$"))

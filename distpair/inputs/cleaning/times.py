@@ -1,7 +1,8 @@
-"""A column of times as numbers that sort in the same order. Dates without a zone are UTC.
+"""Parse a column of times into numbers that sort in the same order.
 
-Arrow's `strptime` reads 31 February as 2 March and has no fractions of a second, so its regular
-expressions take a date's fields apart and NumPy checks and adds them, as nanoseconds since 1970.
+Dates become nanoseconds since 1970, and a date without a zone is in UTC. Arrow's `strptime` is not
+used, since it reads 31 February as 2 March and has no fractions of a second. Instead, regular
+expressions extract a date's fields, and NumPy checks them and adds them up.
 """
 
 import re
@@ -19,9 +20,14 @@ from distpair.inputs.rows import Places
 
 NUMBER = "number"
 Readings = dict[str, Array]
+"""A column's values under each possible reading, keyed by NUMBER, DATE or the date order.
+
+One batch may not show whether 1/2/2024 is in January, so `agree` chooses once all are read.
+"""
 DATE, DAY_FIRST, MONTH_FIRST = "date", "day first", "month first"
 _EXACT_FIRST = pa.int64(), pa.float64()
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+# The regular expression for each `strftime` code.
 _FIELDS = {
     "Y": r"(?P<year>\d{4})",
     "y": r"(?P<short_year>\d\d)",
@@ -39,6 +45,8 @@ _FIELDS = {
     "%": "%",
 }
 _CLOCK = r"(?:(?:t|,?\s+)%H:%M(?::%S(?:[.,]%f)?)?(?:[\s\x{202f}]*%p)?\s*%Z?\s*%z?)?"
+# Dates whose order of day and month is clear. A time of day (`_CLOCK`) may follow these, but not
+# those of `_WHOLE`.
 _PLAIN = [
     r"%Y[-/.]%m[-/.]%d",
     r"%Y年%m月%d日",
@@ -50,11 +58,8 @@ _WHOLE = [r"%Y-%m", r"%a\s+%b\s+%d\s+%H:%M:%S\s+%Z?%z?\s*%Y"]
 _ORDERS = {DAY_FIRST: r"%d[-/]%m[-/]%Y", MONTH_FIRST: r"%m[-/]%d[-/]%Y"}
 
 
-"""A column's values under each way that it can be read. One piece may not settle whether 1/2/2024
-is in January, so the choice waits for all of them."""
-
-
 def read_times(values: pa.Array, places: Places, date_format: str | None) -> Readings:
+    """Parse a column of numbers, typed dates or text, under every reading that fits it."""
     kind = values.type
     if values.null_count:
         raise _missing(places, int(to_numpy(values.is_null()).argmax()))
@@ -75,22 +80,22 @@ def read_times(values: pa.Array, places: Places, date_format: str | None) -> Rea
 
 
 def agree(readings: Sequence[Readings], name: str) -> list[str]:
-    """The name of each batch's reading, under the one interpretation that suits them all."""
-    if all(NUMBER in one for one in readings):
+    """Return the key of each batch's reading, under the one interpretation that fits them all."""
+    if all(NUMBER in batch for batch in readings):
         return [NUMBER] * len(readings)
-    if any(NUMBER in one for one in readings):
+    if any(NUMBER in batch for batch in readings):
         raise InputError(f"{name}: some times are numbers and others are dates: write them alike")
     possible = [
-        [DATE if DATE in one else order for one in readings]
+        [DATE if DATE in batch else order for batch in readings]
         for order in (DAY_FIRST, MONTH_FIRST)
-        if all(DATE in one or order in one for one in readings)
+        if all(DATE in batch or order in batch for batch in readings)
     ]
     if not possible:
         raise InputError(
             f"{name}: some dates have the day first and others the month: write them alike"
         )
     rivals = zip(readings, possible[0], possible[-1], strict=True)
-    if not all(np.array_equal(one[first], one[last]) for one, first, last in rivals):
+    if not all(np.array_equal(batch[first], batch[last]) for batch, first, last in rivals):
         raise InputError(
             f"{name}: its dates are ambiguous, as either the day or the month could come first: "
             "give --date-format, as in %d/%m/%Y or %m/%d/%Y"
@@ -118,7 +123,7 @@ def _from_text(values: pa.Array, places: Places, date_format: str | None) -> Rea
     if date_format is None:
         is_number = matches(column.values, r"^[-+]?\d*\.?\d+([eE][-+]?\d+)?$")
         is_good = max(is_good, is_number, key=np.count_nonzero)
-        problem = "is not a plain number or a date like the others: mend it, or give --date-format"
+        problem = "is not a plain number or a date like the others: fix it, or give --date-format"
     row = column.first_row(~is_good)
     value = column.values[column.codes[row]].as_py()
     raise InputError(f"{places.of(row)}: the time {value[:60]!r} {problem}")
@@ -149,10 +154,10 @@ def _missing(places: Places, row: int) -> InputError:
 
 
 def parse_dates(texts: pa.Array, date_format: str | None) -> dict[str, tuple[Array, Array]]:
-    """For each possible order of day and month: the times, and which texts are valid dates."""
+    """Return, for each possible order of day and month, the times and a mask of the valid ones."""
     if date_format is not None:
         return {DATE: _parse(texts, [_from_format(date_format)])}
-    # ISO 8601, the quick way. Older versions of Arrow let a far-off year overflow unnoticed.
+    # Try Arrow's fast ISO 8601 cast, but only on years that fit: older versions overflow silently.
     is_near = matches(texts, "^(1[7-9]|2[01])").all()
     for kind in (pa.timestamp("ns"), pa.timestamp("ns", "UTC")) if is_near else ():
         try:
@@ -160,7 +165,7 @@ def parse_dates(texts: pa.Array, date_format: str | None) -> dict[str, tuple[Arr
             return {DATE: (to_numpy(texts.cast(kind).cast(pa.int64())), np.ones(len(texts), bool))}
         except pa.ArrowInvalid:
             continue
-    times, is_valid = _parse(texts, [*(one + _CLOCK for one in _PLAIN), *_WHOLE])
+    times, is_valid = _parse(texts, [*(date + _CLOCK for date in _PLAIN), *_WHOLE])
     if is_valid.all():
         return {DATE: (times, is_valid)}
     readings = {}
@@ -171,7 +176,7 @@ def parse_dates(texts: pa.Array, date_format: str | None) -> dict[str, tuple[Arr
 
 
 def _from_format(date_format: str) -> str:
-    """A `strftime` format as a pattern. If it has no hour, a time of day may still follow."""
+    """Turn a `strftime` format into a pattern. If it has no time of day, one may still follow."""
     date_format = date_format.replace("%F", "%Y-%m-%d").replace("%T", "%H:%M:%S")
     codes = re.findall(r"%-?(.?)", date_format, re.DOTALL)
     fields = [_FIELDS.get(code) for code in codes if code != "%"]
@@ -181,13 +186,14 @@ def _from_format(date_format: str) -> str:
             f"{' '.join('%' + code for code in _FIELDS)} once"
         )
     pattern = "".join(
-        part.replace("%-", "%") if at % 2 else re.sub(r"([^\w\s])", r"[\\\1]", part)
-        for at, part in enumerate(re.split(r"(%-?.)", date_format))
+        part.replace("%-", "%") if index % 2 else re.sub(r"([^\w\s])", r"[\\\1]", part)
+        for index, part in enumerate(re.split(r"(%-?.)", date_format))
     )
     return pattern if set("HIMSfpz") & set(codes) else pattern + _CLOCK
 
 
 def _parse(texts: pa.Array, patterns: list[str]) -> tuple[Array, Array]:
+    """Parse each text by the first pattern that fits. Return the times, and which are valid."""
     times, is_valid = np.zeros(len(texts), np.int64), np.zeros(len(texts), np.bool_)
     for pattern in patterns:
         regex = "(?i)^" + re.sub("%(.)", lambda code: f"(?:{_FIELDS[code[1]]})", pattern) + "$"
@@ -202,6 +208,8 @@ def _parse(texts: pa.Array, patterns: list[str]) -> tuple[Array, Array]:
 
 
 def _add_up(fields: dict[str, pa.Array], count: int) -> tuple[Array, Array]:
+    """Convert extracted date fields to nanoseconds since 1970, and mark the dates that exist."""
+
     def number(name: str, default: int = 0) -> Array:
         if name not in fields:
             return np.full(count, default)
@@ -224,7 +232,7 @@ def _add_up(fields: dict[str, pa.Array], count: int) -> tuple[Array, Array]:
     hour = np.where(has_half, hour % 12 + 12 * reads("half", "p"), hour)
 
     months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
-    start, end = (one.astype("datetime64[D]").astype(np.int64) for one in (months, months + 1))
+    start, end = (bound.astype("datetime64[D]").astype(np.int64) for bound in (months, months + 1))
     is_valid &= (year >= 1678) & (year <= 2261) & (month >= 1) & (month <= 12)
     is_valid &= (day >= 1) & (day <= end - start)
     zone = (number("zone_hour") * 60 + number("zone_minute")) * np.where(reads("sign", "-"), -1, 1)

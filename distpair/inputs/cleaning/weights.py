@@ -1,4 +1,4 @@
-"""A column of weights, as float64 numbers that are finite and not negative."""
+"""Parse a column of weights into float64 numbers that are finite and not negative."""
 
 import numpy as np
 import pyarrow as pa
@@ -25,7 +25,7 @@ def read_weights(values: pa.Array, places: Places) -> Array:
         is_a(kind) for is_a in (pa.types.is_integer, pa.types.is_floating, pa.types.is_boolean)
     ):
         weights = to_numpy(values.cast(pa.float64(), safe=False))
-    elif pa.types.is_decimal(kind):  # Arrow's own cast is not the nearest float.
+    elif pa.types.is_decimal(kind):  # Arrow's direct cast does not round to the nearest float.
         weights = to_numpy(values.cast(pa.string()).cast(pa.float64()))
     else:
         raise InputError(
@@ -36,7 +36,7 @@ def read_weights(values: pa.Array, places: Places) -> Array:
         weight = weights[row]
         fault = "not a number" if np.isnan(weight) else "negative" if weight < 0 else "infinite"
         raise InputError(
-            f"{places.of(row)}: the weight {weight:g} is {fault}: mend or remove the row"
+            f"{places.of(row)}: the weight {weight:g} is {fault}: correct or remove the row"
         )
     return weights
 

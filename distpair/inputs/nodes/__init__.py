@@ -1,1 +1,1 @@
-"""Node tables: what is known of each node, from a table of its own or from a graph's attributes."""
+"""Node tables: each node's label, type and attributes, from `--nodes` or from a graph file."""

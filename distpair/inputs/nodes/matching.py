@@ -1,4 +1,4 @@
-"""The ids of a node table, spelled as the graph spells them."""
+"""Match the ids of a node table to the graph's, which may be integers or have side prefixes."""
 
 from collections.abc import Callable
 
@@ -16,16 +16,20 @@ from distpair.inputs.node_types import is_bipartite
 
 
 def count_known(ids: pa.Array, known: NodeIds) -> int:
-    """How many different ids are the graph's, on either side if it has two."""
+    """Count the distinct ids that are in the graph, on either side if it is bipartite."""
     ids = _texts(ids.drop_null().unique(), known)
     spellings = [ids, *(on_side(ids, side) for side in SIDES if is_bipartite(known))]
-    return int(np.any([known.find_all(one) >= 0 for one in spellings], axis=0).sum())
+    return int(np.any([known.find_all(texts) >= 0 for texts in spellings], axis=0).sum())
 
 
 def respelled(
     ids: pa.Array, known: NodeIds, side: str | None, place: Callable[[int], str]
 ) -> pa.Array:
-    """Strings that are equal if they name one node. Null for a new node whose side is unknown."""
+    """Return the ids as strings, spelled as the graph spells them.
+
+    In a bipartite graph, a new node whose side is unknown becomes null. `side` is the prefix of the
+    whole table, if that is known, and `place` names a row for an error message.
+    """
     texts = _texts(ids, known)
     if is_bipartite(known):
         texts = _with_sides(texts, known, side, place)
@@ -34,14 +38,14 @@ def respelled(
 
 
 def like_known(texts: pa.Array, known: NodeIds) -> pa.Array:
-    """Integers, if the graph's ids are and these can be."""
+    """Convert the texts to integers if the graph's ids are integers and all of these are too."""
     integers = plain_integers(texts) if pa.types.is_integer(known.values.type) else None
     return texts if integers is None else from_numpy(integers)
 
 
 def _texts(ids: pa.Array, known: NodeIds) -> pa.Array:
     texts = ids.cast(pa.string())
-    if pa.types.is_integer(known.values.type):  # A spreadsheet's 12.0.
+    if pa.types.is_integer(known.values.type):  # A spreadsheet may write 12 as 12.0.
         return pc.replace_substring_regex(texts, r"^(-?\d+)\.0+$", r"\1")
     return texts
 
@@ -49,10 +53,11 @@ def _texts(ids: pa.Array, known: NodeIds) -> pa.Array:
 def _with_sides(
     texts: pa.Array, known: NodeIds, side: str | None, place: Callable[[int], str]
 ) -> pa.Array:
+    """Prefix each bare id with `side`, or else with the only side of the graph that has it."""
     is_bare = ~matches(texts, SIDE_PREFIX)
     if side:
         return pc.if_else(from_numpy(is_bare), on_side(texts, side), texts)
-    nodes: Array = np.array([known.find_all(on_side(texts, one)) for one in SIDES])
+    nodes: Array = np.array([known.find_all(on_side(texts, prefix)) for prefix in SIDES])
     for row in np.flatnonzero(is_bare & (nodes >= 0).all(axis=0))[:1]:
         id = texts[row].as_py()
         raise InputError(

@@ -1,4 +1,4 @@
-"""Read the table that `--nodes` names, and set its rows beside a graph's nodes."""
+"""Read the table that `--nodes` names, and align its rows with the graph's nodes."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -24,11 +24,11 @@ from distpair.options.inputs import InputOptions
 
 
 class Nodes(NamedTuple):
-    """A graph's nodes, once its table has had its say."""
+    """A graph's nodes, including any that only its node table lists."""
 
     ids: pa.Array
     moved: Array
-    """Where each of the earlier nodes is among them."""
+    """For each node of the edges, its new number among `ids`."""
     table: NodeTable | None
     notes: list[str]
 
@@ -46,7 +46,11 @@ class _Part:
 def read_node_table(
     pieces: Sequence[Any], known: NodeIds, end_names: Sequence[str] = (), *, may_add: bool = True
 ) -> Nodes:
-    """`end_names` are those of the edges' columns, which may tell the side of a table's ids."""
+    """Read the table, and add its new nodes to the `known` ones if `may_add`.
+
+    `end_names` are the names of the edge list's endpoint columns. In a bipartite graph they may
+    show which side the table describes.
+    """
     options = pieces[0].request.options
     parts = [_part(batches, options, known, end_names) for batches in _by_origin(pieces, known)]
     if not parts:
@@ -94,6 +98,7 @@ def read_node_table(
 
 
 def _by_origin(pieces: Sequence[Any], known: NodeIds) -> Iterator[list[Rows]]:
+    """Read the pieces, and group their non-empty batches by file."""
     batches: dict[Origin, list[Rows]] = defaultdict(list)
     for piece in pieces:
         for rows in replace(piece, request=replace(piece.request, known=known)).rows():
@@ -105,35 +110,37 @@ def _by_origin(pieces: Sequence[Any], known: NodeIds) -> Iterator[list[Rows]]:
 def _part(
     batches: Sequence[Rows], options: InputOptions, known: NodeIds, end_names: Sequence[str]
 ) -> _Part:
+    """Choose one file's columns and parse its ids. Skip blank rows, and refuse a missing id."""
     origin, columns = batches[0].origin, _whole_columns(batches)
     values, places = columns.values, columns.places
-    at = columns.choose_id(options, known)
-    ids = read_ids(values[at], places)
+    key = columns.choose_id(options, known)
+    ids = read_ids(values[key], places)
     if len(blank := np.flatnonzero(ids.codes < 0)):
-        is_filled = np.any([to_numpy(as_text(one, places).is_valid()) for one in values], axis=0)
+        is_filled = np.any([to_numpy(as_text(col, places).is_valid()) for col in values], axis=0)
         for row in blank[is_filled[blank]][:1]:
             raise InputError(
-                f"{places.of(row)}: the id in {columns.title(at)} is missing: "
+                f"{places.of(row)}: the id in {columns.title(key)} is missing: "
                 "complete or remove the row"
             )
-    table, clauses = columns.table(at, options)
+    table, clauses = columns.table(key, options)
     kept = np.flatnonzero(ids.codes >= 0)
     places = places.only(kept)
-    side = _side(origin.columns[at], end_names) if origin.columns else None
+    side = _side(origin.columns[key], end_names) if origin.columns else None
     texts = respelled(ids.values.take(from_numpy(ids.codes[kept])), known, side, places.of)
-    note = "; ".join([*filter(None, origin.notes), f"node ids from {columns.title(at)}", *clauses])
+    note = "; ".join([*filter(None, origin.notes), f"node ids from {columns.title(key)}", *clauses])
     if table.labels is None and table.types is None and table.attributes:
         note += "; no labels or types (--node-label-column and --node-type-column name them)"
     return _Part(texts, table.take(kept), places, note)
 
 
 def _whole_columns(batches: Sequence[Rows]) -> NodeColumns:
+    """Concatenate one file's batches. A column whose type varies between them becomes text."""
     first, lines = batches[0], [rows.places.numbers(len(rows.others[0])) for rows in batches]
     values = []
     for chunks in zip(*(rows.others for rows in batches), strict=True):
         if len({chunk.type for chunk in chunks}) > 1:  # Each block of JSON has its own types.
-            texts = (as_text(one, rows.places) for one, rows in zip(chunks, batches, strict=True))
-            chunks = tuple(one.cast(pa.binary()) for one in texts)
+            texts = (as_text(part, rows.places) for part, rows in zip(chunks, batches, strict=True))
+            chunks = tuple(text.cast(pa.binary()) for text in texts)
         values.append(pa.concat_arrays(chunks))
     schema = Schema(first.origin.name, len(values), first.origin.columns or None)
     return NodeColumns(
@@ -142,7 +149,10 @@ def _whole_columns(batches: Sequence[Rows]) -> NodeColumns:
 
 
 def _side(name: str, end_names: Sequence[str]) -> str | None:
-    """A table of movieId describes the column movieId, whichever ids the users have."""
+    """Return the prefix of the endpoint column that has the same name as the table's id column.
+
+    For example, a table keyed by movieId describes the movies, even if users have the same ids.
+    """
     sides = [
         side
         for side, end in zip(SIDES, end_names, strict=False)
@@ -152,14 +162,15 @@ def _side(name: str, end_names: Sequence[str]) -> str | None:
 
 
 def _refuse_repeats(texts: pa.Array, rows: Array, parts: Sequence[_Part]) -> None:
+    """Raise if an id has two rows, naming both. `rows` gives each text's row in all the parts."""
     distinct, ranks = rank_ids(texts)
     if len(distinct) == len(texts):
         return
     starts = np.cumsum([0, *(len(part.ids) for part in parts)])
 
-    def place(at: int) -> str:
-        part = int(np.searchsorted(starts, rows[at], "right")) - 1
-        return parts[part].places.of(rows[at] - starts[part])
+    def place(index: int) -> str:
+        part = int(np.searchsorted(starts, rows[index], "right")) - 1
+        return parts[part].places.of(rows[index] - starts[part])
 
     firsts = np.unique(ranks, return_index=True)[1][ranks]
     repeat = int((firsts != np.arange(len(ranks))).argmax())

@@ -1,4 +1,4 @@
-"""A node table's cells, as text or as the values of an attribute."""
+"""Convert a node table's cells to text, or to the values of an attribute."""
 
 import numpy as np
 import pyarrow as pa
@@ -11,12 +11,12 @@ from distpair.inputs.cleaning.numbers import UnclearNumbers, plainly_written
 from distpair.inputs.rows import Places
 from distpair.inputs.sources.tables import cell_text
 
-_CODE = r"^[-+]?0\d"  # as 007 is
+_CODE = r"^[-+]?0\d"  # A leading zero, as in 007, marks a code rather than a number.
 _NO_NUMBER = r"(?i)^(n/?a|nan|null|none|#n/a|#\S+[!?]|\\N|-?inf(inity)?)$"
 
 
 def as_text(values: pa.Array, places: Places) -> pa.Array:
-    """Strings, with null for an empty one."""
+    """Return the values as strings, with null for an empty one."""
     if pa.types.is_binary(values.type):
         column = decode(values, places)
         return take_or_null(column.values, column.codes)
@@ -30,7 +30,7 @@ def as_text(values: pa.Array, places: Places) -> pa.Array:
 
 
 def as_attribute(values: pa.Array, places: Places) -> pa.Array:
-    """int64, float64 or strings. A typed column of strings stays strings."""
+    """Return the values as int64, float64 or strings. A typed column of strings stays strings."""
     kind = values.type
     if pa.types.is_floating(kind) or pa.types.is_decimal(kind):
         return _finite(values)
@@ -39,7 +39,10 @@ def as_attribute(values: pa.Array, places: Places) -> pa.Array:
 
 
 def _inferred(texts: pa.Array) -> pa.Array:
-    """Among numbers, NA is a missing one. Among words, it may be Namibia."""
+    """Convert the texts to numbers if all are clearly numbers, or else return them unchanged.
+
+    Among numbers, "NA" is a missing value. Among words it stays, since it may mean Namibia.
+    """
     is_given = to_numpy(texts.is_valid()) & ~matches(_filled(texts), _NO_NUMBER)
     given = texts.filter(from_numpy(is_given))
     if not len(given) or matches(given, _CODE).any():
@@ -54,6 +57,7 @@ def _inferred(texts: pa.Array) -> pa.Array:
 
 
 def _finite(values: pa.Array) -> pa.Array:
+    """Cast to float64, with null for NaN and infinities."""
     numbers = values.cast(pa.float64(), safe=False)
     return _only(numbers, to_numpy(pc.and_kleene(numbers.is_valid(), pc.is_finite(numbers))))
 
@@ -63,4 +67,5 @@ def _filled(texts: pa.Array) -> pa.Array:
 
 
 def _only(values: pa.Array, kept: Array) -> pa.Array:
+    """Replace the values that are not `kept` with null."""
     return take_or_null(values, np.where(kept, np.arange(len(values)), -1))
