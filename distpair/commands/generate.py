@@ -1,4 +1,4 @@
-"""`generate`: a request → synthetic edges → one file. It needs no cluster."""
+"""The `generate` command, which writes a synthetic graph to one file. It needs no cluster."""
 
 import os
 from typing import Any
@@ -30,9 +30,9 @@ def generate_gpa(
     Args:
         out: A path or URL that ends in .parquet, or in .csv, .tsv or .txt with or without .gz.
         nodes: How many nodes, at least 5.
-        edge_probability: That a step joins two old nodes.
-        component_probability: That a step adds two new nodes, joined to each other. The other
-            steps join a new node to an old one.
+        edge_probability: The probability that a step joins two old nodes.
+        component_probability: The probability that a step adds two new nodes, joined to each
+            other. The remaining steps join a new node to an old one.
         random_seed: The same seed gives the same graph.
         overwrite: Whether to replace a different file of that name.
         storage_options: fsspec's settings, if `out` is a URL.

@@ -1,4 +1,4 @@
-"""`prepare`: files → edge partitions → a stored graph."""
+"""The `prepare` command, which reads an input in partitions and writes a stored graph."""
 
 from typing import Any, Unpack
 
@@ -33,8 +33,9 @@ def prepare(
             same call on the same folder resumes.
         learn: Whether to store blend's model too, so that no later command need learn it.
         client: A Dask client to run on. It is left open.
-        overwrite: Whether to replace a different graph in `out`.
-        **keywords: Those of the input and the cluster; see docs/python.md.
+        overwrite: Whether to replace a different graph in `out`. The old graph stays usable until
+            the new one is complete.
+        **keywords: Options for the input and the cluster; see docs/python.md.
 
     Returns:
         The graph's counts, as from `stats`.

@@ -8,7 +8,7 @@ from distpair.graph.edge_list import EdgeList
 from distpair.graph.labels import Labels
 from distpair.graph.node_table import NodeTable
 from distpair.options.inputs import InputOptions
-from distpair.runs.format import LABELS, read_manifest
+from distpair.runs.format import LABELS
 from distpair.runs.labels import labels_table
 from distpair.runs.receipts import ClaimedFolder
 from distpair.runs.stored_graph import StoredGraph
@@ -32,11 +32,8 @@ def asks_for_labels(options: InputOptions) -> bool:
 
 def labels_for_tables(graph: EdgeList | StoredGraph, is_asked: bool) -> Labels | None:
     """Return the labels if they were asked for, either now or when the graph was prepared."""
-    labels = labels_of(graph)
-    if labels and not is_asked and isinstance(graph, StoredGraph):
-        prepared = read_manifest(graph.files.folder)
-        is_asked = "nodes" in prepared["input"] or "node_label_column" in prepared["options"]
-    return labels if is_asked else None
+    is_asked = is_asked or (isinstance(graph, StoredGraph) and graph.shows_labels)
+    return labels_of(graph) if is_asked else None
 
 
 def with_labels(labels: Labels | None, table: pa.Table) -> pa.Table:

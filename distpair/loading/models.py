@@ -1,4 +1,4 @@
-"""Models that need not be learned again."""
+"""Find pretrained models, and learn the ones that a stored graph keeps."""
 
 from distpair.graph.edge_list import EdgeList
 from distpair.methods.registry import known_methods
@@ -11,17 +11,17 @@ from distpair.storage.folder import Folder
 
 
 def named_models(request: MethodRequest) -> dict[str, bytes]:
-    """Those of the folder that the request gives as `model`."""
+    """Read the models in the folder that the request's `model` names, if it names one."""
     path = getattr(request, "model", None)
     return {} if path is None else pretrained_models(Folder(path, request.input.storage_options))
 
 
 def own_models(graph: EdgeList | StoredGraph, options: MethodOptions) -> dict[str, bytes]:
-    """Those that the graph was stored with, if they are what these options would learn."""
+    """Return the models stored with the graph, if these options would learn the same ones."""
     return graph.models() if options.random_seed == MethodOptions().random_seed else {}
 
 
 def learn_models(files: GraphFiles) -> dict[str, bytes]:
-    """A model for single nodes serves pairs too."""
-    learners = [name for name, one in known_methods(node_seeds=True).items() if one.learns]
+    """Learn every model of a stored graph. A model for single nodes serves pairs too."""
+    learners = [name for name, method in known_methods(node_seeds=True).items() if method.learns]
     return NodeScorer(files.csr, learners, MethodOptions(), annotations=files.annotations).learn()

@@ -1,38 +1,32 @@
-"""Building a stored graph on a cluster: the steps of `inputs.partitions` as shards, then the
-whole arrays, streamed together from the buckets' rows, and the graph's counts."""
+"""Store a graph in a folder: build it, resume or repair it, or replace what the folder holds.
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
-from itertools import pairwise
+An old graph stays usable until its replacement is complete, and a kill at any step leaves one of
+the two that opens. This needs no renaming of folders, which object stores lack:
+
+1. The new graph is built in `REPLACEMENT`, a run folder of its own inside the old graph's.
+2. `SWITCHING` is written. From now on a reader that finds no `_SUCCESS` opens the replacement.
+3. The old graph is removed, beginning with its `_SUCCESS`, and the new files are copied in.
+4. The folder is sealed. Only then are `SWITCHING` and the replacement removed.
+"""
+
+from collections.abc import Mapping
+from contextlib import AbstractContextManager
 from typing import Any
 
-import numpy as np
-
 from distpair.cluster.cluster import Cluster
-from distpair.cluster.dispatch import spread
-from distpair.cluster.memory import PROCESS_BYTES
-from distpair.cluster.shards import Shard, ShardOutput, run_shards
-from distpair.graph.edge_list import graph_facts
-from distpair.inputs import partitions
-from distpair.inputs.cleaning import joining
-from distpair.inputs.cleaning.batches import insists_on_times
+from distpair.cluster.shards import Shard, run_shards
+from distpair.errors import InputError, RunError
 from distpair.inputs.rows import ReadRequest
 from distpair.inputs.sources.consistency import read_consistently
 from distpair.inputs.sources.pieces import EdgeSource
-from distpair.loading import preparing_tasks as tasks
-from distpair.loading.models import learn_models
+from distpair.loading.building import Builder
+from distpair.loading.preparing_tasks import copy_file
 from distpair.options.inputs import InputOptions, Times
-from distpair.runs import stored_graph as stored
-from distpair.runs.format import MODELS, WORK
-from distpair.runs.receipts import Facts, promised, sealed
-from distpair.runs.stored_graph import GraphFiles
-from distpair.runs.watching import guarded
-from distpair.runs.writer import Recording, record_run
+from distpair.runs.format import MODELS, REPLACEMENT, SUCCESS, SWITCHING, read_manifest
+from distpair.runs.receipts import file_shard, promised, sealed
+from distpair.runs.stored_graph import COMMAND
+from distpair.runs.writer import Recording, check_folder, record_run
 from distpair.storage.folder import Folder
-
-_GROUPS_PER_UNION = 8
-_BYTES_PER_GROUP_EDGE, _BYTES_PER_WEIGHTED_GROUP_ROW, _BYTES_PER_NODE = 150, 250, 80
 
 
 def store_graph(
@@ -46,162 +40,85 @@ def store_graph(
     overwrite: bool = False,
     learn: bool = False,
 ) -> None:
-    """Build the graph in `folder`, finish building it, or find it whole. See `content_stamp`."""
+    """Make `folder` hold the whole graph of `source`, whose `content_stamp` is `stamp`."""
     cluster.require_output(folder)
     cluster.require_inputs(source.all_urls, options.storage_options)
-    identity = {"names": source.names, "files_fingerprint": stamp}
-    identity |= {"nodes": source.nodes.names} if source.nodes else {}
-    recorded = options.as_dict() | {"times": times}
-    with record_run(
-        folder, stored.COMMAND, recorded, identity, overwrite=overwrite, finish=lambda _: None
-    ) as recording:
-        files, builder = (
-            sealed(folder) if recording.is_complete else None,
-            _Builder(cluster, recording),
-        )
-        damaged = [path for path, one in (files or {}).items() if not one.matches(folder, path)]
-        models = [path for path in damaged if path.startswith(f"{MODELS}/")]
-        if not files or damaged != models:
-            request = ReadRequest.for_edges(options, times)
-            read_consistently(source, lambda planned: builder.build(planned, request))
-        if models or (learn and not any(path.startswith(f"{MODELS}/") for path in files or ())):
-            builder.learn()
+    described = {"names": source.names, "files_fingerprint": stamp}
+    described |= {"nodes": source.nodes.names} if source.nodes else {}
+    wanted = {"options": options.as_dict() | {"times": times}, "input": described}
+    request, replacement = ReadRequest.for_edges(options, times), folder.child(REPLACEMENT)
+
+    if folder.exists(SWITCHING) and sealed(replacement):  # An earlier attempt ended in step 3.
+        with _record(folder, read_manifest(replacement), overwrite=True) as recording:
+            _switch(cluster, recording, folder)
+        overwrite = overwrite and _holds_another(folder, wanted)
+    with _record(folder, wanted, overwrite=overwrite) as recording:
+        if not recording.keeps_old_run:
+            _fill(Builder(cluster, recording), source, request, learn=learn)
+            return
+        if _holds_another(replacement, wanted):
+            folder.remove_tree(REPLACEMENT)
+        with _record(replacement, wanted, overwrite=False) as aside:
+            _fill(Builder(cluster, aside), source, request, learn=learn)
+        _switch(cluster, recording, folder)
 
 
-@contextmanager
-def guarding(cluster: Cluster, files: GraphFiles) -> Iterator[None]:
-    """Make this block, and every task submitted in it, fail if a mapped file is overwritten.
+def _record(
+    folder: Folder, manifest: Mapping[str, Any], *, overwrite: bool
+) -> AbstractContextManager[Recording]:
+    options, described = manifest["options"], manifest["input"]
+    return record_run(
+        folder, COMMAND, options, described, overwrite=overwrite, finish=lambda _: None
+    )
 
-    Each worker checks its own mappings, so nothing that was computed from a changed one is saved
-    or passed on to another worker.
-    """
-    outer, cluster.guard = cluster.guard, files.guard
+
+def _holds_another(folder: Folder, manifest: Mapping[str, Any]) -> bool:
+    """Return whether `folder` holds something other than the graph that `manifest` describes."""
     try:
-        with guarded(files.guard):
-            yield
-    finally:
-        cluster.guard = outer
+        check_folder(folder, COMMAND, manifest["options"], manifest["input"], overwrite=False)
+    except InputError:
+        return True
+    return False
 
 
-@dataclass(frozen=True)
-class _Builder:
-    cluster: Cluster
-    recording: Recording
-
-    def build(self, source: EdgeSource, request: ReadRequest) -> None:
-        pieces = source.pieces
-        self._require_memory(0, 0, tasks.RowKind(None, request.options.is_weighted))
-        read = self._run("reading", tasks.read, [(piece,) for piece in pieces])
-        by_piece = list(map(partitions.summaries_of, pieces, [facts["batches"] for facts in read]))
-        batches = [batch for own in by_piece for batch in own]
-        stand_ins = [batch.stand_in() for batch in batches]
-        readings, time_notes = joining.choose_times(stand_ins, insists_on_times(request))
-        times = joining.times_of(stand_ins, readings)
-        is_weighted = any(batch.is_weighted for batch in batches)
-        kind = tasks.RowKind(None if times is None else times.dtype.str, is_weighted)
-        reading_of = dict(zip((one.path for one in batches), readings or (), strict=False))
-
-        groups = partitions.grouped(batches, _GROUPS_PER_UNION * partitions.GROUP_EDGES)
-        unions = self._run("uniting ids", tasks.unite, [([one.path for one in g],) for g in groups])
-        [ids] = self._run(
-            "numbering", tasks.number, [(_paths(unions), batches, source.node_pieces)]
-        )
-        listed = sum(batch.edges for batch in batches)
-        self._require_memory(ids["nodes"], listed, kind)
-
-        groups = partitions.grouped([one for one in batches if one.edges], partitions.GROUP_EDGES)
-        calls = [([(b, reading_of.get(b.path)) for b in g], kind, ids["starts"]) for g in groups]
-        buckets = self._run("partitioning", tasks.partition, calls)
-        nodes = [range(*ends) for ends in pairwise([*ids["starts"], ids["nodes"]])]
-        rows = self._run(
-            "sorting", tasks.sort, [(_paths(buckets), *at, kind) for at in enumerate(nodes)]
-        )
-        edges = sum(facts["entries"] for facts in rows) // 2
-
-        kept = listed - sum(facts["loops"] for facts in buckets)
-        dropped, added = joining.count_merged(listed, kept, edges, is_weighted=is_weighted)
-        texts = [
-            p for p, own in zip(pieces, by_piece, strict=True) if any(b.has_first_text for b in own)
-        ]
-        notes = ids["notes"], [*added, *time_notes, *ids["table_notes"]]
-        arguments = batches, texts[:1], _paths(rows), edges, dropped, *notes
-        [account] = self._run("checking", tasks.account, [arguments])
-        spread(self.cluster, tasks.return_memory, [()] * len(self.cluster.workers))
-        self._write_arrays(_paths(rows), ids["nodes"], edges, kept, kind)
-        self._count(edges, account, is_weighted=is_weighted)
-
-    def learn(self) -> None:
-        """A finished graph stays in use meanwhile."""
-        with self.recording.stage("learn"):
-            models = self.cluster.result(self.cluster.submit(learn_models, self._files()))
-        for name, model in models.items():
-            self.recording.folder.write(f"{MODELS}/{name}", model)
-
-    def _write_arrays(
-        self, paths: list[str], nodes: int, edges: int, rows: int, kind: tasks.RowKind
-    ) -> None:
-        arrays = [
-            (stored.INDICES, "neighbours", "<u4", 2 * edges),
-            (stored.INDPTR, "degrees", "<i8", nodes + 1),
-        ]
-        arrays += [(stored.WEIGHTS, "weights", "<f8", 2 * edges)] if kind.is_weighted else []
-        arrays += [(stored.TIMES, "times", kind.times, edges)] if kind.times else []
-        if kind.times and kind.is_weighted:
-            starts, times, weights = stored.OCCURRENCES
-            arrays += [
-                (starts, "occurrence_counts", "<i8", edges + 1),
-                (times, "occurrence_times", kind.times, rows),
-                (weights, "occurrence_weights", "<f8", rows),
-            ]
-        self._run("writing", tasks.join_array, [(paths, *array) for array in arrays])
-
-    def _count(self, edges: int, account: Facts, *, is_weighted: bool) -> None:
-        [components] = self._run("finding components", tasks.find_components, [(self._files(),)])
-        parts, files = -(-edges // partitions.GROUP_EDGES), self._files()
-        counts = self._run(
-            "counting triangles", tasks.count_part, [(files, at, parts) for at in range(parts)]
-        )
-        triangles = np.sum([facts["triangles"] for facts in counts], axis=0).tolist()
-        said = account["dropped"], account["notes"]
-        self.recording.update(
-            graph=graph_facts(components["sizes"], triangles, *said, is_weighted=is_weighted),
-            stored_graph={
-                "format_version": stored.FORMAT_VERSION
-                if is_weighted
-                else stored.UNWEIGHTED_VERSION,
-                "fingerprints": components["fingerprints"],
-            },
-        )
-
-    def _files(self) -> GraphFiles:
-        folder = self.recording.folder
-        return GraphFiles(folder, promised(folder, folder.run))
-
-    def _run(
-        self, step: str, task: Callable[..., ShardOutput], calls: Sequence[tuple[Any, ...]]
-    ) -> list[Facts]:
-        """Each task is also given the folder, and a scratch path of its own."""
-        folder, stem = self.recording.folder, step.replace(" ", "-")
-        paths = [f"{WORK}/{stem}-{at}" for at in range(len(calls))]
-        shards = [
-            Shard(p, 1, task, (folder, p, *args)) for p, args in zip(paths, calls, strict=True)
-        ]
-        with self.recording.stage(stem.replace("-", "_")):
-            facts = run_shards(
-                self.cluster, self.recording, shards, label=f"Preparing ({step})", unit="parts"
-            )
-        return facts
-
-    def _require_memory(self, nodes: int, rows: int, kind: tasks.RowKind) -> None:
-        """The last steps map the whole graph, and mapped pages count against a worker's limit."""
-        each = _BYTES_PER_WEIGHTED_GROUP_ROW if kind.is_weighted else _BYTES_PER_GROUP_EDGE
-        self.cluster.require_memory(
-            PROCESS_BYTES + rows * kind.bytes_per_row,
-            each * partitions.GROUP_EDGES + _BYTES_PER_NODE * nodes,
-            "preparing the graph",
-            "Give the workers more memory.",
-        )
+def _fill(builder: Builder, source: EdgeSource, request: ReadRequest, *, learn: bool) -> None:
+    """Build whatever is missing or damaged. A complete graph stays in use while it learns."""
+    recording, folder = builder.recording, builder.recording.folder
+    files = (recording.is_complete and sealed(folder)) or {}
+    damaged = {path for path, stamp in files.items() if not stamp.matches(folder, path)}
+    models = set(filter(_is_model, files))
+    _forget_unwritten_models(recording)
+    if not files or damaged - models:
+        if recording.is_complete:
+            recording.reopen()
+        read_consistently(source, lambda planned: builder.build(planned, request))
+    if damaged & models or (learn and not models):
+        builder.learn()
 
 
-def _paths(facts: Sequence[Facts]) -> list[str]:
-    return [one["path"] for one in facts]
+def _switch(cluster: Cluster, recording: Recording, folder: Folder) -> None:
+    """Copy the complete replacement into `folder`: steps 2 and 3."""
+    replacement = folder.child(REPLACEMENT)
+    manifest, files = read_manifest(replacement), sealed(replacement)
+    if not files:
+        raise RunError(f"{replacement.location(SUCCESS)} went missing. Run the command again.")
+    folder.put(SWITCHING, b"")
+    _forget_unwritten_models(recording)
+    shards = [
+        Shard(file_shard(path), 1, copy_file, (replacement, path, stamp))
+        for path, stamp in files.items()
+    ]
+    recording.update(**{key: manifest[key] for key in ("graph", "stored_graph", "stages")})
+    with recording.stage("switching"):
+        run_shards(cluster, recording, shards, label="Preparing (switching)", unit="files")
+
+
+def _forget_unwritten_models(recording: Recording) -> None:
+    """Drop the receipt of a model that failed to be written, or the graph could never be sealed."""
+    folder = recording.folder
+    models = filter(_is_model, promised(folder, folder.run).keys() - (sealed(folder) or {}).keys())
+    folder.discard([file_shard(path) for path in models if not folder.is_whole(path)])
+
+
+def _is_model(path: str) -> bool:
+    return path.startswith(f"{MODELS}/")

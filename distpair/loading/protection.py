@@ -53,7 +53,7 @@ def protect_inputs(
             read = map(_canonical, _files_read(location, out.storage_options))
             if any(path in files or path.startswith(folders) for path in read):
                 raise InputError(
-                    f"writing to {out.location()} would replace or remove this command's own "
+                    f"the output in {out.location()} would replace or remove this command's own "
                     f"input, {redact(absolute(location))} (its {option}). "
                     "Choose another output folder, or copy the input elsewhere."
                 )

@@ -1,4 +1,4 @@
-"""From the user's input to a graph on the workers."""
+"""Load a user's input as a graph that stays on the workers."""
 
 import logging
 import tempfile
@@ -32,8 +32,9 @@ from distpair.inputs.edges import (
 )
 from distpair.inputs.sources.consistency import read_consistently
 from distpair.inputs.sources.pieces import EdgeSource
+from distpair.loading.building import guarding
 from distpair.loading.local import with_node_table
-from distpair.loading.preparing import guarding, store_graph
+from distpair.loading.preparing import store_graph
 from distpair.options.inputs import InputOptions, Times
 from distpair.runs.format import recordable
 from distpair.runs.mapping import cache_folder
@@ -50,7 +51,7 @@ _JOINING_BYTES_PER_EDGE, _JOINING_BYTES_PER_WEIGHTED_ROW = 48, 128
 
 @dataclass(frozen=True)
 class GraphInfo:
-    """What the client knows of a graph that stays on the workers."""
+    """The facts that the client keeps about a graph that stays on the workers."""
 
     nodes: int
     edges: int
@@ -59,21 +60,21 @@ class GraphInfo:
     fingerprint: str
     has_times: bool
     is_weighted: bool
-    nodes_fingerprint: str | None  # of its node table
-    facts: dict[str, Any] | None = None  # if they were counted when it was stored
+    nodes_fingerprint: str | None  # of the node table, if there is one
+    facts: dict[str, Any] | None = None  # the counts that `stats` prints, if the graph is stored
 
     @classmethod
     def of(cls, graph: EdgeList | StoredGraph) -> "GraphInfo":
         kind = graph.has_times, graph.is_weighted, graph.nodes_fingerprint()
-        account = graph.dropped, graph.notes, graph.fingerprint(), *kind
+        common = graph.dropped, graph.notes, graph.fingerprint(), *kind
         if isinstance(graph, StoredGraph):
-            return cls(graph.facts["nodes"], graph.facts["edges"], *account, graph.facts)
-        return cls(len(graph.ids), len(graph.edges), *account)
+            return cls(graph.facts["nodes"], graph.facts["edges"], *common, graph.facts)
+        return cls(len(graph.ids), len(graph.edges), *common)
 
 
 @dataclass(frozen=True, eq=False)
 class RemoteGraph:
-    """A graph as the results of tasks, which Dask recomputes if their worker is lost.
+    """A graph that is held as the results of tasks, which Dask recomputes if their worker is lost.
 
     For a stored graph those results are handles.
     """
@@ -98,7 +99,7 @@ class RemoteGraph:
         if self.info.facts:
             return self.info.facts
         cluster, parts = self.cluster, self.cluster.threads
-        shares = [cluster.submit(count_triangles, self.csr, at, parts) for at in range(parts)]
+        shares = [cluster.submit(count_triangles, self.csr, part, parts) for part in range(parts)]
         sizes = cluster.result(cluster.submit(Csr.sizes, self.csr))
         triangles = np.sum(cluster.result(shares), axis=0).tolist()
         info = self.info
@@ -154,6 +155,7 @@ def load(
 def _mapped(
     cluster: Cluster, graph: StoredGraph, names: list[str], nodes: EdgeSource | None = None
 ) -> RemoteGraph:
+    """Send the workers a stored graph's handle, with the node table `nodes` if one is given."""
     handle, info = cluster.submit(replace, graph), GraphInfo.of(graph)
     csr = cluster.submit(StoredGraph.to_csr, handle)
     if nodes:
@@ -169,9 +171,9 @@ def _joined(cluster: Cluster, options: InputOptions, source: EdgeSource) -> Remo
     cluster.require_inputs(source.all_urls, options.storage_options)
     parts = [cluster.submit(read_piece, piece) for piece in source.pieces]
     edges = sum(cluster.result([cluster.submit(_edge_count, part) for part in parts]))
-    each = _JOINING_BYTES_PER_WEIGHTED_ROW if options.is_weighted else _JOINING_BYTES_PER_EDGE
+    edge_bytes = _JOINING_BYTES_PER_WEIGHTED_ROW if options.is_weighted else _JOINING_BYTES_PER_EDGE
     cluster.require_memory(
-        PROCESS_BYTES + each * edges,
+        PROCESS_BYTES + edge_bytes * edges,
         0,
         f"joining {edges:,} edges",
         "Store the graph first, with `distpair prepare`.",
@@ -182,6 +184,7 @@ def _joined(cluster: Cluster, options: InputOptions, source: EdgeSource) -> Remo
 
 
 def _settled(cluster: Cluster, graph: Future) -> tuple[Future, GraphInfo]:
+    """Fetch a graph's facts, and return them with a future that fails if they later change."""
     info = cluster.result(cluster.submit(GraphInfo.of, graph))
     return cluster.submit(_unchanged, graph, info.fingerprint, info.nodes_fingerprint), info
 
@@ -197,7 +200,7 @@ def _edge_count(part: Part) -> int:
 
 
 def _unchanged(graph: EdgeList | StoredGraph, *fingerprints: str | None) -> EdgeList | StoredGraph:
-    """A graph that is lost with its workers is read again, from files that may be newer."""
+    """Check a graph that was lost with its workers and read again, as its files may be newer."""
     if (graph.fingerprint(), graph.nodes_fingerprint()) != fingerprints:
         raise RunError(
             "the input changed during the run. Put the old input back and run again to resume, "

@@ -1,4 +1,7 @@
-"""The best rows of a whole run: by falling score, and then in the order of the run's rows."""
+"""Select the best rows of a whole run: by falling score, with ties in the order of the run's rows.
+
+Each part's best score is known, so parts that cannot reach the list are never read.
+"""
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
@@ -16,12 +19,12 @@ NODE_COLUMNS = ("u", "v", "node")
 _POSITION = "position"
 _FIRST_FETCH, _LARGEST_FETCH = 4096, 2**19
 
-# The best so many rows, leaving out those that hold any of these ids; as from `leading_rows`.
+# `fetch(count, excluded)` returns the best `count` rows that contain none of the excluded ids.
 Fetch = Callable[[int, pa.Array | None], pa.Table]
 
 
 class Part(NamedTuple):
-    """One file of predictions, as far as one method's rows go."""
+    """One file of predictions, with the best score that one method has in it."""
 
     number: int
     path: str
@@ -33,34 +36,35 @@ def leading_rows(
     parts: Sequence[Part],
     method: str,
     count: int,
-    barred: pa.Array | None,
+    excluded: pa.Array | None,
 ) -> pa.Table:
-    """The best `count` rows of at least one part, with their positions. Weak parts are not read."""
+    """Return the best `count` rows of `parts`, which must not be empty, with their positions."""
     kept: list[pa.Table] = []
-    bar = -np.inf, 0  # the score and the negated part of the last row that is wanted so far
+    threshold = -np.inf, 0  # the score and negated part number of the last row kept so far
     for part in sorted(parts, key=lambda part: (-part.best_score, part.number)):
-        if (part.best_score, -part.number) < bar:
+        if (part.best_score, -part.number) < threshold:
             break
         file = pq.ParquetFile(pa.BufferReader(read(part.path)), read_dictionary=["method"])
         table = file.read(use_threads=False)
         scores = _numbers(table["score"])
-        rows = np.flatnonzero(scores >= bar[0])
+        rows = np.flatnonzero(scores >= threshold[0])
         table = table if len(rows) == len(table) else table.take(from_numpy(rows))
         is_wanted = _numbers(pc.is_in(table["method"], from_strings([method])))
-        for name in NODE_COLUMNS if barred is not None else ():
-            is_wanted &= ~_numbers(pc.is_in(table[name], barred))
+        for name in NODE_COLUMNS if excluded is not None else ():
+            is_wanted &= ~_numbers(pc.is_in(table[name], excluded))
         chosen = np.flatnonzero(is_wanted)
         chosen = chosen[_highest(scores[rows[chosen]], count)]
         table = table.take(from_numpy(chosen))
         table = table.set_column(0, "method", table["method"].cast(pa.string()))
         kept.append(table.append_column(_POSITION, from_numpy(part.number << 32 | rows[chosen])))
-        if sum(map(len, kept)) >= count + count // 2 * (bar[0] > -np.inf):
+        if sum(map(len, kept)) >= count + count // 2 * (threshold[0] > -np.inf):
             kept = [merged(kept, count)]
-            bar = kept[0]["score"][-1].as_py(), -(kept[0][_POSITION][-1].as_py() >> 32)
+            threshold = kept[0]["score"][-1].as_py(), -(kept[0][_POSITION][-1].as_py() >> 32)
     return merged(kept, count)
 
 
 def merged(tables: Iterable[pa.Table], count: int) -> pa.Table:
+    """Merge results of `leading_rows`, and keep the best `count` rows."""
     table = pa.concat_tables(tables)
     order = np.lexsort([_numbers(table[_POSITION]), -_numbers(table["score"])])
     return table.take(from_numpy(order[:count]))
@@ -74,10 +78,10 @@ def best_rows(
     each_once: bool = False,
     most_fetches: int | None = None,
 ) -> pa.Table:
-    """Take rows in order, passing over those with a node that stands in `per_node` already.
+    """Return the best `count` rows, skipping any with a node that is in `per_node` rows already.
 
-    With `each_once`, so are rows with the same nodes as an earlier one. After `most_fetches` the
-    list ends early, and is right as far as it goes.
+    With `each_once`, rows with the same nodes as an earlier row are skipped too. After
+    `most_fetches` the list ends early, but the rows that it has are correct.
     """
     seen: set[Any] = set()
     uses: Counter[Any] = Counter()
@@ -110,11 +114,13 @@ def _ids(ids: list[Any], kind: pa.DataType) -> pa.Array:
 
 
 def _highest(scores: Array, count: int) -> Array:
-    """The places of the `count` highest, the earliest first among equals."""
+    """Return the indices of the `count` highest scores. Among equal scores, the earliest win."""
     if len(scores) <= count:
         return np.arange(len(scores))
-    bar = np.partition(scores, -count)[-count]
-    return np.concatenate([np.flatnonzero(scores > bar), np.flatnonzero(scores == bar)])[:count]
+    threshold = np.partition(scores, -count)[-count]
+    return np.concatenate(
+        [np.flatnonzero(scores > threshold), np.flatnonzero(scores == threshold)]
+    )[:count]
 
 
 def _numbers(column: pa.ChunkedArray) -> Array:

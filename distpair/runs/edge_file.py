@@ -1,4 +1,4 @@
-"""Writing a table of edges as one file, in the format that its name asks for."""
+"""Write a table of edges as one file, in the format that its name asks for."""
 
 import os
 from collections.abc import Mapping
@@ -21,7 +21,7 @@ _GZIP = pa.Codec("gzip", compression_level=1)
 
 
 class EdgeFile:
-    """A path or URL to write. Its name is checked at once, before there is anything to lose."""
+    """A path or URL to write edges to. Its name is checked at once, before any work is done."""
 
     def __init__(
         self, url: str | os.PathLike[str], storage_options: Mapping[str, Any] | None = None
@@ -40,7 +40,7 @@ class EdgeFile:
             raise InputError(f"{self.location} is a folder. Name a file, such as graph.parquet.")
 
     def write(self, edges: pa.Table, *, overwrite: bool) -> None:
-        """The file appears whole or not at all, and replaces a different one only if allowed."""
+        """Write the file whole or not at all. Replace a different one only under `overwrite`."""
         content = self._encode(edges)
         with unusable_output():
             if not overwrite and self._folder.exists(self._name):

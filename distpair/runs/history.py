@@ -1,6 +1,6 @@
-"""history.json: what a recurring job remembers from one start to the next.
+"""Read and write history.json, where a recurring job remembers its runs between starts.
 
-Writing this file is what makes a run count. `latest`, retention and the pages all follow from it.
+A run counts only once this file lists it. `latest`, retention and the pages are derived from it.
 """
 
 from typing import Literal, Self
@@ -17,7 +17,7 @@ FORMAT_VERSION = 1
 
 
 class StepMark(Struct, frozen=True):
-    """A step of a run, with a digest of all else that shapes its result besides the graph."""
+    """A step of a run, with digests of the options and the lists that shape its result."""
 
     name: str
     command: str
@@ -35,7 +35,7 @@ class Attempt(Struct, kw_only=True):
     steps: list[StepMark]
 
     def __post_init__(self) -> None:
-        # These names lead retention to what it deletes.
+        # Retention deletes by these names, so they must not lead outside the job's folder.
         for name in (self.name, *(step.name for step in self.steps)):
             if "/" in name or not stays_inside(name):
                 raise ValueError(f"{name!r} is not the name of a folder")
@@ -67,12 +67,12 @@ class Metric(Struct):
 
     @property
     def measure(self) -> tuple[str, str, str, int | None]:
-        """What two values must share to be comparable."""
+        """The fields that two values must share to be comparable."""
         return self.step, self.protocol, self.metric, self.k
 
 
 class Prediction(Struct):
-    """`v` is None where the seed is a single node."""
+    """A prediction that came true. `v` is None where the seed is a single node."""
 
     method: str
     u: int | str
@@ -101,7 +101,7 @@ class BestCameTrue(Struct):
 
 
 class Review(Struct, omit_defaults=True):
-    """One scoring step of the run before, held against this run's graph."""
+    """How one scoring step of the previous run fared against this run's graph."""
 
     command: str
     methods: list[CameTrue]
@@ -127,12 +127,12 @@ class Record(Attempt, kw_only=True):
     reviews: list[Review] = []
     notices: list[str] = []
     shrinkage: str | None = None  # the warning, if the graph lost many edges
-    new: dict[str, list[int]] = {}  # for each step, the places of its strongest that are new
+    new: dict[str, list[int]] = {}  # for each step, which of its strongest predictions are new
     kept: bool = True
 
 
 class Start(Struct):
-    """What became of one start. A start that was killed stays "running"."""
+    """The outcome of one start. A start that was killed stays "running"."""
 
     time: str
     outcome: Literal["running", "done", "unchanged", "failed"] = "running"
@@ -140,6 +140,8 @@ class Start(Struct):
 
 
 class History(Struct, kw_only=True):
+    """The content of history.json. `runs` holds the complete runs, oldest first."""
+
     format_version: int = FORMAT_VERSION
     job: str
     last_start: Start | None = None

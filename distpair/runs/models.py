@@ -1,7 +1,7 @@
 """Read the pretrained models that a finished run or a stored graph holds."""
 
 from distpair.errors import InputError
-from distpair.runs.format import MODELS
+from distpair.runs.format import MODELS, REPLACEMENT, SWITCHING
 from distpair.runs.receipts import Inventory, Stamp, sealed
 from distpair.storage.folder import Folder
 
@@ -28,7 +28,9 @@ def read_models(folder: Folder, files: Inventory) -> dict[str, bytes]:
 
 def pretrained_models(folder: Folder) -> dict[str, bytes]:
     """Read the models of the folder that `--model` names. Refuse a folder that has none."""
-    if not (models := read_models(folder, sealed(folder) or {})):
+    if (files := sealed(folder)) is None and folder.exists(SWITCHING):
+        return pretrained_models(folder.child(REPLACEMENT))
+    if not (models := read_models(folder, files or {})):
         raise InputError(
             f"{folder.location()} has no pretrained model. Name a finished run that scored with "
             "blend, or a graph stored by `distpair prepare --learn`."

@@ -1,4 +1,4 @@
-"""Predictions as a table, in the user's own ids."""
+"""Turn scores into tables of predictions, in the user's own ids."""
 
 from collections.abc import Mapping
 
@@ -8,7 +8,7 @@ import pyarrow as pa
 from distpair.arrays import Array, from_numpy, from_strings
 from distpair.graph.ids import NodeIds
 
-Probabilities = Mapping[str, Array | None]  # for a method's rows, if it has any
+Probabilities = Mapping[str, Array | None]  # by method: one for each row, or None
 
 
 def prediction_table(
@@ -17,9 +17,10 @@ def prediction_table(
     rankings: Mapping[str, tuple[Array, Array]],
     probabilities: Probabilities | None = None,
 ) -> pa.Table:
-    """A row for each positive score. `rankings` has each method's nodes and scores, best first.
+    """Return a table with a row for each positive score.
 
-    `seeds` has two columns, or one if the seeds are single nodes, and `v` is then null.
+    `rankings` has each method's nodes and scores, best first. `seeds` has two columns, or one if
+    the seeds are single nodes, and `v` is then null.
     """
     columns = {}
     for method, (nodes, scores) in rankings.items():
@@ -38,14 +39,14 @@ def prediction_table(
 def list_table(
     ids: NodeIds, rows: Array, scores: Mapping[str, Array], probabilities: Probabilities | None
 ) -> pa.Table:
-    """`rows` hold their number in the user's list, the seed's nodes, and the candidate."""
+    """Return the table of `score-list`. A row of `rows` is its number, its seed and its node."""
     number, *ends, nodes = rows.T
     shared = {
         "row": from_numpy(number.astype(np.int64)),
         **_seed_columns(ids, ends),
         "node": ids.take(nodes),
     }
-    columns = {method: shared | {"score": from_numpy(own)} for method, own in scores.items()}
+    columns = {method: shared | {"score": from_numpy(values)} for method, values in scores.items()}
     return _table(columns, probabilities)
 
 
@@ -58,9 +59,9 @@ def _table(
     by_method: Mapping[str, dict[str, pa.Array]], probabilities: Probabilities | None
 ) -> pa.Table:
     names, batches = from_strings(list(by_method)), []
-    for position, (method, own) in enumerate(by_method.items()):
-        codes = from_numpy(np.full(count := len(own["score"]), position, np.int8))
-        columns = {"method": pa.DictionaryArray.from_arrays(codes, names), **own}
+    for position, (method, fields) in enumerate(by_method.items()):
+        codes = from_numpy(np.full(count := len(fields["score"]), position, np.int8))
+        columns = {"method": pa.DictionaryArray.from_arrays(codes, names), **fields}
         if probabilities is not None:
             known = probabilities.get(method)
             columns["probability"] = (

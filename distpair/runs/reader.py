@@ -1,4 +1,4 @@
-"""Reading a run folder, with a check that what is read is what was written."""
+"""Read a run folder, and check each file against the checksum that it was written with."""
 
 import logging
 import os
@@ -82,7 +82,7 @@ class Run:
         seed: Sequence[int | str] | int | str | None = None,
         where: "Expression | None" = None,
     ) -> pa.Table:
-        """Read the predictions. Parts are filtered one by one, so only those kept need fit.
+        """Read the predictions. Parts are filtered one by one, so only the kept rows use memory.
 
         Args:
             method: Keep only the rows of this method, or of these.
@@ -101,8 +101,10 @@ class Run:
         ends = [] if seed is None else [seed] if isinstance(seed, Integral | str) else seed
         ids = [from_strings([str(self._id_of(end))]) for end in ends]  # type: ignore[union-attr]
         as_link = len(ids) == 2 or self.manifest["command"] == "score_list"
-        for one in ids:
-            u, v, node = (pc.field(name).cast(pa.string()).isin(one) for name in ("u", "v", "node"))
+        for end_id in ids:
+            u, v, node = (
+                pc.field(name).cast(pa.string()).isin(end_id) for name in ("u", "v", "node")
+            )
             conditions.append(u | v | (node & pc.field("v").is_null()) if as_link else u | v)
         parts = self._parts(PREDICTIONS)
         return pa.concat_tables(reduce(rows_where, conditions, part) for part in parts)
@@ -122,19 +124,19 @@ class Run:
             best = self.table(BEST)
             return rows_where(best, pc.field("method").isin(from_strings(names))) if names else best
         names = names or methods_of(self.manifest)
-        next(self._parts(PREDICTIONS))  # It says what is wrong if there are none.
+        next(self._parts(PREDICTIONS))  # This raises a clear error if there are none.
         paths = [path for path in self._files if _table_name(path) == PREDICTIONS]
-        parts = [Part(at, path, inf) for at, path in enumerate(paths) if self._read(path)]
+        parts = [Part(index, path, inf) for index, path in enumerate(paths) if self._read(path)]
         fetches = (partial(leading_rows, self._folder.read_bytes, parts, name) for name in names)
         once = self.manifest["command"] == "score_nodes"
-        return pa.concat_tables(best_rows(one, DEFAULT_BEST, each_once=once) for one in fetches)
+        return pa.concat_tables(best_rows(fetch, DEFAULT_BEST, each_once=once) for fetch in fetches)
 
     def metrics(self) -> pa.Table:
-        """An evaluation's rows of protocol, method, metric, k, value, low, high and trials."""
+        """Read an evaluation's rows of protocol, method, metric, k, value, low, high and trials."""
         return self.table(METRICS)
 
     def table(self, name: str) -> pa.Table:
-        """Any of the run's tables, by the name of its file or folder: "trials", "comparison"."""
+        """Read any of the run's tables by the name of its file or folder, such as "trials"."""
         return pa.concat_tables(self._parts(name))
 
     def with_labels(self, table: pa.Table) -> pa.Table:
@@ -201,7 +203,7 @@ def open_run(
 
     Args:
         path: The run folder, a path or a URL.
-        allow_incomplete: Whether to give the whole parts of a run that is unfinished or damaged.
+        allow_incomplete: Whether to open an unfinished or damaged run, and read its intact parts.
         storage_options: fsspec's settings, if `path` is a URL.
 
     Returns:

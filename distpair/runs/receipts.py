@@ -91,6 +91,11 @@ def receipt_path(name: str) -> str:
     return f"{RECEIPTS}/{quote(name, safe='')}"
 
 
+def file_shard(path: str) -> str:
+    """Return the shard name under which a single file gets its receipt."""
+    return f"file:{path}"
+
+
 def read_receipt(folder: Folder, path: str) -> Receipt | None:
     """Read a receipt, or return None if it is missing or damaged."""
     with suppress(FileNotFoundError, ValueError, msgspec.DecodeError):
@@ -115,7 +120,7 @@ class ClaimedFolder(LockedFolder):
         self.run = run
 
     def write(self, path: str, content: Content) -> None:
-        data, name = to_bytes(content), f"file:{path}"
+        data, name = to_bytes(content), file_shard(path)
         receipt = self._valid_receipt(name)
         if not receipt or receipt.files != {path: Stamp.of(data)}:
             self.commit(name, {path: data}, {})
@@ -127,7 +132,7 @@ class ClaimedFolder(LockedFolder):
 
     def is_whole(self, path: str) -> bool:
         """Return whether this run wrote `path` with `write`, and it is unchanged since."""
-        return self._valid_receipt(f"file:{path}") is not None
+        return self._valid_receipt(file_shard(path)) is not None
 
     def commit(self, name: str, files: Mapping[str, Content | Stamp], facts: Facts) -> Facts:
         """Write the files of the shard `name`; return its facts as a later attempt reads them."""

@@ -149,6 +149,7 @@ class StoredGraph:
     files: GraphFiles
     facts: dict[str, Any]  # as `stats` gives them
     fingerprints: dict[str, str]  # "plain"; "timed" if the times are in use; "nodes" with a table
+    shows_labels: bool  # whether labels were asked for when the graph was prepared
     given_table: NodeTable | None = None  # from `--nodes`, in place of the stored table
 
     @property
@@ -236,7 +237,8 @@ def open_stored(edges: Any, options: InputOptions, times: Times) -> StoredGraph 
                 "read. Leave it out, or give it to `distpair prepare`."
             )
     fingerprints = manifest["stored_graph"]["fingerprints"]
-    graph = StoredGraph(GraphFiles(folder, stamps), manifest["graph"], fingerprints)
+    shows_labels = "nodes" in manifest["input"] or "node_label_column" in manifest["options"]
+    graph = StoredGraph(GraphFiles(folder, stamps), manifest["graph"], fingerprints, shows_labels)
     if times == "required" and not graph.has_times:
         raise InputError(f"{name} was prepared without times. Prepare it with --time-column.")
     return graph.without_times() if times == "ignore" else graph
@@ -253,9 +255,11 @@ def _find_graph(folder: Folder) -> tuple[Folder, Manifest, Inventory] | None:
     """
     manifest: Manifest = {}
     try:
+        stamps = sealed(folder)
         with suppress(FileNotFoundError, NotAManifest):
             manifest = read_manifest(folder)
-        stamps = sealed(folder)
+        if manifest and stamps != sealed(folder):  # The graph was replaced between the two reads.
+            return _find_graph(folder)
         if stamps is None and folder.exists(SWITCHING):
             return _find_graph(folder.child(REPLACEMENT))
     except OSError:  # This is no folder, or the reader of other inputs will say what is wrong.

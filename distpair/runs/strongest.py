@@ -1,4 +1,4 @@
-"""The predictions that a page opens with, and their reasons: as JSON, and for a spreadsheet."""
+"""Store the strongest predictions, which a report opens with, as JSON and for a spreadsheet."""
 
 import csv
 import io
@@ -21,14 +21,14 @@ Id = int | str
 
 
 class Mutual(msgspec.Struct, frozen=True):
-    """How many mutual neighbours of one kind there are, and those of them with the fewest edges."""
+    """The number of mutual neighbours of one kind, and the ids of those with the fewest edges."""
 
     count: int
     named: list[Id]
 
 
 class Strong(msgspec.Struct, frozen=True):
-    """`v` is None where the seed is a single node."""
+    """A prediction with the mutual neighbours that explain it. A single-node seed has no `v`."""
 
     method: str
     u: Id
@@ -43,19 +43,19 @@ class Strong(msgspec.Struct, frozen=True):
 
     @property
     def nodes(self) -> frozenset[str]:
-        """As text, since the type of the ids may change from one run to the next."""
-        return frozenset(str(one) for one in (self.u, self.v, self.node) if one is not None)
+        """The row's nodes as text, since the type of the ids may change between runs."""
+        return frozenset(str(end) for end in (self.u, self.v, self.node) if end is not None)
 
 
 def read_strongest(folder: Folder) -> list[Strong] | None:
-    """None if the run has no such list."""
+    """Read a run's strongest predictions, or return None if it has no such list."""
     with suppress(FileNotFoundError, msgspec.DecodeError):
         return msgspec.json.decode(folder.read_bytes(STRONGEST), type=list[Strong])
     return None
 
 
 def as_csv(rows: list[Strong], labels: Labels | None) -> bytes:
-    """With a byte-order mark, without which Excel misreads accents."""
+    """Return the rows as CSV. It has a byte-order mark, without which Excel misreads accents."""
     writer = csv.writer(text := io.StringIO(), quoting=csv.QUOTE_NONNUMERIC)
     added = [LABEL_COLUMNS[name] for name in _ENDS + _ROUTES] if labels else []
     writer.writerow(["place", "method", *_ENDS, "score", "probability", *_ROUTES, *added])
@@ -63,7 +63,7 @@ def as_csv(rows: list[Strong], labels: Labels | None) -> bytes:
         ends, reasons = [row.u, row.v, row.node], [getattr(row, route) for route in _ROUTES]
         cells = [row.method, *ends, row.score, row.probability, *map(_listing, reasons)]
         if labels:
-            cells += [*map(labels.of, ends), *(_listing(one, labels.name) for one in reasons)]
+            cells += [*map(labels.of, ends), *(_listing(via, labels.name) for via in reasons)]
         writer.writerow([place, *map(_inert, cells)])
     return text.getvalue().encode("utf-8-sig")
 
@@ -74,7 +74,7 @@ def _listing(mutual: Mutual, name: Callable[[Id], str] = str) -> str:
 
 
 def _inert(cell: object) -> object:
-    """An apostrophe makes text of a formula, even where a spreadsheet splits the cell anew.
+    """Put an apostrophe before what a spreadsheet could run as a formula, even if it splits cells.
 
     >>> [_inert(cell) for cell in ("=1+1", "a;@b", "e-mail", -3)]
     ["'=1+1", "a;'@b", 'e-mail', -3]

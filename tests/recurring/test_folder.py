@@ -35,6 +35,20 @@ def test_retention_removes_only_what_this_job_wrote(tmp_path):
     assert index.count("folder removed") == 2
 
 
+def test_retention_keeps_a_run_that_the_job_reads(tmp_path, caplog):
+    job = Nightly(tmp_path)
+    job.run(250)
+    first = job.out / job.latest
+    before = contents(first)
+    job.describe(f'{SCORE}seeds = "out/{first.name}/score/best.parquet"\n', keep=1)
+    job.run(300)
+    assert contents(first) == before
+    assert "own input" in caplog.text
+    job.describe(f'{SCORE}seeds = "out/latest/score/best.parquet"\n', keep=1)
+    job.run(350)
+    assert job.folders == [job.latest]
+
+
 def test_a_failed_start_removes_nothing(tmp_path):
     job = Nightly(tmp_path)
     job.run(250)

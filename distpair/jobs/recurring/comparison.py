@@ -1,4 +1,4 @@
-"""A run beside the one before: how the graph has changed, and which predictions have come true.
+"""Compare a run with the previous one: how the graph changed, and which predictions came true.
 
 A prediction has come true if today its node is joined to both ends of its seed, or to the seed
 itself where that is one node. Workers stream the predictions, and return only counts and examples.
@@ -51,6 +51,8 @@ EXAMPLES = 10
 
 @dataclass(frozen=True)
 class Lookup:
+    """Today's graph, arranged for looking up many ids and edges at once."""
+
     ids: pa.Array
     keys: Array  # one for each edge, sorted
 
@@ -59,14 +61,14 @@ class Lookup:
         return cls(graph.ids.values, _keys(*graph.edges[:].T))
 
     def nodes(self, ids: pa.Array | pa.ChunkedArray) -> Array:
-        """Each id's node, or ABSENT."""
+        """Return each id's node, or ABSENT."""
         known = self.ids
         if ids.type != known.type:
             ids, known = ids.cast(pa.large_string()), known.cast(pa.large_string())
         return np.asarray(pc.index_in(ids, value_set=known).fill_null(ABSENT), np.int64)
 
     def joined(self, a: Array, b: Array) -> Array:
-        """Whether each pair of nodes is an edge."""
+        """Return whether each pair of nodes is an edge."""
         keys = _keys(np.minimum(a, b), np.maximum(a, b))
         nearest = self.keys.take(np.searchsorted(self.keys, keys), mode="clip")
         joined: Array = (nearest == keys) & (a != ABSENT) & (b != ABSENT)
@@ -79,6 +81,7 @@ def _keys(lower: Array, higher: Array) -> Array:
 
 
 def summarise(attempt: Attempt, folder: Folder, graph: RemoteGraph, breaches: list[str]) -> Record:
+    """Return the history's record of a finished run."""
     metrics = [
         msgspec.convert(row | {"step": step.name}, Metric)
         for step in attempt.steps
@@ -120,21 +123,24 @@ def compare(
         )
         if now is not None and before is not None:
             known = {row.nodes for row in before}
-            record.new[step.name] = [at for at, row in enumerate(now, 1) if row.nodes not in known]
+            record.new[step.name] = [
+                place for place, row in enumerate(now, 1) if row.nodes not in known
+            ]
 
 
 def save_snapshot(graph: EdgeList | StoredGraph, folder: Folder) -> None:
+    """Store the graph's ids and edges, for the next run to compare its graph with."""
     folder.write(NODES, pa.table({"id": graph.ids.values}))
     u, v = graph.edges[:].T
     folder.write(EDGES, pa.table({"u": u, "v": v}))
 
 
 def graph_change(today: Lookup, previous: Folder) -> GraphChange | None:
-    """What was added and removed since `previous`; None if its copy is missing or damaged."""
+    """Count what was added and removed since `previous`, or return None if its copy is lost."""
     try:
         return _change(today, previous.read_table(NODES)["id"], previous.read_table(EDGES))
     except StorageError:
-        raise  # This may pass, and the next start would then make the comparison.
+        raise  # The failure may be temporary, and the next start would then make the comparison.
     except (OSError, LookupError, pa.ArrowException):
         return None
 
@@ -155,9 +161,9 @@ def _change(today: Lookup, ids: pa.ChunkedArray, edges: pa.Table) -> GraphChange
 
 
 def review(cluster: Cluster, today: Future, step: Folder, command: str) -> Review | None:
-    """Hold the predictions of an earlier scoring `step` against `today`.
+    """Count the predictions of an earlier scoring `step` that are true in `today`.
 
-    None if any is lost or damaged: a count of some would pass for the whole.
+    Return None if any part is lost or damaged, as a partial count would look like a whole one.
     """
     files = sealed(step)
     if files is None:
@@ -178,6 +184,7 @@ def review(cluster: Cluster, today: Future, step: Folder, command: str) -> Revie
 
 
 def _review_best(today: Lookup, step: Folder) -> list[BestCameTrue]:
+    """Count each method's best rows that came true. Rows with the same nodes count once."""
     table = step.read_table(BEST)
     nodes = today.nodes(table["node"])
     u, v = (today.joined(today.nodes(table[end]), nodes) for end in "uv")
@@ -187,10 +194,10 @@ def _review_best(today: Lookup, step: Folder) -> list[BestCameTrue]:
         members = frozenset(row[name] for name in NODE_COLUMNS)
         outcomes.setdefault(row["method"], {}).setdefault(members, outcome)
     tallies = []
-    for method, own in outcomes.items():
-        true, chances = zip(*own.values(), strict=True)
+    for method, rows in outcomes.items():
+        true, chances = zip(*rows.values(), strict=True)
         expected = None if None in chances else sum(chances)
-        tallies.append(BestCameTrue(method, len(own), sum(true), expected))
+        tallies.append(BestCameTrue(method, len(rows), sum(true), expected))
     return tallies
 
 
@@ -223,10 +230,10 @@ def _review_batch(today: Lookup, command: str, batch: pa.RecordBatch) -> Review:
     methods = pc.dictionary_encode(batch["method"])
     whole = Review(command, [], [])
     for code, method in enumerate(methods.dictionary.to_pylist()):
-        own = np.asarray(methods.indices) == code
-        masks = own, own & true, own & first, own & first & true
+        chosen = np.asarray(methods.indices) == code
+        masks = chosen, chosen & true, chosen & first, chosen & first & true
         whole.methods.append(CameTrue(method, *(int(mask.sum()) for mask in masks)))
-        whole.examples += _best_ranked(batch, own & true)
+        whole.examples += _best_ranked(batch, chosen & true)
     return whole
 
 
@@ -248,7 +255,7 @@ def _merge(command: str, reviews: list[Review]) -> Review:
 
     distinct: dict[tuple[object, ...], Prediction] = {}  # Methods often agree.
     examples = [example for part in reviews for example in part.examples]
-    for example in sorted(examples, key=lambda one: (one.rank, one.u, one.v, one.method)):
+    for example in sorted(examples, key=lambda row: (row.rank, row.u, row.v, row.method)):
         distinct.setdefault((example.u, example.v, example.node), example)
     methods = [totals[method] for method in sorted(totals)]
     return Review(command, methods, list(distinct.values())[:EXAMPLES])

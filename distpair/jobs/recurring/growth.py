@@ -1,4 +1,4 @@
-"""What the graph's change in size means for the run that is about to start."""
+"""React to the graph's change in size: warn if it shrank, and set horizons from its growth."""
 
 import logging
 from dataclasses import replace
@@ -16,11 +16,11 @@ from distpair.storage.folder import Folder
 
 logger = logging.getLogger(__name__)
 
-_SHARP_SHRINK = 0.2
+_SHARP_SHRINK = 0.2  # the share of lost edges from which a run warns
 
 
 def check_shrinkage(edges: int, previous: Record | None, max_shrink: float | None) -> str | None:
-    """A warning if the graph has lost many of its edges; beyond `max_shrink`, an error."""
+    """Return a warning if the graph has lost many edges. Raise if it lost over `max_shrink`."""
     if previous is None:
         return None
     lost = (previous.graph.edges - edges) / previous.graph.edges
@@ -41,7 +41,7 @@ def check_shrinkage(edges: int, previous: Record | None, max_shrink: float | Non
 def with_horizons(
     job: Job, cluster: Cluster, graph: RemoteGraph, previous: Record | None, top: Folder
 ) -> Job:
-    """The job, with each horizon of "growth" set to the share of edges added since `previous`."""
+    """Replace each horizon of "growth" with the share of edges added since `previous`."""
     waiting = [step for step in job.steps if getattr(step.request, "horizon", None) == GROWTH]
     horizon = None
     if waiting and previous:

@@ -1,7 +1,7 @@
-"""One start of a recurring job.
+"""Carry out one start of a recurring job.
 
-history.json is written before anything that follows from it, and every later step can be
-repeated, so the next start makes good whatever a crash left undone.
+history.json is written before anything that depends on it, and every later step can be repeated,
+so the next start finishes whatever a crash left undone.
 """
 
 import json
@@ -38,7 +38,7 @@ logger = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Invocation:
-    """What came of a start: the latest run's `folder` and `breaches`, and the page to read."""
+    """The result of a start: the page to read, and the latest run's `folder` and `breaches`."""
 
     outcome: Literal["done", "unchanged", "busy"]
     report: str
@@ -47,7 +47,7 @@ class Invocation:
 
 
 def run_recurring(job: Job, client: Client | None) -> Invocation:
-    """Run the steps into a dated folder, unless another start is at it or nothing has changed."""
+    """Run the steps into a dated folder, unless another start is busy or nothing has changed."""
     out, options = Folder(job.out, job.input.storage_options), job.recurring or RecurringOptions()
     _read_history(out, job)  # A folder that is refused is left without a trace.
     with ExitStack() as stack:
@@ -72,11 +72,11 @@ def run_recurring(job: Job, client: Client | None) -> Invocation:
         outcome: Literal["done", "unchanged"] = "unchanged" if record else "done"
         if record:
             logger.info("Nothing has changed since the run %s, so nothing is run.", record.name)
-            _abandon(top, history)
+            _abandon(top, history, job)
             _judge_again(top, history, record, breaches(job.steps, top.child(record.name)))
         else:
             shrinkage = check_shrinkage(graph.info.edges, history.latest, options.max_shrink)
-            attempt = _begin_or_resume(top, history, wanted)
+            attempt = _begin_or_resume(top, history, wanted, job)
             folder = top.child(attempt.name)
             today = with_horizons(job, cluster, graph, history.latest, top)
             run_steps(today, cluster, graph, folder.url, overwrite=False)
@@ -89,11 +89,12 @@ def run_recurring(job: Job, client: Client | None) -> Invocation:
             history.runs.append(record)
             history.unfinished = None
         start.outcome = outcome
-        _publish(top, history, options.keep)
+        _publish(top, history, options.keep, job)
     return Invocation(outcome, out.location(REPORT), out.child(record.name).url, record.breaches)
 
 
 def _read_history(top: Folder, job: Job) -> History:
+    """Read the job's history, or begin one. Refuse a folder that belongs to something else."""
     with unusable_output():
         names = top.list()
     if HISTORY not in names:
@@ -115,7 +116,7 @@ def _read_history(top: Folder, job: Job) -> History:
 
 @contextmanager
 def _noted_start(top: Folder, history: History) -> Iterator[Start]:
-    """Keep the front pages truthful about this start, even if it is killed."""
+    """Record this start on the front pages at once, so that they are right if it is killed."""
     start = history.last_start = Start(datetime.now(UTC).isoformat(timespec="seconds"))
     _announce(top, history)
     try:
@@ -130,7 +131,7 @@ def _noted_start(top: Folder, history: History) -> Iterator[Start]:
 
 
 def _standing_run(top: Folder, history: History, wanted: Attempt) -> Record | None:
-    """The latest run, if it is whole and `wanted` would only repeat it."""
+    """Return the latest run, if it is whole and `wanted` would only repeat it."""
     latest = history.latest
     if history.unfinished and history.unfinished.computes_the_same_as(wanted):
         return None
@@ -140,39 +141,39 @@ def _standing_run(top: Folder, history: History, wanted: Attempt) -> Record | No
 
 
 def _judge_again(top: Folder, history: History, record: Record, missed: list[str]) -> None:
-    """A floor may have been edited, which calls for a new verdict but not for a new run."""
+    """Update which floors a run missed. An edited floor needs a new page, but no new run."""
     if missed != record.breaches or not top.exists(f"{record.name}/{REPORT}"):
         record.breaches = missed
         write_run_page(top, history, record)
 
 
-def _begin_or_resume(top: Folder, history: History, wanted: Attempt) -> Attempt:
-    """An unfinished run on the same graph keeps its folder, and every step that still applies."""
+def _begin_or_resume(top: Folder, history: History, wanted: Attempt, job: Job) -> Attempt:
+    """Resume an unfinished run on the same graph, keeping its unchanged steps; or begin anew."""
     earlier = history.unfinished
     if earlier and (earlier.fingerprint, earlier.version) == (wanted.fingerprint, wanted.version):
         logger.info("Resuming the unfinished run %s.", earlier.name)
-        for step in set(earlier.steps) - set(wanted.steps):
-            folders.remove_step(top, f"{earlier.name}/{step.name}")
+        folders.remove_steps(top, earlier.name, set(earlier.steps) - set(wanted.steps), job)
         wanted.name, wanted.started = earlier.name, earlier.started
     else:
-        _abandon(top, history)
+        _abandon(top, history, job)
     history.unfinished = wanted
     history.save(top)
     return wanted
 
 
-def _abandon(top: Folder, history: History) -> None:
+def _abandon(top: Folder, history: History, job: Job) -> None:
     if history.unfinished:
         logger.info("Removing the unfinished run %s: it is out of date.", history.unfinished.name)
-        folders.remove_run(top, history.unfinished)
+        folders.remove_run(top, history.unfinished, job)
         history.unfinished = None
 
 
-def _publish(top: Folder, history: History, keep: int | None) -> None:
+def _publish(top: Folder, history: History, keep: int | None, job: Job) -> None:
+    """Make the newest run the latest, and then remove the runs that are no longer kept."""
     history.save(top)
     folders.point_latest(top, history.runs[-1].name)
     if keep:
-        folders.retain(top, history, keep)
+        folders.retain(top, history, keep, job)
     _announce(top, history)
 
 
@@ -182,7 +183,7 @@ def _announce(top: Folder, history: History) -> None:
 
 
 def _mark_steps(job: Job, graph: RemoteGraph) -> list[StepMark]:
-    """Digests of content, so a file that was only touched, moved or respelled is unchanged."""
+    """Digest each step's options and lists, so that touching or moving a file reruns nothing."""
     return [
         StepMark(step.name, step.request.command, _options(step), _node_lists(step, graph))
         for step in job.steps

@@ -1,0 +1,180 @@
+"""Build the files of a stored graph on a cluster.
+
+The steps of `inputs.partitions` run as shards, so that a build can resume. The buckets' rows are
+then streamed into whole arrays, and the graph is counted. docs/stored-graph.md lists the steps.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from itertools import compress, pairwise
+from typing import Any
+
+import numpy as np
+
+from distpair.cluster.cluster import Cluster
+from distpair.cluster.dispatch import spread
+from distpair.cluster.memory import PROCESS_BYTES
+from distpair.cluster.shards import Shard, ShardOutput, run_shards
+from distpair.graph.edge_list import graph_facts
+from distpair.inputs import partitions
+from distpair.inputs.cleaning import joining
+from distpair.inputs.cleaning.batches import insists_on_times
+from distpair.inputs.rows import ReadRequest
+from distpair.inputs.sources.pieces import EdgeSource
+from distpair.loading import preparing_tasks as tasks
+from distpair.loading.models import learn_models
+from distpair.runs import stored_graph as stored
+from distpair.runs.format import MODELS, WORK
+from distpair.runs.receipts import Facts, promised, sealed
+from distpair.runs.stored_graph import GraphFiles
+from distpair.runs.watching import guarded
+from distpair.runs.writer import Recording
+
+_GROUPS_PER_UNION = 8
+_BYTES_PER_GROUP_EDGE, _BYTES_PER_WEIGHTED_GROUP_ROW, _BYTES_PER_NODE = 150, 250, 80
+
+
+@contextmanager
+def guarding(cluster: Cluster, files: GraphFiles) -> Iterator[None]:
+    """Make this block, and every task submitted in it, fail if a mapped file is overwritten.
+
+    Each worker checks its own mappings, so nothing that was computed from a changed one is saved
+    or passed on to another worker.
+    """
+    outer, cluster.guard = cluster.guard, files.guard
+    try:
+        with guarded(files.guard):
+            yield
+    finally:
+        cluster.guard = outer
+
+
+@dataclass(frozen=True)
+class Builder:
+    """Writes a stored graph into the folder of `recording`."""
+
+    cluster: Cluster
+    recording: Recording
+
+    def build(self, source: EdgeSource, request: ReadRequest) -> None:
+        """Run every step. Shards that an earlier attempt finished are kept."""
+        pieces = source.pieces
+        self._require_memory(0, 0, tasks.RowKind(None, request.options.is_weighted))
+        read = self._run("reading", tasks.read, [(piece,) for piece in pieces])
+        by_piece = list(map(partitions.summaries_of, pieces, [facts["batches"] for facts in read]))
+        batches = [batch for summaries in by_piece for batch in summaries]
+        stand_ins = [batch.stand_in() for batch in batches]
+        readings, time_notes = joining.choose_times(stand_ins, insists_on_times(request))
+        times = joining.times_of(stand_ins, readings)
+        is_weighted = any(batch.is_weighted for batch in batches)
+        kind = tasks.RowKind(None if times is None else times.dtype.str, is_weighted)
+        reading_of = dict(zip((batch.path for batch in batches), readings or (), strict=False))
+
+        groups = partitions.grouped(batches, _GROUPS_PER_UNION * partitions.GROUP_EDGES)
+        unions = self._run(
+            "uniting ids", tasks.unite, [([b.path for b in group],) for group in groups]
+        )
+        [ids] = self._run(
+            "numbering", tasks.number, [(_paths(unions), batches, source.node_pieces)]
+        )
+        listed = sum(batch.edges for batch in batches)
+        self._require_memory(ids["nodes"], listed, kind)
+
+        groups = partitions.grouped([b for b in batches if b.edges], partitions.GROUP_EDGES)
+        calls = [([(b, reading_of.get(b.path)) for b in g], kind, ids["starts"]) for g in groups]
+        buckets = self._run("partitioning", tasks.partition, calls)
+        nodes = [range(*ends) for ends in pairwise([*ids["starts"], ids["nodes"]])]
+        sorts = [(_paths(buckets), bucket, span, kind) for bucket, span in enumerate(nodes)]
+        rows = self._run("sorting", tasks.sort, sorts)
+        edges = sum(facts["entries"] for facts in rows) // 2
+
+        kept = listed - sum(facts["loops"] for facts in buckets)
+        dropped, added = joining.count_merged(listed, kept, edges, is_weighted=is_weighted)
+        has_text = (any(batch.has_first_text for batch in found) for found in by_piece)
+        texts = list(compress(pieces, has_text))
+        notes = ids["notes"], [*added, *time_notes, *ids["table_notes"]]
+        arguments = batches, texts[:1], _paths(rows), edges, dropped, *notes
+        [account] = self._run("checking", tasks.account, [arguments])
+        spread(self.cluster, tasks.return_memory, [()] * len(self.cluster.workers))
+        self._write_arrays(_paths(rows), ids["nodes"], edges, kept, kind)
+        self._count(edges, account, is_weighted=is_weighted)
+
+    def learn(self) -> None:
+        """Learn the models of the graph that has been built, and store them beside it."""
+        files = self._files()
+        with self.recording.stage("learn"), guarding(self.cluster, files):
+            models = self.cluster.result(self.cluster.submit(learn_models, files))
+        for name, model in models.items():
+            self.recording.folder.write(f"{MODELS}/{name}", model)
+
+    def _write_arrays(
+        self, paths: list[str], nodes: int, edges: int, rows: int, kind: tasks.RowKind
+    ) -> None:
+        arrays = [
+            (stored.INDICES, "neighbours", "<u4", 2 * edges),
+            (stored.INDPTR, "degrees", "<i8", nodes + 1),
+        ]
+        arrays += [(stored.WEIGHTS, "weights", "<f8", 2 * edges)] if kind.is_weighted else []
+        arrays += [(stored.TIMES, "times", kind.times, edges)] if kind.times else []
+        if kind.times and kind.is_weighted:
+            starts, times, weights = stored.OCCURRENCES
+            arrays += [
+                (starts, "occurrence_counts", "<i8", edges + 1),
+                (times, "occurrence_times", kind.times, rows),
+                (weights, "occurrence_weights", "<f8", rows),
+            ]
+        self._run("writing", tasks.join_array, [(paths, *array) for array in arrays])
+
+    def _count(self, edges: int, account: Facts, *, is_weighted: bool) -> None:
+        [components] = self._run("finding components", tasks.find_components, [(self._files(),)])
+        parts, files = -(-edges // partitions.GROUP_EDGES), self._files()
+        counts = self._run(
+            "counting triangles", tasks.count_part, [(files, part, parts) for part in range(parts)]
+        )
+        triangles = np.sum([facts["triangles"] for facts in counts], axis=0).tolist()
+        dropped, notes = account["dropped"], account["notes"]
+        self.recording.update(
+            graph=graph_facts(
+                components["sizes"], triangles, dropped, notes, is_weighted=is_weighted
+            ),
+            stored_graph={
+                "format_version": stored.FORMAT_VERSION
+                if is_weighted
+                else stored.UNWEIGHTED_VERSION,
+                "fingerprints": components["fingerprints"],
+            },
+        )
+
+    def _files(self) -> GraphFiles:
+        folder = self.recording.folder
+        return GraphFiles(folder, (sealed(folder) or {}) | promised(folder, folder.run))
+
+    def _run(
+        self, step: str, task: Callable[..., ShardOutput], calls: Sequence[tuple[Any, ...]]
+    ) -> list[Facts]:
+        """Run `task(folder, scratch_path, *arguments)` for each call, and return the facts."""
+        folder, stem = self.recording.folder, step.replace(" ", "-")
+        paths = [f"{WORK}/{stem}-{index}" for index in range(len(calls))]
+        shards = [
+            Shard(p, 1, task, (folder, p, *args)) for p, args in zip(paths, calls, strict=True)
+        ]
+        with self.recording.stage(stem.replace("-", "_")):
+            facts = run_shards(
+                self.cluster, self.recording, shards, label=f"Preparing ({step})", unit="parts"
+            )
+        return facts
+
+    def _require_memory(self, nodes: int, rows: int, kind: tasks.RowKind) -> None:
+        """Require room for the whole graph: the last steps map it, and Dask counts its pages."""
+        row_bytes = _BYTES_PER_WEIGHTED_GROUP_ROW if kind.is_weighted else _BYTES_PER_GROUP_EDGE
+        self.cluster.require_memory(
+            PROCESS_BYTES + rows * kind.bytes_per_row,
+            row_bytes * partitions.GROUP_EDGES + _BYTES_PER_NODE * nodes,
+            "preparing the graph",
+            "Give the workers more memory.",
+        )
+
+
+def _paths(facts: Sequence[Facts]) -> list[str]:
+    return [shard["path"] for shard in facts]
