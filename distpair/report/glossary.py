@@ -1,4 +1,4 @@
-"""The methods and protocols in plain words, for a reader who has not read the paper."""
+"""Describe the methods and protocols in plain words, for a reader who does not know the paper."""
 
 import re
 from collections.abc import Mapping
@@ -24,6 +24,7 @@ _PROTOCOLS = {
 
 
 def describe_task(protocol: str) -> str:
+    """Return what the methods were asked to do under this protocol."""
     if protocol == "links":
         return (
             "The task: given a node, rank the others by how likely they are to be joined to it. "
@@ -33,33 +34,33 @@ def describe_task(protocol: str) -> str:
 
 
 def describe_types(options: Mapping[str, Any]) -> list[str]:
-    """A sentence, if the run was confined to any.
+    """Describe the types that limited the run's seeds and suggestions. Empty if none did.
 
     >>> describe_types({"seed_types": ["disease", "gene"], "target_type": "drug"})
     ["Seeds are between the types 'disease' and 'gene'. Suggestions are of the type 'drug'."]
     """
     types = WantedTypes(options.get("seed_types", ()), options.get("target_type"))
-    said = [f"Seeds are {types.describe_seeds()}."] if types.seed_types else []
-    said += [f"Suggestions are of the type {types.target_type!r}."] if types.target_type else []
-    return [" ".join(said)] if said else []
+    parts = [f"Seeds are {types.describe_seeds()}."] if types.seed_types else []
+    parts += [f"Suggestions are of the type {types.target_type!r}."] if types.target_type else []
+    return [" ".join(parts)] if parts else []
 
 
 def describe_protocol(protocol: str, hidden: str | None, candidates: str) -> str:
-    """`hidden` is None where the user gave the hidden edges."""
+    """Explain a protocol. `hidden` is the hidden share as text, or None if the user gave a file."""
     edges = "both of those edges are" if candidates == "neither" else "each such edge it lacks is"
     text = _PROTOCOLS[protocol].format(hidden=hidden, edges=edges)
     return text if hidden else f"The hidden edges came from a file. {text.partition('. ')[2]}"
 
 
 def describe_methods(methods: list[str], *, node_seeds: bool = False) -> dict[str, str]:
-    """A sentence for each method, and for those that explain it.
+    """Return the description of each method, and of any method that a description mentions.
 
     >>> list(describe_methods(["aa-mul", "trprw"]))
     ['pairseed', 'trpr', 'trprw', 'aa', 'aa-mul']
     """
-    known = {name: one.description for name, one in known_methods(node_seeds=node_seeds).items()}
+    known = {m.name: m.description for m in known_methods(node_seeds=node_seeds).values()}
     needed = set(methods)
-    for method, meaning in reversed(known.items()):  # A sentence names only earlier methods.
+    for method, meaning in reversed(known.items()):  # A description mentions only earlier ones.
         if method in needed:
             needed.update(re.findall(r"\w+", meaning))
     return {method: meaning for method, meaning in known.items() if method in needed}

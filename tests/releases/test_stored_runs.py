@@ -259,7 +259,7 @@ def test_the_same_command_gives_the_same_run_today(name, command, tmp_path):
         assert_holds(new, {key: old[key] for key in ("fallback", "timed")})
 
 
-def test_the_stored_model_is_not_lent_to_other_features(command, tmp_path):
+def test_the_stored_model_is_refused_as_a_pretrained_model(command, tmp_path):
     outcome = run_cli(*command["blend"], "--out", tmp_path, "--model", STORED / "blend")
     assert outcome.status == 2
     assert "an earlier release learned it, on other features" in outcome.err
