@@ -36,9 +36,17 @@ def bare_kernel(function: _Function) -> _Function:
 def inline(function: _Function) -> _Function:
     """Copy a helper into each kernel that calls it, so that the call costs nothing at run time.
 
-    Every copy is compiled separately, so use this for short helpers.
+    Every copy is compiled separately, so `inline_kernel` is the better choice for a long helper.
     """
     return cast("_Function", numba.njit(inline="always", error_model="numpy")(function))
+
+
+def inline_kernel(function: _Function) -> _Function:
+    """Compile a `bare_kernel` once, and have LLVM copy the result into each kernel that calls it.
+
+    Unlike an `inline` helper, it can neither allocate an array nor return one.
+    """
+    return cast("_Function", _Kernel(function, _nrt=False, forceinline=True))
 
 
 class _Cached(CPUDispatcher):  # type: ignore[misc]

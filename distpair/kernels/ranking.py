@@ -11,7 +11,7 @@ import numpy as np
 import numpy.typing as npt
 
 from distpair.arrays import Array
-from distpair.kernels.compiling import inline, kernel
+from distpair.kernels.compiling import inline, inline_kernel, kernel
 
 _SHORT = 48  # Such a heap is kept sorted: shifting its entries is faster than sinking one.
 
@@ -95,7 +95,7 @@ def _insert(nodes: Array, scores: Array, row: int, node: int, score: float) -> N
     nodes[row, at], scores[row, at] = node, score
 
 
-@inline
+@inline_kernel
 def offer(nodes: Array, scores: Array, row: int, node: Any, score: float) -> bool:
     """Put `node` in a row's heap if it beats the worst entry, and say whether it did."""
     taken = beats(score, node, scores[row, 0], nodes[row, 0])

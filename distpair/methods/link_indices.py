@@ -1,4 +1,13 @@
-"""`cn`, `aa`, `ra`, `js` and `pa` between two nodes. Each is symmetric, to the last bit."""
+"""The classic link indices between two nodes: `cn`, `aa`, `ra`, `js` and `pa`.
+
+The first four add up the common neighbours z of the two nodes, by following two-step paths. Common
+neighbours (`cn`) counts each z as 1, Adamic–Adar (`aa`) as 1/ln d(z), and resource allocation
+(`ra`) as 1/d(z). Jaccard (`js`) divides the count by the size of the union. Preferential attachment
+(`pa`) multiplies the two degrees. Every index is symmetric, to the last bit.
+
+See Liben-Nowell and Kleinberg, "The link-prediction problem for social networks" (2007), and for
+`ra`, Zhou, Lü and Zhang, "Predicting missing links via local information" (2009).
+"""
 
 from collections.abc import Iterator
 from functools import cache, partial
@@ -7,8 +16,9 @@ from typing import NamedTuple
 import numpy as np
 
 from distpair.arrays import Array
-from distpair.core.candidates import mark_joins
+from distpair.core.exclusions import earlier_nodes_of, partners_of
 from distpair.core.family import Block, Family
+from distpair.core.filter import Filter, is_candidate, mark_earlier, mark_member, new_joins
 from distpair.graph.indexes import built_once
 from distpair.kernels.compiling import bare_kernel, inline, kernel
 from distpair.kernels.ranking import Ranking, offer
@@ -20,8 +30,8 @@ _FORMS = ("common", "adamic-adar", "allocation", "jaccard", "attachment")
 
 class _Index(NamedTuple):
     form: int
-    weights: Array  # what each node adds as a common neighbour
-    values: Array  # these two as `edge_values` gives them
+    weights: Array  # How much each node counts as a common neighbour.
+    values: Array  # These two come from `edge_values`.
     degrees: Array
 
 
@@ -46,11 +56,10 @@ class LinkIndices(Family):
                 yield Block(method, row, _vector(graph.indptr, graph.indices, index, seed))
 
     def top(self, seeds: Array, k: int) -> dict[str, Ranking]:
-        graph, candidates, rankings = self.graph, self.context.candidates, {}
-        common = graph.indptr, graph.indices, candidates.allowed, candidates.by_degree
+        candidates, rankings = self.context.candidates, {}
         for method, index in self._indices.items():
             ranking = Ranking.empty(len(seeds), k)
-            _top(*common, index, seeds, *ranking)
+            _top(candidates.filter, index, seeds, candidates.by_degree, ranking)
             rankings[method] = ranking.sort()
         return rankings
 
@@ -77,19 +86,20 @@ class LinkIndices(Family):
 
 @inline
 def _score(index: _Index, a: int, b: int, total: float) -> float:
-    one, other = float(index.degrees[a]), float(index.degrees[b])
+    """Return the index of nodes a and b, given their `total` over common neighbours."""
+    degree_a, degree_b = float(index.degrees[a]), float(index.degrees[b])
     if index.form == _ATTACHMENT:
-        return one * other
-    return total / max(one + other - total, 1) if index.form == _JACCARD else total
+        return degree_a * degree_b
+    return total / max(degree_a + degree_b - total, 1) if index.form == _JACCARD else total
 
 
 @inline
 def _path(index: _Index, middle: int, first: int, second: int) -> float:
-    """What the path counts whose two edges are at these slots."""
+    """Return how much a path counts. Its two edges are at the slots `first` and `second`."""
     weight: float = index.weights[middle]
     if len(index.values):
-        one, other = index.values[first], index.values[second]
-        weight *= min(one, other) if index.form == _JACCARD else one * other
+        inward, outward = index.values[first], index.values[second]
+        weight *= min(inward, outward) if index.form == _JACCARD else inward * outward
     return weight
 
 
@@ -97,7 +107,7 @@ def _path(index: _Index, middle: int, first: int, second: int) -> float:
 def _two_steps(
     indptr: Array, indices: Array, index: _Index, seed: int, totals: Array, reached: Array
 ) -> int:
-    """Add up the common neighbours in their order, and list the nodes that have any."""
+    """Add each node's common neighbours to `totals`. List and count the nodes that have any."""
     count = 0
     for first in range(indptr[seed], indptr[seed + 1]):
         middle = indices[first]
@@ -119,34 +129,31 @@ def _vector(indptr: Array, indices: Array, index: _Index, seed: int) -> Array:
 
 
 @kernel
-def _top(
-    indptr: Array,
-    indices: Array,
-    allowed: Array,
-    by_degree: Array,
-    index: _Index,
-    seeds: Array,
-    nodes: Array,
-    scores: Array,
-) -> None:
-    totals, reached = np.zeros(len(allowed)), np.empty(len(allowed) + 1, np.uint32)
-    joins = np.zeros(len(allowed), np.int8)
+def _top(rule: Filter, index: _Index, seeds: Array, by_degree: Array, ranking: Ranking) -> None:
+    """Fill each seed's heap from the nodes two steps away or, for `pa`, of the highest degrees."""
+    indptr, joins, (nodes, scores) = rule.indptr, new_joins(rule), ranking
+    totals, reached = np.zeros(len(joins)), np.empty(len(joins) + 1, np.uint32)
     for row in range(len(seeds)):
         seed = seeds[row, 0]
-        mark_joins(indptr, indices, seed, joins, 1)
-        if index.form == _ATTACHMENT:
-            pool = by_degree[: nodes.shape[1] + 1 + indptr[seed + 1] - indptr[seed]]
+        mark_member(rule, seed, joins, np.int32(2))  # It is both ends of the seed (u, u).
+        mark_earlier(rule, seed, seed, joins, np.int32(1))
+        if index.form == _ATTACHMENT:  # Take k more than the seed can rule out.
+            ruled_out = 1 + indptr[seed + 1] - indptr[seed] + len(partners_of(rule.excluded, seed))
+            ruled_out += len(earlier_nodes_of(rule.excluded, seed, seed))
+            pool = by_degree[: nodes.shape[1] + ruled_out]
         else:
-            pool = reached[: _two_steps(indptr, indices, index, seed, totals, reached)]
+            pool = reached[: _two_steps(indptr, rule.indices, index, seed, totals, reached)]
         for node in pool:
             score, totals[node] = _score(index, seed, node, totals[node]), 0
-            if score > 0 and allowed[node] and not joins[node]:
+            if score > 0 and is_candidate(rule, joins, node):
                 offer(nodes, scores, row, node, score)
-        mark_joins(indptr, indices, seed, joins, -1)
+        mark_member(rule, seed, joins, np.int32(-2))
+        mark_earlier(rule, seed, seed, joins, np.int32(-1))
 
 
 @kernel
 def _listed(indptr: Array, indices: Array, index: _Index, seeds: Array, nodes: Array) -> Array:
+    """Score given pairs, by searching the longer row of neighbours for those in the shorter."""
     scores = np.empty(len(nodes))
     for row in range(len(nodes)):
         few, many, total = seeds[row, 0], nodes[row], 0.0

@@ -23,7 +23,7 @@ KERNELS = [
     passes.add_row_sums,
     solve._converge,
     survivors._find,
-    direct.rank,
+    direct._rank,
     tiles._rank_tile,
 ]
 

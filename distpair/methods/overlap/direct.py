@@ -1,12 +1,8 @@
-"""Overlaps as sums over paths of two steps, followed in the graph as it is.
+"""The direct kernel: it follows two-step paths in the graph as it is stored.
 
-Both measures sum a weight over shared neighbours z: 1 for Jaccard, and 1/ln d(z) for
-Adamic–Adar, where a z of degree 1 counts 0.
-
-Seeds come grouped by their first end, the anchor, whose sums are kept while the other end varies.
-A second vector collects the paths from the other end, in the order that lets each form read it:
-through its own neighbours (for the union), then through the common ones too (for the maximum and
-the product). Stretches of nodes that no path has reached are skipped.
+Seeds come grouped by anchor. One vector keeps the anchor's sums while the other end varies, and a
+second vector collects the paths from the other end. Both are divided into *stretches* of 64 nodes,
+and a stretch that no path has reached is skipped.
 """
 
 from typing import NamedTuple, Self
@@ -14,261 +10,181 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from distpair.arrays import Array
-from distpair.core.candidates import mark_joins
-from distpair.kernels.compiling import bare_kernel, inline, kernel
-from distpair.kernels.lanes import (
-    WIDTH,
-    aligned_zeros,
-    at_least,
-    load,
-    lowest_bit,
-    maximum,
-    splat,
-    store,
+from distpair.core.filter import Filter, is_candidate, mark_earlier, mark_member
+from distpair.kernels.compiling import bare_kernel, kernel
+from distpair.kernels.lanes import WIDTH, aligned_zeros, load, lowest_bit, splat, store
+from distpair.kernels.ranking import Ranking, offer
+from distpair.methods.overlap.formulas import (
+    INTERSECTION,
+    SLACK,
+    UNION,
+    Formula,
+    passing_lanes,
+    score_of,
 )
-from distpair.kernels.ranking import offer
-from distpair.methods.overlap.steps import INTERSECTION, MAXIMUM, PRODUCT, UNION
+from distpair.methods.overlap.steps import (
+    Batch,
+    Measure,
+    Steps,
+    anchor_steps,
+    forget_anchor,
+    keeps_anchor,
+    other_steps,
+    path_weight,
+    remaining_steps,
+)
 
-_STRETCH_BITS = 6
-_STRETCH = 1 << _STRETCH_BITS
-SLACK = 1 - 1e-6  # The vector test may round; whatever passes it is scored again exactly.
+_STRETCH = 64
+_BLOCKS = _STRETCH // WIDTH
+_BY_ANCHOR, _BY_OTHER = 1, 2  # The bits of `Scratch.reached`.
 
 
 class Scratch(NamedTuple):
-    """One thread's work space, which is all zeros between calls."""
+    """One thread's work space. Between calls, all but `degrees` is zero."""
 
+    degrees: Array  # From `padded`. The sums have the same type.
     anchored: Array
     varying: Array
-    reached: Array  # for each stretch: 1 from the anchor, 2 from the other end
+    reached: Array  # For each stretch, which ends have paths into it.
     joins: Array
-    near_anchor: Array
 
     @classmethod
     def of(cls, degrees: Array) -> Self:
         size = len(degrees)
         anchored, varying = (aligned_zeros((size,), degrees.dtype) for _ in range(2))
         reached = np.zeros(size // _STRETCH, np.uint8)
-        return cls(anchored, varying, reached, np.zeros(size, np.int8), np.zeros(size, np.bool_))
+        return cls(degrees, anchored, varying, reached, np.zeros(size, np.int32))
 
 
 def padded(values: Array, dtype: type[np.floating]) -> Array:
-    """A value for each node, and zeros up to the end of the last stretch."""
+    """Return a value for each node, followed by zeros up to the end of the last stretch."""
     array = aligned_zeros((-(-len(values) // _STRETCH) * _STRETCH,), dtype)
     array[: len(values)] = values
     return array
 
 
-@inline
-def _spread(
-    indptr: Array, indices: Array, node: int, weight: float, sums: Array, reached: Array, mark: int
-) -> None:
-    slots = range(np.uint64(indptr[node]), np.uint64(indptr[node + 1]))
-    for slot in slots:
-        sums[indices[slot]] += weight
-    mark_row(indptr, indices, node, reached, mark)
-
-
-@inline
-def mark_row(indptr: Array, indices: Array, node: int, reached: Array, mark: int) -> None:
-    for slot in range(np.uint64(indptr[node]), np.uint64(indptr[node + 1] if mark else 0)):
-        reached[indices[slot] >> np.uint64(_STRETCH_BITS)] |= mark
-
-
-@inline
-def mark_for(indptr: Array, indices: Array, end: int, reached: Array, mark: int) -> int:
-    """`mark`, or 0 after marking everything, if there are too many paths to be worth marking."""
-    paths = 0
-    for slot in range(indptr[end], indptr[end + 1]):
-        paths += indptr[indices[slot] + 1] - indptr[indices[slot]]
-    if paths < 4 * len(reached):
-        return mark
-    for stretch in range(len(reached)):
-        reached[stretch] |= mark
-    return 0
-
-
 @bare_kernel
-def clear(sums: Array, reached: Array, mark: int, unmark: bool) -> None:
-    for stretch in range(len(reached)):
-        if reached[stretch] & mark:
-            for block in range(4 * stretch, 4 * stretch + 4):
-                store(sums, block, splat(sums, 0))
-            reached[stretch] ^= mark * unmark
-
-
-@inline
-def score_of(
-    form: int,
-    normalised: bool,
-    first: float,
-    second: float,
-    degree: float,
-    sizes: tuple[float, float],
-) -> float:
-    """From a node's two sums. It grows with either, and falls with the degree."""
-    if form <= UNION:
-        first = second + first * (form == UNION)
-    if normalised:
-        first /= max(degree + sizes[0] - first, 1)
-        second /= max(degree + sizes[1] - second, 1)
-    return first if form <= UNION else max(first, second) if form == MAXIMUM else first * second
-
-
-@bare_kernel
-def write_scores(
-    form: int,
-    normalised: bool,
-    sizes: tuple[float, float],
-    degrees: Array,
+def score_directly(
+    rule: Filter,
+    measure: Measure,
+    batch: Batch,
+    steps: Steps,
     scratch: Scratch,
-    vector: Array,
+    vectors: Array,
+    ranking: Ranking,
 ) -> None:
+    """Fill `vectors` with every node's score or, if it is empty, the heaps of `ranking`.
+
+    The rows of each form follow those of the form before it. In a weighted graph, a maximum or a
+    product cannot share a call with a union or an intersection.
+    """
+    seeds, joins, add, remove = batch.seeds, scratch.joins, np.int32(1), np.int32(-1)
+    for index in range(len(seeds)):
+        seed, anchor, other = seeds[index], seeds[index, 0], seeds[index, 1]
+        if not keeps_anchor(measure, seeds, index):
+            mark_member(rule, anchor, joins, add)
+            count = anchor_steps(rule, measure, seed, steps)
+            _follow(rule, measure, steps, count, scratch, _BY_ANCHOR)
+        mark_member(rule, other, joins, add)
+        mark_earlier(rule, anchor, other, joins, add)
+        count, formula = other_steps(rule, measure, seed, steps)
+        _follow(rule, measure, steps, count, scratch, _BY_OTHER)
+
+        for position, form in enumerate(measure.forms):
+            if formula.form <= UNION < form:
+                count = remaining_steps(rule, measure, seed, steps)
+                _follow(rule, measure, steps, count, scratch, _BY_OTHER)
+            size = measure.degrees[anchor] if form > UNION else formula.first_size
+            formula = Formula(form, measure.normalised, size, formula.second_size)
+            row = position * len(seeds) + batch.rows[index]
+            if len(vectors):
+                _write_scores(formula, scratch, vectors[row])
+            else:
+                _rank(rule, formula, scratch, ranking, row)
+
+        _clear(scratch.varying, scratch.reached, _BY_OTHER)
+        mark_member(rule, other, joins, remove)
+        mark_earlier(rule, anchor, other, joins, remove)
+        if not keeps_anchor(measure, seeds, index + 1):
+            _clear(scratch.anchored, scratch.reached, _BY_ANCHOR)
+            mark_member(rule, anchor, joins, remove)
+            forget_anchor(rule, anchor, steps)
+
+
+@bare_kernel
+def _follow(
+    rule: Filter, measure: Measure, steps: Steps, count: int, scratch: Scratch, end: int
+) -> None:
+    """Add the paths that start with the first `count` steps to one end's sums.
+
+    Weighted sums round, so the steps are taken last to first, as the tiled kernel takes them.
+    """
+    indptr, indices, reached, paths = rule.indptr, rule.indices, scratch.reached, 0
+    sums = scratch.anchored if end == _BY_ANCHOR else scratch.varying
+    for node in steps.nodes[:count]:
+        paths += indptr[node + 1] - indptr[node]
+    marks_all = paths >= 4 * len(reached)  # Marking path by path would cost more than it saves.
+    for stretch in range(len(reached) if marks_all else 0):
+        reached[stretch] |= end
+    for step in range(count - 1, -1, -1):
+        node, weight, floor = steps.nodes[step], steps.weights[step], steps.floors[step]
+        start, stop = np.uint64(indptr[node]), np.uint64(indptr[node + 1])
+        if len(measure.values):
+            for slot in range(start, stop):
+                sums[indices[slot]] += path_weight(
+                    measure.normalised, measure.rounding, weight, floor, measure.values[slot]
+                )
+        else:
+            for slot in range(start, stop):
+                sums[indices[slot]] += sums.dtype.type(weight)
+        for slot in range(start, start if marks_all else stop):
+            reached[indices[slot] // np.uint64(_STRETCH)] |= end
+
+
+@bare_kernel
+def _clear(sums: Array, reached: Array, end: int) -> None:
+    for stretch in range(len(reached)):
+        if reached[stretch] & end:
+            for block in range(_BLOCKS * stretch, _BLOCKS * stretch + _BLOCKS):
+                store(sums, block, splat(sums, 0))
+            reached[stretch] ^= end
+
+
+@bare_kernel
+def _write_scores(formula: Formula, scratch: Scratch, vector: Array) -> None:
     for node in range(len(vector)):
         first, second = np.float64(scratch.anchored[node]), np.float64(scratch.varying[node])
-        vector[node] = score_of(form, normalised, first, second, np.float64(degrees[node]), sizes)
+        vector[node] = score_of(formula, first, second, np.float64(scratch.degrees[node]))
 
 
 @bare_kernel
-def rank(
-    form: int,
-    normalised: bool,
-    sizes: tuple[float, float],
-    degrees: Array,
-    scratch: Scratch,
-    allowed: Array,
-    most_joins: int,
-    row: int,
-    nodes: Array,
-    scores: Array,
-) -> None:
-    anchored, varying, reached, joins, _ = scratch
-    zero, one, tiny = splat(degrees, 0), splat(degrees, 1), np.finfo(degrees.dtype).tiny
-    first_size, second_size = splat(degrees, sizes[0]), splat(degrees, sizes[1])
+def _rank(rule: Filter, formula: Formula, scratch: Scratch, ranking: Ranking, row: int) -> None:
+    """Test sixteen nodes at a time against the k-th best score, and offer those that pass."""
+    degrees, anchored, varying, reached, joins = scratch
+    zero, tiny = splat(degrees, 0), np.finfo(degrees.dtype).tiny
     for stretch in range(len(reached)):
         if reached[stretch] == 0:
             continue
-        bar, hopefuls = splat(degrees, max(scores[row, 0] * SLACK, tiny)), 0
-        for offset in range(4):
-            block = 4 * stretch + offset
-            first = zero if form == INTERSECTION else load(anchored, block)
-            second = load(varying, block)
-            if form <= UNION:
-                first, second = first + second, zero
-            first_total = second_total = one
-            if normalised:
-                first_total = maximum(load(degrees, block) + first_size - first, one)
-                second_total = maximum(load(degrees, block) + second_size - second, one)
-            if form == PRODUCT:
-                passed = at_least(first * second, bar * first_total * second_total)
-            else:
-                passed = at_least(first, bar * first_total) | at_least(second, bar * second_total)
-            hopefuls |= passed << (WIDTH * offset)
-        while hopefuls:
-            node = np.uint64(_STRETCH * stretch + lowest_bit(hopefuls))
-            hopefuls &= hopefuls - 1
-            if joins[node] <= most_joins and allowed[node]:
-                ends = np.float64(anchored[node]), np.float64(varying[node])
-                score = score_of(
-                    form, normalised, ends[0], ends[1], np.float64(degrees[node]), sizes
-                )
-                offer(nodes, scores, row, np.uint32(node), score)
-
-
-@bare_kernel
-def score_overlaps(
-    indptr: Array,
-    indices: Array,
-    weights: Array,
-    degrees: Array,
-    normalised: bool,
-    forms: Array,
-    seeds: Array,
-    rows: Array,
-    allowed: Array,
-    most_joins: int,
-    scratch: Scratch,
-    vectors: Array,
-    nodes: Array,
-    scores: Array,
-) -> None:
-    """Fill row `form · len(seeds) + row` of `vectors` if there are any, or else of the heaps.
-
-    `forms` must ascend.
-    """
-    anchored, varying, reached, joins, near_anchor = scratch
-    for at in range(len(seeds)):
-        anchor, other = seeds[at, 0], seeds[at, 1]
-        if at == 0 or anchor != seeds[at - 1, 0]:
-            mark_joins(indptr, indices, anchor, joins, 1)
-            mark = mark_for(indptr, indices, anchor, reached, 1)
-            for node in indices[indptr[anchor] : indptr[anchor + 1]]:
-                near_anchor[node] = True
-                _spread(indptr, indices, node, weights[node], anchored, reached, mark)
-        mark_joins(indptr, indices, other, joins, 1)
-        mark = mark_for(indptr, indices, other, reached, 2)
-        beside, around = indices[indptr[other] : indptr[other + 1]], int(degrees[anchor])
-        common = 0
-        for node in beside:
-            common += near_anchor[node]
-        # Paths through one end of an edge lead only to that end's neighbours.
-        through_ends = near_anchor[other] and (most_joins > 0 or len(vectors) > 0)
-
-        has_own = False
-        for position, form in enumerate(forms):
-            if form != INTERSECTION and not has_own:
-                has_own = True
-                for node in beside:
-                    if not near_anchor[node] and node != anchor:
-                        _spread(indptr, indices, node, weights[node], varying, reached, mark)
-            if form == INTERSECTION or (
-                form > UNION and (position == 0 or forms[position - 1] <= UNION)
-            ):
-                for node in beside:
-                    if near_anchor[node] or (node == anchor and through_ends and form > UNION):
-                        _spread(indptr, indices, node, weights[node], varying, reached, mark)
-            if form == UNION and through_ends:  # Γ(e) leaves out the ends themselves.
-                _spread(indptr, indices, other, -weights[other], varying, reached, 2)
-
-            union = around + len(beside) - common - 2 * near_anchor[other]
-            sizes = (
-                float(common if form == INTERSECTION else union if form == UNION else around),
-                float(len(beside)),
-            )
-            row = position * len(seeds) + rows[at]
-            if len(vectors):
-                write_scores(form, normalised, sizes, degrees, scratch, vectors[row])
-            else:
-                rank(
-                    form,
-                    normalised,
-                    sizes,
-                    degrees,
-                    scratch,
-                    allowed,
-                    most_joins,
-                    row,
-                    nodes,
-                    scores,
-                )
-
-            if form == UNION and through_ends:
-                _spread(indptr, indices, other, weights[other], varying, reached, 0)
-            if form == INTERSECTION:
-                clear(varying, reached, 2, False)
-
-        clear(varying, reached, 2, True)
-        mark_joins(indptr, indices, other, joins, -1)
-        if at + 1 == len(seeds) or anchor != seeds[at + 1, 0]:
-            clear(anchored, reached, 1, True)
-            mark_joins(indptr, indices, anchor, joins, -1)
-            for node in indices[indptr[anchor] : indptr[anchor + 1]]:
-                near_anchor[node] = False
+        threshold, passing = splat(degrees, max(ranking.scores[row, 0] * SLACK, tiny)), 0
+        for offset in range(_BLOCKS):
+            block = _BLOCKS * stretch + offset
+            first = zero if formula.form == INTERSECTION else load(anchored, block)
+            lanes = passing_lanes(formula, first, load(varying, block), degrees, block, threshold)
+            passing |= lanes << (WIDTH * offset)
+        while passing:
+            node = np.uint32(_STRETCH * stretch + lowest_bit(passing))
+            passing &= passing - 1
+            if is_candidate(rule, joins, node):
+                sums = np.float64(anchored[node]), np.float64(varying[node])
+                score = score_of(formula, sums[0], sums[1], np.float64(degrees[node]))
+                offer(ranking.nodes, ranking.scores, row, node, score)
 
 
 @kernel
 def count_paths(indptr: Array, indices: Array, nodes: Array) -> Array:
+    """Return the number of two-step paths from each of `nodes`."""
     paths = np.zeros(len(nodes), np.int64)
-    for at, node in enumerate(nodes):
+    for index, node in enumerate(nodes):
         for other in indices[indptr[node] : indptr[node + 1]]:
-            paths[at] += indptr[other + 1] - indptr[other]
+            paths[index] += indptr[other + 1] - indptr[other]
     return paths

@@ -1,8 +1,9 @@
-"""The graph laid out for `tiles`.
+"""The layout of the graph that the tiled kernel reads.
 
-Candidates are placed by degree and then by their largest neighbour, which puts a hub's satellites
-side by side. A *stretch* is 64 places and a *tile* 64 stretches; a word of bits stands for either.
-Each node's row is cut into a *segment* for each tile that it reaches.
+Each node gets a *place*. Places are ordered by degree and then by the node's largest neighbour,
+which puts the small neighbours of a hub side by side. A *stretch* is 64 places and a *tile* is 64
+stretches, so one word of bits can describe either. Each node's row of neighbours is cut into one
+*segment* for each tile that it reaches.
 """
 
 from typing import Any, NamedTuple, Self
@@ -10,73 +11,82 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from distpair.arrays import Array
-from distpair.graph.csr import Csr
+from distpair.core.filter import Filter
 from distpair.kernels.compiling import inline, kernel
-from distpair.kernels.lanes import (
-    WIDTH,
-    aligned_zeros,
-)
-from distpair.methods.overlap.steps import (
-    Measure,
-)
+from distpair.kernels.lanes import WIDTH, aligned_zeros
+from distpair.methods.overlap.steps import Measure
 
 STRETCH = 64
 TILE = 64 * STRETCH
-_FEWEST_PLAIN = 16  # places of the least value, before they repay a loop of their own
+_FEWEST_PLAIN = (
+    16  # A segment needs this many places of the least value to give them their own loop.
+)
 _SEGMENT = np.dtype(
     [("stretches", "u8"), ("start", "i8"), ("tile", "u4"), ("blocks", "u2"), ("singles", "u2")]
 )
 
 
 class Tiles(NamedTuple):
-    """A segment's `offsets` are its whole blocks of 16 places, and then its other places, padded
-    to fours with places just beyond the tile. With weights, those are only the places that have
-    the `least` value, as most counts do; the rest follow, padded likewise, up to the next segment.
+    """The graph and the candidate rule, by place.
+
+    A segment's `offsets` list its whole blocks of 16 places first. Its single places follow, padded
+    to a multiple of four with places just beyond the tile. In a weighted graph, both lists hold
+    only the places that have the `least` value, as most counts do. The places with other values
+    come next, padded in the same way, up to the start of the next segment.
     """
 
     place_of: Array
     node_at: Array
-    degrees: Array  # by place, in the type of the sums
-    allowed: Array  # a word for each stretch
-    first_nodes: Array  # the lowest node of each stretch
-    least_degrees: Array  # of each tile
-    segment_starts: Array  # of each node
+    degrees: Array  # By place, in the type of the sums.
+    allowed: Array  # The filter's `allowed`, as a word for each stretch.
+    max_joins: int
+    first_nodes: Array  # The lowest node of each stretch.
+    least_degrees: Array  # The lowest degree in each tile.
+    segment_starts: Array  # For each node, where its segments start.
     segments: Array
     offsets: Array
-    values: Array  # with weights, of each offset
-    highest: Array  # and each segment's highest
+    values: Array  # The value at each offset. Empty if the graph has no weights.
+    highest: Array  # The highest value in each segment.
     least: float
 
     @classmethod
-    def of(cls, graph: Csr, measure: Measure, allowed: Array, dtype: type[np.floating]) -> Self:
-        count, size = graph.node_count, -(-graph.node_count // TILE) * TILE
-        octave = np.frexp(measure.degrees)[1]
-        node_at = np.lexsort((_largest_neighbours(graph.indptr, graph.indices), -octave))
-        place_of = np.argsort(node_at).astype(np.uint32)
-        degrees = aligned_zeros((size,), dtype)
-        degrees[:] = np.pad(measure.degrees[node_at], (0, size - count), "edge")
-        padded = np.pad(node_at, (0, size - count), "edge").astype(np.uint32)
+    def of(cls, rule: Filter, measure: Measure, dtype: type[np.floating]) -> Self:
+        padding, octave = (0, -len(rule.allowed) % TILE), np.frexp(measure.degrees)[1]
+        order = np.lexsort((_largest_neighbours(rule.indptr, rule.indices), -octave))
+        node_at = np.pad(order, padding, "edge").astype(np.uint32)
+        degrees = aligned_zeros((len(node_at),), dtype)
+        degrees[:] = measure.degrees[node_at]
+        allowed = np.packbits(np.pad(rule.allowed[order], padding), bitorder="little")
         least = float(measure.values.min()) if len(measure.values) else 1.0
+        starts, segments, offsets, values, highest = _cut_rows(
+            rule.indptr, rule.indices, measure.values, least, order
+        )
         return cls(
-            *(place_of, padded, degrees),
-            np.packbits(np.pad(allowed[node_at], (0, size - count)), bitorder="little").view(
-                np.uint64
-            ),
-            padded.reshape(-1, STRETCH).min(axis=1),
-            degrees.reshape(-1, TILE).min(axis=1),
-            *_cut_rows(graph.indptr, graph.indices, _narrowed(measure.values), least, node_at),
-            least,
+            place_of=np.argsort(order).astype(np.uint32),
+            node_at=node_at,
+            degrees=degrees,
+            allowed=allowed.view(np.uint64),
+            max_joins=rule.max_joins,
+            first_nodes=node_at.reshape(-1, STRETCH).min(axis=1),
+            least_degrees=degrees.reshape(-1, TILE).min(axis=1),
+            segment_starts=starts,
+            segments=segments,
+            offsets=offsets,
+            values=_narrowed(values),
+            highest=highest,
+            least=least,
         )
 
 
 def _narrowed(values: Array) -> Array:
-    """Reading the values is most of what weights cost."""
+    """Convert to float32 if nothing is lost. Reading the values is most of what weights cost."""
     narrow = values.astype(np.float32)
     return narrow if (narrow == values).all() else values
 
 
 @inline
 def bit(place: int) -> Any:
+    """Return the bit that stands for a place within its stretch."""
     return np.uint64(1) << np.uint64(place % STRETCH)
 
 
@@ -95,6 +105,7 @@ def _largest_neighbours(indptr: Array, indices: Array) -> Array:
 def _cut_rows(
     indptr: Array, indices: Array, values: Array, least: float, node_at: Array
 ) -> tuple[Array, Array, Array, Array, Array]:
+    """Sort each row by place and cut it into segments. Return five of the fields of `Tiles`."""
     places, free, count = np.empty(len(indices), np.uint32), indptr.copy(), 0
     moved, is_weighted = np.empty_like(values), len(values) > 0
     for place, node in enumerate(node_at):
@@ -115,17 +126,17 @@ def _cut_rows(
     highest = np.zeros(count * is_weighted, values.dtype)
     size = count = 0
     for node in range(len(node_at)):
-        at, stop = indptr[node], indptr[node + 1]
-        while at < stop:
-            segment, first, found = segments[count], at, 0
-            segment.start, segment.tile = size, places[at] // TILE
-            while at < stop and places[at] // TILE == segment.tile:
-                segment.stretches |= bit(places[at] % TILE // STRETCH)
-                plain[found] = places[at] % TILE
-                found, at = found + (not is_weighted or moved[at] == least), at + 1
+        cursor, stop = indptr[node], indptr[node + 1]
+        while cursor < stop:
+            segment, first, found = segments[count], cursor, 0
+            segment.start, segment.tile = size, places[cursor] // TILE
+            while cursor < stop and places[cursor] // TILE == segment.tile:
+                segment.stretches |= bit(places[cursor] % TILE // STRETCH)
+                plain[found] = places[cursor] % TILE
+                found, cursor = found + (not is_weighted or moved[cursor] == least), cursor + 1
             found *= not is_weighted or found >= _FEWEST_PLAIN
             size = rest = _lay_out(plain[:found], segment, offsets)
-            for slot in range(first, at if is_weighted else first):
+            for slot in range(first, cursor if is_weighted else first):
                 highest[count] = max(highest[count], moved[slot])
                 if moved[slot] != least or not found:
                     offsets[size], aligned[size], size = places[slot] % TILE, moved[slot], size + 1
@@ -137,14 +148,18 @@ def _cut_rows(
 
 @inline
 def _lay_out(plain: Array, segment: Any, offsets: Array) -> int:
-    """Write the blocks of `plain`, and then its singles. Returns where they end."""
-    size, singles, at = segment.start, 0, 0
-    while at < len(plain):
-        last = at + WIDTH - 1
-        if plain[at] % WIDTH == 0 and last < len(plain) and plain[last] - plain[at] == WIDTH - 1:
-            offsets[size], size, at = plain[at] // WIDTH, size + 1, at + WIDTH
+    """Write the whole blocks of `plain`, and then its single places. Return where they end."""
+    size, singles, cursor = segment.start, 0, 0
+    while cursor < len(plain):
+        last = cursor + WIDTH - 1
+        if (
+            plain[cursor] % WIDTH == 0
+            and last < len(plain)
+            and plain[last] - plain[cursor] == WIDTH - 1
+        ):
+            offsets[size], size, cursor = plain[cursor] // WIDTH, size + 1, cursor + WIDTH
         else:
-            plain[singles], singles, at = plain[at], singles + 1, at + 1
+            plain[singles], singles, cursor = plain[cursor], singles + 1, cursor + 1
     for slot in range(singles):
         offsets[size + slot] = plain[slot]
     stop = _pad(offsets, size, size + singles)
@@ -154,6 +169,7 @@ def _lay_out(plain: Array, segment: Any, offsets: Array) -> int:
 
 @inline
 def _pad(offsets: Array, start: int, stop: int) -> int:
+    """Pad the offsets from `start` to a multiple of four, and return their new end."""
     while (stop - start) % 4:
         offsets[stop], stop = TILE + (stop - start) % 4, stop + 1
     return stop
