@@ -11,6 +11,7 @@ from dask_jobqueue import SLURMCluster
 from distributed import Client
 
 import distpair
+from distpair.cli.main import report_interruption, stop_on_sigterm
 from distpair.errors import DistpairError, InputError
 from distpair.jobs.job_file import read_job
 
@@ -19,10 +20,13 @@ from distpair.jobs.job_file import read_job
 @click.argument("job_file", type=click.Path(exists=True, dir_okay=False))
 @click.option("--slurm-jobs", type=click.IntRange(min=1), default=4, show_default=True)
 def main(job_file: str, slurm_jobs: int) -> None:
+    stop_on_sigterm()  # Closing the cluster then cancels the Slurm jobs.
     logging.basicConfig(format="%(asctime)s %(message)s")
     logging.getLogger("distpair").setLevel(logging.INFO)
     try:
         result = run_on_slurm(job_file, slurm_jobs)
+    except KeyboardInterrupt as interruption:
+        sys.exit(report_interruption(interruption))
     except DistpairError as error:
         click.echo(f"error: {error}", err=True)
         sys.exit(2 if isinstance(error, InputError) else 1)
@@ -31,11 +35,11 @@ def main(job_file: str, slurm_jobs: int) -> None:
 
 
 def run_on_slurm(job_file: str, slurm_jobs: int) -> distpair.JobResult:
-    read_job(job_file, {})  # find a mistake now, not after the queue
-    # Others share a cluster's network. With throwaway TLS certificates they cannot join in.
+    read_job(job_file, {})  # Find any mistake before waiting in the queue.
+    # Other users share the network. Temporary TLS certificates keep them out of this cluster.
     with SLURMCluster(security=True) as cluster, Client(cluster) as client:
         cluster.scale(jobs=slurm_jobs)
-        # A queue can outlast distpair's own wait for workers. The rest join as they start.
+        # Slurm's queue can take longer than distpair would wait. Later workers join the run.
         client.wait_for_workers(1)
         return distpair.run_job(job_file, client=client)
 

@@ -3,7 +3,9 @@
 import logging
 import os
 import pkgutil
+import signal
 import sys
+import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import NoReturn
@@ -18,16 +20,47 @@ _COMMANDS = (
     *("stats", "prepare", "predict", "score", "score-nodes", "score-list", "show"),
     *("evaluate", "diagnose", "generate", "reproduce", "run", "compile"),
 )
+# Where a subcommand is defined, if it is not `command` in the module of its name.
 _HOMES = {
     "prepare": "stats:prepare_command",
     "score-nodes": "score:nodes_command",
     "score-list": "score:list_command",
 }
-_INTERRUPTED = 130
+_SIGNALLED = 128  # After a signal, the exit status is this plus the signal's number.
+_CLEANUP_SECONDS = 30.0  # A repeated SIGTERM is ignored for this long.
+
+
+class Terminated(KeyboardInterrupt):
+    """The process received SIGTERM. It unwinds through the same handlers as Ctrl-C."""
+
+
+def stop_on_sigterm() -> None:
+    """Make SIGTERM raise `Terminated`. Only a program's entry point may call this.
+
+    Without a handler, SIGTERM ends a process with no cleanup, and process 1 of a container
+    ignores it altogether.
+    """
+    quiet_until = 0.0
+
+    def terminate(*_: object) -> None:
+        nonlocal quiet_until
+        # A supervisor may signal both the process and its group. The second signal must not
+        # interrupt the cleanup that the first one began.
+        if time.monotonic() >= quiet_until:
+            quiet_until = time.monotonic() + _CLEANUP_SECONDS
+            raise Terminated("stopped by SIGTERM")
+
+    signal.signal(signal.SIGTERM, terminate)
+
+
+def report_interruption(cause: BaseException | None) -> int:
+    """Tell the user how to resume, and return the exit status for the signal."""
+    click.echo("Interrupted. Finished work is kept: run the same command to resume.", err=True)
+    return _SIGNALLED + (signal.SIGTERM if isinstance(cause, Terminated) else signal.SIGINT)
 
 
 class _LazyGroup(click.Group):
-    """Imports only the subcommand that is run."""
+    """A command group that imports only the subcommand that is run."""
 
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(_COMMANDS)
@@ -54,9 +87,8 @@ def run(arguments: Sequence[str] | None = None) -> int:
     except click.ClickException as error:
         error.show()
         return error.exit_code
-    except click.Abort:
-        click.echo("Interrupted. Finished work is kept: run the same command to resume.", err=True)
-        return _INTERRUPTED
+    except (click.Abort, KeyboardInterrupt) as error:  # click wraps most interrupts in Abort.
+        return report_interruption(error.__context__ if isinstance(error, click.Abort) else error)
     except DistpairError as error:
         click.echo(f"Error: {printable(str(error), keep_lines=True)}", err=True)
         return 2 if isinstance(error, InputError) else 1
@@ -67,14 +99,25 @@ def run(arguments: Sequence[str] | None = None) -> int:
 
 
 def main() -> NoReturn:
+    """Run the `distpair` program. Unlike `run`, this changes settings of the whole process."""
+    stop_on_sigterm()
     # Nothing here uses BLAS, whose idle threads would spin on the cores while NumPy loads.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if hasattr(sys.stdout, "reconfigure"):  # A node's name need not fit the terminal's encoding.
         sys.stdout.reconfigure(errors="backslashreplace")
-    sys.exit(run())
+    status = run()
+    if status > _SIGNALLED:
+        # The run is recorded and its lock is released. A normal exit would still wait for the
+        # embedded worker's abandoned tasks, which can take minutes and can no longer write.
+        with suppress(OSError):
+            sys.stdout.flush()
+        os._exit(status)
+    sys.exit(status)
 
 
 class _NoticeHandler(logging.Handler):
+    """A log handler that prints each message to standard error."""
+
     def emit(self, record: logging.LogRecord) -> None:
         prefix = "Warning: " if record.levelno >= logging.WARNING else ""
         with suppress(OSError):  # A notice that nobody reads must not end a job.
@@ -83,6 +126,7 @@ class _NoticeHandler(logging.Handler):
 
 @contextmanager
 def _notices() -> Iterator[None]:
+    """Show distpair's log messages while a command runs."""
     logger, handler = logging.getLogger("distpair"), _NoticeHandler()
     level = logger.level
     logger.addHandler(handler)

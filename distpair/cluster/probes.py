@@ -1,5 +1,6 @@
 """Questions put to each worker before a job relies on it. A probe gives a complaint or None."""
 
+import sys
 import uuid
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -20,7 +21,13 @@ Probe = Callable[[], str | None]
 
 
 def version_probe() -> Probe:
+    """Return a probe that a worker has this version of distpair, and can load it.
+
+    The worker imports the same modules of distpair as this process has, and so the libraries that
+    the job needs. All workers then load them at once, and not each during its first task.
+    """
     expected = __version__
+    modules = [name for name in list(sys.modules) if name.startswith("distpair.")]
 
     # A local function is pickled by value, so a process without distpair can load it.
     def probe() -> str | None:
@@ -35,10 +42,12 @@ def version_probe() -> Probe:
         if found != expected:
             return f"has distpair version {found}, and this client has {expected}. {remedy}"
         try:
-            # All workers load the libraries now, at once, and not each when its first task comes.
-            import_module("distpair.commands.score")
-        except ImportError as error:
+            for module in modules:
+                import_module(module)
+        except (ImportError, OSError) as error:
             return f"lacks a library that distpair needs ({error}). {remedy}"
+        except package.DistpairError as error:
+            return f"cannot run distpair: {error}"
         return None
 
     return probe

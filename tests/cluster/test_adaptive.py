@@ -5,6 +5,7 @@ import sys
 import pytest
 from distributed import LocalCluster
 
+import distpair
 from distpair.cluster.connect import connect
 from distpair.errors import RunError
 from distpair.options.cluster import ClusterOptions
@@ -63,6 +64,7 @@ def test_a_late_joiner_must_see_the_files(shared_cluster, tmp_path, monkeypatch,
 def test_workers_load_the_libraries_before_their_first_task(shared_cluster):
     shared_cluster.set_workers(0)
     shared_cluster.add_worker()
+    module = distpair.score.__module__
     with connect(ClusterOptions(scheduler=shared_cluster.address)) as connected:
-        loaded = connected.submit(lambda: "distpair.commands.score" in sys.modules)
+        loaded = connected.submit(lambda: module in sys.modules)
         assert connected.result(loaded)

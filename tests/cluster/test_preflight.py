@@ -10,7 +10,7 @@ import distpair
 from distpair.cluster.connect import connect
 from distpair.errors import InputError, RunError
 from distpair.options.cluster import ClusterOptions
-from tests.cluster.processes import kill, wait_until
+from tests.cluster.processes import PATIENCE, Processes, kill, wait_until
 from tests.commands import run_cli
 
 needs_proc = pytest.mark.skipif(sys.platform != "linux", reason="needs /proc")
@@ -84,6 +84,27 @@ def test_a_worker_without_this_distpair(refusal, shared_cluster, tmp_path, code,
         kill(worker)
     assert status == 2
     assert message in said
+
+
+@pytest.mark.slow
+def test_a_worker_that_may_not_compile(refusal, shared_cluster):
+    worker = shared_cluster.add_worker(gated=False, NUMBA_DISABLE_JIT="1")
+    try:
+        status, message = refusal("--scheduler", shared_cluster.address)
+    finally:
+        kill(worker)
+    assert status == 2
+    assert "cannot run distpair: NUMBA_DISABLE_JIT is set" in message
+
+
+def test_a_client_that_may_not_compile(edges, tmp_path):
+    with Processes(tmp_path, {"NUMBA_DISABLE_JIT": "1"}) as processes:
+        command = processes.start("-m", "distpair", "predict", edges, 1, 2)
+        assert command.wait(PATIENCE) == 2
+        assert processes.log(command).startswith("Error: NUMBA_DISABLE_JIT is set")
+        program = processes.start("-c", f"import distpair; distpair.stats({str(edges)!r})")
+        program.wait(PATIENCE)
+        assert "InputError: NUMBA_DISABLE_JIT is set" in processes.log(program)
 
 
 def test_another_server_in_the_schedulers_place(refusal, cluster):

@@ -8,6 +8,7 @@ import pytest
 
 import distpair
 from distpair.commands import compile as compiling
+from tests.cluster.processes import PATIENCE, wait_until
 from tests.commands import run_cli
 from tests.deploy.files import (
     DEPLOY,
@@ -105,7 +106,7 @@ def test_systemd(host):
 
 
 @pytest.mark.parametrize("statuses", [[0], [2], [3], [1, 0], [137, 2], [1, 1, 1]])
-def test_systemd_retries_only_what_a_retry_can_mend(host, statuses):
+def test_systemd_retries_only_what_a_retry_can_repair(host, statuses):
     """distpair is a stand-in that exits with each status in turn, and sleep one that notes it."""
     scripts = {
         "sleep": 'echo "$1" >>pauses',
@@ -141,19 +142,37 @@ echo "$1" >>cancelled
 """
 
 
-def test_slurm(host):
-    """sbatch and scancel are stand-ins, which run and end the job script on this machine."""
+SLURM_SCRIPT = DEPLOY / "slurm/run_on_slurm.py"
+
+
+def slurm_site(host, sbatch):
+    """Install stand-ins for sbatch and scancel, and return the environment that uses them."""
     pytest.importorskip("dask_jobqueue")
-    for name, script in {"sbatch": SBATCH, "scancel": SCANCEL}.items():
+    for name, script in {"sbatch": sbatch, "scancel": SCANCEL}.items():
         (host.home / name).write_text(script)
         (host.home / name).chmod(0o755)
-    site = {
+    return {
         "PATH": f"{host.home}:{host.environment['PATH']}",
         "DASK_CONFIG": str(DEPLOY / "slurm/jobqueue.yaml"),
         "DASK_JOBQUEUE__SLURM__INTERFACE": "lo",
         "DASK_JOBQUEUE__SLURM__SHARED_TEMP_DIRECTORY": str(host.home),
     }
-    script = DEPLOY / "slurm/run_on_slurm.py"
+
+
+@pytest.mark.slow
+def test_sigterm_cancels_the_slurm_jobs(host):
+    site = slurm_site(host, '#!/bin/sh\necho "Submitted batch job 7"\ntouch queued\n')
+    (host.home / "scancel").write_text('#!/bin/sh\necho "$1" >>cancelled\n')
+    host.start(["python", SLURM_SCRIPT, "jobs/quickstart.toml", "--slurm-jobs=1"], **site)
+    wait_until((host.home / "queued").exists)
+    host.services[0].terminate()
+    assert host.services[0].wait(PATIENCE) == 143, host.logs()
+    assert set((host.home / "cancelled").read_text().split()) == {"7"}
+
+
+def test_slurm(host):
+    """The stand-ins run and end the job script on this machine."""
+    site, script = slurm_site(host, SBATCH), SLURM_SCRIPT
 
     host.run(["python", script, "jobs/ingredients.csv"], status=2, **site)
     assert not (host.home / "submitted.sh").exists(), "a bad job file must not wait in the queue"
