@@ -33,10 +33,10 @@ def choose_epsilon(
     """For all the family's methods, whose `exact` rankings of `sample` are given."""
     wanted, k, spent = job.overlap, exact[family.methods[0]].nodes.shape[1], 0.0
     family.top(sample[:1], k)  # Builds what all the copies share.
-    ends = min(2 * job.seeds, family.graph.node_count)
+    ends = min(2 * job.seeds, family.reachable_count)
     for epsilon in _EPSILONS:
         family = family.with_epsilon(epsilon)
-        if family.shortlist_size < k:
+        if family.shortlist_size < min(k, family.reachable_count):
             continue
         for count in (_FIRST_SEEDS, len(sample)):
             found, work = family.top_with_work(sample[:count], k)

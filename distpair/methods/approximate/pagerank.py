@@ -6,19 +6,19 @@ is kept for all the seeds that it is an end of.
 
 import math
 from collections.abc import Callable
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from distpair.arrays import Array
-from distpair.core.candidates import mark_joins
 from distpair.core.family import batches
+from distpair.core.filter import is_candidate, mark_seed
 from distpair.graph.indexes import Lock, built_once
 from distpair.kernels.compiling import bare_kernel, inline
 from distpair.kernels.lanes import WIDTH
 from distpair.kernels.ranking import Ranking, offer
 from distpair.methods.approximate.family import ApproximateFamily, Work
-from distpair.methods.approximate.push import Lists, background, fill_lists
+from distpair.methods.approximate.push import Lists, Push, background, fill_lists
 from distpair.methods.approximate.regions import pagerank_bytes
 from distpair.methods.approximate.shortlist import Flow
 
@@ -72,48 +72,39 @@ class PushPageRank(ApproximateFamily):
         graph = self.graph
         edges = self.typical_degree**2 + min(0.5 / self.epsilon, 100 * graph.edge_count)
         return self._merging_seconds + 5e-9 * edges * math.sqrt(
-            graph.node_count / max(graph.edge_count, 1)
+            self.reachable_count / max(graph.edge_count, 1)
         )
 
     def memory(self) -> tuple[int, int]:
         entries = min(int(self._list_lengths().sum()), _FEWEST_ENTRIES)
         return 8 * entries + pagerank_bytes(self.graph), 25 * self.graph.node_count
 
-    def top_with_work(self, seeds: Array, k: int) -> tuple[dict[str, Ranking], Work]:
-        graph, candidates, count = self.graph, self.context.candidates, self.graph.node_count
-        rows = graph.indptr, graph.indices
+    def rank_shortlists(self, seeds: Array, k: int) -> tuple[dict[str, Ranking], Work]:
+        rule, count = self.context.candidates.filter, self.graph.node_count
+        push = Push(
+            rule=rule,
+            regions=self.regions,
+            regional_pagerank=self._regional_pagerank,
+            pool=self.targets,
+            alpha=float(self.options.alpha),
+            epsilon=self.epsilon,
+            size=self.shortlist_size,
+        )
         flow, pushed = Flow.empty(count), np.zeros(count)
-        joins, partner = np.zeros(count, np.int8), np.zeros(count, np.float32)
-
+        marks = _Marks(np.zeros(count, np.int32), np.zeros(count, np.float32))
         steps = pushes = 0
 
         def fill(sources: Array, lists: Lists) -> None:
             nonlocal steps, pushes
             pushes += len(sources)
-            steps += fill_lists(
-                *(*rows, self.regions, self._regional_pagerank, self.targets),
-                *(self.options.alpha, self.epsilon, self.shortlist_size, candidates.most_joins > 0),
-                *(sources, flow, pushed, lists),
-            )
+            steps += fill_lists(push, sources, flow, pushed, lists)
 
         rankings = {method: Ranking.empty(len(seeds), k) for method in self.methods}
         for first, batch in batches(seeds, max(_ENTRIES_PER_BATCH // self.shortlist_size, 1)):
             lists = self._cache.holding(np.unique(batch), fill)
-            for method, ranking in rankings.items():
-                _merge(
-                    *rows,
-                    candidates.allowed,
-                    candidates.most_joins,
-                    self.regions.component,
-                    self._regional_pagerank,
-                    lists,
-                    _FORMS[self.forms[method]],
-                    batch,
-                    joins,
-                    partner,
-                    ranking.nodes[first:],
-                    ranking.scores[first:],
-                )
+            for method, (nodes, scores) in rankings.items():
+                heaps = Ranking(nodes[first:], scores[first:])
+                _merge(push, lists, _FORMS[self.forms[method]], batch, marks, heaps)
         work = Work(self._merging_seconds, _SECONDS_PER_STEP * steps / max(pushes, 1))
         return {method: ranking.sort() for method, ranking in rankings.items()}, work
 
@@ -127,9 +118,10 @@ class PushPageRank(ApproximateFamily):
         return 2e-6 + 1e-8 * self.shortlist_size * len(self.methods)
 
     def _list_lengths(self) -> Array:
-        """Under `not-both` a node's neighbours are candidates, and are all listed as well."""
-        neighbours: Array = self.context.candidates.most_joins * self.graph.degrees
-        return neighbours + (self.shortlist_size + WIDTH)
+        """Return the room that each node's list needs. It lists neighbours if they may count."""
+        degrees, with_neighbours = self.graph.degrees, self.context.candidates.filter.max_joins > 0
+        lengths: Array = WIDTH + with_neighbours * degrees + self.shortlist_size * (degrees > 0)
+        return lengths
 
     @built_once
     def _cache(self) -> ListCache:
@@ -149,28 +141,24 @@ def _combine(form: int, one: float, other: float) -> float:
     return max(one, other) if form == _MAXIMUM else one * other
 
 
+class _Marks(NamedTuple):
+    """A thread's arrays over all nodes. They are zero between seeds."""
+
+    joins: Array
+    partner: Array  # The scores in the list of the seed's second end.
+
+
 @bare_kernel
 def _merge(
-    indptr: Array,
-    indices: Array,
-    allowed: Array,
-    most_joins: int,
-    component: Array,
-    regional_pagerank: Array,
-    lists: Lists,
-    form: int,
-    seeds: Array,
-    joins: Array,
-    partner: Array,
-    nodes: Array,
-    scores: Array,
+    push: Push, lists: Lists, form: int, seeds: Array, marks: _Marks, heaps: Ranking
 ) -> None:
-    """`joins` and `partner` are zero before and after."""
+    """Combine the lists of each seed's two ends, and offer the candidates to the seed's heap."""
+    rule, (joins, partner), (nodes, scores) = push.rule, marks, heaps
+    component, regional_pagerank = push.regions.component, push.regional_pagerank
     listed, values, starts = lists.nodes, lists.scores, lists.starts
     for row in range(len(seeds)):
         u, v = seeds[row, 0], seeds[row, 1]
-        for end in (u, v):
-            mark_joins(indptr, indices, end, joins, 1)
+        mark_seed(rule, seeds[row], joins, 1)
         for slot in range(np.uint64(lists.starts[v]), np.uint64(lists.stops[v])):
             partner[listed[slot]] = values[slot]
 
@@ -184,11 +172,10 @@ def _merge(
                 theirs = marked if end == u else 0.0
                 if _combine(form, own, max(theirs, most)) < scores[row, 0]:
                     continue
-                if (end == u or marked) and joins[node] <= most_joins and allowed[node]:
+                if (end == u or marked) and is_candidate(rule, joins, node):
                     if not theirs:
                         theirs = min(
                             background(values, starts[other], regional_pagerank, node), most
                         )
                     offer(nodes, scores, row, node, _combine(form, own, theirs))
-        for end in (u, v):
-            mark_joins(indptr, indices, end, joins, -1)
+        mark_seed(rule, seeds[row], joins, -1)

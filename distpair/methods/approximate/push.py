@@ -11,6 +11,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from distpair.arrays import Array
+from distpair.core.filter import Filter
 from distpair.graph.csr import weight_at
 from distpair.kernels.compiling import bare_kernel, inline, kernel
 from distpair.kernels.lanes import WIDTH, prefetch
@@ -31,6 +32,18 @@ _LEAST_MASS = 5  # times √ε: a round that moves less does not repay the searc
 _ROUNDING = 1e-11  # Less than this share of a node's arrivals could be passed around for ever.
 _WIDEST_PULL = 2  # times a list's size: for a larger hub the background is good enough.
 _MOST_WORK = 4  # times 1/ε edges: the threshold alone would allow 1/(1 − α) times.
+
+
+class Push(NamedTuple):
+    """Everything that is the same for the pushes from all nodes."""
+
+    rule: Filter  # It also holds the graph.
+    regions: Regions
+    regional_pagerank: Array
+    pool: Pool
+    alpha: float
+    epsilon: float
+    size: int  # The length of a shortlist.
 
 
 class Lists(NamedTuple):
@@ -59,28 +72,15 @@ class Lists(NamedTuple):
 
 
 @kernel
-def fill_lists(
-    indptr: Array,
-    indices: Array,
-    regions: Regions,
-    regional_pagerank: Array,
-    pool: Pool,
-    alpha: float,
-    epsilon: float,
-    size: int,
-    with_neighbours: bool,
-    sources: Array,
-    flow: Flow,
-    pushed: Array,
-    lists: Lists,
-) -> int:
+def fill_lists(push: Push, sources: Array, flow: Flow, pushed: Array, lists: Lists) -> int:
     """Returns about how many edges were read.
 
     Only final values are written to `lists`, so two threads may fill the same one.
     """
-    (amounts, reached), steps = flow, 0
+    rule, regions, regional_pagerank, pool, alpha, _, size = push
+    (amounts, reached), indptr, indices, steps = flow, rule.indptr, rule.indices, 0
     for source in sources:
-        count, waiting, work = _push(indptr, indices, regions, alpha, epsilon, source, flow, pushed)
+        count, waiting, work = _push(push, source, flow, pushed)
         component, steps = regions.component[source], steps + work
         count = reach_hubs(flow, count, pool, component, size)
         beyond = 1 + indptr[source + 1] - indptr[source]
@@ -92,7 +92,7 @@ def fill_lists(
         for region in range(WIDTH):
             lists.scores[lists.starts[source] - WIDTH + region] = alpha**2 * waiting[region] / left
         slot, floor = lists.starts[source], 1.0
-        for nodes in (reached[1 : beyond if with_neighbours else 1], chosen):
+        for nodes in (reached[1 : beyond if rule.max_joins else 1], chosen):
             for at, node in enumerate(nodes):
                 upcoming = nodes[min(at + 2, len(nodes) - 1)]
                 prefetch_slots(indices, indptr[upcoming], indptr[upcoming + 1])
@@ -127,21 +127,13 @@ def background(scores: Array, start: int, regional_pagerank: Array, node: int) -
 
 
 @kernel
-def _push(
-    indptr: Array,
-    indices: Array,
-    regions: Regions,
-    alpha: float,
-    epsilon: float,
-    source: int,
-    flow: Flow,
-    pushed: Array,
-) -> tuple[int, Array, int]:
+def _push(push: Push, source: int, flow: Flow, pushed: Array) -> tuple[int, Array, int]:
     """Leave in `flow` all that ever arrived, and in `pushed` what still waits, over the degree.
 
     Returns the count of reached nodes, each region's waiting mass, and the edges and nodes read.
     """
-    (amounts, reached), degrees, region = flow, regions.degrees, regions.region
+    indptr, alpha, epsilon = push.rule.indptr, push.alpha, push.epsilon
+    (amounts, reached), degrees, region = flow, push.regions.degrees, push.regions.region
     count = reach(amounts, reached, 0, source, 1.0)
     rounds, work, least_mass = 0, 0, _LEAST_MASS * np.sqrt(epsilon)
     while True:
@@ -156,7 +148,7 @@ def _push(
             masses[at] = alpha * (amounts[node] - pushed[node])
             pushed[node] = amounts[node]
             work += indptr[node + 1] - indptr[node]
-        count = _spread(indptr, indices, regions.weights, active, masses, flow, count)
+        count = _spread(push, active, masses, flow, count)
         rounds += 1
 
     waiting = np.zeros(WIDTH)
@@ -187,15 +179,8 @@ def _pull(indices: Array, weights: Array, start: int, stop: int, offered: Array)
 
 
 @bare_kernel
-def _spread(
-    indptr: Array,
-    indices: Array,
-    weights: Array,
-    active: Array,
-    masses: Array,
-    flow: Flow,
-    count: int,
-) -> int:
+def _spread(push: Push, active: Array, masses: Array, flow: Flow, count: int) -> int:
+    indptr, indices, weights = push.rule.indptr, push.rule.indices, push.regions.weights
     amounts, reached = flow
     for at, node in enumerate(active):
         upcoming = active[min(at + 2, len(active) - 1)]

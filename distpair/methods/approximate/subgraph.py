@@ -57,6 +57,14 @@ class CountedRows(NamedTuple):
         return cls(graph.indptr, *rows, degrees.astype(np.float64))
 
 
+class Selection(NamedTuple):
+    """How the members beyond a seed's neighbours are chosen."""
+
+    pools: tuple[Pool, Pool]
+    sizes: tuple[int, int]  # How many to take from each pool.
+    reinforced: float  # The share of each step that follows triangles rather than edges.
+
+
 class Members(NamedTuple):
     """The frontier is the flow of two steps on the nodes that were not chosen."""
 
@@ -79,18 +87,13 @@ class Subgraph(NamedTuple):
 def choose_members(
     rows: CountedRows,
     regions: Regions,
-    pools: tuple[Pool, Pool],
-    sizes: tuple[int, int],
-    reinforced: float,
+    selection: Selection,
     seed: Array,
     volumes: Array,
     flow: Flow,
 ) -> Members:
-    """u, v, their neighbours, and from each pool so many nodes as two steps favour most.
-
-    The share `reinforced` of each step follows triangles rather than edges.
-    """
-    amounts, reached = flow
+    """Choose u, v, their neighbours, and the nodes of each pool that two steps favour most."""
+    (amounts, reached), (pools, sizes, reinforced) = flow, selection
     count = 0
     for end in seed:
         count = reach(amounts, reached, count, end, 0.5)

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from distpair.arrays import Array
+from distpair.core.filter import Filter, is_candidate, mark_seed, new_joins
 from distpair.graph.csr import weight_at
 from distpair.graph.indexes import built_once
 from distpair.kernels.compiling import kernel
@@ -25,6 +26,7 @@ from distpair.methods.approximate.subgraph import (
     CountedRows,
     LazyTensor,
     Members,
+    Selection,
     Subgraph,
     choose_members,
     empty_tensor,
@@ -63,42 +65,40 @@ class ApproximateTrpr(ApproximateFamily):
 
     @property
     def seconds_per_seed(self) -> float:
-        members = min(2 * self.typical_degree + self.shortlist_size, self.graph.node_count)
+        members = min(2 * self.typical_degree + self.shortlist_size, self.reachable_count)
         edges = min(members * self.typical_degree / 4, self.graph.edge_count)
         return len(self.methods) * (2e-5 + edges * (1e-8 + 3e-9 * self.options.iterations))
 
     def memory(self) -> tuple[int, int]:
         graph = self.graph
         # A hub's subgraph can be most of the graph.
-        members = min(2 * int(graph.degrees.max()) + 2 * self.shortlist_size, graph.node_count)
+        members = min(2 * int(graph.degrees.max()) + 2 * self.shortlist_size, self.reachable_count)
         edges = min(members * self.typical_degree, graph.edge_count)
         own = 30 * graph.node_count + 400 * members + int(32 * edges)
         return 16 * (1 + graph.is_weighted) * graph.edge_count + 500 * graph.node_count, own
 
-    def top_with_work(self, seeds: Array, k: int) -> tuple[dict[str, Ranking], Work]:
-        options, candidates, count = self.options, self.context.candidates, self.graph.node_count
-        slack = _ABSOLUTE_SLACK * self.epsilon**0.5, _RELATIVE_SLACK * self.epsilon**0.5
+    def rank_shortlists(self, seeds: Array, k: int) -> tuple[dict[str, Ranking], Work]:
+        options, rule, size = self.options, self.context.candidates.filter, self.shortlist_size
         seeds = np.sort(seeds)  # The shortlist must not depend on which end is named first.
-        flow, place = Flow.empty(count), np.zeros(count, np.uint32)
+        scratch = Flow.empty(len(rule.allowed)), np.zeros(len(rule.allowed), np.uint32)
         rankings = {method: Ranking.empty(len(seeds), k) for method in self.methods}
+        # Nodes that are not targets still carry mass, so they keep a shortlist of their own.
+        pools, sizes = (
+            (self._everyone, self.targets),
+            (size, size * (self.context.targets is not None)),
+        )
         steps = 0
         for method, ranking in rankings.items():
             weighted = self.forms[method] == "weighted"
-            settings = _Settings(options.alpha, options.iterations, weighted, *slack)
-            steps += _rank(
-                self._whole,
-                self._everyone,
-                self.targets,
-                self.shortlist_size,
-                settings,
-                self.context.targets is not None,
-                candidates.most_joins,
-                seeds,
-                flow,
-                place,
-                ranking.nodes,
-                ranking.scores,
+            settings = _Settings(
+                alpha=float(options.alpha),
+                iterations=options.iterations,
+                weighted=weighted,
+                absolute_slack=_ABSOLUTE_SLACK * self.epsilon**0.5,
+                relative_slack=_RELATIVE_SLACK * self.epsilon**0.5,
             )
+            selection = Selection(pools, sizes, reinforced=weighted / 2)
+            steps += _rank(self._whole, selection, settings, rule, seeds, scratch, ranking)
         work = Work(_SECONDS_PER_STEP * steps / max(len(seeds), 1), 0)
         return {method: ranking.sort() for method, ranking in rankings.items()}, work
 
@@ -117,42 +117,33 @@ class ApproximateTrpr(ApproximateFamily):
 @kernel
 def _rank(
     whole: _WholeGraph,
-    everyone: Pool,
-    targets: Pool,
-    size: int,
+    selection: Selection,
     settings: _Settings,
-    restricted: bool,
-    most_joins: int,
+    rule: Filter,
     seeds: Array,
-    flow: Flow,
-    place: Array,
-    nodes: Array,
-    scores: Array,
+    scratch: tuple[Flow, Array],
+    heaps: Ranking,
 ) -> int:
-    """Returns about how many edges were read."""
-    (rows, regions, links, mixing), steps = whole, 0
-    # Nodes that are not targets still carry mass, so they keep their own shortlist.
-    pools, sizes = (everyone, targets), (size, size * restricted)
+    """Offer each seed's candidates to its heap. Return roughly how many edges were read."""
+    (rows, regions, _, mixing), (flow, place), (nodes, scores) = whole, scratch, heaps
+    joins, steps = new_joins(rule), 0
     for row in range(len(seeds)):
         of_u, of_v = regions.component[seeds[row, 0]], regions.component[seeds[row, 1]]
         volumes = regions.volumes[of_u] + regions.volumes[of_v] * (of_u != of_v)
-        chosen = choose_members(
-            rows, regions, pools, sizes, settings.weighted / 2, seeds[row], volumes, flow
-        )
+        chosen = choose_members(rows, regions, selection, seeds[row], volumes, flow)
         subgraph = induce(rows, chosen.nodes, place)
         members, tensor = subgraph.members, empty_tensor(subgraph)
-        border = _find_border(rows, regions, links, volumes, chosen, subgraph, tensor)
+        border = _find_border(whole, volumes, chosen, subgraph, tensor)
         x, passes = _iterate(rows, mixing, subgraph, tensor, border, settings)
         steps += passes * (len(subgraph.ends) + 4 * len(members))
         for node in members:
             steps += 2 * (rows.indptr[node + 1] - rows.indptr[node])
 
-        joins = np.zeros(len(members), np.uint8)
-        for neighbour in tensor.indices[: tensor.indptr[2]]:
-            joins[neighbour] += 1
-        for at in range(2, len(members)):
-            if joins[at] <= most_joins and targets.allowed[members[at]]:
-                offer(nodes, scores, row, members[at], float(np.float32(x[at])))
+        mark_seed(rule, seeds[row], joins, 1)
+        for member in range(2, len(members)):
+            if is_candidate(rule, joins, members[member]):
+                offer(nodes, scores, row, members[member], float(np.float32(x[member])))
+        mark_seed(rule, seeds[row], joins, -1)
     return steps
 
 
@@ -169,14 +160,13 @@ class _Border(NamedTuple):
 
 @kernel
 def _find_border(
-    rows: CountedRows,
-    regions: Regions,
-    links: Array,
+    whole: _WholeGraph,
     volumes: Array,
     chosen: Members,
     subgraph: Subgraph,
     tensor: LazyTensor,
 ) -> _Border:
+    rows, regions, links, _ = whole
     members, near, return_shares = chosen.nodes, chosen.near, chosen.return_shares.copy()
     size, indptr, indices, counts = len(members), tensor.indptr, tensor.indices, tensor.counts
     region, outside = np.empty(size, np.uint8), volumes.copy()

@@ -12,10 +12,11 @@ from typing import Self
 import numpy as np
 
 from distpair.arrays import Array
-from distpair.core.family import Block, Family, batches
+from distpair.core.family import Block, batches
 from distpair.graph.node_order import by_node, order_bytes
 from distpair.kernels.lanes import WIDTH
 from distpair.methods import precision
+from distpair.methods.isolated import Diffusion
 from distpair.methods.pagerank.elimination import Elimination, EliminationSolver
 from distpair.methods.pagerank.loeto import SEEDS_PER_SOLVE, loeto_vectors
 from distpair.methods.pagerank.solve import (
@@ -43,7 +44,7 @@ _COMBINE: dict[str, Callable[[Array, Array], Array]] = {
 }
 
 
-class CertifiedFamily(Family):
+class CertifiedFamily(Diffusion):
     name = "pagerank"
     elimination: Elimination | None = None
 
@@ -51,15 +52,14 @@ class CertifiedFamily(Family):
     def combine(self, seeds: Array, error: float) -> dict[str, Array]:
         """Each form's scores from `vectors`, and those of any other that `certain` needs."""
 
-    def blocks(self, seeds: Array) -> Iterator[Block]:
+    def diffuse(self, seeds: Array) -> Iterator[Block]:
         for first, batch in batches(seeds, self.batch_size):
             scores = self._certified(batch, self.first_error)
             yield from (Block(method, first, scores[form]) for method, form in self.forms.items())
 
     def memory(self) -> tuple[int, int]:
-        return order_bytes(self.graph), 8 * self.graph.node_count * (
-            5 * WIDTH + 8 * self.batch_size
-        )
+        graph, rows = self.reduced.graph, 5 * WIDTH + 8 * self.reduced.batch_size
+        return order_bytes(graph), 8 * graph.node_count * rows + self.expansion_bytes
 
     @property
     def batch_size(self) -> int:
@@ -84,14 +84,17 @@ class CertifiedFamily(Family):
 
     @property
     def seconds_per_solve(self) -> float:
-        whole = READS_PER_NODE * self.graph.node_count + READS_PER_EDGE * self.graph.edge_count
-        reads = self.elimination.reads if self.elimination else whole
+        graph, elimination = self.reduced.graph, self.reduced.elimination
+        whole = READS_PER_NODE * graph.node_count + READS_PER_EDGE * graph.edge_count
+        reads = elimination.reads if elimination else whole
         return seconds_per_solve(reads, self.options.alpha)
 
     def for_many_solves(self) -> Self:
         """The same family, after any set-up that repays itself over a solve for every node."""
         family, alpha = copy(self), self.options.alpha
-        if Elimination.is_worthwhile(self.graph, alpha):
+        if self._reduced:
+            family._reduced = self._reduced.for_many_solves()
+        elif Elimination.is_worthwhile(self.graph, alpha):
             family.elimination = Elimination.of(self.context.indexes.order, alpha)
         return family
 
@@ -150,14 +153,20 @@ class PairPageRank(CertifiedFamily):
     def seconds_per_seed(self) -> float:
         return 2.5 * self.seconds_per_solve
 
+    @property
+    def swept_nodes(self) -> Array:
+        """The nodes of `reduced` that a sweep solves for: the targets that have an edge."""
+        nodes = self.reduced.context.candidates.by_degree
+        return nodes[: np.count_nonzero(self.reduced.graph.degrees[nodes])]
+
     def is_worth_sweeping(self, seed_count: int) -> bool:
         """Whether solving for every candidate is less work than solving for every seed."""
-        return seed_count >= max(len(self.context.candidates.by_degree) / 2, _FEWEST_SWEPT_SEEDS)
+        return seed_count >= max(len(self.swept_nodes) / 2, _FEWEST_SWEPT_SEEDS)
 
     def seconds_for(self, seed_count: int) -> float:
         if not self.is_worth_sweeping(seed_count):
             return super().seconds_for(seed_count)
-        solving = len(self.context.candidates.by_degree) * self.for_many_solves().seconds_per_solve
+        solving = len(self.swept_nodes) * self.for_many_solves().seconds_per_solve
         return solving + seed_count * len(self.methods) * _SECONDS_PER_SWEPT_SEED
 
     def combine(self, seeds: Array, error: float) -> dict[str, Array]:
@@ -170,10 +179,10 @@ class PairPageRank(CertifiedFamily):
         by_end: Array = vectors[ends.reshape(-1, 2).T]
         return by_end
 
-    def loeto_blocks(self, seeds: Array) -> Iterator[Block]:
+    def diffuse_without_triangles(self, seeds: Array) -> Iterator[Block]:
         if self.options.alpha > NEARLY_SINGULAR:  # Only `Solver` corrects the rounding there.
-            return super().loeto_blocks(seeds)
-        return _LoetoPageRank(self.context, self.records).blocks(seeds)
+            return super().diffuse_without_triangles(seeds)
+        return _LoetoPageRank(self.context, self.records).diffuse(seeds)
 
 
 class _LoetoPageRank(PairPageRank):
@@ -181,11 +190,12 @@ class _LoetoPageRank(PairPageRank):
 
     def best_scores(self, seeds: Array, scores: Mapping[str, Array]) -> dict[str, Array]:
         """The common neighbours have become candidates too."""
-        best, allowed = super().best_scores(seeds, scores), self.context.candidates.allowed
+        best, rule = super().best_scores(seeds, scores), self.context.candidates.filter
         for row, seed in enumerate(seeds):
             common = self.graph.common_neighbours(*seed)
+            common = np.setdiff1d(common[rule.allowed[common]], rule.excluded.nodes_for(seed), True)
             for form, rows in scores.items():
-                best[form][row] = rows[row, common[allowed[common]]].max(initial=best[form][row])
+                best[form][row] = rows[row, common].max(initial=best[form][row])
         return best
 
     def vectors_of_ends(self, seeds: Array, error: float) -> Array:
@@ -206,11 +216,8 @@ class NodePageRank(CertifiedFamily):
 
     @property
     def seconds_per_seed(self) -> float:
-        solves = (
-            1
-            + self.graph.is_weighted
-            + ("maximum" in self.forms.values()) * (8 + self.graph.degrees.mean())
-        )
+        graph, needs_maximum = self.reduced.graph, "maximum" in self.forms.values()
+        solves = 1 + graph.is_weighted + needs_maximum * (8 + graph.degrees.mean())
         return float(1.25 * solves * self.seconds_per_solve)
 
     def combine(self, seeds: Array, error: float) -> dict[str, Array]:

@@ -1,10 +1,14 @@
-"""Finding the candidates that beat each seed's bar, sixteen at a time.
+"""The kernels of the sweep, which find the candidates that beat each seed's threshold.
 
-A *block* has x_u[w] for sixteen candidates w, in a row for each place u. It is negated where w is
-joined to u, so that one read tells both.
+A *block* holds x_u[w] for sixteen candidates w, in one row for each place u. `mark_block` writes
+the candidate rule into those values, so that one read gives both a score and whether it counts.
+A value is NaN if u alone rules w out, and negative if w is ruled out only when the value of the
+seed's other end is negative too. Earlier rows belong to a seed and not to a node, so they are
+looked up separately, for the few candidates that pass everything else.
 
-No form of a pair's score exceeds that of its larger end with itself. So a node is tested once,
-against the lowest bar of its seeds, and a seed is looked at only from an end that passes.
+No form of a pair's score exceeds what its larger end would score if paired with itself. So each
+node is tested once, against the lowest threshold of its seeds, and a seed is examined only from an
+end that passes.
 """
 
 from typing import Any, NamedTuple, Self
@@ -12,7 +16,9 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from distpair.arrays import Array
-from distpair.kernels.compiling import bare_kernel, inline, kernel
+from distpair.core.exclusions import Exclusions, earlier_nodes_of, partners_of
+from distpair.core.filter import Filter
+from distpair.kernels.compiling import bare_kernel, inline
 from distpair.kernels.lanes import (
     WIDTH,
     absolute,
@@ -28,35 +34,56 @@ from distpair.kernels.ranking import Ranking, beats, offer
 
 MEAN, MAXIMUM, PRODUCT = range(3)
 FORMS = {"mean": MEAN, "maximum": MAXIMUM, "product": PRODUCT}
-_AHEAD = 8
+_PREFETCHED_SEEDS = 8
 
 
 class Block(NamedTuple):
+    """The scores of up to sixteen candidates, for every node as a source."""
+
     values: Array
-    nodes: Array  # the candidates
-    places: Array  # theirs
-    most_joins: int
+    nodes: Array  # The candidates.
+    first_column: int  # The position of the first candidate in its slab.
+    combined: Array  # Room for one seed's sixteen scores.
 
 
 class SeedEnds(NamedTuple):
-    """Each seed twice, under the place of either end."""
+    """An index of the seeds by place. Each seed is listed twice, once under each end."""
 
     starts: Array
-    partners: Array
+    partners: Array  # The place of the other end.
     seeds: Array
 
     @classmethod
     def of(cls, places: Array, place_count: int) -> Self:
-        return cls(*_by_end(places, place_count))
+        stops = np.cumsum(np.bincount(places.ravel(), minlength=place_count + 1))
+        ends = cls(stops, np.empty(places.size, np.uint32), np.empty(places.size, np.uint32))
+        _index_ends(places, ends)
+        return ends
+
+
+class EarlierRows(NamedTuple):
+    """For each of some seeds, the sorted nodes that earlier runs listed for it."""
+
+    starts: Array
+    nodes: Array
+
+    @classmethod
+    def of(cls, excluded: Exclusions, seeds: Array) -> Self:
+        seeds = seeds if len(excluded.earlier_nodes) else seeds[:0]
+        starts = np.zeros(len(seeds) + 1, np.int64)
+        _copy_earlier_rows(excluded, seeds, cls(starts, np.empty(0, np.uint32)))
+        earlier = cls(starts, np.empty(starts[-1], np.uint32))
+        _copy_earlier_rows(excluded, seeds, earlier)
+        return earlier
 
 
 class Bars(NamedTuple):
-    """The entries to beat, in the order of `SeedEnds`, and the lowest score of each place's."""
+    """The entry that a candidate must beat for each seed, in the order of `SeedEnds`."""
 
     form: int
     nodes: Array
     scores: Array
-    lowest: Array
+    lowest: Array  # For each place, the lowest score among its seeds.
 
     @classmethod
     def of(cls, form: str, ends: SeedEnds, by_seed: Ranking) -> Self:
@@ -68,73 +95,84 @@ class Bars(NamedTuple):
 
 
 def survivor_dtype(score: type[np.floating], row: str = "u2") -> np.dtype[Any]:
-    """A seed's row, in its section or among all; and a candidate's column in its slab."""
+    """Return the record type of a survivor: its seed's row, its column in its slab, its score."""
     return np.dtype([("row", row), ("column", "u2"), ("score", score)], align=True)
 
 
-class Survivors:
-    """Those of one slab and one form, as they are found."""
+class _Buffers(NamedTuple):
+    found: Array  # Survivors, whose rows count among all the seeds.
+    slots: Array  # Room for the slots in `SeedEnds` of any one place.
 
-    def __init__(self, ends: SeedEnds, bars: Bars) -> None:
-        self._ends, self._bars, self._score = ends, bars, bars.scores.dtype.type
-        widest = int(np.diff(ends.starts).max())
-        self._slots = np.empty(widest + 1, np.uint64)
+
+class Survivors:
+    """Collects the survivors of one slab, for one form."""
+
+    def __init__(self, ends: SeedEnds, thresholds: Bars) -> None:
+        self._ends, self._thresholds, self._score = ends, thresholds, thresholds.scores.dtype.type
+        self._slots = np.empty(np.diff(ends.starts).max() + 1, np.uint64)
         self._found, self._count = np.empty(0, survivor_dtype(self._score, "u4")), 0
 
-    def add(self, block: Block, first_column: int) -> None:
-        place, scratch = 0, (self._slots, np.empty(WIDTH, self._score))
+    def add(self, block: Block) -> None:
+        place = 0
         while place < len(block.values):
             if len(self._found) - self._count < WIDTH * len(self._slots):
                 grown = np.empty(2 * len(self._found) + 64 * len(self._slots), self._found.dtype)
                 grown[: self._count] = self._found[: self._count]
                 self._found = grown
+            buffers = _Buffers(self._found, self._slots)
             place, self._count = _find(
-                block,
-                first_column,
-                self._ends,
-                self._bars,
-                *scratch,
-                place,
-                self._found,
-                self._count,
+                block, self._ends, self._thresholds, buffers, place, self._count
             )
 
-    def by_section(self, section_size: int) -> list[Array]:
-        """Sorted by seed, so that a merge goes through its heaps once."""
+    def by_section(self, section_size: int, earlier: EarlierRows, slab: Array) -> list[Array]:
+        """Return each section's survivors, without the earlier rows. `slab` has the candidates.
+
+        They are sorted by seed, so that a merge passes through its heaps only once.
+        """
         ordered = np.zeros(self._count, survivor_dtype(self._score))
-        stops = _sort(self._found, len(self._ends.seeds) // 2, section_size, ordered)
-        return np.split(ordered, stops[section_size - 1 : -1 : section_size])
-
-
-@kernel
-def mark_neighbours(indptr: Array, indices: Array, place_of: Array, nodes: Array, x: Array) -> None:
-    for lane, node in enumerate(nodes):
-        for other in indices[indptr[node] : indptr[node + 1]]:
-            x[place_of[other], lane] = -max(x[place_of[other], lane], np.finfo(x.dtype).tiny)
+        stops = np.zeros(len(self._ends.seeds) // 2, np.uint32)
+        _sort_by_seed(self._found, section_size, ordered, stops)
+        _drop_earlier_rows(earlier, slab, ordered, stops)
+        return np.split(ordered[: stops[-1]], stops[section_size - 1 : -1 : section_size])
 
 
 @bare_kernel
-def offer_block(
-    block: Block, form: int, ends: Array, combined: Array, nodes: Array, scores: Array
-) -> None:
-    """Offer every candidate to the heaps of the seeds whose places are `ends`."""
+def mark_block(rule: Filter, place_of: Array, block: Block) -> None:
+    """Write the candidate rule into a block's values, as the top of this file describes."""
+    values = block.values
+    for lane in range(len(block.nodes)):
+        node = block.nodes[lane]
+        if rule.max_joins < 2:
+            for slot in range(rule.indptr[node], rule.indptr[node + 1]):
+                place = place_of[rule.indices[slot]]
+                negated = -max(values[place, lane], np.finfo(values.dtype).tiny)
+                values[place, lane] = negated if rule.max_joins else np.nan
+        for partner in partners_of(rule.excluded, node):
+            values[place_of[partner], lane] = np.nan
+        values[place_of[node], lane] = np.nan
+
+
+@bare_kernel
+def offer_block(block: Block, form: int, ends: Array, earlier: EarlierRows, heaps: Ranking) -> None:
+    """Offer every candidate of a block to the heaps of the seeds whose places are `ends`."""
+    nodes, scores = heaps
     for row in range(len(ends)):
-        u, v = ends[row, 0], ends[row, 1]
-        bar = max(scores[row, 0], np.finfo(scores.dtype).tiny)
-        hopefuls = _hopefuls(
-            block, form, load(block.values, u), load(block.values, v), bar, combined
-        )
-        while hopefuls:
-            lane = np.uint64(lowest_bit(hopefuls))
-            hopefuls &= hopefuls - 1
-            if block.places[lane] != u and block.places[lane] != v:
-                offer(nodes, scores, row, block.nodes[lane], combined[lane])
+        from_u, from_v = load(block.values, ends[row, 0]), load(block.values, ends[row, 1])
+        threshold = max(scores[row, 0], np.finfo(scores.dtype).tiny)
+        passing = _passing_lanes(form, from_u, from_v, threshold, block.combined)
+        while passing:
+            lane = np.uint64(lowest_bit(passing))
+            passing &= passing - 1
+            if not (len(earlier.nodes) and _was_listed(earlier, row, block.nodes[lane])):
+                offer(nodes, scores, row, block.nodes[lane], block.combined[lane])
 
 
 @bare_kernel
-def offer_survivors(found: Array, candidates: Array, nodes: Array, scores: Array) -> None:
-    for at in range(len(found)):
-        offer(nodes, scores, found[at].row, candidates[found[at].column], found[at].score)
+def offer_survivors(found: Array, slab: Array, heaps: Ranking) -> None:
+    """Offer survivors to a section's heaps. `slab` has the candidates that their columns name."""
+    nodes, scores = heaps
+    for index in range(len(found)):
+        offer(nodes, scores, found[index].row, slab[found[index].column], found[index].score)
 
 
 @inline
@@ -145,94 +183,110 @@ def _combine(form: int, from_u: Any, from_v: Any) -> Any:
 
 
 @inline
-def _hopefuls(block: Block, form: int, from_u: Any, from_v: Any, bar: float, out: Array) -> int:
-    """The lanes that the rule of candidates allows and that reach `bar`; scores go to `out`."""
-    zero = splat(from_u, 0)
-    clear_of_u, clear_of_v = at_least(from_u, zero), at_least(from_v, zero)
-    clear = clear_of_u | clear_of_v if block.most_joins else clear_of_u & clear_of_v
-    combined = _combine(form, absolute(from_u), absolute(from_v))
-    store(out, 0, combined)
-    hopefuls: int = clear & at_least(combined, splat(from_u, bar))
-    return hopefuls
+def _passing_lanes(form: int, from_u: Any, from_v: Any, threshold: float, scores: Array) -> int:
+    """Store a seed's sixteen scores. Return a bit for each candidate that reaches the threshold."""
+    zero, size_u, size_v = splat(from_u, 0), absolute(from_u), absolute(from_v)
+    allowed = (at_least(from_u, zero) | at_least(from_v, zero)) & at_least(size_u + size_v, zero)
+    combined = _combine(form, size_u, size_v)
+    store(scores, 0, combined)
+    passing: int = allowed & at_least(combined, splat(from_u, threshold))
+    return passing
+
+
+@inline
+def _was_listed(earlier: EarlierRows, seed: int, node: int) -> bool:
+    """Search a seed's earlier rows for `node`, by bisection."""
+    first = earlier.starts[seed]
+    size = earlier.starts[seed + 1] - first
+    while size > 1:
+        half = size >> 1
+        first += half * (earlier.nodes[np.uint64(first + half)] <= node)
+        size -= half
+    return size > 0 and earlier.nodes[first] == node  # type: ignore[no-any-return]
 
 
 @bare_kernel
 def _find(
-    block: Block,
-    first_column: int,
-    ends: SeedEnds,
-    bars: Bars,
-    slots: Array,
-    combined: Array,
-    first_place: int,
-    found: Array,
-    count: int,
+    block: Block, ends: SeedEnds, thresholds: Bars, buffers: _Buffers, first_place: int, count: int
 ) -> tuple[int, int]:
-    """Add to `found` while it has room. Returns the place to go on from, and the new count."""
-    values, form, free = block.values, bars.form, np.uint64(count)
+    """Add survivors while there is room. Return the place to resume from, and their new count."""
+    (values, nodes, first_column, combined), (found, slots) = block, buffers
+    form, free = thresholds.form, np.uint64(count)
     for u in range(first_place, len(values)):
         from_u = load(values, u)
-        usable = absolute(from_u) if block.most_joins else maximum(from_u, splat(values, 0))
-        most = _combine(form, usable, usable)
-        if not at_least(most, splat(values, bars.lowest[u])):
+        usable = maximum(absolute(from_u), splat(values, 0))  # NaN becomes 0.
+        bound = _combine(form, usable, usable)
+        if not at_least(bound, splat(values, thresholds.lowest[u])):
             continue
         if len(found) - np.int64(free) < WIDTH * len(slots):
             return u, np.int64(free).item()
-        store(combined, 0, most)
+        store(combined, 0, bound)
         peak, listed = combined[0], np.uint64(0)
         for value in combined:
             peak = max(peak, value)
         for slot in range(np.uint64(ends.starts[u]), np.uint64(ends.starts[u + 1])):
-            slots[listed] = slot  # Always written, kept if in reach: no branch to mispredict.
-            listed += np.uint64(bars.scores[slot] <= peak)
-        for at in range(listed):
-            prefetch(
-                values, ends.partners[slots[min(at + np.uint64(_AHEAD), listed - np.uint64(1))]]
-            )
-            slot, v = slots[at], ends.partners[slots[at]]
-            from_v = load(values, v)
-            hopefuls = _hopefuls(block, form, from_u, from_v, bars.scores[slot], combined)
-            # Each lane is for its larger end to report, and for the lower place if they are equal.
+            slots[listed] = slot  # Writing it either way leaves no branch to mispredict.
+            listed += np.uint64(thresholds.scores[slot] <= peak)
+        for index in range(listed):
+            upcoming = min(index + np.uint64(_PREFETCHED_SEEDS), listed - np.uint64(1))
+            prefetch(values, ends.partners[slots[upcoming]])
+            slot, v = slots[index], ends.partners[slots[index]]
+            from_v, threshold = load(values, v), thresholds.scores[slot]
+            passing = _passing_lanes(form, from_u, from_v, threshold, combined)
+            # The end with the larger value reports a lane. On a tie, the lower place does.
             ours, theirs = at_least(usable, absolute(from_v)), at_least(absolute(from_v), usable)
-            hopefuls &= ours & ~(theirs * (v < u))
-            while hopefuls:
-                lane = np.uint64(lowest_bit(hopefuls))
-                hopefuls &= hopefuls - 1
+            passing &= ours & ~(theirs * (v < u))
+            while passing:
+                lane = np.uint64(lowest_bit(passing))
+                passing &= passing - 1
                 found[free].row, found[free].score = ends.seeds[slot], combined[lane]
                 found[free].column = np.uint64(first_column) + lane
-                wins = beats(combined[lane], block.nodes[lane], bars.scores[slot], bars.nodes[slot])
-                free += np.uint64(wins & (block.places[lane] != u) & (block.places[lane] != v))
+                wins = beats(combined[lane], nodes[lane], threshold, thresholds.nodes[slot])
+                free += np.uint64(wins)
     return len(values), np.int64(free).item()
 
 
-@kernel
-def _by_end(places: Array, place_count: int) -> tuple[Array, Array, Array]:
-    starts = np.zeros(place_count + 1, np.int64)
-    for place in places.ravel():
-        starts[place + 1] += 1
-    starts = np.cumsum(starts)
-    free = starts.copy()
-    partners, seeds = np.empty(places.size, np.uint32), np.empty(places.size, np.uint32)
-    for seed in range(len(places)):
+@bare_kernel
+def _index_ends(places: Array, ends: SeedEnds) -> None:
+    """Fill `ends` from the back. Its `starts` hold the stop of each place's seeds on entry."""
+    for seed in range(len(places) - 1, -1, -1):
         for end in range(2):
-            slot = free[places[seed, end]]
-            partners[slot], seeds[slot] = places[seed, 1 - end], seed
-            free[places[seed, end]] += 1
-    return starts, partners, seeds
+            ends.starts[places[seed, end]] -= 1
+            slot = ends.starts[places[seed, end]]
+            ends.partners[slot], ends.seeds[slot] = places[seed, 1 - end], seed
 
 
-@kernel
-def _sort(found: Array, seed_count: int, section_size: int, ordered: Array) -> Array:
-    """A counting sort. Returns where each seed's survivors stop."""
-    free = np.zeros(seed_count, np.uint32)
-    for at in range(len(ordered)):
-        free[found[at].row] += 1
+@bare_kernel
+def _copy_earlier_rows(excluded: Exclusions, seeds: Array, earlier: EarlierRows) -> None:
+    """Fill `earlier.starts`, and `earlier.nodes` too unless it is empty."""
+    for seed in range(len(seeds)):
+        nodes = earlier_nodes_of(excluded, seeds[seed, 0], seeds[seed, 1])
+        earlier.starts[seed + 1] = earlier.starts[seed] + len(nodes)
+        for index in range(len(nodes) if len(earlier.nodes) else 0):
+            earlier.nodes[earlier.starts[seed] + index] = nodes[index]
+
+
+@bare_kernel
+def _sort_by_seed(found: Array, section_size: int, ordered: Array, stops: Array) -> None:
+    """Copy survivors to `ordered` by a counting sort. `stops` is zero on entry."""
+    for index in range(len(ordered)):
+        stops[found[index].row] += 1
     total = 0
-    for seed in range(seed_count):
-        free[seed], total = total, total + free[seed]
-    for at in range(len(ordered)):
-        slot = free[found[at].row]
-        ordered[slot].row = found[at].row % np.uint32(section_size)
-        ordered[slot].column, ordered[slot].score = found[at].column, found[at].score
-        free[found[at].row] += 1
-    return free
+    for seed in range(len(stops)):
+        stops[seed], total = total, total + stops[seed]
+    for index in range(len(ordered)):
+        slot = stops[found[index].row]
+        ordered[slot].row = found[index].row % np.uint32(section_size)
+        ordered[slot].column, ordered[slot].score = found[index].column, found[index].score
+        stops[found[index].row] += 1
+
+
+@bare_kernel
+def _drop_earlier_rows(earlier: EarlierRows, slab: Array, ordered: Array, stops: Array) -> None:
+    """Remove the survivors that earlier runs listed, in place, and lower `stops` to match."""
+    start = kept = 0
+    for seed in range(len(stops) if len(earlier.nodes) else 0):
+        for index in range(start, stops[seed]):
+            ordered[kept] = ordered[index]
+            kept += not _was_listed(earlier, seed, slab[ordered[index].column])
+        start, stops[seed] = stops[seed], kept

@@ -27,9 +27,10 @@ from distpair.methods.pagerank.survivors import (
     FORMS,
     Bars,
     Block,
+    EarlierRows,
     SeedEnds,
     Survivors,
-    mark_neighbours,
+    mark_block,
     offer_block,
     offer_survivors,
     survivor_dtype,
@@ -61,7 +62,8 @@ class Pilot(NamedTuple):
 
     @classmethod
     def of(cls, family: PairPageRank, seeds: Array, k: int) -> "Pilot":
-        seeds, orders = as_pairs(seeds), _orders(family)
+        seeds, family = family.reduce(as_pairs(seeds)), family.reduced
+        orders = _orders(family)
         scores = family.combine(seeds, family.first_error)
         error = family.allowed_error(seeds, family.best_scores(seeds, scores), family.first_error)
         survivors = sum(
@@ -84,7 +86,8 @@ class Sweep:
     def __init__(
         self, family: PairPageRank, seeds: Array, k: int, section_size: int, pilots: Sequence[Pilot]
     ) -> None:
-        self.family, self.seeds, self.section_size = family, seeds, section_size
+        self.whole_family, self.seeds, self.section_size = family, seeds, section_size
+        self.family = family = family.reduced  # Candidates and leaders are in its numbering.
         self.k, self.depths = k, _depths(family, k)
         # It suits nearly every seed; `finish` solves again for the few that it does not.
         error = min(pilot.error for pilot in pilots) / _PILOT_MARGIN
@@ -107,43 +110,48 @@ class Sweep:
 
     def opening(self, section: int) -> list[Ranking]:
         """A section's leaders among the first candidates: heaps for each of `depths`' forms."""
-        ends, combined = self._place_of[self.section(section)], np.empty(WIDTH, self.dtype)
+        seeds = self.whole_family.reduce(self.section(section))
+        ends, earlier = self._place_of[seeds], EarlierRows.of(self.family.context.excluded, seeds)
         leaders = [Ranking.empty(len(ends), k, self.dtype) for k in self.depths.values()]
         for block in self._opening_blocks:
+            block = block._replace(combined=block.combined.copy())  # Threads share the blocks.
             for form, heaps in zip(self.depths, leaders, strict=True):
-                offer_block(block, FORMS[form], ends, combined, *heaps)
+                offer_block(block, FORMS[form], ends, earlier, heaps)
         return leaders
 
     def bars(self, worst: Sequence[Sequence[Ranking]]) -> list[Bars]:
         """For each form, from the worst leaders of each section and then each form."""
         return [
-            Bars.of(form, self._ends, Ranking.join(sections))
+            Bars.of(form, self._seed_indexes[0], Ranking.join(sections))
             for form, *sections in zip(self.depths, *worst, strict=True)
         ]
 
     def survivors(self, slab: range, bars: Sequence[Bars]) -> list[Array]:
         """For each section and then each form, those in `slab` that beat their bars."""
-        found = [Survivors(self._ends, one) for one in bars]
-        for column, block in self._blocks(slab):
+        ends, earlier = self._seed_indexes
+        found = [Survivors(ends, form) for form in bars]
+        for block in self._blocks(slab):
             for survivors in found:
-                survivors.add(block, column)
-        by_form = [survivors.by_section(self.section_size) for survivors in found]
+                survivors.add(block)
+        nodes = self.candidates[slab.start :]
+        by_form = [form.by_section(self.section_size, earlier, nodes) for form in found]
         return [array for section in zip(*by_form, strict=True) for array in section]
 
     def merge(self, leaders: list[Ranking], first: int, found: Iterable[Array]) -> None:
         """Offer a section's heaps the survivors of the slab that starts at `first`."""
         for heaps, survivors in zip(leaders, found, strict=True):
-            offer_survivors(survivors.view(self.survivor), self.candidates[first:], *heaps)
+            offer_survivors(survivors.view(self.survivor), self.candidates[first:], heaps)
 
     def finish(self, section: int, leaders: list[Ranking]) -> dict[str, Ranking]:
         """Each method's ranking, from a section's leaders after the last round."""
-        family, seeds = self.family, self.section(section)
+        family, seeds = self.whole_family, self.section(section)
         rankings = {
-            form: Ranking(heaps.sort().nodes, heaps.scores.astype(np.float64))
+            form: family.restore(Ranking(heaps.sort().nodes, heaps.scores.astype(np.float64)))
             for form, heaps in zip(self.depths, leaders, strict=True)
         }
         best = {form: ranking.scores[:, 0] for form, ranking in rankings.items()}
-        unsure = family.allowed_error(seeds, best, self.error) < self.error
+        unsure = self.family.allowed_error(family.reduce(seeds), best, self.error) < self.error
+        unsure |= family.loses_exclusions(seeds)
         for method, redone in family.top(seeds[unsure], self.k).items():
             ranking = rankings[family.forms[method]]
             ranking.nodes[unsure], ranking.scores[unsure] = redone
@@ -151,7 +159,7 @@ class Sweep:
 
     def _rounds(self, survivors: Array) -> list[Round]:
         """The rounds after the opening."""
-        cuts, cost = _cuts(len(self.family.context.candidates.by_degree)), self.survivor.itemsize
+        cuts, cost = _cuts(len(self.family.swept_nodes)), self.survivor.itemsize
         budget = _SURVIVOR_BYTES_PER_ROW * self.k * len(self.family.methods) / cost
         rounds, at = [], 0
         while at < len(cuts) - 1:
@@ -166,28 +174,31 @@ class Sweep:
         return self.family.solver(self.error).place_of
 
     @built_once
-    def _ends(self) -> SeedEnds:
-        return SeedEnds.of(self._place_of[self.seeds[:]], len(self._place_of))
+    def _seed_indexes(self) -> tuple[SeedEnds, EarlierRows]:
+        seeds = self.whole_family.reduce(as_pairs(self.seeds[:]))
+        ends = SeedEnds.of(self._place_of[seeds], len(self._place_of))
+        return ends, EarlierRows.of(self.family.context.excluded, seeds)
 
     @built_once
     def _opening_blocks(self) -> list[Block]:
-        return [one._replace(values=one.values.copy()) for _, one in self._blocks(range(OPENING))]
+        return [
+            block._replace(values=block.values.copy()) for block in self._blocks(range(OPENING))
+        ]
 
-    def _blocks(self, slab: range) -> Iterator[tuple[int, Block]]:
-        """Each overwrites the last. A mass of d(w) at w makes y into x_u[w]."""
-        family, graph, solver = self.family, self.family.graph, self.family.solver(self.error)
-        masses = graph.divisors
+    def _blocks(self, slab: range) -> Iterator[Block]:
+        """Solve for a slab's candidates, sixteen at a time. Each block overwrites the last."""
+        family, solver = self.family, self.family.solver(self.error)
+        masses = family.graph.divisors  # A mass of d(w) at w makes the solution y equal x_u[w].
         for column, nodes in batches(self.candidates[slab.start : slab.stop], WIDTH):
-            x = solver.solve(nodes, masses[nodes], self.error)
-            drop_noise(x, family.options)
-            mark_neighbours(graph.indptr, graph.indices, solver.place_of, nodes, x)
-            most_joins = family.context.candidates.most_joins
-            yield column, Block(x, nodes, solver.place_of[nodes], most_joins)
+            values = drop_noise(solver.solve(nodes, masses[nodes], self.error), family.options)
+            block = Block(values, nodes, column, np.empty(WIDTH, self.dtype))
+            mark_block(family.context.candidates.filter, solver.place_of, block)
+            yield block
 
 
 def _orders(family: PairPageRank) -> tuple[Array, Array]:
     """The candidates by falling degree, and scattered."""
-    nodes = family.context.candidates.by_degree
+    nodes = family.swept_nodes
     return nodes, nodes[np.argsort(nodes * _GOLDEN_RATIO)]
 
 

@@ -6,11 +6,12 @@ from itertools import islice
 import numpy as np
 
 from distpair.arrays import Array
-from distpair.core.family import Block, Family, batches
+from distpair.core.family import Block, batches
 from distpair.graph.indexes import Indexes, built_once
 from distpair.graph.node_order import by_node, order_bytes
 from distpair.graph.triangle_index import GROUP, SUBSETS, index_bytes
 from distpair.kernels.lanes import WIDTH, aligned_zeros
+from distpair.methods.isolated import Diffusion
 from distpair.methods.precision import drop_noise, working_dtype
 from distpair.methods.trpr.passes import (
     HUB_RUN,
@@ -97,40 +98,46 @@ class LoetoTensor(Tensor):
         add_remainder(*rows, self._seeds, edge_weight, x, y, z)
 
 
-class Trpr(Family):
+class Trpr(Diffusion):
     name = "trpr"
-    needs_triangles = True
     _starts_on_pair = True
 
     @property
+    def needs_triangles(self) -> bool:  # type: ignore[override]
+        """Whether the whole graph's index is needed. A reduced graph builds its own."""
+        return not self.has_many_isolated_nodes
+
+    @property
     def seconds_per_seed(self) -> float:
-        graph, triangles = self.graph, self.context.indexes.estimated_triangles
+        graph, triangles = self.reduced.graph, self.reduced.context.indexes.estimated_triangles
         per_pass = 6e-10 * triangles + 8e-9 * graph.edge_count + 50e-9 * graph.node_count + 2e-5
         return len(self.methods) * self.options.iterations * per_pass / WIDTH
 
     def memory(self) -> tuple[int, int]:
-        index = index_bytes(self.graph, self.context.indexes.estimated_triangles)
-        return index + order_bytes(self.graph), 7 * 8 * WIDTH * self.graph.node_count
+        graph, triangles = self.reduced.graph, self.reduced.context.indexes.estimated_triangles
+        per_thread = 7 * 8 * WIDTH * graph.node_count + self.expansion_bytes
+        return index_bytes(graph, triangles) + order_bytes(graph), per_thread
 
-    def blocks(self, seeds: Array) -> Iterator[Block]:
+    def diffuse(self, seeds: Array) -> Iterator[Block]:
         tensor = Tensor(self.context.indexes, self._dtype)
         vectors = aligned_zeros((3, *tensor.degrees.shape), self._dtype)
         for first, batch in batches(self._places(seeds), WIDTH):
             yield from self._last_iterates(tensor, first, batch, vectors)
 
-    def loeto_blocks(self, seeds: Array) -> Iterator[Block]:
+    def diffuse_without_triangles(self, seeds: Array) -> Iterator[Block]:
         vectors = aligned_zeros((3, self.graph.node_count + 1, WIDTH), self._dtype)
         for first, batch in batches(self._places(seeds), WIDTH):
             tensor = LoetoTensor(self.context.indexes, self._dtype, batch)
             yield from self._last_iterates(tensor, first, batch, vectors)
 
     def iterates(self, method: str, seeds: Array) -> Iterator[Array]:
-        """x₁, x₂, … without end, for up to sixteen seeds: a row for each."""
-        tensor = Tensor(self.context.indexes, self._dtype)
+        """Yield x₁, x₂, … without end, for up to sixteen seeds. Each has a row for each seed."""
+        family, indexes = self.reduced, self.reduced.context.indexes
+        tensor = Tensor(indexes, self._dtype)
         vectors = aligned_zeros((3, *tensor.degrees.shape), self._dtype)
-        places = self._places(seeds)
-        for x in self._iterate(tensor, method, places, vectors):
-            yield by_node(x, self.context.indexes.order.place_of, len(seeds))
+        for x in family._iterate(tensor, method, family._places(self.reduce(seeds)), vectors):
+            block = Block(method, 0, by_node(x, indexes.order.place_of, len(seeds)))
+            yield np.concatenate([part.scores for part in self.expand(seeds, [block])])
 
     @property
     def _dtype(self) -> type[np.floating]:
