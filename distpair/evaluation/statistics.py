@@ -4,9 +4,10 @@ All of it follows from a few sums, so a shard of trials is reduced where it ran,
 back does not grow with its trials. Every metric lies in [0, 1].
 """
 
+import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
-from math import sqrt
+from math import erfc, sqrt
 from statistics import NormalDist
 from typing import Any, NamedTuple, Self
 
@@ -106,7 +107,9 @@ def compare(splits: Sequence[Tally], method: int, best: int) -> Comparison:
     variance = total.squared_gaps[method, best] / total.trials**2
     between = _variance_between(splits, [split.sums[method] - split.sums[best] for split in splits])
     error = sqrt(max(variance, between))
-    p_value = min(2 * rivals * _NORMAL.cdf(-abs(difference) / error), 1.0) if error else 1.0
+    # `erfc` stays accurate far into the tail. A p-value that would underflow is rounded up.
+    two_sided = erfc(abs(difference) / error / sqrt(2)) if error else 1.0
+    p_value = min(max(rivals * two_sided, sys.float_info.min), 1.0)
     reach = error * _NORMAL.inv_cdf(1 - ERROR_RATE / (2 * rivals))
     low, high = max(difference - reach, -1.0), min(difference + reach, 1.0)
     return Comparison(difference, low, high, p_value, p_value >= ERROR_RATE)

@@ -67,3 +67,10 @@ def test_the_luckiest_of_twelve_equal_methods_seldom_beats_a_given_one():
     found = [compare(run, 0, best_method(run)) for run in runs]
     assert np.mean([not one.tied_with_best for one in found]) < 0.05
     assert all(one.tied_with_best == (one.high >= 0) for one in found)
+
+
+@pytest.mark.parametrize("wins", [100, 1000, 100_000])
+def test_an_overwhelming_difference_has_a_tiny_p_value_above_zero(wins):
+    p_value = compare([tally(np.ones(wins), np.zeros(wins))], 1, 0).p_value
+    assert p_value > 0
+    assert p_value == pytest.approx(stats.chi2.sf(wins, 1), rel=1e-9, abs=1e-307)
