@@ -1,4 +1,12 @@
-"""Learning at less than its full cost."""
+"""Learning at less than its full cost, and times to learn from."""
+
+import numpy as np
+
+
+def history_of(graph):
+    """Return distinct integer times for the edges. Higher nodes tend to be active later."""
+    noise = np.random.default_rng(0).random(graph.edge_count)
+    return (graph.edges().max(axis=1) / graph.node_count + 2 * noise).argsort().argsort()
 
 
 def learn_briefly(monkeypatch):

@@ -13,10 +13,11 @@ from distpair.methods.scorer import Scorer
 from distpair.options.scoring import MethodOptions
 from tests.commands import run_cli
 from tests.graphs import COUPLE, clustered
+from tests.learning import history_of
 from tests.shared_data import shared_file
 
 GRAPH = clustered(300)
-TIMES = np.random.default_rng(0).permutation(GRAPH.edge_count)
+TIMES = history_of(GRAPH)
 
 
 @pytest.fixture(autouse=True)

@@ -16,12 +16,13 @@ from distpair.graph.csr import Csr
 from distpair.methods.scorer import Scorer
 from distpair.options.scoring import MethodOptions
 from tests.graphs import COUPLE, clustered, csr, some_pairs
+from tests.learning import history_of
 
 # Beside the main component: an edge on its own, and a node with none.
 GRAPH = Csr.from_edges(303, np.vstack([clustered(300).edges(), [[300, 301]]]))
 SEEDS = np.vstack([some_pairs(GRAPH, 70), [[300, 301], [5, 300], [302, 7]]])
 TARGETS = np.arange(0, 303, 2)
-TIMES = np.random.default_rng(0).random(GRAPH.edge_count)
+TIMES = history_of(GRAPH)
 
 
 def learned(graph, options=None, methods=("blend",), **given):

@@ -29,7 +29,7 @@ from distpair.pipeline import splits
 from tests import reference
 from tests.evaluation.graphs import history
 from tests.graphs import clustered, some_pairs, weighted
-from tests.learning import learn_briefly
+from tests.learning import history_of, learn_briefly
 
 EPSILON = 3e-4
 
@@ -46,7 +46,7 @@ QUESTIONS = {
     "weighted": ({}, {}),
     "targets": ({}, {"targets": TARGETS}),
     "float64-targets": ({"precision": "float64"}, {"targets": TARGETS}),
-    "timed": ({}, {"annotations": Annotations(np.random.default_rng(0).random(GRAPH.edge_count))}),
+    "timed": ({}, {"annotations": Annotations(history_of(GRAPH))}),
 }
 
 

@@ -1,4 +1,9 @@
-"""`blend`: the learned chance of a link, or of the two links that would close a triangle."""
+"""`blend`: the learned chance of a link, or of the two links that would close a triangle.
+
+`learning.py` fits a model to the graph. Scoring then takes three steps: choose a shortlist for each
+seed (`shortlist.py`), compute the features and the rate of each missing link (`links.py`), and, for
+a pair, combine the rates of its two links (`triangles.py`). docs/blend.md describes the method.
+"""
 
 from collections.abc import Iterator
 from typing import ClassVar
@@ -11,25 +16,27 @@ from distpair.core.family import Block, Fallback, Family, batches
 from distpair.graph.indexes import built_once
 from distpair.kernels.ranking import Ranking
 from distpair.methods.blend.attributes import MOST_COLUMNS, choose_columns, columns_of
+from distpair.methods.blend.islands import Islands
 from distpair.methods.blend.learning import learn
 from distpair.methods.blend.links import Links, Uses
 from distpair.methods.blend.model import Model, decode, encode, probabilities_of, scores_of
-from distpair.methods.blend.shortlist import LENGTH
+from distpair.methods.blend.shortlist import LENGTH, drop_excluded
 from distpair.methods.blend.sketches import sketch_size, table_bytes
 from distpair.methods.blend.triangles import triangle_scores
 
-_ROWS_AT_ONCE = 2**17  # the more, the more links are shared
+_ROWS_AT_ONCE = 2**17  # In a larger batch, more rows share a link, which is scored only once.
 _SECONDS_PER_LINK = 1.5e-6
 
 
 class _Blend(Family):
-    """The model scores a shortlist for each seed."""
+    """The part of blend that is the same for pairs and for single nodes."""
 
     name = "blend"
-    ends: ClassVar[int]
+    ends: ClassVar[int]  # The number of nodes in a seed.
 
     @property
     def length(self) -> int:
+        """The length of a shortlist."""
         return LENGTH
 
     @property
@@ -42,22 +49,17 @@ class _Blend(Family):
     def top(self, seeds: Array, k: int) -> dict[str, Ranking]:
         if k > self.length:
             return super().top(seeds, k)
-        ranking = Ranking.empty(len(seeds), k)
-        for first, batch in batches(seeds, _ROWS_AT_ONCE // self.length):
-            nodes, closeness = self._links.shortlists.of(batch, self.length)
-            rows, _ = listed = np.nonzero(closeness)
-            ranking.offer_all(first + rows, nodes[listed], self._scores(batch[rows], nodes[listed]))
-        return {"blend": ranking.sort()}
+        return {"blend": self._top(seeds, k, self.length)}
 
     def listed(self, seeds: Array, nodes: Array) -> dict[str, Array]:
-        return {"blend": self._scores(seeds, nodes)}
+        scores = self._scores(seeds, nodes)
+        return {"blend": self._islands.restrict(seeds, nodes[:, None], scores[:, None])[:, 0]}
 
     def probabilities(self, seeds: Array, nodes: Array, scores: Array, horizon: float) -> Array:
         ends = seeds.T[: self.ends]
-        there = sum(are_joined(self.graph, np.column_stack([end, nodes])) for end in ends)
-        return probabilities_of(
-            scores, np.maximum(self.ends - there, 1), horizon, self._model.timed
-        )
+        present = sum(are_joined(self.graph, np.column_stack([end, nodes])) for end in ends)
+        missing = np.maximum(self.ends - present, 1)
+        return probabilities_of(scores, missing, horizon, self._model.timed)
 
     def memory(self) -> tuple[int, int]:
         nodes, edges = self.graph.node_count, self.graph.edge_count
@@ -69,15 +71,48 @@ class _Blend(Family):
         return learning + table_bytes(nodes), 2**26 + 64 * nodes
 
     def learn(self) -> bytes:
-        return encode(learn(self.context, for_pairs=self.ends == 2))
+        annotations, random_seed = self.context.annotations, self.options.random_seed
+        return encode(learn(self.graph, annotations, random_seed, for_pairs=self.ends == 2))
 
     def notices(self) -> list[str]:
         model, (useful, _) = self._model, choose_columns(self.context.annotations.node_table)
         unused = ["weights"] * (self.graph.is_weighted and not model.weighted)
         unused += ["node table"] * bool(useful and not model.columns)
-        return model.notices + [f"blend's model was learned without the {one}." for one in unused]
+        unused = [f"blend's model was learned without the {name}." for name in unused]
+        return model.notices + unused + self._islands.notices
+
+    def _top(self, seeds: Array, k: int, length: int) -> Ranking:
+        """Rank shortlists of this length. Lengthen those in which exclusions leave fewer than k."""
+        ranking, rule = Ranking.empty(len(seeds), k), self.context.candidates.filter
+        is_short = np.zeros(len(seeds), np.bool_)
+        for first, batch in batches(seeds, max(_ROWS_AT_ONCE // length, 1)):
+            nodes, closeness = self._links.shortlists.of(batch, length)
+            scores = self._score_shortlists(batch, nodes, closeness)
+            if not rule.excluded.is_empty:
+                drop_excluded(rule, batch, kept := Ranking(nodes, scores))
+                is_short[first : first + len(batch)] = closeness.all(axis=1) & (kept.counts < k)
+            scores = self._islands.restrict(batch, nodes, scores)
+            rows, _ = listed = np.nonzero(scores)
+            ranking.offer_all(first + rows, nodes[listed], scores[listed])
+        ranking.sort()
+        if is_short.any():
+            longer = self._top(seeds[is_short], k, 4 * length)
+            ranking.nodes[is_short], ranking.scores[is_short] = longer
+        return ranking
+
+    def _score_shortlists(self, seeds: Array, nodes: Array, closeness: Array) -> Array:
+        """Return a score for each place in the shortlists, and 0 where the closeness is 0."""
+        rows, _ = listed = np.nonzero(closeness)
+        scores = np.zeros(nodes.shape)
+        scores[listed] = self._scores(seeds[rows], nodes[listed])
+        return scores
+
+    def _block(self, first: int, seeds: Array, vectors: Array) -> Block:
+        nodes = np.arange(self.graph.node_count)
+        return Block("blend", first, self._islands.restrict(seeds, nodes, vectors))
 
     def _scores(self, seeds: Array, nodes: Array) -> Array:
+        """Return the model's score of each of `nodes`, for the seed in the same row."""
         raise NotImplementedError
 
     @built_once
@@ -86,18 +121,20 @@ class _Blend(Family):
         return model.checked(self.graph, self.context.annotations)
 
     @built_once
+    def _islands(self) -> Islands:
+        return Islands(self.graph)
+
+    @built_once
     def _links(self) -> Links:
         context, model = self.context, self._model
         annotations = context.annotations if model.timed else context.annotations.without_times()
-        return Links(
-            context.candidates,
-            annotations,
-            Uses(model.weighted, model.columns),
-            context.cache_bytes,
-        )
+        uses = Uses(model.weighted, model.columns)
+        return Links(context.candidates, annotations, uses, context.cache_bytes)
 
 
 class PairBlend(_Blend):
+    """Blend for pairs. The candidates beyond a shortlist follow it, in order of closeness."""
+
     ends = 2
 
     def fallback(self) -> Fallback | None:
@@ -107,24 +144,31 @@ class PairBlend(_Blend):
         return Fallback(model.fallback, notices) if model.fallback else None
 
     def blocks(self, seeds: Array) -> Iterator[Block]:
-        """The nodes off a shortlist follow it in the order of closeness, from half its worst."""
         count = self.graph.node_count
         for first, batch in batches(seeds, max(4 * _ROWS_AT_ONCE // max(count, 4 * LENGTH), 1)):
             vectors = np.empty((len(batch), count))
             nodes, closeness = self._links.shortlists.of(batch, LENGTH, vectors)
+            scores = self._score_shortlists(batch, nodes, closeness)
             rows, _ = listed = np.nonzero(closeness)
-            scores = np.ones(nodes.shape)
-            scores[listed] = self._scores(batch[rows], nodes[listed])
-            least = np.where(closeness > 0, closeness, 1).min(axis=1)
-            vectors *= (scores.min(axis=1) / 2 / least)[:, None]
+            vectors *= _scale_beyond(scores, closeness)
             vectors[rows, nodes[listed]] = scores[listed]
-            yield Block("blend", first, np.minimum(vectors, 1))
+            yield self._block(first, batch, np.minimum(vectors, 1))
+
+    def _score_shortlists(self, seeds: Array, nodes: Array, closeness: Array) -> Array:
+        """In a lengthened shortlist, give the further nodes the scores that `blocks` gives them."""
+        if nodes.shape[1] == LENGTH:
+            return super()._score_shortlists(seeds, nodes, closeness)
+        closest = closeness * (np.lexsort([nodes, -closeness.astype(float)]).argsort() < LENGTH)
+        scores = super()._score_shortlists(seeds, nodes, closest)
+        return np.where(closest, scores, closeness * _scale_beyond(scores, closest))
 
     def _scores(self, seeds: Array, nodes: Array) -> Array:
         return triangle_scores(self._links, self._model, seeds, nodes)
 
 
 class NodeBlend(_Blend):
+    """Blend for single nodes. Every score is the model's own."""
+
     ends = 1
 
     @property
@@ -132,14 +176,27 @@ class NodeBlend(_Blend):
         return sketch_size(self.graph.node_count) + LENGTH
 
     def blocks(self, seeds: Array) -> Iterator[Block]:
-        """The model's own score of every node that has an edge."""
+        """Score every node that has an edge."""
         nodes = np.flatnonzero(self.graph.degrees).astype(np.uint32)
         for first, batch in batches(seeds, max(4 * _ROWS_AT_ONCE // self.graph.node_count, 1)):
             vectors = np.zeros((len(batch), self.graph.node_count))
             rows, places = np.nonzero(batch[:, :1] != nodes)
             vectors[rows, nodes[places]] = self._scores(batch[rows], nodes[places])
-            yield Block("blend", first, vectors)
+            yield self._block(first, batch, vectors)
 
     def _scores(self, seeds: Array, nodes: Array) -> Array:
         links = np.column_stack([seeds[:, 0], nodes])
         return scores_of(self._links.log_rates(self._model, links), 1)
+
+
+def _scale_beyond(scores: Array, closeness: Array) -> Array:
+    """Return the factor that turns closeness into a score, for the nodes beyond each shortlist.
+
+    Those scores start at half of the lowest score on the shortlist.
+    """
+    lowest, farthest = (
+        values.min(axis=1, where=closeness > 0, initial=1, keepdims=True)
+        for values in (scores, closeness)
+    )
+    scale: Array = lowest / 2 / farthest
+    return scale

@@ -10,13 +10,15 @@ import numpy as np
 from msgspec.structs import replace
 
 from distpair.arrays import Array
-from distpair.core.family import Context
+from distpair.graph.annotations import Annotations
+from distpair.graph.csr import Csr
 from distpair.graph.triangles import count_common
 from distpair.methods.blend.attributes import LIFT, choose_columns
 from distpair.methods.blend.calibration import calibrate_triangles, scale_links
 from distpair.methods.blend.examples import Lesson, LinkExamples, link_examples, triangle_examples
 from distpair.methods.blend.features import SMOOTH
 from distpair.methods.blend.forest import Forest
+from distpair.methods.blend.history import why_no_history
 from distpair.methods.blend.links import Uses
 from distpair.methods.blend.model import Model, logarithm
 from distpair.methods.blend.regression import regress
@@ -46,25 +48,30 @@ _BOOSTING = {
 }
 
 
-def learn(context: Context, *, for_pairs: bool) -> Model:
-    """Learn the links, from the latest edges if they are enough, and then the triangles."""
-    graph, (columns, notices) = context.graph, choose_columns(context.annotations.node_table)
-    # Equal weights say nothing, unless they are of rows that repeat.
-    rows = context.annotations.occurrences
+def learn(graph: Csr, annotations: Annotations, random_seed: int, *, for_pairs: bool) -> Model:
+    """Learn the rates of links, and then those of triangles.
+
+    The model depends on these arguments alone, and so serves any targets, exclusions and candidate
+    rule. `for_pairs` matters only if pairs must fall back: learning then stops early.
+    """
+    columns, notices = choose_columns(annotations.node_table)
+    if annotations.times is not None and (reason := why_no_history(graph, annotations.times)):
+        notices.append(f"blend ignores the times: {reason}.")
+        annotations = annotations.without_times()
+    # Equal weights say nothing, unless they come from rows that repeat over time.
+    rows = annotations.occurrences
     weighted = graph.is_weighted or bool(rows and len(rows.times) > graph.edge_count)
-    lesson = Lesson(graph, context.annotations, Uses(weighted, columns))
+    lesson = Lesson(graph, annotations, Uses(weighted, columns))
+    model = Model(notices=notices, weighted=weighted, columns=columns)
     common = count_common(graph, graph.edges(), np.ones(graph.node_count, np.bool_))
-    model, triangles = (
-        Model(notices=notices, weighted=weighted, columns=columns),
-        common.sum() // 3,
-    )
+    triangles = common.sum() // 3
     if triangles < _FEWEST_TRIANGLES:
         reason = f"it needs {_FEWEST_TRIANGLES} triangles, and the graph has {triangles}"
         model = _with_fallback(model, reason)
         if for_pairs:
             return model
 
-    rng = np.random.default_rng(context.options.random_seed)
+    rng = np.random.default_rng(random_seed)
     examples = link_examples(lesson, rng)
     if lesson.annotations.times is not None and (
         not examples or examples.was_hidden.sum() < _FEWEST_LATEST

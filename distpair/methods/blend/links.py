@@ -53,7 +53,7 @@ class Links:
         self.is_timed = times is not None
         self.timed_graph = timed = TimedGraph.of(graph, times)
         self.sketches = Sketches(timed, _prior(timed, candidates), cache_bytes)
-        self.shortlists = Shortlists(self.sketches, candidates)
+        self.shortlists = Shortlists(self.sketches, candidates.filter)
         self._history = None if times is None else EdgeHistory.of(graph, times)
         self._strengths = Strengths(graph, annotations) if uses.weights else None
         self._attributes = {name: Attribute(table[name], graph) for name in uses.columns}
@@ -128,4 +128,4 @@ def _prior(timed: TimedGraph, candidates: Candidates) -> Prior:
     probed = EdgeRows(graph)[:: graph.edge_count // _PROBED_EDGES + 1]
     closed = np.count_nonzero(count_common(graph, probed, np.ones(graph.node_count, np.bool_)))
     even_weight = min(closed / max(len(probed), 1) / _CLOSED_SHARE, 1.0)
-    return Prior(background, weights, candidates.allowed, float(even_weight))
+    return Prior(background, weights, candidates.filter.allowed, float(even_weight))
