@@ -5,8 +5,17 @@ import numpy as np
 
 def history_of(graph):
     """Return distinct integer times for the edges. Higher nodes tend to be active later."""
-    noise = np.random.default_rng(0).random(graph.edge_count)
-    return (graph.edges().max(axis=1) / graph.node_count + 2 * noise).argsort().argsort()
+    return _order(graph.edges()).argsort()
+
+
+def in_order_of_a_history(edges):
+    """Sort a list of edges by such times, which blend does not dismiss as random."""
+    return [edges[row] for row in _order(np.array(edges))]
+
+
+def _order(edges):
+    noise = np.random.default_rng(0).random(len(edges))
+    return (edges.max(axis=1) / (edges.max() + 1) + 2 * noise).argsort()
 
 
 def learn_briefly(monkeypatch):

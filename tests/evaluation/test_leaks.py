@@ -12,13 +12,14 @@ from distpair.evaluation.request import EvaluateRequest
 from distpair.evaluation.trials import draw_trials
 from distpair.methods.blend.family import PairBlend
 from tests.evaluation.graphs import clustered_edges, csr, history
-from tests.learning import learn_briefly
+from tests.learning import in_order_of_a_history, learn_briefly
 from tests.reference import PAPER_METHODS
 
 pytestmark = pytest.mark.usefixtures("no_report")
 
 NODES = 700  # enough for blend to learn from
 EDGES = np.random.default_rng(0).permutation(clustered_edges(NODES)).tolist()
+EDGES[:2800] = in_order_of_a_history(EDGES[:2800])
 
 
 def model(folder):
@@ -46,6 +47,7 @@ def test_changing_the_held_out_edges_changes_no_score(cluster, tmp_path):
     assert changed.table("examples") == plain.table("examples")
     assert changed.table("trials") == plain.table("trials")
     assert model(tmp_path / "changed") == model(tmp_path / "plain")
+    assert json.loads(model(tmp_path / "plain"))["timed"]
 
 
 def weighted_rows(edges, weights):

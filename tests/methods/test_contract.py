@@ -29,7 +29,7 @@ from distpair.pipeline import splits
 from tests import reference
 from tests.evaluation.graphs import history
 from tests.graphs import clustered, some_pairs, weighted
-from tests.learning import history_of, learn_briefly
+from tests.learning import history_of, in_order_of_a_history, learn_briefly
 
 EPSILON = 3e-4
 
@@ -213,6 +213,7 @@ def test_targets_change_no_score(case):
 # Pairs of graphs that differ only in the edges that an evaluation hides.
 WHOLE = nx.Graph(clustered(300, 6).edges().tolist())
 EDGES = np.random.default_rng(0).permutation(WHOLE.edges).tolist()
+EDGES[:1300] = in_order_of_a_history(EDGES[:1300])
 PAST, FUTURE = EDGES[:1300], EDGES[1300:]
 OTHER_FUTURE = [*FUTURE[::2], *sorted(nx.non_edges(WHOLE))[::200]]
 SEED = next(

@@ -86,6 +86,6 @@ def _count_strays(indptr: Array, indices: Array, periods: Array) -> int:
                 elif round_ < _ROUNDS and count and count + round_ % 2 > best:
                     best, runs[node] = count, period
     total //= 2  # Each stray was counted at both ends.
-    for count in most:
-        total -= count
+    for period in range(len(most)):
+        total -= int(most[period])
     return max(total, 0)
