@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -45,6 +45,10 @@ def run_shards(
     cluster: Cluster, recording: Recording, shards: Sequence[Shard], *, label: str, unit: str
 ) -> list[dict[str, Any]]:
     """Run, in order, those of `shards` that are not yet done; return the facts of all."""
+    if recording.keeps_old_run and shards:  # The old run goes only once a new result exists.
+        output = cluster.submit(shards[0].task, *shards[0].args)
+        cluster.result(cluster.submit(bool, output))
+        shards = [replace(shards[0], task=lambda ready: ready, args=(output,)), *shards[1:]]
     waiting = unfinished(cluster, recording, shards)
     if kept := len(shards) - len(waiting):
         logger.info("%s: keeping %d of %d shards from before.", label, kept, len(shards))

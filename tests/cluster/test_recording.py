@@ -68,7 +68,7 @@ def test_damage_to_a_complete_run_is_mended(local, damage, path, redone):
     assert len(open_run(local.url).predictions()) == 3
 
 
-@pytest.mark.parametrize("damage", ["removed", "cut"])
+@pytest.mark.parametrize("damage", ["removed", "cut", "flipped"])
 def test_a_lost_manifest_is_restored_by_the_same_run_alone(local, damage):
     complete(local)
     DAMAGE[damage](local, "manifest.json")

@@ -193,12 +193,16 @@ def test_a_join_that_cannot_fit_is_refused_before_it_starts(edges, monkeypatch):
         distpair.stats(edges)
 
 
+@pytest.mark.slow
 def test_workers_prepare_on_an_object_store_and_share_one_local_copy(edges, tmp_path, cache):
     keywords = {"methods": ["mul", "aa"], "top_k": 3}
     expected = distpair.score(edges, tmp_path / "here", **keywords).predictions()
     with object_store() as s3, ProcessCluster(tmp_path / "cluster") as cluster:
         graph, out = f"s3://{BUCKET}/graph", f"s3://{BUCKET}/run"
         where = {"storage_options": s3, "scheduler": cluster.address}
+        distpair.prepare([(1, 2), (2, 3)], graph, **where)
+        distpair.score(graph, out, methods="aa", **where)
+        where["overwrite"] = True
         distpair.prepare(edges, graph, **where)
         assert distpair.score(graph, out, **keywords, **where).predictions() == expected
         stored = Folder(graph, s3)

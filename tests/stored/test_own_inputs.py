@@ -10,6 +10,7 @@ import distpair
 from distpair.cluster import memory
 from distpair.loading import remote
 from distpair.loading.protection import protect_inputs
+from distpair.pipeline import scoring
 from distpair.storage.folder import Folder
 from tests.cluster.toy_runs import complete, contents, part
 from tests.commands import run_cli
@@ -142,6 +143,14 @@ def test_a_lack_of_memory_leaves_the_old_run(home, monkeypatch):
     before = contents(home)
     with pytest.raises(distpair.InputError, match="memory"):
         distpair.score("graph", "run", overwrite=True, workers=1)
+    assert contents(home) == before
+
+
+def test_a_failure_to_compute_any_result_leaves_the_old_run(home, embedded, monkeypatch):
+    monkeypatch.setattr(scoring, "_score_shard", lambda *_: 1 / 0)
+    before = contents(home)
+    with pytest.raises(distpair.RunError, match="division by zero"):
+        distpair.score("graph", "run", methods="aa", overwrite=True, client=embedded)
     assert contents(home) == before
 
 
