@@ -8,7 +8,7 @@ from distpair.inputs.text.sample import SPACES, TWO_COLONS
 
 # What space-separated files hold that is not a plain cell: the sign of each, and its repair.
 _REPAIRS = (
-    (r"[ \t]\{.*\}\s*$", r"[ \t]+\{.*\}", ""),  # NetworkX's dictionary of attributes.
+    (r"^(?>.*?[ \t]\{).*\}\s*$", r"[ \t]\{.*\}", ""),  # NetworkX's dictionary of attributes.
     (r"^\s*-?\d+\s+-?\d+(\s|$)", r"(\d[ \t]+-?\d[^ \t]*)[ \t]+#[ \t].*", r"\1"),  # A comment.
     (r"\d[-/.]\d+ \d\d?:\d\d", r"(\d[-/.]\d+) (\d\d?:\d\d)", r"\1T\2"),  # A date and its hour.
 )
@@ -42,8 +42,9 @@ class Dialect:
 
 def attribute_repair(rows: Sequence[str], separator: str, key: str) -> tuple[str, str] | None:
     """One that leaves this value of NetworkX's dictionaries as a column, if the rows have it."""
-    pattern = rf"""[ \t]+\{{(?:.*, )?['"]{re.escape(key)}['"]: *(?:np\.\w+\()?([^,)}}]*).*\}}"""
-    is_there = separator == SPACES and any(re.search(pattern, row) for row in rows)
+    pattern = rf"""[ \t]\{{(?:.*, )?['"]{re.escape(key)}['"]: *(?:np\.\w+\()?([^,)}}]*).*\}}"""
+    at_first_brace = r"(?>.*?(?=[ \t]\{))" + pattern  # Trying every brace would be quadratic.
+    is_there = separator == SPACES and any(re.match(at_first_brace, row) for row in rows)
     return (pattern, r" \1") if is_there else None
 
 
