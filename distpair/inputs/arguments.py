@@ -1,4 +1,4 @@
-"""Telling an input from a node on a command line."""
+"""Tell whether a command-line argument names an input or a node."""
 
 import glob
 import os
@@ -13,11 +13,15 @@ _DATA_SUFFIX = (
 
 
 def names_files(argument: str, node: str) -> bool:
-    """Whether the argument before `node` names files: a node's id may look like a path too."""
+    """Return whether the argument that comes before `node` names files.
+
+    This takes some care, because a node's id can look like a path or a URL.
+    """
     if not re.search(r"[./]", argument):
         return False
     has_suffix = re.search(_DATA_SUFFIX, redact(argument)) is not None
-    if is_url(argument):  # Where URLs are the ids, both nodes are. No server is asked about one.
+    # If the graph's ids are URLs, `node` is one too. No server is contacted to find out.
+    if is_url(argument):
         return not is_url(node) and (has_suffix or not argument.startswith("http"))
     path = absolute(argument)
     is_pattern = "*" in argument and has_suffix

@@ -1,4 +1,8 @@
-"""Read an edge list: `open_edges` finds its pieces, which are read apart and then joined."""
+"""Read an edge list.
+
+`open_edges` divides the input into pieces. `read_piece` parses and cleans one piece, usually on a
+worker. `join_parts` combines the results into a graph. `read_edges` does all three in this process.
+"""
 
 import logging
 from collections import Counter
@@ -34,7 +38,7 @@ class Part:
 
 
 def open_edges(edges: Any, options: InputOptions, *, times: Times = "ignore") -> EdgeSource:
-    """Find the pieces of an input, reading as little of it as that takes.
+    """Find the pieces of an input, reading as little of it as possible.
 
     `edges` is a path, a folder, a glob, a URL, a table, a sparse matrix, a NetworkX graph, a list
     of pairs, an `EdgeList`, or a list of inputs.
@@ -50,6 +54,7 @@ def open_edges(edges: Any, options: InputOptions, *, times: Times = "ignore") ->
 
 
 def open_nodes(options: InputOptions) -> EdgeSource | None:
+    """Find the pieces of the node table, or return None if the options give none."""
     if options.nodes is None:
         return None
     return open_source(options.nodes, ReadRequest.for_node_table(options))
@@ -63,13 +68,14 @@ def read_piece(piece: Piece | Part) -> Part:
 
 
 def cleaned_batches(piece: Piece | Part) -> Iterator[Batch]:
+    """Yield a piece's cleaned batches one at a time, so that they need not all fit in memory."""
     if isinstance(piece, Part):
         return iter(piece.batches)
     return (clean(rows, piece.request) for rows in piece.rows())
 
 
 def join_parts(parts: Sequence[Part], node_pieces: Sequence[Piece] = ()) -> EdgeList:
-    """One graph from the parts of every piece, in the pieces' order."""
+    """Build one graph from the parts of all the pieces, which must be in the pieces' order."""
     batches = [batch for part in parts for batch in part.batches]
     return join(batches, node_pieces, insist_on_times=any(part.insists_on_times for part in parts))
 
@@ -91,6 +97,7 @@ def _read_here(source: EdgeSource) -> EdgeList:
 
 
 def _as_part(graph: EdgeList, request: ReadRequest) -> Part:
+    """Wrap a graph that has already been read, so that it can be used as an input."""
     times = None if request.times == "ignore" else graph.times
     keys, weights = pack(graph.edges[:, 0], graph.edges[:, 1]), graph.weights
     if times is not None and graph.occurrences:
@@ -116,7 +123,8 @@ def log_reading(notes: Sequence[str], dropped: Mapping[str, int]) -> None:
 
 
 def describe_dropped(dropped: Mapping[str, int]) -> str:
-    """
+    """List the counts of what was dropped, leaving out those that are zero.
+
     >>> describe_dropped({"self_loops": 1200, "repeats": 0})
     'self loops 1,200'
     """

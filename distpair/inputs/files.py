@@ -1,4 +1,4 @@
-"""One input file, local or remote: its bytes, unpacked, and its format."""
+"""Open one input file, local or remote, unpack it, and tell its format."""
 
 import io
 import posixpath
@@ -24,26 +24,31 @@ _READ_AHEAD_BYTES = 2**20
 # A packed file that needs seeking may unpack to this size, or to this multiple of its own size.
 _UNPACKED_BYTES, _UNPACKED_RATIO = 2**28, 100
 
-_DIALECTS = {"sif": "sif", "mtx": "matrix-market"}  # of text, by their suffixes
+_DIALECTS = {"sif": "sif", "mtx": "matrix-market"}  # Text formats, by their file suffix.
 
 
 @dataclass(frozen=True)
 class File:
+    """An input file. It can be pickled, so a worker can open it by itself."""
+
     url: str = field(repr=False)
     size: int
     storage_options: Mapping[str, Any] = field(repr=False)
     keys: tuple[tuple[str, str], ...] = ()
-    """The `name=value` folders that it lies in."""
+    """The names and values of the `name=value` folders that contain the file."""
     content: bytes | None = field(default=None, repr=False)
+    """The file's bytes, if it is a pipe or has been downloaded."""
     given_format: str | None = None
+    """The format that the user named with `--format`."""
 
     @property
     def name(self) -> str:
+        """The URL without its credentials, for use in messages."""
         return redact(self.url)
 
     @property
     def is_streamed(self) -> bool:
-        """Whether it must be read from its start: a web server need not serve ranges."""
+        """Whether the file must be read from its start. A web server may not support ranges."""
         return self.content is not None or self.url.startswith(("http://", "https://"))
 
     def has_suffix(self, suffix: str) -> bool:
@@ -52,7 +57,7 @@ class File:
         return suffix in posixpath.basename(self.name.split("::")[0]).lower().split(".")[1:]
 
     def fetched(self) -> Self:
-        """The file, with its bytes at hand if it is remote and not worth reading by ranges."""
+        """Return the file with its content downloaded, if it is remote and not read by ranges."""
         is_ranged = self.size > SMALL_BYTES and not self.is_streamed
         if self.content is not None or not is_url(self.url) or is_ranged:
             return self
@@ -67,7 +72,10 @@ class File:
             return is_packed(stream.read(MARK_BYTES))
 
     def format(self) -> str:
-        """The one that the user named, or else that of its content. SIF and the like are "text"."""
+        """Return the format that the user named, or else the one that the content shows.
+
+        SIF and Matrix Market count as "text", because the text reader handles them.
+        """
         if self.given_format:
             return "text" if self.given_format in _DIALECTS.values() else self.given_format
         with self.open() as stream:
@@ -75,7 +83,7 @@ class File:
 
     @contextmanager
     def open(self) -> Iterator[IO[bytes]]:
-        """The unpacked bytes. Only a file that is not packed can seek."""
+        """Open the unpacked bytes. The stream can seek only if the file is not packed."""
         with self.open_raw() as raw, unpacked(self.name, raw) as stream:
             yield stream
 
@@ -134,8 +142,10 @@ class File:
 
 
 def _is_damage(error: Exception) -> bool:
+    """Return whether the error means that the content is corrupt, and not that storage failed."""
     if isinstance(error, EOFError | zlib.error | pa.ArrowException):
         return True
-    if type(error) is OSError:  # Arrow's codecs and Parquet reader; a system's has a number.
+    # Arrow raises these without an errno; the operating system sets one.
+    if type(error) is OSError:
         return error.errno is None
     return type(error).__module__ in ("_lzma", "tarfile", "zipfile")

@@ -1,4 +1,4 @@
-"""Compressed files and archives, told by their first bytes."""
+"""Recognise compressed files and archives by their first bytes, and unpack them as streams."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -26,6 +26,7 @@ _DESCRIPTION = (
 )
 _BESIDE_KONECT = r"(?i)(meta|ent)\."
 MARK_BYTES = 512
+"""The number of bytes that are needed to recognise any codec or archive."""
 
 
 def is_packed(start: bytes) -> bool:
@@ -33,13 +34,13 @@ def is_packed(start: bytes) -> bool:
 
 
 def data_files(paths: Sequence[str]) -> list[str]:
-    """Those of the paths within a folder that are not markers, checksums or descriptions."""
+    """Return the paths that hold data, leaving out markers, checksums and descriptions."""
     has_konect = any(path.rpartition("/")[2].startswith("out.") for path in paths)
     found = [path for path in paths if _is_data(path, has_konect=has_konect)]
-    # Newman's networks each come with a description, as karate.gml does with karate.txt.
+    # Mark Newman's networks come with descriptions: karate.txt describes karate.gml.
     described = {path.removesuffix(".gml") + ".txt" for path in found if path.endswith(".gml")}
     found = [path for path in found if path not in described]
-    # JSON beside other data describes it.
+    # A JSON file beside other data files is taken to be their metadata.
     return [path for path in found if not path.lower().endswith(".json")] or found
 
 
@@ -55,11 +56,11 @@ def _is_data(path: str, *, has_konect: bool) -> bool:
 
 @contextmanager
 def unpacked(name: str, stream: IO[bytes]) -> Iterator[IO[bytes]]:
-    """The content of a file; of an archive, as KONECT publishes them, that of its one data file."""
+    """Yield the content of a file. For an archive, yield that of its only data file."""
     start = stream.read(MARK_BYTES)
     stream.seek(0)
     with ExitStack() as stack:
-        if codec := next((one for one, mark in _CODECS.items() if re.match(mark, start)), None):
+        if codec := next((kind for kind, mark in _CODECS.items() if re.match(mark, start)), None):
             buffered = stack.enter_context(BufferedReader(_decompressed(stream, codec), 2**14))
             stream, start = buffered, buffered.peek(MARK_BYTES)
         if start.startswith(_ZIP) and not codec:
@@ -85,7 +86,7 @@ def _zip_member(name: str, stream: IO[bytes]) -> Iterator[IO[bytes]]:
         members = [member for member in archive.namelist() if not member.endswith("/")]
         if "[Content_Types].xml" in members or "content.xml" in members:
             stream.seek(0)
-            yield stream  # A workbook is the archive itself.
+            yield stream  # A workbook is itself a zip archive.
             return
         members = data_files(members)
         _require_one(name, members)
@@ -100,19 +101,20 @@ def _tar_member(name: str, stream: IO[bytes]) -> Iterator[IO[bytes]]:
     import tarfile
 
     with tarfile.open(fileobj=stream, mode="r|") as archive:
-        # A stream cannot be listed first, so KONECT's names are passed over in any archive.
+        # A tar stream cannot be listed in advance, so KONECT's metadata files are always skipped.
         members = (
-            one
-            for one in archive
-            if one.isfile()
-            and _is_data(one.name, has_konect=True)
-            and not one.name.endswith(".json")
+            member
+            for member in archive
+            if member.isfile()
+            and _is_data(member.name, has_konect=True)
+            and not member.name.endswith(".json")
         )
         first = list(islice(members, 1))
         _require_one(name, [member.name for member in first])
         content = cast("IO[bytes]", archive.extractfile(first[0]))
         yield content
-        # The rest is a long way off for a reader that only wanted a look at the start.
+        # Look for a second data file only if the first was read to its end. A caller that wants
+        # only the first bytes should not pay for reading the whole archive.
         if not content.read(1):
             _require_one(name, [member.name for member in (*first, *members)])
 

@@ -1,11 +1,11 @@
-"""Joining cleaned batches into a graph by partitions, so that no step holds all the edges.
+"""Join cleaned batches into a graph in partitions, so that no step holds all the edges.
 
-1. Each batch is set aside as it is read, and only its summary is kept.
-2. The batches' ids are united, and a sample of endpoints cuts the nodes into buckets of equal work.
-3. Each group of batches is renumbered, and its edges are sorted into the buckets, both ways round.
-4. Each bucket merges its repeats, which leaves its rows of the graph.
+1. Each batch is written to a scratch file as it is read, and only its summary stays in memory.
+2. The batches' ids are merged. A sample of endpoints divides the nodes into buckets of equal work.
+3. Each group of batches is renumbered, and its edges are sorted into buckets, in both directions.
+4. Each bucket merges its repeated edges, which gives its rows of the adjacency matrix.
 
-The result, and the account of how it was read, are those of `cleaning.joining.join`.
+The graph, the counts and the notes are the same as those from `cleaning.joining.join`.
 """
 
 from collections import Counter
@@ -26,21 +26,22 @@ from distpair.inputs.cleaning.merging import Merged, merge
 from distpair.inputs.rows import Origin
 from distpair.inputs.sources.pieces import FilePiece
 
-GROUP_EDGES = 2**21  # what one task renumbers or sorts
+GROUP_EDGES = 2**21  # The number of edges that one task renumbers or sorts.
 _SAMPLES_PER_GROUP = 128
 
 Segments = list[list[Array]]
 
 
 class BatchSummary(msgspec.Struct):
-    """All that the account of an input needs of a batch, as JSON can hold it."""
+    """The facts about a batch that the final checks and notes need. They are stored as JSON."""
 
     path: str
     origin: Origin
     edges: int
     first_id: list[int | str]
-    sample: list[int | str]  # of endpoints
-    times: dict[str, list[int | float]]  # each reading of one row, where they differ if anywhere
+    sample: list[int | str]  # A sample of the edges' endpoints.
+    # One row's time under each interpretation. It is a row where they differ, if there is one.
+    times: dict[str, list[int | float]]
     dropped: dict[str, int]
     row_count: int
     time_problem: str | None
@@ -77,10 +78,10 @@ class BatchSummary(msgspec.Struct):
         )
 
     def stand_in(self) -> Batch:
-        """A batch of at most one id and one edge, of which the same would be said."""
+        """Return a batch with at most one id and one edge that gives the same checks and notes."""
         return Batch(
             self.origin,
-            _as_ids(self.first_id, is_text=any(isinstance(one, str) for one in self.first_id)),
+            _as_ids(self.first_id, is_text=any(isinstance(value, str) for value in self.first_id)),
             np.zeros(min(self.edges, 1), np.uint64),
             {name: np.array(values) for name, values in self.times.items()} or None,
             Counter(self.dropped),
@@ -101,10 +102,14 @@ def summaries_of(piece: Any, stored: list[Any]) -> list[BatchSummary]:
 
 
 def set_aside(batch: Batch) -> Segments:
-    """The ids, each side's, the node table, the keys, the weights, and each reading of times."""
+    """Encode a batch as the segments of a scratch file.
+
+    In order, they hold the ids, the ids of each of the two sides, the node table, the edge keys,
+    the weights, and each possible interpretation of the times.
+    """
     ids = [batch.ids, *(batch.sides or [batch.ids[:0]] * 2)]
     return [
-        *([to_ipc(one)] for one in ids),
+        *([to_ipc(values)] for values in ids),
         [batch.node_table.to_ipc()] if batch.node_table else [],
         [batch.keys],
         [] if batch.weights is None else [batch.weights],
@@ -113,17 +118,17 @@ def set_aside(batch: Batch) -> Segments:
 
 
 def grouped(batches: Sequence[BatchSummary], size: int) -> list[list[BatchSummary]]:
-    """Consecutive batches, with about `size` edges to a group."""
+    """Divide the batches into consecutive groups of about `size` edges each."""
     groups: dict[int, list[BatchSummary]] = {}
     for batch, before in zip(
-        batches, np.cumsum([0, *(one.edges for one in batches)]), strict=False
+        batches, np.cumsum([0, *(summary.edges for summary in batches)]), strict=False
     ):
         groups.setdefault(before // size, []).append(batch)
     return list(groups.values())
 
 
 def distinct_ids(lists: Iterable[Array]) -> pa.Array:
-    """The sorted distinct ids of lists that `to_ipc` encoded, a few at a time."""
+    """Return the sorted distinct ids of lists encoded by `to_ipc`, merging a few at a time."""
     held = [from_numpy(np.empty(0, np.int64))]
     for encoded in lists:
         held.append(from_ipc(encoded))
@@ -133,7 +138,7 @@ def distinct_ids(lists: Iterable[Array]) -> pa.Array:
 
 
 class Numbering(NamedTuple):
-    """Every id as it was read, sorted, and its node: two spellings may be one node."""
+    """Every id as it was read, in sorted order, and its node. Two spellings can share a node."""
 
     ids: pa.Array
     nodes: Array
@@ -145,13 +150,13 @@ class Numbering(NamedTuple):
         return self.nodes.take(to_numpy(pc.index_in(ids, value_set=self.ids)))
 
     def bucket_starts(self, sample: Sequence[int | str]) -> list[int]:
-        """The first node of each bucket."""
+        """Return the first node of each bucket, given a sample of the edges' endpoints."""
         nodes = self.nodes_of(_as_ids(sample, is_text=pa.types.is_string(self.ids.type)))
         return sorted({0, *np.sort(nodes)[:: 2 * _SAMPLES_PER_GROUP][1:].tolist()})
 
 
 class Entries(NamedTuple):
-    """Rows on their way into the graph."""
+    """Edges as packed pairs of nodes, with their times and weights, before they are merged."""
 
     keys: Array
     times: Array | None
@@ -160,17 +165,24 @@ class Entries(NamedTuple):
     @classmethod
     def joined(cls, parts: Sequence["Entries"]) -> "Entries":
         keys, times, weights = zip(*parts, strict=True)
-        rest = (None if one[0] is None else np.concatenate(one) for one in (times, weights))
+        rest = (
+            None if arrays[0] is None else np.concatenate(arrays) for arrays in (times, weights)
+        )
         return cls(np.concatenate(keys), *rest)
 
     def take(self, rows: Array | slice) -> "Entries":
-        return Entries(self.keys[rows], *(None if one is None else one[rows] for one in self[1:]))
+        return Entries(
+            self.keys[rows], *(None if array is None else array[rows] for array in self[1:])
+        )
 
 
 def into_buckets(
     batches: Iterable[tuple[pa.Array, Entries]], numbering: Numbering, starts: Sequence[int]
 ) -> tuple[Segments, int]:
-    """From batches with their ids: each bucket's entries, and how many edges proved to be loops."""
+    """Renumber batches of edges, and sort each edge into the buckets of both its endpoints.
+
+    Return each bucket's entries, and the number of edges that renumbering turned into self loops.
+    """
     parts, loops = [], 0
     for ids, batch in batches:
         u, v = numbering.nodes_of(ids).take(unpack(batch.keys).T)
@@ -180,11 +192,11 @@ def into_buckets(
     entries = Entries.joined(parts)
     if entries.weights is None:
         entries = Entries(*merge(*entries)[:3])
-    else:  # Nothing is added until all of an edge's rows have met.
+    else:  # Weights are summed only once all the rows of an edge are together.
         entries = entries.take(entries.keys.argsort())
     cuts = np.searchsorted(entries.keys, np.array(starts[1:], np.uint64) << 32).tolist()
     buckets = (entries.take(slice(*span)) for span in pairwise([0, *cuts, None]))
-    return [[] if one is None else [one] for bucket in buckets for one in bucket], loops
+    return [[] if array is None else [array] for bucket in buckets for array in bucket], loops
 
 
 class BucketRows(NamedTuple):
@@ -192,8 +204,8 @@ class BucketRows(NamedTuple):
 
     neighbours: Array
     degrees: Array
-    weights: Array  # beside `neighbours`
-    times: Array  # of the edges to higher nodes, as is all below
+    weights: Array  # One for each entry of `neighbours`.
+    times: Array  # This and the fields below cover only the edges to higher nodes.
     occurrence_counts: Array
     occurrence_times: Array
     occurrence_weights: Array
@@ -215,7 +227,7 @@ class BucketRows(NamedTuple):
 def with_whole_facts(
     batches: Sequence[BatchSummary], sides: Sequence[pa.Array], first_text: Any
 ) -> Iterator[Batch]:
-    """The stand-ins, with the ids of the two sides and the first text id where they belong."""
+    """Yield each batch's stand-in, adding the ids of the two sides and the first text id."""
     no_ids = [side[:0] for side in sides]
     for batch in batches:
         own_sides = sides if batch.has_sides else ()

@@ -1,4 +1,4 @@
-"""What every kind of input yields: raw rows that know where they came from."""
+"""The types that all readers share: what is requested, the raw rows, and where they came from."""
 
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -17,7 +17,7 @@ from distpair.options.inputs import NODE_COLUMNS, InputOptions, Times
 
 @dataclass(frozen=True)
 class Sibling:
-    """The header of the first file in a folder, which parts that have none follow."""
+    """The header of the first file in a folder. Parts without a header use its column names."""
 
     name: str
     names: tuple[str, ...]
@@ -26,24 +26,24 @@ class Sibling:
 
 @dataclass(frozen=True)
 class ReadRequest:
-    """What is wanted of an input."""
+    """What a reader should take from an input."""
 
     options: InputOptions = field(repr=False)  # Storage options may hold credentials.
     times: Times = "ignore"
     ends: int = 2
-    """Ids to a row: two for edges and pairs, one for nodes."""
+    """The number of ids in a row: two for edges and pairs, and one for nodes."""
     known: NodeIds | None = None
     """The graph's ids, when the input is a list of its nodes."""
     sibling: Sibling | None = None
     may_have_third: bool = False
     """Whether a pair may be followed by a candidate, as in the list of `score-list`."""
     is_node_table: bool = False
-    """Whether every column is wanted. Which is which is settled later, from all the rows."""
+    """Whether every column is wanted. The columns' roles are chosen later, from all the rows."""
     keeps_node_attributes: bool = False
-    """Whether a graph's own are wanted, as its node table."""
+    """Whether the node attributes of a graph file or object should become its node table."""
 
     def __post_init__(self) -> None:
-        """A list is read with the edge list's options, and has no weights or nodes of its own."""
+        """Clear the weight and node options for a list of nodes: they describe the edge list."""
         if self.known is not None and not self.is_node_table:
             unset = dict.fromkeys(("weight_column", "nodes", *NODE_COLUMNS))
             object.__setattr__(self, "options", self.options.replace(count_repeats=False, **unset))
@@ -57,8 +57,8 @@ class ReadRequest:
     @classmethod
     def for_node_table(cls, options: InputOptions) -> Self:
         shared = ("comments", "separator", "encoding", "storage_options", *NODE_COLUMNS)
-        own = InputOptions(**{name: getattr(options, name) for name in shared})
-        return cls(own, ends=1, is_node_table=True)
+        table_options = InputOptions(**{name: getattr(options, name) for name in shared})
+        return cls(table_options, ends=1, is_node_table=True)
 
     @property
     def is_edge_list(self) -> bool:
@@ -67,56 +67,59 @@ class ReadRequest:
 
 @dataclass(frozen=True)
 class Origin:
-    """What one file or table says of itself, and how it was taken."""
+    """What one file or table declares about itself, and how it was interpreted."""
 
     name: str
     notes: tuple[str, ...] = ()
     ignored_columns: tuple[str, ...] = ()
     bipartite: bool = False
-    """Whether it declares that its two columns number different kinds of thing."""
+    """Whether the file declares that its two columns hold different kinds of node."""
     columns: tuple[str, ...] = ()
-    """All the columns' names, if they have any."""
+    """The names of all the columns, if they have names."""
     end_names: tuple[str, ...] = ()
     weight_name: str = ""
     is_unnamed: bool = False
-    """Whether neither names nor options say which columns hold nodes, and of what kinds."""
+    """Whether the node columns were chosen without the help of a header or an option."""
     kinds: tuple[str, ...] = ()
-    """The two columns' names, if those suggest as much."""
+    """The names of the two node columns, if they suggest different kinds of node."""
     first_ids: tuple[str, ...] = ()
-    """The first row's, if nothing showed whether it was a header."""
+    """The ids in the first row, if it is unclear whether that row is a header."""
     counts: tuple[int, ...] = ()
-    """The numbers above its table, which should be those of its nodes or edges."""
+    """Numbers found above the table, which should equal its number of nodes or edges."""
     declared_rows: int | None = None
     must_be_whole: bool = False
-    """Whether any other number of rows than the declared one is an error."""
+    """Whether it is an error for the number of rows to differ from `declared_rows`."""
     key: int = 0
     """Tells apart two inputs whose names are the same once their credentials are removed."""
 
 
 @dataclass(frozen=True)
 class Places:
-    """Names the rows of a batch in messages."""
+    """The positions of a batch's rows in their input, for use in messages."""
 
     name: str
     unit: str = "row"
     first: int = 1
     offsets: Array | None = None
-    """Each row's distance from `first`, if that is not its index."""
+    """Each row's distance from `first`. None means that the rows are consecutive."""
     earlier: Callable[[], int] | None = None
-    """Counts the lines before a piece of a file, which is worth doing only for a message."""
+    """Counts the lines before this piece. That is slow, so it is called only for a message."""
 
     def of(self, row: int) -> str:
+        """Describe the position of a row, as in "edges.csv, line 7"."""
         return f"{self.name}, {self.unit} {self._before() + self.at(row).first}"
 
     def numbers(self, count: int) -> Array:
+        """Return the line or row number of each of the batch's `count` rows."""
         offsets = np.arange(count) if self.offsets is None else self.offsets
         return self._before() + self.first + offsets
 
     def only(self, rows: Array) -> Self:
+        """Return the places of the given rows."""
         return replace(self, offsets=rows if self.offsets is None else self.offsets[rows])
 
     def at(self, row: int) -> Self:
-        """The places from this row on."""
+        """Return the places of consecutive rows that start at this one."""
         offset = row if self.offsets is None else self.offsets[row]
         return replace(self, first=self.first + int(offset), offsets=None)
 
@@ -126,7 +129,7 @@ class Places:
 
 @dataclass(frozen=True)
 class Rows:
-    """A batch of rows. A binary column is text as a file has it, not yet decoded or typed."""
+    """A batch of raw rows. A binary column holds a file's text, not yet decoded or typed."""
 
     origin: Origin
     places: Places
@@ -136,7 +139,7 @@ class Rows:
     """Nodes that exist whether or not a row names them."""
     dropped: Counter[str] = field(default_factory=Counter)
     node_table: NodeTable | None = None
-    """A row for each of `nodes`."""
+    """The attributes of `nodes`, with one row for each."""
     others: tuple[pa.Array, ...] = ()
     """The columns of a node table, which has no `ends`."""
     weights: pa.Array | None = None
@@ -159,6 +162,7 @@ def count_directions(rows: Rows, request: ReadRequest, count: int | None = None)
 
 
 def not_a_list(name: str, kind: str, request: ReadRequest) -> InputError:
+    """Return the error for a graph or matrix that was given where nodes were expected."""
     wanted = "a list with one node to a line"
     if request.is_node_table:
         wanted = "--nodes a table with a row for each node, such as CSV or Parquet"
@@ -166,7 +170,7 @@ def not_a_list(name: str, kind: str, request: ReadRequest) -> InputError:
 
 
 class Piece(Protocol):
-    """A share of the input that one task reads."""
+    """The portion of an input that one task reads."""
 
     @property
     def request(self) -> ReadRequest: ...

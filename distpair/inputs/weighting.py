@@ -1,4 +1,4 @@
-"""What inputs of every format say of weights, whether or not those are asked for."""
+"""Checks and notes about edge weights that the readers of all formats share."""
 
 import shlex
 from dataclasses import replace
@@ -8,11 +8,14 @@ from distpair.inputs import names as usual
 from distpair.inputs.rows import Origin, ReadRequest
 
 VALUES = "weight"
-"""The name of a format's own values, such as a matrix's."""
+"""The column name for values that a format leaves unnamed, such as the entries of a matrix."""
 
 
 def wants_values(name: str, request: ReadRequest) -> bool:
-    """Whether those are to be the weights. They are also column 3, after the two nodes."""
+    """Return whether the user asked for the format's unnamed values as weights.
+
+    They can be requested as "weight", or as column 3. Any other column is an error.
+    """
     column = request.options.weight_column
     if column is not None and usual.words(str(column)) not in ([VALUES], ["3"]):
         raise InputError(
@@ -22,14 +25,14 @@ def wants_values(name: str, request: ReadRequest) -> bool:
 
 
 def hint(request: ReadRequest, column: str | int | None = VALUES) -> str:
-    """What follows the mention of ignored columns, of which this one may hold weights."""
+    """Return advice on using an ignored column as weights, or "" if it does not apply."""
     if column is None or not request.is_edge_list or request.options.is_weighted:
         return ""
     return f" (for weights, give --weight-column {shlex.quote(str(column))})"
 
 
 def with_values(origin: Origin, request: ReadRequest, title: str) -> Origin:
-    """The account of an input that proves to have values."""
+    """Add to the origin's note that its values were used as weights, or were ignored."""
     (note,) = origin.notes
     if request.options.weight_column is not None:
         return replace(origin, notes=(f"{note}; weights from its values",))

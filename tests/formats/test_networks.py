@@ -77,7 +77,7 @@ def test_an_archive_of_gml_and_its_description(tmp_path):
     ],
 )
 def test_labels_name_nodes_only_if_they_tell_them_apart(tmp_path, labels, expected, note):
-    listed = "".join(f'node [ id {at} label "{one}"\n]' for at, one in enumerate(labels))
+    listed = "".join(f'node [ id {at} label "{label}"\n]' for at, label in enumerate(labels))
     graph = read(write(tmp_path, f"graph [{listed} edge [source 0 target 1]]".encode("latin-1")))
     assert pairs(graph) == expected
     assert note in notes(graph)

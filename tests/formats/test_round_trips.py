@@ -46,7 +46,7 @@ def test_a_graph_is_read_as_it_was_written(tmp_path_factory, format, ids, seed, 
     graph = random_graph(format, ids, seed)
     path = write(tmp_path_factory.mktemp("graph"), pack(encoded(format, graph)), "data")
     found = read(path, format=format if format in UNMARKED else None)
-    are_integers = all(isinstance(one, int) and one < 2**63 for one in graph)
+    are_integers = all(isinstance(node, int) and node < 2**63 for node in graph)
     expected = graph if are_integers else nx.relabel_nodes(graph, str)
     assert set(found.ids.values.to_pylist()) == set(expected)
     assert set(map(frozenset, pairs(found))) == set(map(frozenset, expected.edges))

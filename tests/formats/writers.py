@@ -46,7 +46,7 @@ def _through(write):
 
 def _rows(graph):
     """A spreadsheet keeps 15 digits, so longer numbers are typed as text."""
-    cells = {one: one if len(str(one)) <= 15 else str(one) for one in graph}
+    cells = {node: node if len(str(node)) <= 15 else str(node) for node in graph}
     return [("source", "target"), *((cells[u], cells[v]) for u, v in graph.edges)]
 
 
@@ -60,7 +60,7 @@ def _pajek(graph):
     places = {node: place for place, node in enumerate(graph, 1)}
     lines = [f"*Vertices {len(graph)}", *(f'{at} "{node}"' for node, at in places.items())]
     lines.append("*Edgeslist")
-    lines += [" ".join(str(places[one]) for one in (node, *graph[node])) for node in graph]
+    lines += [" ".join(str(places[end]) for end in (node, *graph[node])) for node in graph]
     return "\r\n".join(lines)
 
 

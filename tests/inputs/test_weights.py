@@ -116,7 +116,11 @@ def test_occurrences():
     rows = {"u": [2, 1, 3, 1, 1], "v": [3, 2, 2, 2, 2], "w": [1, 2, 4, 8, 0], "t": [7, 9, 5, 3, 1]}
     graph = read(rows, "optional", weight_column="w")
     assert (graph.times.tolist(), graph.weights.tolist()) == ([3, 5], [10, 5])
-    assert [one.tolist() for one in graph.occurrences] == [[0, 2, 4], [3, 9, 5, 7], [8, 2, 4, 1]]
+    assert [array.tolist() for array in graph.occurrences] == [
+        [0, 2, 4],
+        [3, 9, 5, 7],
+        [8, 2, 4, 1],
+    ]
     assert read(graph, "optional").fingerprint() == graph.fingerprint()
     assert read(graph).fingerprint() == graph.without_times().fingerprint()
     later = read(rows | {"t": [8, 9, 5, 3, 1]}, "optional", weight_column="w")

@@ -1,1 +1,1 @@
-"""Formats other than delimited text, Parquet and matrices. Each is imported when it is met."""
+"""Readers for graph file formats, JSON and workbooks."""

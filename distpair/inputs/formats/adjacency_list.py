@@ -1,4 +1,4 @@
-"""A node and then its neighbours, on each line."""
+"""Read adjacency lists, in which each line holds a node followed by its neighbours."""
 
 import re
 from collections import Counter
@@ -16,7 +16,7 @@ from distpair.inputs.rows import Origin, Places, ReadRequest, Rows
 from distpair.inputs.weighting import wants_values, with_values
 
 _SAMPLE_LINES = 2000
-_SEPARATORS = ("\t", ",", ";", "|", "\t,", " \t", " \t,;")  # on a tie, the earlier
+_SEPARATORS = ("\t", ",", ";", "|", "\t,", " \t", " \t,;")  # On a tie, the earlier one wins.
 _NAMES = {"\t": "tabs", " ": "spaces", ",": "commas", ";": "semicolons"}
 _WEIGHT = re.compile(r"(?<=\S)[,:]-?[\d.]+(?=\s|$)")
 
@@ -27,7 +27,7 @@ class _Layout:
     has_weights: bool = False
 
     def fields(self, line: str) -> list[str]:
-        """The node may be followed by a colon, and its neighbours be in brackets."""
+        """Split a line into ids. A colon may follow the node, and brackets may enclose the rest."""
         if line.endswith(("]", "],")) and (parts := re.match(r"(.*?[^\s:,;])[\s:,;]+\[", line)):
             inner = line[parts.end() : line.rindex("]")]
             return [parts[1].strip('"'), *_split(inner, "," if "," in inner else " ")]
@@ -62,48 +62,60 @@ def read(file: File, request: ReadRequest) -> Iterator[Rows]:
             rows = {number: row for number, line in lines.items() if (row := layout.fields(line))}
             edges = _as_edges(origin, rows, dropped)
             if layout.has_weights and wants_values(file.name, request):
-                weights = [one for at, row in rows.items() for one in _weights(lines[at], row)]
+                weights = [
+                    weight
+                    for number, row in rows.items()
+                    for weight in _weights(lines[number], row)
+                ]
                 edges = replace(edges, weights=from_strings(weights))
             yield edges
 
 
 def _weights(line: str, row: Sequence[str]) -> list[str]:
-    """One for each neighbour. If any is missing, all are: that is found with the other faults."""
-    found = [one[1:] for one in _WEIGHT.findall(line)]
+    """Return the weight of each neighbour.
+
+    If any is missing, all are empty, which cleaning reports.
+    """
+    found = [suffix[1:] for suffix in _WEIGHT.findall(line)]
     return found if len(found) == len(row) - 1 else [""] * (len(row) - 1)
 
 
 def _find_layout(lines: Sequence[str], given: str | None) -> _Layout:
-    """Names may hold spaces or commas, so take the layout in which most neighbours have a line."""
+    """Choose the separators under which the most neighbours also start a line of their own.
+
+    The separator cannot simply be looked for, because names may contain spaces or commas.
+    """
     if given:
         return _Layout(" \t" if given == " " else given)
     rests = [line.split()[1:] for line in lines]
-    pairs = [re.fullmatch(r"[^,:]+[,:]-?[\d.]+", one) for rest in rests for one in rest]
+    pairs = [re.fullmatch(r"[^,:]+[,:]-?[\d.]+", cell) for rest in rests for cell in rest]
     if max(map(len, rests)) > 1 and all(pairs):
         return _Layout(" \t", has_weights=True)
 
     def merit(layout: _Layout) -> tuple[bool, float]:
         rows = list(filter(None, map(layout.fields, lines)))
-        heads, others = {row[0] for row in rows}, [one for row in rows for one in row[1:]]
-        is_split = not any(re.fullmatch(r"\d+([\s,;|]+\d+)+", one) for one in (*heads, *others))
-        return is_split, sum(one in heads for one in others) / len(others) if others else -1
+        heads, others = {row[0] for row in rows}, [cell for row in rows for cell in row[1:]]
+        is_split = not any(re.fullmatch(r"\d+([\s,;|]+\d+)+", cell) for cell in (*heads, *others))
+        return is_split, sum(cell in heads for cell in others) / len(others) if others else -1
 
     return max(map(_Layout, _SEPARATORS), key=merit)
 
 
 def _split(text: str, separators: str) -> list[str]:
+    """Split text at any of the separators, except within double quotes."""
     marks = re.escape(separators)
     cells = re.findall(rf'(?<! ) *+"([^"]*)"(?![^ {marks}])|([^{marks}]+)', text)
     return list(filter(None, ((quoted or bare).strip() for quoted, bare in cells)))
 
 
 def _describe(name: str, layout: _Layout, text: str) -> Origin:
-    used = [_NAMES.get(one, repr(one)) for one in layout.separators if one in text]
+    used = [_NAMES.get(mark, repr(mark)) for mark in layout.separators if mark in text]
     note = f"adjacency list, separated by {' and '.join(used) or 'nothing'}"
     return Origin(name, (note,))
 
 
 def _as_edges(origin: Origin, rows: dict[int, list[str]], dropped: Counter[str]) -> Rows:
+    """Convert lists of ids, keyed by line number, to edges and isolated nodes."""
     cells = [cell for row in rows.values() for cell in row]
     require_decoded(origin.name, cells)
     ids = from_strings(cells).view(pa.binary())

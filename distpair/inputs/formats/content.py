@@ -1,4 +1,4 @@
-"""A file's text, whole or in blocks of lines, within the size limit."""
+"""Read a file's content, either whole or in blocks of lines, within a size limit."""
 
 import codecs
 import re
@@ -9,7 +9,7 @@ from distpair.inputs.files import File
 from distpair.inputs.rows import ReadRequest
 
 MAX_DOCUMENT_BYTES = 2**28
-"""Unpacked. One task reads a document, and holds it in memory several times over."""
+"""The limit on unpacked size. One task reads a document, and holds several copies in memory."""
 _BLOCK_BYTES = 2**22
 _MARKS = {codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16", codecs.BOM_UTF8: "utf-8"}
 
@@ -37,7 +37,10 @@ def whole_text(file: File, request: ReadRequest) -> str:
 
 
 def decoded(name: str, content: bytes, encoding: str) -> str:
-    """Bytes that are not UTF-8 become surrogates, which matter only if they are in an id."""
+    """Decode bytes.
+
+    Invalid ones become surrogates, which are an error only if they are in an id.
+    """
     encoding = _marked(content) or encoding
     try:
         return content.decode(encoding, "surrogateescape").removeprefix("\ufeff")
@@ -46,7 +49,10 @@ def decoded(name: str, content: bytes, encoding: str) -> str:
 
 
 def line_blocks(file: File, request: ReadRequest) -> Iterator[tuple[int, list[str]]]:
-    """Consecutive lines, and the number of the first. A hub's line may be very long."""
+    """Yield lists of consecutive lines, each with the number of its first line.
+
+    A line can span many blocks, as that of a hub does in an adjacency list.
+    """
     with file.open() as stream:
         block = stream.read(_BLOCK_BYTES)
         encoding = _marked(block) or request.options.encoding or "utf-8"
@@ -75,11 +81,12 @@ def line_blocks(file: File, request: ReadRequest) -> Iterator[tuple[int, list[st
 
 
 def split_lines(text: str) -> list[str]:
-    """Unlike `str.splitlines`, only at LF, CRLF and CR."""
+    """Split text at LF, CRLF and CR only. `str.splitlines` also splits at other characters."""
     return text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
 
 
 def require_decoded(name: str, ids: list[str]) -> None:
+    """Raise an error if an id contains bytes that could not be decoded."""
     is_damaged = re.compile("[\ud800-\udfff]").search
     if is_damaged("".join(ids)):
         shown = next(filter(is_damaged, ids))[:60].encode(errors="replace").decode()
@@ -90,6 +97,7 @@ def require_decoded(name: str, ids: list[str]) -> None:
 
 
 def _marked(start: bytes) -> str | None:
+    """Return the encoding that a byte-order mark indicates, if there is one."""
     return next((encoding for mark, encoding in _MARKS.items() if start.startswith(mark)), None)
 
 

@@ -1,4 +1,4 @@
-"""A file's format, from its first bytes: its name is too often wrong."""
+"""Detect a file's format from its first bytes, because its suffix is often wrong."""
 
 import codecs
 import json
@@ -7,7 +7,7 @@ import re
 from distpair.errors import InputError
 
 HEAD_BYTES = 2**16
-"""Enough to see past the comments that open a file."""
+"""The number of bytes that are examined. It allows for comments at the start of a file."""
 TELLING_SUFFIXES = ("gml", "json", "jsonl", "mtx", "ndjson", "net", "paj", "sif")
 """The suffixes that can change the rows that are read from a file."""
 
@@ -17,14 +17,15 @@ _DIMACS_PROBLEMS = rb"(?:edges?|col|clq|sp|max|min|asn|mat|tw|td|ds|cep)"
 _MARKS = {
     "parquet": rb"PAR1(\x15|\x00|$)",
     "mat": rb"MATLAB \d\.\d MAT-file",
-    "xlsx": rb"PK\x03\x04",  # Any other archive has been unpacked. One reader takes ods too.
+    # Other zip archives are already unpacked. The xlsx reader also reads ods.
+    "xlsx": rb"PK\x03\x04",
     "graphml": rb"(?s)" + _XML_PROLOG + rb"<(\w+:)?graphml\b",
     "gexf": rb"(?s)" + _XML_PROLOG + rb"<(\w+:)?gexf\b",
     "gml": _GML_PROLOG + rb"graph\s*\[",
     "pajek": rb"(?i)(?:\s|[%#][^\r\n]*+|/\*.*\*/)*+\*(vertices[ \t]+\d|network\s)",
     "dimacs": rb"(?:\s|[c%#][^\r\n]*+)*+p[ \t]+" + _DIMACS_PROBLEMS + rb"([ \t]+\d+){2}\s*[\r\n]",
 }
-# With the format's suffix, less is proof enough.
+# These weaker signs are enough if the file also has one of the format's suffixes.
 _WEAK_MARKS = {
     "gml": ({"gml"}, rb"(?m)^[ \t]*graph\s*\["),
     "pajek": ({"net", "paj"}, rb"(?im)^[ \t]*\*vertices\s"),
@@ -44,7 +45,7 @@ _UNREAD = {
 
 
 def detect(name: str, head: bytes) -> str:
-    """A name among `FORMATS`. Whatever is not recognised is "text".
+    """Return the name of a format in `FORMATS`. Anything that is not recognised is "text".
 
     >>> detect("karate.txt", b'Creator "Mark Newman"\\ngraph\\n[\\n')
     'gml'
@@ -63,8 +64,8 @@ def detect(name: str, head: bytes) -> str:
         if re.match(mark, head):
             raise unread_format(name, kind)
     suffixes = name.lower().rpartition("/")[2].split(".")[1:] or [""]
-    for format, (own, mark) in _WEAK_MARKS.items():
-        if not own.isdisjoint(suffixes) and re.search(mark, head):
+    for format, (usual_suffixes, mark) in _WEAK_MARKS.items():
+        if not usual_suffixes.isdisjoint(suffixes) and re.search(mark, head):
             return format
     suffix = suffixes[-1]
     if suffix not in ("parquet", "mat"):

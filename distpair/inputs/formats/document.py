@@ -1,4 +1,4 @@
-"""What the graph formats share: declared nodes, edges between them, and how nodes are named."""
+"""The model that the readers of graph files fill in: nodes, edges, attributes and labels."""
 
 import re
 import unicodedata
@@ -23,12 +23,12 @@ _SERIAL = re.compile(r"(?:n\d+::)*n?(\d{1,10})(?:\.0)?")  # Gephi's 0.0; igraph'
 
 @dataclass
 class Document:
-    """A graph as a file states it. Edges refer to nodes by key."""
+    """A graph as a file describes it. Edges refer to nodes by key."""
 
     name: str
     request: ReadRequest
     remarks: list[str]
-    """Its format, and whatever else the user should know of how it was read."""
+    """The format's name, followed by notes for the user on how the file was read."""
     labels: dict[Key, Key | None] = field(default_factory=dict)
     described: dict[Key, dict[str, Any]] = field(default_factory=dict)
     """Each node's attributes."""
@@ -36,10 +36,10 @@ class Document:
     sources: list[Key] = field(default_factory=list)
     targets: list[Key] = field(default_factory=list)
     attributes: dict[str, dict[int, Any]] = field(default_factory=dict)
-    """The values of each attribute, by edge. They are kept only if one may be wanted."""
+    """The values of each attribute, by edge. They are kept only if times or weights are wanted."""
     edge_defaults: dict[str, Any] = field(default_factory=dict)
     lines: list[int] = field(default_factory=list)
-    """Of each edge, if the format has lines to speak of."""
+    """The line number of each edge. It is empty for formats in which lines mean nothing."""
     dropped: Counter[str] = field(default_factory=Counter)
     directed_edges: int = 0
 
@@ -68,9 +68,11 @@ class Document:
                 )
 
     def rows(self, *, keys_are_names: bool, is_typed: bool = False) -> list[Rows]:
-        """Labels name the nodes if they tell all apart, unless the keys are names themselves.
+        """Convert the document to batches of rows.
 
-        Text that is not `is_typed` gives integers if every id is spelled as one.
+        Labels become the node ids if every node has a different one, unless `keys_are_names` and
+        the keys are more than serial numbers. Unless `is_typed`, ids that are all written as
+        integers become integers.
         """
         remarks, declared = list(self.remarks), len(self.labels)
         places = {key: place for place, key in enumerate(self.labels)}
@@ -115,6 +117,7 @@ class Document:
         return [values.get(edge, default) for edge in range(len(self.sources))]
 
     def _by_line(self, rows: Rows) -> Rows:
+        """Make messages about the batch refer to line numbers instead of edge numbers."""
         if not (self.lines and rows.ends):
             return rows
         lines = np.array(self.lines[rows.places.first - 1 :][: len(rows.ends[0])])
@@ -128,7 +131,8 @@ class Document:
             record.pop("id", None)
             if (label := self.labels.get(key)) is not None and label not in record.values():
                 record["label"] = label
-            # The edges of another file, or the user, may prefer the keys that labels replaced.
+            # Keep the keys that labels replaced: another file's edges, or the user, may refer to
+            # them.
             if names is not keys and (self.request.is_node_table or self._has_id_column):
                 record["id"] = key
         return node_attributes(self.name, records, self.request, is_typed=is_typed)
@@ -138,9 +142,12 @@ class Document:
         return self.request.options.node_id_column is not None
 
     def _names(self, keys: list[Key], keys_are_names: bool) -> tuple[Sequence[Key], str]:
+        """Choose between keys and labels as the node ids. Return them, and a note on the choice."""
         labels = [self.labels.get(key) for key in keys]
         given = [
-            one.strip() if isinstance(one, str) else one for one in labels if one not in (None, "")
+            label.strip() if isinstance(label, str) else label
+            for label in labels
+            if label not in (None, "")
         ]
         if not given or list(map(str, given)) == list(map(str, keys)):
             return keys, "nodes named by their ids"
@@ -156,12 +163,12 @@ class Document:
 
 
 def id_array(name: str, ids: Sequence[Key], *, is_typed: bool) -> pa.Array:
-    """int64 if all the ids are such, and otherwise strings."""
+    """Return the ids as int64 if they all fit that type, and otherwise as strings."""
     texts = list(map(str, ids))
     require_decoded(name, texts)
     if "" in texts:
         raise InputError(f"{name} has a node whose id is empty: give it one")
-    are_numbers = not is_typed or not any(isinstance(one, str) for one in ids)
+    are_numbers = not is_typed or not any(isinstance(key, str) for key in ids)
     if are_numbers and all(map(_INTEGER.fullmatch, texts)):
         numbers = list(map(int, texts))
         if -(2**63) <= min(numbers, default=0) <= max(numbers, default=0) < 2**63:
@@ -170,6 +177,6 @@ def id_array(name: str, ids: Sequence[Key], *, is_typed: bool) -> pa.Array:
 
 
 def _are_serial(keys: Sequence[Key]) -> bool:
-    """Whether the keys only count the nodes, as a program that must write some id does."""
+    """Return whether the keys are only serial numbers, made up by the program that wrote them."""
     found = [_SERIAL.fullmatch(str(key)) for key in keys]
-    return all(one and (one[0][0] == "n" or int(one[1]) <= len(keys)) for one in found)
+    return all(match and (match[0][0] == "n" or int(match[1]) <= len(keys)) for match in found)

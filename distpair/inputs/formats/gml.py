@@ -1,4 +1,4 @@
-"""GML, as people publish it: with repeated edges, and with labels that are missing or shared."""
+"""Read GML as it is found in practice, with repeated edges and missing or duplicate labels."""
 
 import html
 import re
@@ -10,7 +10,7 @@ from distpair.inputs.formats.content import decoded, whole_bytes
 from distpair.inputs.formats.document import Document
 from distpair.inputs.rows import ReadRequest, Rows
 
-# A quote ends a string only before a space or a bracket: some programs escape none.
+# Some programs do not escape quotes, so a quote ends a string only before a space or a bracket.
 _TOKEN = re.compile(r'#[^\r\n]*|"(?:[^"]++|"(?![\s\]]|\Z))*+"|[\[\]"]|[^\s\[\]"]+')
 _ENTITY = re.compile(r"&(?:#\d{1,7}|#x[0-9a-fA-F]{1,6}|[a-zA-Z]\w*);")
 
@@ -60,7 +60,7 @@ def _text(file: File, request: ReadRequest) -> str:
 
 
 def _lists(text: str, problem: Problem) -> Iterator[tuple[list[str], int, dict[str, str]]]:
-    """As each list closes: the keys that lead to it, where it opened, and its plain values."""
+    """Yield each GML list when it closes: its path of keys, its offset, and its scalar values."""
     path: list[str] = []
     opened: list[tuple[int, dict[str, str]]] = [(0, {})]
     key = None
@@ -75,7 +75,7 @@ def _lists(text: str, problem: Problem) -> Iterator[tuple[list[str], int, dict[s
             key = token
         elif key is None or token in ("]", '"'):
             wanted = "a key" if key is None else f"a value for {key[:60]!r}"
-            raise problem(match.start(), f"GML needs {wanted}, not {token[:60]!r}: mend it")
+            raise problem(match.start(), f"GML needs {wanted}, not {token[:60]!r}: correct it")
         elif token == "[":
             path.append(key)
             opened.append((match.start(), {}))

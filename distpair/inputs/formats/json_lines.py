@@ -1,4 +1,4 @@
-"""JSON Lines: a table with an object or an array to a row, of any length."""
+"""Read JSON Lines as a table, with one object or array for each row. The file is streamed."""
 
 import json
 from collections import Counter
@@ -25,12 +25,12 @@ from distpair.inputs.sources.tables import (
 )
 
 Block = tuple[Sequence[int], list[Any]]
-"""Rows, after the number of each."""
+"""The line or row numbers of some records, and those records."""
 _MAX_COLUMNS = 1000
 
 
 class SeveralValues(InputError):
-    """A JSON value is followed by more."""
+    """The text holds more than one JSON value, so it may be JSON Lines."""
 
 
 def read(file: File, request: ReadRequest) -> Iterator[Rows]:
@@ -38,15 +38,16 @@ def read(file: File, request: ReadRequest) -> Iterator[Rows]:
 
 
 def parse(text: str, name: str, line: int = 1) -> Any:
+    """Parse one JSON value. `line` is the number of its first line, for use in messages."""
     with suppress(ValueError, RecursionError):
         return msgspec.json.decode(text)
-    try:  # Python's parser is slower, but takes the NaN that Python writes, and tells the line.
+    try:  # Python's slower parser accepts NaN, and reports the line of an error.
         return json.loads(text)
     except json.JSONDecodeError as error:
         kind = SeveralValues if error.msg == "Extra data" else InputError
         raise kind(
             f"{name}, line {line + error.lineno - 1}: the JSON is damaged or cut short "
-            f"({error.msg}): mend it, or export it again"
+            f"({error.msg}): correct it, or export it again"
         ) from None
     except (ValueError, RecursionError):
         raise InputError(f"{name} has JSON too deeply nested, or too long a number") from None
@@ -55,14 +56,16 @@ def parse(text: str, name: str, line: int = 1) -> Any:
 def table_rows(
     file: File, format: str, blocks: Iterable[Block], request: ReadRequest, unit: str
 ) -> Iterator[Rows]:
-    """The first block settles the columns."""
+    """Yield a batch for each block of records. The first block determines the columns."""
     name, columns, last = file.name, None, 0
     for numbers, records in blocks:
         if not records:
             continue
         places = Places(name, unit, first=0, offsets=np.array(numbers))
         if request.ends == 1:
-            records = [one if isinstance(one, dict | list) else [one] for one in records]
+            records = [
+                record if isinstance(record, dict | list) else [record] for record in records
+            ]
         if columns is None:
             kind = dict if isinstance(records[0], dict) else list
         for row, record in enumerate(records):
@@ -71,7 +74,7 @@ def table_rows(
                     f"{places.of(row)}: {str(record)[:60]} is not a JSON "
                     f"{'object' if kind is dict else 'array'}, as every row must be: remove it"
                 )
-        records = [_flat(one) if kind is dict else dict(enumerate(one)) for one in records]
+        records = [_flat(record) if kind is dict else dict(enumerate(record)) for record in records]
         if columns is None:
             fields = list(dict.fromkeys(key for record in records for key in record))[:_MAX_COLUMNS]
             keys = {key: value for key, value in file.keys if key not in fields and kind is dict}
@@ -80,21 +83,21 @@ def table_rows(
             values = [[record.get(field) for record in records] for field in fields]
             values += [[value] * len(records) for value in keys.values()]
             columns, origin = settle_columns(schema, values, request, format)
-        own = {
-            at: [record.get(fields[at]) for record in records]
-            for at in columns.taken
-            if at < len(fields)
+        cells = {
+            column: [record.get(fields[column]) for record in records]
+            for column in columns.taken
+            if column < len(fields)
         }
-        for at in own.keys() & columns.ends:
-            _require_ids(own[at], places)
-        if request.ends == 2 and own.keys() >= set(columns.ends):
-            _require_some_id(records, [own[at] for at in columns.ends], places)
+        for column in cells.keys() & columns.ends:
+            _require_ids(cells[column], places)
+        if request.ends == 2 and cells.keys() >= set(columns.ends):
+            _require_some_id(records, [cells[column] for column in columns.ends], places)
         other_array = cell_array if request.is_node_table else lenient_array
         arrays = [
-            constant([*keys.values()][at - len(fields)], len(records))
-            if at not in own
-            else (column_array if at in columns.ends else other_array)(own[at], name)
-            for at in columns.taken
+            constant([*keys.values()][column - len(fields)], len(records))
+            if column not in cells
+            else (column_array if column in columns.ends else other_array)(cells[column], name)
+            for column in columns.taken
         ]
         rows = rows_of(origin, places, columns, arrays)
         yield replace(rows, dropped=Counter(empty_rows=numbers[-1] - last - len(numbers)))
@@ -108,14 +111,18 @@ def _blocks(file: File, request: ReadRequest) -> Iterator[Block]:
 
 
 def _flat(record: dict[str, Any]) -> dict[str, Any]:
-    """An object within a row gives columns such as "user.id"."""
+    """Flatten the objects within a row into columns with names such as "user.id"."""
     for key in [key for key, value in record.items() if type(value) is dict]:
         record |= {f"{key}.{inner}": value for inner, value in record.pop(key).items()}
     return record
 
 
 def _require_ids(values: list[Any], places: Places) -> None:
-    """Whole floats become integers here, where no integer beside them loses digits."""
+    """Check that the values are ids, and convert whole floats to integers in place.
+
+    Leaving that to Arrow would turn the whole column into floats, and large integers would lose
+    digits.
+    """
     if not set(map(type, values)) <= {int, str, type(None)}:
         for row, value in enumerate(values):
             if type(value) is float and value.is_integer() and abs(value) < 2**53:
@@ -129,7 +136,7 @@ def _require_ids(values: list[Any], places: Places) -> None:
 
 
 def _require_some_id(records: list[Any], ends: list[list[Any]], places: Places) -> None:
-    """A row with other keys is not an empty row."""
+    """Refuse a row that has values but neither endpoint, so that it is not skipped as empty."""
     for row, (record, u, v) in enumerate(zip(records, *ends, strict=True)):
         if u is None and v is None and any(value is not None for value in record.values()):
             raise InputError(

@@ -1,4 +1,4 @@
-"""GraphML and GEXF, through expat. Namespaces are ignored, so every version reads alike."""
+"""Read GraphML and GEXF with expat. Namespaces are ignored, so all versions are read alike."""
 
 import re
 from collections.abc import Mapping
@@ -25,6 +25,8 @@ def read_gexf(file: File, request: ReadRequest) -> list[Rows]:
 
 
 class _Reader:
+    """The parts that both readers share. A subclass handles the elements in `start` and `end`."""
+
     title: ClassVar[str]
     direction_keys: ClassVar[tuple[str, str]]
     """The attribute of a <graph> that says whether edges are directed, and that of an <edge>."""
@@ -34,7 +36,7 @@ class _Reader:
         self.document = Document(file.name, request, [self.title])
         self.parser = expat.ParserCreate()
         self.path: list[str] = []
-        self.titles: dict[str, str] = {}  # of the attributes, by their ids
+        self.titles: dict[str, str] = {}  # The name of each attribute, by its id.
         self.graphs = 0
         self._text: list[str] = []
         self._default_directions = [""]  # One more is added for each open <graph>.
@@ -43,7 +45,8 @@ class _Reader:
         content = whole_bytes(self.file)
         declared = re.match(_DECLARED_ENCODING, content)
         encoding = declared[1].decode() if declared else "utf-8"
-        if encoding.lower().startswith("utf-16"):  # It cannot be, if that could be read.
+        # The declaration was readable as ASCII, so it is wrong.
+        if encoding.lower().startswith("utf-16"):
             encoding = "utf-8"
         text = decoded(self.file.name, content, self.document.request.options.encoding or encoding)
         del content
@@ -110,16 +113,17 @@ class _Reader:
 
 
 class _GraphMl(_Reader):
-    """The nodes of nested graphs, such as yEd's groups, are nodes of the one graph."""
+    """Reads GraphML. Nested graphs, such as yEd's groups, are flattened into one graph."""
 
     title = "GraphML"
     direction_keys = ("edgedefault", "directed")
 
     def __init__(self, file: File, request: ReadRequest) -> None:
         super().__init__(file, request)
-        self._nodes: list[tuple[str, dict[str, str]]] = []  # the open ones, and their labels
+        # The nodes whose elements are open, each with its candidate labels.
+        self._nodes: list[tuple[str, dict[str, str]]] = []
         self._key = self._domain = ""
-        self._drawings: set[str] = set()  # yEd's keys
+        self._drawings: set[str] = set()  # The keys under which yEd stores its graphics.
         self._data_depth = 0  # Within <data>, a program may write any elements.
 
     def start(self, tag: str, parent: str, attributes: Attributes) -> None:
@@ -176,7 +180,7 @@ class _GraphMl(_Reader):
 
 
 class _Gexf(_Reader):
-    """An edge of a dynamic graph has the time at which it first appears."""
+    """Reads GEXF. In a dynamic graph, an edge's time is when it first appears."""
 
     title = "GEXF"
     direction_keys = ("defaultedgetype", "type")
@@ -185,8 +189,9 @@ class _Gexf(_Reader):
         super().__init__(file, request)
         self._is_of_edges = False
         self._node_titles: dict[str, str] = {}
-        self._node = self._title = ""  # the last that opened
-        self.document.edge_defaults["weight"] = "1"  # by the standard, so Gephi leaves it out
+        self._node = self._title = ""  # The most recent node and attribute.
+        # This is the standard's default, so Gephi omits it.
+        self.document.edge_defaults["weight"] = "1"
 
     def start(self, tag: str, parent: str, attributes: Attributes) -> None:
         if tag == "node" and parent == "nodes":
@@ -224,6 +229,7 @@ class _Gexf(_Reader):
             self.parser.CharacterDataHandler = None
 
     def _date(self, attributes: Attributes) -> None:
+        """Record the first time in these attributes as the start time of the last edge."""
         listed = re.search(
             r"[^<\[,; \]>]+", attributes.get("timestamps") or attributes.get("intervals", "")
         )

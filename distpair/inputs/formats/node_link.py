@@ -1,4 +1,4 @@
-"""JSON documents: nodes and links as D3, NetworkX and Cytoscape write them, or a table."""
+"""Read a JSON document: either a table, or nodes and links as from D3, NetworkX or Cytoscape."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -35,7 +35,8 @@ def read(file: File, request: ReadRequest) -> Iterable[Rows]:
     keys = [_first_of(node, _IDS) for node in nodes]
     labels = [_first_of(node, _LABELS) for node in nodes]
     ends, described = _ends(file.name, links, request)
-    is_old = isinstance(graph.get("graph"), list)  # Early NetworkX wrote that, and positions.
+    # Early versions of NetworkX wrote "graph" as a list, and referred to nodes by position.
+    is_old = isinstance(graph.get("graph"), list)
     named = _referred_to(document, ends, keys, labels, is_old=is_old)
     # 1 and "1" are one node, as they are in JavaScript.
     spelling = {str(key): key for key in (*ends, *named)}
@@ -59,8 +60,9 @@ def _count_directed(graph: Mapping[str, Any], links: Sequence[Any]) -> int:
 
 
 def _graph_within(name: str, value: Any) -> Mapping[str, Any] | None:
+    """Return the object that holds the nodes and links, or None if the value is not a graph."""
     if isinstance(value, list) and any(
-        isinstance(one, dict) and "data" in one for one in value[:1]
+        isinstance(item, dict) and "data" in item for item in value[:1]
     ):
         value = {"elements": value}
     if not isinstance(value, dict):
@@ -73,9 +75,13 @@ def _graph_within(name: str, value: Any) -> Mapping[str, Any] | None:
         value = {"graph": graphs[0]}
     if isinstance(elements := value.get("elements"), list):  # Cytoscape's nodes and edges, mixed
         parts = list(map(_contents, elements))
-        are_links = [isinstance(one, dict) and "source" in one and "target" in one for one in parts]
+        are_links = [
+            isinstance(part, dict) and "source" in part and "target" in part for part in parts
+        ]
         return {
-            kind: [one for one, is_link in zip(parts, are_links, strict=True) if is_link == wanted]
+            kind: [
+                part for part, is_link in zip(parts, are_links, strict=True) if is_link == wanted
+            ]
             for kind, wanted in (("nodes", False), ("links", True))
         }
     for inner in map(value.get, ("elements", "graph", "data")):
@@ -85,7 +91,7 @@ def _graph_within(name: str, value: Any) -> Mapping[str, Any] | None:
 
 
 def _table(file: File, value: Any, request: ReadRequest) -> Iterable[Rows]:
-    """A list of rows; or columns by name, as pandas writes them; or one row."""
+    """Read a list of rows, or columns by name as pandas writes them, or a single row."""
     name = file.name
     if request.is_node_table and isinstance(value, dict) and "nodes" in value:
         value = _nodes(value["nodes"], name)
@@ -96,10 +102,14 @@ def _table(file: File, value: Any, request: ReadRequest) -> Iterable[Rows]:
     )
     if is_columns:
         columns = list(value.values())
-        if all(isinstance(one, dict) and one.keys() == columns[0].keys() for one in columns):
+        if all(
+            isinstance(column, dict) and column.keys() == columns[0].keys() for column in columns
+        ):
             is_indexed = all(map(str.isdecimal, columns[0]))
-            columns = [[one[at] for at in columns[0]] if is_indexed else one for one in columns]
-        if all(isinstance(one, list) and len(one) == len(columns[0]) for one in columns):
+            columns = [
+                [column[row] for row in columns[0]] if is_indexed else column for column in columns
+            ]
+        if all(isinstance(column, list) and len(column) == len(columns[0]) for column in columns):
             value = [dict(zip(value, row, strict=True)) for row in zip(*columns, strict=True)]
         else:
             value = [value]
@@ -118,25 +128,27 @@ def _table(file: File, value: Any, request: ReadRequest) -> Iterable[Rows]:
 
 def _is_flat(value: Any) -> bool:
     return isinstance(value, dict) and not any(
-        isinstance(one, list | dict) for one in value.values()
+        isinstance(item, list | dict) for item in value.values()
     )
 
 
 def _contents(element: Any) -> Any:
-    """Cytoscape keeps an element's fields under "data", and Graphology under "attributes"."""
+    """Flatten an element. Cytoscape nests its fields in "data", and Graphology in "attributes"."""
     if isinstance(element, dict):
         for key in ("data", "attributes"):
             if isinstance(element.get(key), dict):
-                return element[key] | {one: element[one] for one in element if one != key}
+                return element[key] | {name: element[name] for name in element if name != key}
     return element
 
 
 def _nodes(listed: Any, name: str) -> list[dict[str, Any]]:
     if isinstance(listed, dict):
-        return [(one if isinstance(one, dict) else {}) | {"id": key} for key, one in listed.items()]
+        return [
+            (node if isinstance(node, dict) else {}) | {"id": key} for key, node in listed.items()
+        ]
     if not isinstance(listed, list):
         raise InputError(f'{name}: "nodes" must be a list')
-    return [_contents(one) if isinstance(one, dict) else {"name": one} for one in listed]
+    return [_contents(node) if isinstance(node, dict) else {"name": node} for node in listed]
 
 
 def _links(graph: Mapping[str, Any], nodes: Sequence[Mapping[str, Any]]) -> list[Any]:
@@ -151,12 +163,14 @@ def _links(graph: Mapping[str, Any], nodes: Sequence[Mapping[str, Any]]) -> list
 
 
 def _beside_id(neighbour: Any) -> dict[str, Any]:
+    """Return the fields of a neighbour other than its id."""
     fields = neighbour.items() if isinstance(neighbour, dict) else ()
     return {key: value for key, value in fields if key not in _IDS}
 
 
 def _first_of(node: Mapping[str, Any], fields: Iterable[str]) -> Key | None:
-    return next((key for one in fields if (key := _as_key(node.get(one))) is not None), None)
+    """Return the value of the first of these fields that can serve as a node's key."""
+    return next((key for field in fields if (key := _as_key(node.get(field))) is not None), None)
 
 
 def _as_key(value: Any) -> Key | None:
@@ -168,18 +182,18 @@ def _as_key(value: Any) -> Key | None:
 def _ends(
     name: str, links: Sequence[Any], request: ReadRequest
 ) -> tuple[list[Key], list[dict[str, Any]]]:
-    """Each link's source and then its target; and its other fields."""
+    """Return the links' sources and targets, interleaved, and the other fields of each link."""
     fields = _end_fields(links[0], request) if links else ("source", "target")
     ends, described = [], []
     for number, link in enumerate(links, 1):
         others = dict(link) if isinstance(link, dict) else {}
-        pair = link[:2] if isinstance(link, list) else [others.pop(one, None) for one in fields]
+        pair = link[:2] if isinstance(link, list) else [others.pop(field, None) for field in fields]
         if isinstance(link, list) and link[2:]:
             others = link[2] if isinstance(link[2], dict) else {VALUES: link[2]}
-        # D3's simulation puts the nodes themselves in their links.
+        # D3's force simulation replaces the ids in a link by the node objects.
         keys = [
-            _first_of(one, (*_IDS, "index", *_LABELS)) if isinstance(one, dict) else _as_key(one)
-            for one in pair
+            _first_of(end, (*_IDS, "index", *_LABELS)) if isinstance(end, dict) else _as_key(end)
+            for end in pair
         ]
         if len(found := [key for key in keys if key is not None]) < 2:
             raise InputError(
@@ -211,14 +225,14 @@ def _referred_to(
     *,
     is_old: bool,
 ) -> list[Key]:
-    """What the links call each node: its id, its name, or its position.
+    """Return the key by which the links refer to each node: its id, its name or its position.
 
-    Positions in `ends` are replaced by ids, if the nodes have those.
+    If the links use positions and the nodes have ids, `ends` is changed in place to use the ids.
     """
     if not keys:
         return []
     used, texts = set(ends), set(map(str, ends))
-    ids, names = ([one for one in values if one is not None] for values in (keys, labels))
+    ids, names = ([value for value in values if value is not None] for values in (keys, labels))
     has_ids, has_names = len(ids) == len(keys), len(names) == len(keys)
     positions: list[Key] = list(range(len(keys)))
     could_be_positions = used <= set(positions)
@@ -240,5 +254,5 @@ def _referred_to(
     stray = next(end for end in ends if end not in range(len(keys)))
     raise InputError(
         f'{document.name}: a link has the node {stray!r}, which is no node\'s "id", "name" or '
-        f'position from 0 to {len(keys) - 1:,}: mend the links, or name the nodes\' key "id"'
+        f'position from 0 to {len(keys) - 1:,}: correct the links, or name the nodes\' key "id"'
     )

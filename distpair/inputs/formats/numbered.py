@@ -1,4 +1,4 @@
-"""METIS and DIMACS, which declare how many nodes they have, and number them from 1."""
+"""Read METIS and DIMACS files. Both declare their number of nodes, and number them from 1."""
 
 import re
 from collections import Counter
@@ -21,7 +21,10 @@ _NUMBER = re.compile(r"[0-9]{1,18}")
 
 
 def read_metis(file: File, request: ReadRequest) -> Iterator[Rows]:
-    """After the counts, line i lists the neighbours of node i: an empty line is a node."""
+    """Read METIS.
+
+    After the header, line i lists node i's neighbours, and is empty if it has none.
+    """
     _require_untimed(file, request)
     count, is_weighed = None, wants_values(file.name, request)
     node = entries = 0
@@ -42,7 +45,7 @@ def read_metis(file: File, request: ReadRequest) -> Iterator[Rows]:
                 node += 1
                 if node > count or len(fields[skipped:]) % step:
                     what = f"is beyond its {count:,} nodes" if node > count else "lacks a weight"
-                    raise InputError(f"{place}: this line {what}: mend it, or the first line")
+                    raise InputError(f"{place}: this line {what}: correct it, or the first line")
                 neighbours = fields[skipped::step]
                 sources.append(np.full(len(neighbours), node))
                 numbers.append(np.full(len(neighbours), number))
@@ -56,11 +59,11 @@ def read_metis(file: File, request: ReadRequest) -> Iterator[Rows]:
             if entries > 2 * edges:  # The rest of the file cannot make up for that.
                 raise _miscounted(file, edges, f"at least {entries:,}")
             rows = Rows(origin, places, tuple(map(from_numpy, ends)), nodes=nodes, dropped=dropped)
-            if values:  # Each edge is listed from both its ends, and the two are added.
+            if values:  # Each edge is listed twice and its weights are summed, so halve them.
                 halves = read_weights(from_strings(values), places) / 2
                 rows = replace(rows, weights=from_numpy(halves))
             yield rows
-    # Editors drop the empty lines of the last nodes, so it is the edges that must add up.
+    # Editors may remove the empty lines of the last nodes, so check the number of edges instead.
     if count is not None and entries != 2 * edges and (node < count or entries != edges):
         raise _miscounted(file, edges, f"{entries:,}")
 
@@ -74,7 +77,11 @@ def _miscounted(file: File, edges: int, neighbours: str) -> InputError:
 
 
 def _metis_header(fields: list[str], place: str) -> tuple[int, int, int, int]:
-    """Nodes, edges, the numbers before a node's neighbours, and the numbers to a neighbour."""
+    """Parse the first line of a METIS file.
+
+    Return the number of nodes, the number of edges, how many fields come before the neighbours on
+    each line, and how many fields each neighbour takes.
+    """
     flags = fields[2].zfill(3) if fields[2:] else "000"
     is_numeric = 2 <= len(fields) <= 4 and all(map(_NUMBER.fullmatch, fields))
     if not is_numeric or not re.fullmatch("[01]{3}", flags):
@@ -89,7 +96,7 @@ def _metis_header(fields: list[str], place: str) -> tuple[int, int, int, int]:
 
 
 def read_dimacs(file: File, request: ReadRequest) -> Iterator[Rows]:
-    """`p KIND NODES EDGES`, then `e U V` or `a U V WEIGHT`; or PACE's bare `U V`."""
+    """Read `p KIND NODES EDGES`, followed by lines `e U V`, `a U V WEIGHT` or PACE's `U V`."""
     _require_untimed(file, request)
     origin, is_weighed = None, wants_values(file.name, request)
     for first, lines in line_blocks(file, request):
@@ -110,20 +117,22 @@ def read_dimacs(file: File, request: ReadRequest) -> Iterator[Rows]:
                 nodes = declared_nodes(file.name, 1, count, min(edges, 2**10 * file.size))
                 origin = Origin(file.name, ("DIMACS; nodes numbered from 1",), declared_rows=edges)
                 is_described = is_directed = False
-            elif fields[0] not in ("n", "v", "d", "x"):  # These tell of nodes.
+            elif fields[0] not in ("n", "v", "d", "x"):  # These lines describe nodes.
                 is_directed = is_directed if is_described else fields[0] == "a"
                 fields = fields[fields[0] in ("e", "a") :]
                 if len(fields) < 2:
                     raise InputError(
                         f"{file.name}, line {number}: {line[:60]!r} is not an edge such as "
-                        "'e 1 2': mend or remove it"
+                        "'e 1 2': correct or remove it"
                     )
                 if not is_described and fields[2:]:
                     origin = with_values(origin, request, "weights")
                 is_described = True
                 texts += fields[:2]
                 numbers += (number, number)
-                if is_weighed:  # Which of a flow problem's bounds and costs is meant is unknown.
+                # Several values, as in a flow problem, are joined so that they are refused as a
+                # weight.
+                if is_weighed:
                     values.append("; ".join(fields[2:]))
         if origin is not None:
             places = Places(file.name, "line", 0, np.array(numbers, np.int64))
@@ -136,6 +145,7 @@ def read_dimacs(file: File, request: ReadRequest) -> Iterator[Rows]:
 
 
 def _indices(texts: list[str], count: int, places: Places) -> Array:
+    """Parse node numbers, and check that they lie between 1 and `count`."""
     try:
         indices = np.array(list(map(int, texts)), np.int64)
     except (ValueError, OverflowError):
@@ -143,7 +153,7 @@ def _indices(texts: list[str], count: int, places: Places) -> Array:
     for row in np.flatnonzero((indices < 1) | (indices > count))[:1]:
         raise InputError(
             f"{places.of(row)}: {texts[row][:60]!r} is not a node from 1 to {count:,}: "
-            "mend it, or the declared number of nodes"
+            "correct it, or the declared number of nodes"
         )
     return indices
 

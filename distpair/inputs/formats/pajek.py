@@ -1,4 +1,4 @@
-"""Pajek networks (.net), and projects (.paj) that hold one."""
+"""Read Pajek networks (.net), and Pajek projects (.paj) that hold one network."""
 
 import re
 
@@ -11,7 +11,8 @@ from distpair.inputs.rows import ReadRequest, Rows
 _FIELD = re.compile(r'"(.*?)"(?!\S)|(\S+)')
 _RELATION = re.compile(r"^\d+:\s+")
 _NUMBER = re.compile(r"[0-9]{1,18}")
-_NO_WEIGHT = re.compile(r"(?i)\[|([wcpsal]|ap|l[prca]|lphi|fos|font|[hak][12])$")  # time, or style
+# This matches a time interval or a drawing option, in the place where a weight could be.
+_NO_WEIGHT = re.compile(r"(?i)\[|([wcpsal]|ap|l[prca]|lphi|fos|font|[hak][12])$")
 _SECOND_NETWORK = "a second network starts: save each in a file of its own"
 _SPARE_VERTICES = 2**20
 _BESIDE_NETWORK = ("partition", "vector", "permutation", "cluster", "hierarchy")
@@ -30,17 +31,19 @@ def read(file: File, request: ReadRequest) -> list[Rows]:
 
 
 class _Network:
+    """A parser that takes one line at a time, and remembers which section it is in."""
+
     def __init__(self, document: Document, characters: int) -> None:
         self.document, self.line = document, 0
         document.edge_defaults["weight"] = "1"
         self._characters = characters
         self._section = "network"
         self._count = self._first_mode = 0
-        self._vertices: range | None = None  # settled by the first section of edges
+        self._vertices: range | None = None  # Set by the first section of edges.
         self._has_vertices = False
         self._by_label: dict[Key | None, Key] = {}
-        self._cell = 0  # of a matrix
-        self._entries: dict[tuple[int, int], float] = {}  # its values that are not zero
+        self._cell = 0  # The number of matrix cells that have been read.
+        self._entries: dict[tuple[int, int], float] = {}  # The matrix's non-zero values.
 
     def take(self, line: str) -> None:
         if line[0] == "*":
@@ -51,7 +54,7 @@ class _Network:
             self._edge(_fields(_RELATION.sub("", line)))
         elif self._section in ("arcslist", "edgeslist"):
             fields = _fields(_RELATION.sub("", line))
-            source, *targets = (self._find(one.removeprefix("-")) for one in fields)
+            source, *targets = (self._find(field.removeprefix("-")) for field in fields)
             for target in targets:
                 self._add(source, target, {})
         elif self._section == "matrix":
@@ -64,6 +67,7 @@ class _Network:
         self._settle_vertices()
 
     def _open(self, word: str, *rest: str) -> None:
+        """Start the section that a line such as `*Edges` names."""
         self._close_matrix()
         section = word.lower().partition(":")[0]
         if section == "vertices" and self._section in _BESIDE_NETWORK:
@@ -81,7 +85,7 @@ class _Network:
     def _declare(self, sizes: tuple[str, ...]) -> None:
         if self._has_vertices:
             raise self._problem(_SECOND_NETWORK)
-        numbers = [int(one) for one in sizes[:2] if _NUMBER.fullmatch(one)]
+        numbers = [int(size) for size in sizes[:2] if _NUMBER.fullmatch(size)]
         if not numbers or numbers[-1] > numbers[0]:
             raise self._problem("*Vertices needs their number, and then that of any first mode")
         if numbers[0] > self._characters + _SPARE_VERTICES:
@@ -95,13 +99,14 @@ class _Network:
         if not _NUMBER.fullmatch(fields[0]) or int(fields[0]) > self._count:
             raise self._problem(
                 f"{fields[0][:60]!r} is not a vertex from 1 to {self._count:,}: "
-                "mend it or the *Vertices line"
+                "correct it or the *Vertices line"
             )
         if int(fields[0]) in self.document.labels:
             raise self._problem(f"vertex {fields[0]} is listed twice: is *Edges missing above?")
         self.document.labels[int(fields[0])] = fields[1] if fields[1:] else None
 
     def _settle_vertices(self) -> range:
+        """Return the range of vertex numbers, which is fixed once the edges begin."""
         if not self._has_vertices:
             raise self._problem("no *Vertices line has come, so this is not a Pajek network")
         if self._vertices is None:
@@ -115,12 +120,13 @@ class _Network:
         return self._vertices
 
     def _find(self, text: str) -> int:
+        """Return the vertex that a number or a label refers to."""
         vertex = int(text) if _NUMBER.fullmatch(text) else self._by_label.get(text)
         if not isinstance(vertex, int) or vertex not in self.document.labels:
             vertices = self._settle_vertices()
             raise self._problem(
                 f"{text[:60]!r} is not a vertex from {vertices.start} to {vertices.stop - 1:,}: "
-                "mend it or the *Vertices line"
+                "correct it or the *Vertices line"
             )
         return vertex
 
@@ -128,28 +134,32 @@ class _Network:
         if len(fields) < 2:
             raise self._problem("an edge needs two vertices: complete or remove it")
         described = {"weight": fields[2]} if fields[2:] and not _NO_WEIGHT.match(fields[2]) else {}
-        if times := next(filter(None, (re.match(r"\[(\d+)", one) for one in fields[2:])), None):
+        if times := next(filter(None, (re.match(r"\[(\d+)", field) for field in fields[2:])), None):
             described["start time"] = times[1]
         self._add(self._find(fields[0]), self._find(fields[1]), described)
 
     def _add(self, source: int, target: int, described: dict[str, str]) -> None:
-        if self._first_mode and source > target:  # So --bipartite finds each mode on its side.
+        # Put the first mode first, as --bipartite expects.
+        if self._first_mode and source > target:
             source, target = target, source
         self.document.add_edge(source, target, described, self.line)
         self.document.directed_edges += self._section in ("arcs", "arcslist")
 
     def _matrix_row(self, cells: list[str]) -> None:
-        """A row may run over several lines. Two modes are the rows and the columns."""
+        """Read one line of a matrix, whose rows may span several lines.
+
+        In a two-mode network, the rows are the first mode and the columns are the second.
+        """
         vertices, width = self._settle_vertices(), self._count - self._first_mode
         if self._cell + len(cells) > self._matrix_size:
             raise self._problem(f"the matrix has more than its {self._matrix_size:,} entries")
-        for at, cell in enumerate(cells, self._cell):
+        for position, cell in enumerate(cells, self._cell):
             try:
                 value = float(cell)
             except ValueError:
-                raise self._problem(f"{cell[:60]!r} is not a number: mend the matrix") from None
+                raise self._problem(f"{cell[:60]!r} is not a number: correct the matrix") from None
             if value:
-                row, column = divmod(at, width)
+                row, column = divmod(position, width)
                 self._entries[row, column] = value
                 described = {} if value == 1 else {"weight": cell}
                 self._add(vertices[row], vertices[self._first_mode + column], described)
@@ -160,6 +170,7 @@ class _Network:
         return (self._first_mode or self._count) * (self._count - self._first_mode)
 
     def _close_matrix(self) -> None:
+        """Check that the matrix is complete. If it is asymmetric, count its edges as directed."""
         if self._section == "matrix" and self._cell < self._matrix_size:
             raise self._problem(
                 f"the matrix ends after {self._cell:,} of its {self._matrix_size:,} entries: "

@@ -1,4 +1,4 @@
-"""The reader of each format."""
+"""Choose the reader for a format. A reader's module is imported only when it is needed."""
 
 import pkgutil
 from collections.abc import Iterable
@@ -8,7 +8,7 @@ from distpair.inputs.rows import ReadRequest, Rows, not_a_list
 
 _TABLES = {
     "json-lines": "json_lines:read",
-    "node-link": "node_link:read",  # or any other JSON
+    "node-link": "node_link:read",  # It also reads every other JSON document.
     "xlsx": "spreadsheets:read",
     "ods": "spreadsheets:read",
 }

@@ -1,7 +1,7 @@
-"""Excel and OpenDocument workbooks, through calamine.
+"""Read Excel and OpenDocument workbooks with calamine.
 
-A sheet is a table as people type one, with titles, blank rows and perhaps no header. So it is
-written out as text, and the text reader finds its layout.
+People type sheets with titles, blank rows and sometimes no header. The text reader already handles
+all of those, so the chosen sheet is converted to tab-separated text and passed to it.
 """
 
 import io
@@ -21,12 +21,12 @@ from distpair.inputs.rows import ReadRequest, Rows
 from distpair.inputs.text import reading
 
 MAX_CELLS = 2**25
-"""In the rectangle that holds a sheet's values: calamine aborts if it cannot allocate them."""
+"""The limit on a sheet's rows times its columns. calamine aborts if it cannot allocate them."""
 _KEPT_DIGITS = 15
 _EDGE_SHEETS = {"edge", "edges", "edgelist", "links", "connections", "ties", "interactions"}
 _NODE_SHEETS = {"node", "nodes", "nodelist", "vertices", "elements"}
 _XLSX_SHEET = r"xl/.*sheet.*\.xml"
-# A result that is empty text has the type "str".
+# This matches a formula without a result. One whose result is empty text has the type "str".
 _BARE_FORMULA = re.compile(rb'<c (?![^<>]*t="str")[^<>]*><f>[^<]*</f>(<v ?/>|<v></v>)?</c>')
 
 Sheet = list[list[Any]]
@@ -67,7 +67,7 @@ def read(file: File, request: ReadRequest) -> Iterator[Rows]:
 
 
 def _id_columns(rows: Rows, request: ReadRequest) -> Sequence[Any]:
-    """Of a node table, those that are named as ids, or else the first."""
+    """Return the columns that hold ids. In a node table, that is those named so, or the first."""
     named = [
         column
         for name, column in zip(rows.origin.columns, rows.others, strict=False)
@@ -77,21 +77,21 @@ def _id_columns(rows: Rows, request: ReadRequest) -> Sequence[Any]:
 
 
 def _sheets(name: str, content: bytes) -> dict[str, Sheet]:
-    """Those that are visible and hold anything. Rows and columns keep their places."""
+    """Return the visible sheets that are not empty. Leading empty rows and columns are kept."""
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     try:
         _check_size(name, content)
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(content))
         sheets = {}
-        for one in workbook.sheets_metadata:
-            if one.typ == SheetTypeEnum.WorkSheet and one.visible == SheetVisibleEnum.Visible:
-                sheet = workbook.get_sheet_by_name(one.name)
+        for entry in workbook.sheets_metadata:
+            if entry.typ == SheetTypeEnum.WorkSheet and entry.visible == SheetVisibleEnum.Visible:
+                sheet = workbook.get_sheet_by_name(entry.name)
                 if sheet.end:
-                    sheets[one.name] = sheet.to_python(skip_empty_area=False)
+                    sheets[entry.name] = sheet.to_python(skip_empty_area=False)
     except (DistpairError, MemoryError, KeyboardInterrupt, SystemExit):
         raise
-    except BaseException as error:  # A panic in Rust is no Exception.
+    except BaseException as error:  # A Rust panic does not derive from Exception.
         raise InputError(
             f"{name} is not an xlsx or ods workbook, or is damaged ({error}): save it again"
         ) from None
@@ -99,6 +99,7 @@ def _sheets(name: str, content: bytes) -> dict[str, Sheet]:
 
 
 def _check_size(name: str, content: bytes) -> None:
+    """Refuse a workbook that is too large, before calamine allocates memory for it."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         members = archive.namelist()
         if "xl/workbook.xml" not in members and "content.xml" not in members:
@@ -113,20 +114,20 @@ def _check_size(name: str, content: bytes) -> None:
 
 
 def _has_bare_formulas(content: bytes) -> bool:
-    """A program that writes a workbook, such as openpyxl, need not calculate it."""
+    """Return whether any formula lacks a stored result, as those written by openpyxl do."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        members = (one for one in archive.namelist() if re.fullmatch(_XLSX_SHEET, one))
-        return any(_BARE_FORMULA.search(archive.read(one)) for one in members)
+        members = (member for member in archive.namelist() if re.fullmatch(_XLSX_SHEET, member))
+        return any(_BARE_FORMULA.search(archive.read(member)) for member in members)
 
 
 def _xlsx_extent(sheet: bytes) -> tuple[int, int]:
-    """The last row and column that hold anything."""
+    """Return the last row and the last column that hold a value."""
     height, letters = 0, b""
     for cell in re.finditer(rb'<(?:\w+:)?c [^<>]*?\br="([A-Z]+)(\d+)"[^<>]*(?<!/)>', sheet):
         height = max(height, int(cell[2]))
         if (len(cell[1]), cell[1]) > (len(letters), letters):
             letters = cell[1]
-    return height, sum((one - 64) * 26**at for at, one in enumerate(letters[::-1]))
+    return height, sum((letter - 64) * 26**place for place, letter in enumerate(letters[::-1]))
 
 
 def _ods_extent(table: bytes) -> tuple[int, int]:
@@ -149,7 +150,7 @@ def _require_few_cells(name: str, height: int, width: int) -> None:
 
 
 def _choose(name: str, sheets: dict[str, Sheet], request: ReadRequest) -> str:
-    """The only sheet, or the only one that is named, headed or shaped as the wanted table is."""
+    """Return the title of the only sheet, or of the only one whose name, header or shape fits."""
     given = {request.options.source_column, request.options.target_column}
     headers = {
         title: [list(map(_text, row)) for row in sheet[:10]] for title, sheet in sheets.items()
@@ -172,7 +173,7 @@ def _choose(name: str, sheets: dict[str, Sheet], request: ReadRequest) -> str:
             lambda title: any(given <= set(row) for row in headers[title]),
             lambda title: not _EDGE_SHEETS.isdisjoint(usual.words(title)),
             pairs.__getitem__,
-            lambda title: sum(sum(one != "" for one in row) > 1 for row in sheets[title]) > 1,
+            lambda title: sum(sum(cell != "" for cell in row) > 1 for row in sheets[title]) > 1,
         ]
     for found in (list(sheets), *(list(filter(fits, sheets)) for fits in tests)):
         if len(found) == 1:
@@ -184,9 +185,9 @@ def _choose(name: str, sheets: dict[str, Sheet], request: ReadRequest) -> str:
 
 
 def _line(row: Sequence[Any]) -> str:
-    """One line to a row, so that messages give the row's number."""
+    """Convert a row to exactly one line, so that line numbers in messages are row numbers."""
     cells = [re.sub(r"[\r\n]+", " ", _text(cell)) for cell in row]
-    is_remark = sum(map(bool, cells)) == 1  # Only then can "#" start a comment.
+    is_remark = sum(map(bool, cells)) == 1  # Only in a row with one value can "#" start a comment.
     return (
         "\t".join(
             '"' + cell.replace('"', '""') + '"'
@@ -199,7 +200,7 @@ def _line(row: Sequence[Any]) -> str:
 
 
 def _text(cell: Any) -> str:
-    """The cell as it was typed: a workbook holds 12 as 12.0."""
+    """Return the cell as it was typed. For example, a workbook stores 12 as 12.0."""
     if isinstance(cell, bool):
         return str(cell).upper()
     if isinstance(cell, float):
@@ -208,16 +209,18 @@ def _text(cell: Any) -> str:
 
 
 def _altered(sheet: Sheet) -> dict[bytes, str]:
-    """The cells that the spreadsheet may have changed as they were typed, and how."""
+    """Return the values that the spreadsheet may have changed on entry, each with the reason."""
     altered = {}
     for column in zip(*sheet, strict=False):
-        long = [one for one in column if type(one) in (int, float) and abs(one) >= 10**_KEPT_DIGITS]
+        long = [
+            cell for cell in column if type(cell) in (int, float) and abs(cell) >= 10**_KEPT_DIGITS
+        ]
         # A program may have written more digits than Excel keeps, and up to 2^53 those are exact.
-        is_exact = any(one % 10 for one in long)
-        for one in long:
-            if not is_exact or (isinstance(one, float) and abs(one) >= 2**53):
-                altered[_text(one).encode()] = f"has more than the {_KEPT_DIGITS} digits kept"
-        for one in column:
-            if isinstance(one, date):
-                altered[_text(one).encode()] = "is held as a date"
+        is_exact = any(cell % 10 for cell in long)
+        for cell in long:
+            if not is_exact or (isinstance(cell, float) and abs(cell) >= 2**53):
+                altered[_text(cell).encode()] = f"has more than the {_KEPT_DIGITS} digits kept"
+        for cell in column:
+            if isinstance(cell, date):
+                altered[_text(cell).encode()] = "is held as a date"
     return altered

@@ -1,1 +1,1 @@
-"""Files, tables, matrices and graphs, each opened as pieces that yield raw rows."""
+"""Open files, tables, matrices and graphs as pieces that yield raw rows."""

@@ -1,4 +1,7 @@
-"""Inputs that are graphs already, with attributes on their edges and nodes."""
+"""Read inputs that are already graphs, with attributes on their edges and nodes.
+
+The readers of graph files, such as GraphML, also end in `graph_rows`.
+"""
 
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
@@ -26,16 +29,19 @@ from distpair.inputs.sources.tables import (
 )
 from distpair.inputs.weighting import hint, no_weights
 
-_MOST_NODE_ATTRIBUTES = 256  # If each node has keys of its own, a table of all would be square.
+# Without a limit, nodes that each have their own keys would give a table of quadratic size.
+_MOST_NODE_ATTRIBUTES = 256
 
 
 @dataclass(frozen=True)
 class GraphNodes:
+    """The nodes that a graph declares, with a column for each attribute."""
+
     ids: pa.Array
     attributes: Mapping[str, pa.Array] = field(default_factory=dict)
 
     def columns(self, name: str) -> NodeColumns:
-        """As a table, whose first column is the ids."""
+        """Return the nodes as a table whose first column holds the ids."""
         names = ["node" if "id" in self.attributes else "id", *self.attributes]
         values = [self.ids, *self.attributes.values()]
         return NodeColumns(Schema(name, len(names), names), values, Places(name, "node"))
@@ -44,7 +50,7 @@ class GraphNodes:
 def node_attributes(
     name: str, records: Sequence[Mapping[Any, Any]], request: ReadRequest, *, is_typed: bool = True
 ) -> dict[str, pa.Array]:
-    """Each node's attributes as columns, if they are wanted."""
+    """Return the nodes' attributes as columns, or nothing if the request does not need them."""
     if not (request.keeps_node_attributes or request.is_node_table):
         return {}
     counts = Counter(key for record in records for key in record)
@@ -56,7 +62,9 @@ def node_attributes(
         for key in counts
         if key in kept
     }
-    return {key: one if is_typed else one.view(pa.binary()) for key, one in columns.items()}
+    return {
+        key: column if is_typed else column.view(pa.binary()) for key, column in columns.items()
+    }
 
 
 def networkx_rows(graph: Any, name: str, request: ReadRequest) -> list[Rows]:
@@ -71,7 +79,7 @@ def networkx_rows(graph: Any, name: str, request: ReadRequest) -> list[Rows]:
 def triple_rows(
     name: str, nodes: GraphNodes | None, edges: Sequence[Any], request: ReadRequest
 ) -> list[Rows]:
-    """From edges as NetworkX lists them: two nodes, and a dictionary of attributes."""
+    """Read edges in the form that NetworkX lists them: two nodes and a dictionary of attributes."""
     keys = {str(key): key for _, _, data in edges for key in data}
     return graph_rows(
         name,
@@ -87,13 +95,15 @@ def igraph_rows(graph: Any, name: str, request: ReadRequest) -> list[Rows]:
     ids, naming = from_numpy(np.arange(graph.vcount())), "nodes numbered from 0"
     if graph.is_named():
         names = graph.vs["name"]
-        if len({str(one) for one in names if one not in (None, "")}) == len(names):
+        if len({str(label) for label in names if label not in (None, "")}) == len(names):
             ids, naming = column_array(names, name), "nodes named by their attribute 'name'"
         else:
             naming += ", as their names are missing or shared"
     edges = np.array(graph.get_edgelist(), np.int64).reshape(-1, 2)
     ends = [ids.take(from_numpy(end)) for end in edges.T]
-    nodes = GraphNodes(ids, node_attributes(name, [one.attributes() for one in graph.vs], request))
+    nodes = GraphNodes(
+        ids, node_attributes(name, [vertex.attributes() for vertex in graph.vs], request)
+    )
     attributes = graph.es.attributes()
     batches = graph_rows(name, nodes, ends, attributes, graph.es.__getitem__, request, [naming])
     return [count_directions(rows, request) for rows in batches] if graph.is_directed() else batches
@@ -108,7 +118,12 @@ def graph_rows(
     request: ReadRequest,
     remarks: Sequence[str] = (),
 ) -> list[Rows]:
-    """At least one batch of a graph, whose endpoints are known. Attributes are its columns."""
+    """Return a graph's edges as one or more batches.
+
+    `ends` holds the sources and the targets. `values_of` returns the values of an edge attribute,
+    and is used for times and weights. If the request is for a node table, the nodes are returned
+    instead.
+    """
     if nodes and request.is_node_table:
         table = nodes.columns(name)
         origin = Origin(name, tuple(remarks[:1]), columns=tuple(table.schema.names or ()))
@@ -117,9 +132,9 @@ def graph_rows(
     if len(ends[0]):
         columns = _edge_columns(name, attributes, values_of, request)
     roles = {"times": columns.time, "weights": columns.weight}
-    taken = {role: attributes[at - 2] for role, at in roles.items() if at is not None}
-    clauses = [*remarks, *(f"{role} from the attribute {one!r}" for role, one in taken.items())]
-    rest = [one for one in attributes if one not in taken.values()]
+    taken = {role: attributes[column - 2] for role, column in roles.items() if column is not None}
+    clauses = [*remarks, *(f"{role} from the attribute {key!r}" for role, key in taken.items())]
+    rest = [key for key in attributes if key not in taken.values()]
     ignored = tuple(map(repr, rest))
     if ignored:
         shown = ", ".join([*ignored[:12], *["..."] * (len(ignored) > 12)])
@@ -127,7 +142,7 @@ def graph_rows(
         clauses.append(f"ignored the edge attribute{'s' * (len(ignored) > 1)} {shown}{advice}")
     origin = Origin(name, ("; ".join(clauses) or "nodes named by their ids",), ignored)
     arrays = [column_array(end, name) for end in ends]
-    arrays += [lenient_array(values_of(one), name) for one in taken.values()]
+    arrays += [lenient_array(values_of(key), name) for key in taken.values()]
     batches = batched(origin, "edge", columns, arrays) or [
         replace(no_rows(name, request), origin=origin)
     ]
@@ -135,6 +150,7 @@ def graph_rows(
 
 
 def _with_nodes(batches: list[Rows], nodes: GraphNodes, request: ReadRequest) -> list[Rows]:
+    """Attach the declared nodes and their attributes to the batches."""
     first, *others = batches
     if not (nodes.attributes or request.options.node_column_flags):
         return [replace(first, nodes=nodes.ids), *others]
@@ -143,16 +159,17 @@ def _with_nodes(batches: list[Rows], nodes: GraphNodes, request: ReadRequest) ->
         id = find_column(columns.schema, request.options.node_id_column)
         batches = _renamed(batches, columns, id)
         clauses.append(f"ids from {columns.title(id)}")
-    table, said = columns.table(id, request.options)
-    notes = [f"its nodes as a table: {'; '.join(clauses + said)}"] if clauses + said else []
+    table, remarks = columns.table(id, request.options)
+    notes = [f"its nodes as a table: {'; '.join(clauses + remarks)}"] if clauses + remarks else []
     origin = replace(first.origin, notes=(*first.origin.notes, *notes))
-    # Every batch has them: under --bipartite, a batch knows only the nodes of its own edges.
+    # Every batch needs the nodes: under --bipartite, a batch keeps only those of its own edges.
     return [
         replace(rows, origin=origin, nodes=columns.values[id], node_table=table) for rows in batches
     ]
 
 
 def _renamed(batches: list[Rows], columns: NodeColumns, id: int) -> list[Rows]:
+    """Replace each endpoint by its value in the node column `id`, which must be unique."""
     old, new = columns.values[0], columns.values[id]
     codes = read_ids(new, columns.places).codes
     for row in np.flatnonzero((codes < 0) | (np.bincount(codes + 1)[codes + 1] > 1))[:1]:
@@ -174,7 +191,7 @@ def _edge_columns(
     values_of: Callable[[str], Sequence[Any]],
     request: ReadRequest,
 ) -> Columns:
-    """As for a table of the endpoints and then the attributes."""
+    """Choose the time and weight attributes, as if they were columns after the two endpoints."""
 
     def sample() -> list[Cells]:
         return [("", "", *row) for row in sample_of(list(map(values_of, attributes)))]

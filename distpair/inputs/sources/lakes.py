@@ -1,4 +1,4 @@
-"""Delta, Iceberg and Hudi tables, whose Parquet files keep replaced and deleted rows."""
+"""Detect Delta, Iceberg and Hudi tables, whose Parquet files still hold deleted rows."""
 
 import os
 import posixpath
@@ -10,11 +10,15 @@ from distpair.inputs.files import File
 from distpair.storage.retries import Outage, retried
 from distpair.storage.urls import filesystem, is_url
 
-_MOST_REMOTE_FOLDERS = 32  # Each takes a few requests.
+_MOST_REMOTE_FOLDERS = 32  # Checking one remote folder takes a few requests.
 
 
 def refuse_lake_tables(files: Sequence[File]) -> None:
-    """Refuse any part of such a table: a glob or one partition does not show the log above it."""
+    """Raise an error if any of the files belongs to such a table.
+
+    The folders above the files are searched, because a glob or a single partition does not include
+    the table's log.
+    """
     parts = [file for file in files if file.has_suffix("parquet") and not file.is_streamed]
     if not parts:
         return
@@ -35,13 +39,15 @@ def refuse_lake_tables(files: Sequence[File]) -> None:
 
 
 def _above(path: str) -> Iterator[str]:
-    """The folders that hold a file, less its partitions."""
+    """Yield the folders that contain a file, except for `name=value` partition folders."""
     while (path := posixpath.dirname(path)).strip("/"):
         if "=" not in posixpath.basename(path):
             yield path
 
 
 def _table_at(system: Any, folder: str, location: str) -> str | None:
+    """Return the kind of table whose metadata is in this folder or beside it, if there is one."""
+
     def names(path: str) -> list[str]:
         try:
             if system is None:
@@ -49,12 +55,12 @@ def _table_at(system: Any, folder: str, location: str) -> str | None:
             found: list[str] = retried(lambda: system.ls(path, detail=False), location)
         except Outage:
             raise
-        except Exception:  # It is absent, or lies above what the user may list.
+        except Exception:  # The folder does not exist, or the user may not list it.
             return []
         return found
 
     parent, name = posixpath.split(folder)
-    if name == "data" and any(".metadata.json" in one for one in names(f"{parent}/metadata")):
+    if name == "data" and any(".metadata.json" in entry for entry in names(f"{parent}/metadata")):
         return "an Iceberg"
     if names(f"{folder}/_delta_log"):
         return "a Delta"

@@ -1,4 +1,4 @@
-"""The files that a path, a folder, a glob or a URL stands for."""
+"""List the data files that a path, a folder, a glob or a URL refers to."""
 
 import glob
 import os
@@ -26,21 +26,21 @@ from distpair.storage.urls import (
 )
 
 _WILDCARD = re.compile(r"[*?\[]")
-# These keep replaced and deleted rows in their Parquet files.
+# The logs of table formats whose Parquet files still hold replaced and deleted rows.
 _TABLE_LOGS = re.compile(r"(^|/)(_delta_log/|\.hoodie/|metadata/[^/]*\.metadata\.json$)")
 
 
 def list_files(
     location: str | os.PathLike[str], storage_options: Mapping[str, Any]
 ) -> tuple[list[File], list[str]]:
-    """The data files, sorted, and notes on what else lies among them."""
+    """Return the data files in sorted order, and notes about the files that were skipped."""
     if not os.fspath(location):
         raise InputError("the path of an input is empty")
     url = "/dev/stdin" if location == "-" else absolute(location)
     name = redact(url)
     try:
         if not is_url(url) and os.path.exists(url) and _is_pipe(url):
-            with open(url, "rb") as pipe:  # It can be read only once, and only here.
+            with open(url, "rb") as pipe:  # A pipe can be read only once, and only by this process.
                 content = pipe.read()
             return [File(url, len(content), {}, content=content)], []
         if is_url(url):
@@ -64,13 +64,14 @@ def list_files(
     listed = [within for _, within, _ in found]
     kept = {"", *data_files(listed)}
     pattern = posixpath.basename(name.split("::")[0])
-    if _WILDCARD.search(pattern) and pattern.strip("*"):  # Whoever names a kind wants all of it.
+    # A pattern such as *.json also selects files that would otherwise be skipped as metadata.
+    if _WILDCARD.search(pattern) and pattern.strip("*"):
         kept.update(
-            one
-            for one in listed
-            if fnmatchcase(base := posixpath.basename(one), pattern)
+            path
+            for path in listed
+            if fnmatchcase(base := posixpath.basename(path), pattern)
             and base[0] != "."
-            and data_files([posixpath.dirname(one) + "/data"])
+            and data_files([posixpath.dirname(path) + "/data"])
             and base != "_SUCCESS"
         )
     kept = _without_results(name, listed, kept)
@@ -87,19 +88,19 @@ def list_files(
         notes.append("its folder has a _temporary folder, so its writer may not have finished")
     if any(map(_is_parquet, files)) and not _WILDCARD.search(name):
         others = [
-            one for one in files if "." in os.path.basename(one.name) and not _is_parquet(one)
+            file for file in files if "." in os.path.basename(file.name) and not _is_parquet(file)
         ]
-        notes += [f"skipped {one.name}, as the rest of its folder is Parquet" for one in others]
+        notes += [f"skipped {file.name}, as the rest of its folder is Parquet" for file in others]
         files = [file for file in files if file not in others]
     return files, notes
 
 
 def _without_results(name: str, listed: list[str], kept: set[str]) -> set[str]:
-    """Predictions have the columns u and v, so they would pass for edges."""
+    """Leave out folders that distpair wrote. Their columns u and v would be taken for edges."""
     runs = tuple(
-        {one.partition(f"/{PRIVATE}/")[0] + "/" for one in listed if f"/{PRIVATE}/" in one}
+        {path.partition(f"/{PRIVATE}/")[0] + "/" for path in listed if f"/{PRIVATE}/" in path}
     )
-    others = {one for one in kept if not one.startswith(runs)}
+    others = {path for path in kept if not path.startswith(runs)}
     if others != kept and not any(others):
         raise InputError(
             f"{name} holds what distpair wrote, and no edge list: name the edges' own files, or "
@@ -109,7 +110,10 @@ def _without_results(name: str, listed: list[str], kept: set[str]) -> set[str]:
 
 
 def _listed(paths: list[str]) -> str:
-    """Spark leaves a checksum for every part, and those are only counted."""
+    """Join paths for a message.
+
+    Spark writes a checksum for every part, so those are only counted.
+    """
     names = [path for path in paths if not path.endswith(".crc")]
     checksums = len(paths) - len(names)
     more = [f"{len(names) - 50:,} more"] if names[50:] else []
@@ -126,6 +130,7 @@ def _is_pipe(path: str) -> bool:
 
 
 def _keys(within: str) -> tuple[tuple[str, str], ...]:
+    """Return the names and values of the `name=value` folders in a path."""
     folders = (part.partition("=") for part in within.split("/")[:-1])
     return tuple(
         (unquote(key), "" if value == "__HIVE_DEFAULT_PARTITION__" else unquote(value))
@@ -135,12 +140,12 @@ def _keys(within: str) -> tuple[tuple[str, str], ...]:
 
 
 def _root(pattern: str) -> str:
-    """The folder above a pattern's first wildcard."""
+    """Return the folder above a pattern's first wildcard."""
     return _WILDCARD.split(pattern)[0].rpartition("/")[0]
 
 
 def _local(path: str) -> Iterator[tuple[str, str, int]]:
-    """Each file's path, its path within what was asked for, and its size."""
+    """Yield each file's full path, its path relative to the requested folder, and its size."""
     if os.path.isfile(path):
         yield path, "", os.path.getsize(path)
         return
@@ -188,5 +193,5 @@ def _remote(url: str, storage_options: Mapping[str, Any]) -> Iterator[tuple[str,
 def _web_size(system: Any, url: str) -> int:
     try:
         return system.info(url)["size"] or 0
-    except FileNotFoundError as error:  # fsspec calls every failure to connect by this name.
+    except FileNotFoundError as error:  # fsspec raises this for every failure to connect.
         raise OSError(str(error.__cause__ or "the server has no such file")) from error

@@ -1,4 +1,4 @@
-"""Adjacency matrices: SciPy's, and those in MATLAB files."""
+"""Read adjacency matrices from SciPy objects and from MATLAB files."""
 
 import io
 from collections import Counter
@@ -20,7 +20,7 @@ _USUAL_NAMES = ("network", "net", "adj", "adjacency", "graph")
 
 
 def matrix_rows(name: str, matrix: Any, request: ReadRequest, remark: str = "") -> Rows:
-    """An edge for each entry that is not zero. Rows and columns are numbered from 0."""
+    """Return an edge for each entry that is not zero. Rows and columns are numbered from 0."""
     if request.times == "required":
         raise no_times(name)
     if matrix.ndim != 2:
@@ -39,7 +39,8 @@ def matrix_rows(name: str, matrix: Any, request: ReadRequest, remark: str = "") 
         if entries.data.dtype.kind == "c":
             raise InputError(f"{name} has complex values, which cannot be weights")
         if is_symmetric:
-            kept &= entries.row <= entries.col  # Its two entries are one edge, and are not added.
+            # Entries (i, j) and (j, i) are one edge, so their weights must not be added.
+            kept &= entries.row <= entries.col
         weights = from_numpy(entries.data[kept].astype(np.float64))
     if weights is not None or (entries.data[kept] != 1).any():
         origin = with_values(origin, request, "its values")
@@ -55,7 +56,10 @@ def matrix_rows(name: str, matrix: Any, request: ReadRequest, remark: str = "") 
 
 
 def declared_nodes(name: str, first: int, count: int, entries: int) -> pa.Array:
-    """A square matrix has a node for each row, even an empty one."""
+    """Return the ids of `count` nodes numbered from `first`, including nodes without edges.
+
+    A count that is far too large for the number of entries is refused, as it would exhaust memory.
+    """
     if count > min(MAX_NODES, 2 * entries + _SPARE_NODES):
         raise InputError(
             f"{name} declares {count:,} nodes for {entries:,} entries: "
@@ -65,7 +69,7 @@ def declared_nodes(name: str, first: int, count: int, entries: int) -> pa.Array:
 
 
 def read_mat(file: File, request: ReadRequest) -> Rows:
-    """The matrix `A`, as in Facebook100 and SuiteSparse, or else the only one that could be it."""
+    """Read the matrix `A`, as in Facebook100 and SuiteSparse, or else the only plausible matrix."""
     import scipy.io
     import scipy.sparse
 
@@ -78,7 +82,7 @@ def read_mat(file: File, request: ReadRequest) -> Rows:
         problem = variables.get("Problem")
         if problem is not None and "A" in (problem.dtype.names or ()):
             variables = {"A": problem["A"].item()}
-        variables = {name: one for name, one in variables.items() if not name.startswith("__")}
+        variables = {name: value for name, value in variables.items() if not name.startswith("__")}
         name = _adjacency_name(file.name, variables)
         matrix = scipy.sparse.csc_array(variables[name])
         matrix.check_format()
@@ -95,14 +99,14 @@ def read_mat(file: File, request: ReadRequest) -> Rows:
 
 
 def _adjacency_name(file_name: str, variables: dict[str, Any]) -> str:
-    """Labels and features lie beside a network, as matrices that are not square."""
+    """Choose the variable that holds the graph. Labels and features are usually not square."""
     import scipy.sparse
 
-    sparse = [name for name, one in variables.items() if scipy.sparse.issparse(one)]
+    sparse = [name for name, value in variables.items() if scipy.sparse.issparse(value)]
     square = [
         name
-        for name, one in variables.items()
-        if one.ndim == 2 and one.shape[0] == one.shape[1] > 2 and one.dtype.kind in "biuf"
+        for name, value in variables.items()
+        if value.ndim == 2 and value.shape[0] == value.shape[1] > 2 and value.dtype.kind in "biuf"
     ]
     sparse_and_square = [name for name in sparse if name in square]
     for found in (

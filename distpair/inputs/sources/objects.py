@@ -1,4 +1,8 @@
-"""Inputs that are already in memory. No library is imported to find out whose they are."""
+"""Read inputs that are already in memory, such as tables, arrays and lists.
+
+An object's type is tested only against libraries that are already imported, which keeps startup
+fast.
+"""
 
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence, Sized
@@ -31,6 +35,8 @@ from distpair.storage.urls import redact
 
 @dataclass(frozen=True)
 class HeldPiece:
+    """A piece whose rows are already in memory."""
+
     request: ReadRequest
     batches: list[Rows]
 
@@ -39,7 +45,7 @@ class HeldPiece:
 
 
 def is_list_of_rows(values: Sequence[Any], request: ReadRequest) -> bool:
-    """Whether a list holds ids or pairs of ids, and not several inputs."""
+    """Return whether a list holds ids or pairs of ids, as opposed to several inputs."""
     if request.known is not None:
         return True
     first = next(iter(values), None)
@@ -49,7 +55,7 @@ def is_list_of_rows(values: Sequence[Any], request: ReadRequest) -> bool:
 
 
 def open_object(value: Any, request: ReadRequest) -> tuple[str, list[Any], int]:
-    """The object's name in messages, its pieces, and their size if that is known."""
+    """Return the object's name for messages, its pieces, and their size in bytes (0 if unknown)."""
     if request.is_node_table:
         value = _as_node_table(value)
     if _is_a(value, "dask.dataframe", "DataFrame"):
@@ -57,7 +63,9 @@ def open_object(value: Any, request: ReadRequest) -> tuple[str, list[Any], int]:
 
         _frame(value._meta, "the Dask table", request)  # Bad columns fail before any work.
         partitions = enumerate(value.to_delayed())
-        pieces = [delayed(partial(_partition, at, request))(one) for at, one in partitions]
+        pieces = [
+            delayed(partial(_partition, number, request))(frame) for number, frame in partitions
+        ]
         return "the Dask table", pieces, 0
     name, batches = _batches(value, request)
     size = sum(end.nbytes for rows in batches for end in rows.ends)
@@ -65,7 +73,7 @@ def open_object(value: Any, request: ReadRequest) -> tuple[str, list[Any], int]:
 
 
 def _as_node_table(value: Any) -> Any:
-    """Records as columns, and an index that may hold the ids as a column."""
+    """Convert records to columns, and name an unnamed index, because it may hold the ids."""
     if _is_a(value, "dask.dataframe", "DataFrame"):
         value = value.compute()
     if _is_a(value, "pandas", "Series"):
@@ -76,11 +84,12 @@ def _as_node_table(value: Any) -> Any:
         value = list(value)
     if isinstance(value, list | tuple) and all(map(_is_described_node, value)):
         value = [{**attributes, "id": node} for node, attributes in value]
-    if isinstance(value, list | tuple) and all(isinstance(one, Mapping) for one in value):
+    if isinstance(value, list | tuple) and all(isinstance(record, Mapping) for record in value):
         keys = dict.fromkeys(key for record in value for key in record)
         return {str(key): [record.get(key) for record in value] for key in keys}
     is_columns = not isinstance(value, Mapping) or all(
-        isinstance(one, Sized) and not isinstance(one, str | Mapping) for one in value.values()
+        isinstance(column, Sized) and not isinstance(column, str | Mapping)
+        for column in value.values()
     )
     if not is_columns or hasattr(value, "tocoo"):
         raise InputError(
@@ -91,11 +100,12 @@ def _as_node_table(value: Any) -> Any:
 
 
 def _is_described_node(row: Any) -> bool:
-    """As NetworkX lists one, with its attributes."""
+    """Return whether the row is a node with its attributes, as NetworkX lists them."""
     return isinstance(row, tuple) and len(row) == 2 and isinstance(row[1], Mapping)
 
 
 def _batches(value: Any, request: ReadRequest) -> tuple[str, list[Rows]]:
+    """Return the object's name for messages and its rows, by the reader that fits its type."""
     if _is_a(value, "pandas", "DataFrame"):
         return "the pandas table", _frame(value, "the pandas table", request)
     if _is_a(value, "networkx", "Graph"):
@@ -110,7 +120,8 @@ def _batches(value: Any, request: ReadRequest) -> tuple[str, list[Rows]]:
         value = value.detach().cpu().numpy()
     if "scipy.sparse" in sys.modules and sys.modules["scipy.sparse"].issparse(value):
         return "the sparse matrix", [matrix_rows("the sparse matrix", value, request)]
-    if type(value).__module__ == "networkx.classes.reportviews":  # Views pass for mappings.
+    # Test for NetworkX's views first, because they are also mappings.
+    if type(value).__module__ == "networkx.classes.reportviews":
         return "the list", _sequence(value, "the list", request)
     if isinstance(value, Mapping):
         if not all(isinstance(name, str) for name in value):
@@ -138,6 +149,7 @@ def _batches(value: Any, request: ReadRequest) -> tuple[str, list[Rows]]:
 
 
 def _is_a(value: Any, module: str, kind: str) -> bool:
+    """Test an object's type without importing the module that defines it."""
     return isinstance(value, getattr(sys.modules.get(module), kind, ()))
 
 
@@ -171,27 +183,33 @@ def _frame(frame: Any, name: str, request: ReadRequest) -> list[Rows]:
             f"{name} has the same labels on its rows and its columns, as an adjacency matrix has: "
             "give that as networkx.from_pandas_adjacency(table)"
         )
-    levels = [one for one in frame.index.names if one is not None and one not in frame.columns]
+    levels = [
+        level for level in frame.index.names if level is not None and level not in frame.columns
+    ]
     values = [frame.iloc[:, column] for column in range(frame.shape[1])]
     values += [frame.index.get_level_values(level) for level in levels]
     schema = Schema(
         name,
         len(values),
         [str(label) for label in (*frame.columns, *levels)],
-        dates=[column for column, one in enumerate(values) if one.dtype.kind == "M"],
+        dates=[column for column, series in enumerate(values) if series.dtype.kind == "M"],
         indexes=range(frame.shape[1], len(values)),
     )
     return _take(schema, values, request)
 
 
 def _is_adjacency(frame: Any) -> bool:
-    """A few edges with default labels can be square too, but are then hardly symmetric."""
+    """Return whether a pandas table is an adjacency matrix.
+
+    A short edge list with default labels can be square too, so such a table must also be symmetric.
+    """
     if frame.shape[0] != frame.shape[1] or not frame.index.equals(frame.columns):
         return False
     return not _is_a(frame.index, "pandas", "RangeIndex") or bool(frame.equals(frame.T))
 
 
 def _sequence(values: Any, name: str, request: ReadRequest) -> list[Rows]:
+    """Read a list, an iterable or a NumPy array of ids, pairs or longer rows."""
     if _is_edge_index(values, request):
         ends = list(np.asarray(values) if isinstance(values, np.ndarray) else values)
         return graph_rows(name, None, ends, [], list, request, ["2 × E, an edge to a column"])
@@ -212,34 +230,38 @@ def _sequence(values: Any, name: str, request: ReadRequest) -> list[Rows]:
     most, wanted = (1, "a node id") if request.ends == 1 else (4, "a pair of ids like the others")
     if request.is_node_table:
         most, wanted = widths[0] or 0, "a row like the first"
-    for at, width in enumerate(widths):
+    for index, width in enumerate(widths):
         if width != widths[0] or not width or not request.ends <= width <= most:
-            raise InputError(f"{name}, row {at + 1}: {rows[at]!r} is not {wanted}")
+            raise InputError(f"{name}, row {index + 1}: {rows[index]!r} is not {wanted}")
     if request.is_edge_list and all(len(row) == 3 and isinstance(row[2], Mapping) for row in rows):
         return triple_rows(name, None, rows, request)
     return _take(Schema(name, len(rows[0])), list(zip(*rows, strict=True)), request)
 
 
 def _is_edge_index(values: Any, request: ReadRequest) -> bool:
-    """Whether two rows are the sources and the targets, as in PyTorch Geometric, or two edges."""
+    """Return whether two rows are the sources and the targets, as in PyTorch Geometric.
+
+    The alternative is that they are two edges, perhaps with a weight and a time.
+    """
     if isinstance(values, np.ndarray) and values.ndim == 2 and len(values) == 2:
         values = list(np.asarray(values))
     if request.ends != 2 or not isinstance(values, list | tuple) or len(values) != 2:
         return False
     if request.may_have_third and np.shape(values[0]) == (3,):
         return False
-    if not all(isinstance(one, list | tuple) or getattr(one, "ndim", 0) == 1 for one in values):
+    if not all(isinstance(row, list | tuple) or getattr(row, "ndim", 0) == 1 for row in values):
         return False
     if len(values[0]) != len(values[1]) or len(values[0]) < 3:
         return False
-    if len(values[0]) > 4:  # unless it is two rows of an adjacency matrix
-        return not all(isinstance(one, Real) and one in (0, 1) for row in values for one in row)
-    # Two edges may have a weight and a time, which are hardly ever ids as well.
+    # This is too wide for two edges, but it could be rows of an adjacency matrix.
+    if len(values[0]) > 4:
+        return not all(isinstance(cell, Real) and cell in (0, 1) for row in values for cell in row)
+    # If these are two edges, columns 3 and 4 hold weights and times, which rarely look like ids.
     options, (sources, targets) = request.options, map(list, values)
     given = options.source_column, options.time_column, options.weight_column
     is_described = request.times == "required" or any(given)
     are_ids = any(
-        all(isinstance(one, kind) for one in sources + targets) for kind in (Integral, str)
+        all(isinstance(cell, kind) for cell in sources + targets) for kind in (Integral, str)
     )
     if is_described or isinstance(values[0], tuple) or not are_ids:
         return False
@@ -251,13 +273,17 @@ def _is_edge_index(values: Any, request: ReadRequest) -> bool:
 def settle_columns(
     schema: Schema, values: Sequence[Any], request: ReadRequest, *remarks: str
 ) -> tuple[Columns, Origin]:
+    """Choose which columns to read, and describe that choice."""
     schema = replace(schema, sample=partial(sample_of, values))
     columns = choose_columns(schema, request)
     return columns, describe(schema, columns, request, *remarks)
 
 
 def _take(schema: Schema, values: Sequence[Any], request: ReadRequest) -> list[Rows]:
-    """Batches of the chosen columns. The others are never converted, so they may hold anything."""
+    """Return batches of the chosen columns.
+
+    Other columns are not converted, so any type will do.
+    """
     columns, origin = settle_columns(schema, values, request)
     convert = cell_array if request.is_node_table else column_array
     arrays = [

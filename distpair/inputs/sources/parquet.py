@@ -1,4 +1,4 @@
-"""Parquet files, read by row group."""
+"""Read Parquet files by row group."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -25,7 +25,7 @@ from distpair.inputs.sources.tables import (
 
 
 def cuts(file: File) -> list[int]:
-    """The row groups that start the second and later pieces."""
+    """Return the first row group of each piece, except for the first piece."""
     with file.open() as stream:
         sizes = _group_sizes(_open(stream))
     starts, rows = [], 0
@@ -38,6 +38,7 @@ def cuts(file: File) -> list[int]:
 
 
 def read(file: File, request: ReadRequest, start: int, stop: int | None) -> Iterator[Rows]:
+    """Yield the rows of the row groups from `start` up to `stop`."""
     with file.open_seekable() as stream:
         if not stream.read(1):
             yield no_rows(file.name, request, "it has no bytes, and was taken for an empty part")
@@ -45,7 +46,7 @@ def read(file: File, request: ReadRequest, start: int, stop: int | None) -> Iter
         parquet = _open(stream)
         stored = parquet.schema_arrow
         sizes = _group_sizes(parquet)
-        if not sum(sizes):  # An empty part need not have its siblings' columns or types.
+        if not sum(sizes):  # An empty part may lack the columns or types of the other parts.
             return
         keys = {key: value for key, value in file.keys if key not in stored.names}
         index = range_index(stored, sum(sizes), request)
@@ -77,7 +78,7 @@ def read(file: File, request: ReadRequest, start: int, stop: int | None) -> Iter
 
 
 def _open(stream: IO[bytes]) -> pq.ParquetFile:
-    # Spark's old timestamps overflow at the default of nanoseconds, without an error.
+    # Spark's INT96 timestamps overflow silently at the default unit of nanoseconds.
     return pq.ParquetFile(
         stream, page_checksum_verification=True, coerce_int96_timestamp_unit="us", pre_buffer=False
     )

@@ -1,4 +1,7 @@
-"""Any input, as pieces that can be read apart. The split depends on the input alone."""
+"""Divide any input into pieces that tasks can read independently.
+
+The division depends only on the input, and not on the cluster, so a job can resume anywhere.
+"""
 
 import os
 from collections.abc import Iterator
@@ -26,12 +29,12 @@ class EdgeSource:
     pieces: list[Any]
     """Picklable pieces, or Dask's delayed values that become pieces."""
     names: list[str]
-    """The inputs as they were given, less any credentials."""
+    """The inputs as they were given, without any credentials."""
     urls: list[str]
-    """The first and last file of each input: whoever reads the pieces must see these."""
+    """The first and last file of each input, for checking that the workers can see them."""
     size_bytes: int
     nodes: "EdgeSource | None" = None
-    """The node table that is given beside it."""
+    """The node table that was given with the edges."""
     listings: list["Listing"] = field(default_factory=list)
 
     @property
@@ -54,10 +57,12 @@ class Listing:
 
 @dataclass(frozen=True)
 class FilePiece:
+    """A whole file, or a range of a large text or Parquet file."""
+
     file: File
     request: ReadRequest
     start: int = 0
-    """In bytes of text, or row groups of Parquet."""
+    """The start of the range: a byte offset in text, or a row group in Parquet."""
     stop: int | None = None
     notes: tuple[str, ...] = ()
     version: versions.Version | None = None
@@ -146,12 +151,13 @@ def _list(location: str | os.PathLike[str], request: ReadRequest) -> Listing:
 
 
 def resolved(piece: Any) -> Piece:
-    """A piece that can be read in this process."""
+    """Return a piece that this process can read, computing it if it is a Dask delayed value."""
     ready: Piece = piece.compute() if hasattr(piece, "dask") else piece
     return ready
 
 
 def _split(whole: FilePiece) -> list[FilePiece]:
+    """Cut a large text or Parquet file into pieces. Any other file stays whole."""
     file = whole.file
     if file.size <= SMALL_BYTES or file.is_streamed or file.is_packed():
         return [whole]

@@ -1,4 +1,4 @@
-"""Columns that come with types, from Parquet or from memory."""
+"""Convert typed columns, from Parquet or from memory, to Arrow arrays and batches of rows."""
 
 import json
 from collections.abc import Sequence
@@ -24,7 +24,7 @@ UNNAMED_INDEX = "__index_level_0__"
 
 
 def schema_of(name: str, stored: pa.Schema, keys: Sequence[str] = ()) -> Schema:
-    """The stored columns, followed by those that folders' names or a range index give."""
+    """Describe the stored columns, followed by `keys`, which come from folders or a range index."""
     names = [*stored.names, *keys]
     indexes = [*_indexes(stored), *keys]
     return Schema(
@@ -36,14 +36,14 @@ def schema_of(name: str, stored: pa.Schema, keys: Sequence[str] = ()) -> Schema:
             for column, kind in enumerate(stored.types)
             if pa.types.is_timestamp(kind) or pa.types.is_date(kind)
         ],
-        indexes=[column for column, one in enumerate(names) if one in indexes],
+        indexes=[column for column, title in enumerate(names) if title in indexes],
     )
 
 
 def range_index(stored: pa.Schema, rows: int, request: ReadRequest) -> dict[str, range]:
-    """An evenly spaced index, which pandas keeps in its metadata alone.
+    """Return the name and values of a pandas RangeIndex, which is stored only as metadata.
 
-    One without a name is no column, except that it may hold a node table's ids.
+    An unnamed index counts as a column only in a node table, where it may hold the ids.
     """
     for index in _indexes(stored):
         with suppress(KeyError, TypeError, ValueError, OverflowError):
@@ -62,7 +62,7 @@ def range_array(values: range) -> pa.Array:
 
 
 def _indexes(stored: pa.Schema) -> list[Any]:
-    """pandas's metadata is JSON. Nothing else in it is used, least of all its Python types."""
+    """Return the index columns that pandas's JSON metadata lists. The rest of it is never used."""
     try:
         return list(json.loads(stored.metadata[b"pandas"])["index_columns"])
     except (KeyError, TypeError, ValueError):
@@ -70,12 +70,13 @@ def _indexes(stored: pa.Schema) -> list[Any]:
 
 
 def sample_of(columns: Sequence[Any]) -> list[Cells]:
-    """Rows from all over these arrays, series or lists, as text."""
+    """Return a sample of rows, as text, drawn evenly from these arrays, series or lists."""
     count = min(map(len, columns), default=0)
     step = max(10, count * 10 // SAMPLE_ROWS)
-    runs = [slice(at, min(at + 10, count)) for at in range(0, count, step)]
+    runs = [slice(start, min(start + 10, count)) for start in range(0, count, step)]
     texts = [
-        [_text(one) for run in runs for one in getattr(own, "iloc", own)[run]] for own in columns
+        [_text(cell) for run in runs for cell in getattr(column, "iloc", column)[run]]
+        for column in columns
     ]
     return list(zip(*texts, strict=True))
 
@@ -89,15 +90,17 @@ def _text(value: Any) -> str:
 
 
 def constant(text: str, length: int) -> pa.Array:
-    """A folder's key, as a column of untyped text."""
+    """Return a column of untyped text that repeats one value, such as a partition folder's."""
     return from_strings([text]).cast(pa.binary()).take(from_numpy(np.zeros(length, np.int32)))
 
 
 def rows_of(origin: Origin, places: Places, columns: Columns, taken: Sequence[pa.Array]) -> Rows:
-    """Rows from the arrays of `columns.taken`."""
+    """Build a batch from arrays that are in the order of `columns.taken`."""
     arrays = iter(taken)
     ends = tuple(islice(arrays, len(columns.ends)))
-    times, weights = (None if at is None else next(arrays) for at in (columns.time, columns.weight))
+    times, weights = (
+        None if column is None else next(arrays) for column in (columns.time, columns.weight)
+    )
     return Rows(origin, places, ends, times, weights=weights, others=tuple(arrays))
 
 
@@ -115,6 +118,7 @@ def batched(origin: Origin, unit: str, columns: Columns, arrays: Sequence[pa.Arr
 
 
 def column_array(values: Any, name: str) -> pa.Array:
+    """Convert a column of ids to Arrow. A mix of integers and strings becomes strings."""
     if isinstance(values, pa.Array | pa.ChunkedArray):
         return plain(values, name)
     if isinstance(values, np.ndarray) and values.dtype.kind in "iuf" and values.dtype.isnative:
@@ -122,40 +126,43 @@ def column_array(values: Any, name: str) -> pa.Array:
     try:
         return plain(pa.array(values, from_pandas=True), name)
     except (pa.ArrowException, OverflowError, TypeError, UnicodeError):
-        pass  # Integers among strings, or beyond int64: all become text.
-    for at, value in enumerate(values):
+        pass  # The column mixes integers and strings, or exceeds int64, so it all becomes text.
+    for row, value in enumerate(values):
         if not (isinstance(value, str | int | np.integer) or value is None or value != value):
             raise InputError(
-                f"{name}, row {at + 1}: {value!r} is neither an integer nor a string: convert it"
+                f"{name}, row {row + 1}: {value!r} is neither an integer nor a string: convert it"
             )
-    return from_strings(["" if one is None or one != one else str(one) for one in values])
+    return from_strings(["" if cell is None or cell != cell else str(cell) for cell in values])
 
 
 def lenient_array(values: Any, name: str) -> pa.Array:
-    """Values of mixed types become text, so that what is amiss is found with the other faults."""
+    """Convert a column to Arrow. Mixed types become text, so cleaning can report the bad row."""
     if isinstance(values, pa.Array | pa.ChunkedArray):
         return plain(values, name)
     try:
         return plain(pa.array(values, from_pandas=True), name)
     except (pa.ArrowException, OverflowError, TypeError, UnicodeError):
-        return from_strings(["" if one is None else str(one) for one in values])
+        return from_strings(["" if cell is None else str(cell) for cell in values])
 
 
 def cell_array(values: Any, name: str) -> pa.Array:
-    """A column of a node table, which may hold anything."""
+    """Convert a column of a node table, which may hold values of any type."""
     is_arrow = isinstance(values, pa.Array | pa.ChunkedArray)
     if is_arrow or getattr(values, "dtype", "O") != "O":
         with suppress(pa.ArrowException, InputError, TypeError, ValueError):
             return plain(values if is_arrow else pa.array(values, from_pandas=True), name)
     cells = values.to_pylist() if hasattr(values, "to_pylist") else list(values)
     texts = from_strings(list(map(cell_text, cells)))
-    # Untyped, so that numbers are found to be numbers, but no string is.
-    return texts if any(isinstance(one, str) and one for one in cells) else texts.view(pa.binary())
+    # Binary text is parsed for numbers later. Real strings must stay strings, even if they are
+    # digits.
+    return (
+        texts if any(isinstance(cell, str) and cell for cell in cells) else texts.view(pa.binary())
+    )
 
 
 def cell_text(value: Any) -> str:
-    """Empty for what is missing, and for what is neither one value nor a few words."""
-    if isinstance(value, list | tuple) and all(isinstance(one, str) for one in value):
+    """Return a scalar or a list of strings as text. Any other or missing value gives ""."""
+    if isinstance(value, list | tuple) and all(isinstance(word, str) for word in value):
         return ", ".join(value)
     if isinstance(value, float | np.floating):
         return "" if value != value else str(value)
@@ -164,7 +171,7 @@ def cell_text(value: Any) -> str:
 
 
 def plain(values: pa.Array | pa.ChunkedArray, name: str) -> pa.Array:
-    """One array of a basic type: no dictionary, no extension type, and one kind of string."""
+    """Return one array of a basic type, without chunks, dictionary encoding or extension types."""
     if isinstance(values, pa.ChunkedArray):
         chunks = [plain(chunk, name) for chunk in values.chunks]
         return pa.concat_arrays(chunks) if chunks else pa.nulls(0)
@@ -189,5 +196,5 @@ def plain(values: pa.Array | pa.ChunkedArray, name: str) -> pa.Array:
 
 def _uuids(values: pa.Array) -> pa.Array:
     encoded = values.dictionary_encode()
-    texts = from_strings([str(UUID(bytes=one)) for one in encoded.dictionary.to_pylist()])
+    texts = from_strings([str(UUID(bytes=raw)) for raw in encoded.dictionary.to_pylist()])
     return texts.take(encoded.indices)

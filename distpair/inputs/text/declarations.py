@@ -1,4 +1,4 @@
-"""What the comment lines of SNAP, KONECT and Matrix Market files declare."""
+"""Parse what SNAP, KONECT and Matrix Market files declare in their opening comments."""
 
 import re
 from dataclasses import dataclass
@@ -14,13 +14,15 @@ _BANNER = re.compile(r"(?i)\s*%+\s*MatrixMarket\b(.*)")
 
 @dataclass(frozen=True)
 class Declared:
+    """The facts that a file states about itself. A plain table states none."""
+
     format: str | None = None
     rows: int | None = None
     bipartite: bool = False
     shape: tuple[int, int] | None = None
     """A matrix's height and width, from the first row."""
     removals: str | None = None
-    """KONECT's "sym", "asym" or "bip", if a weight of -1 removes an edge."""
+    """For a KONECT log in which a weight of -1 removes an edge: "sym", "asym" or "bip"."""
     is_directed: bool = False
 
 

@@ -1,4 +1,4 @@
-"""A text file as blocks of whole lines, in UTF-8, each ended by "\\n"."""
+"""Read a text file as blocks of whole lines, converted to UTF-8 with LF line ends."""
 
 import codecs
 import re
@@ -20,14 +20,17 @@ _MARKS = {
 
 
 def find_encoding(file: File, request: ReadRequest) -> str:
-    """What the file marks, else what the user says, else UTF-8. No code page is guessed."""
+    """Return the encoding that a byte-order mark shows, or else the user's, or else UTF-8.
+
+    UTF-16 without a mark is recognised by its zero bytes. Code pages are never guessed.
+    """
     given = request.options.encoding
     with file.open() as stream:
         start = stream.read(MAX_LINE_BYTES if given else 4096)
     for mark, encoding in _MARKS.items():
         if start.startswith(mark):
             return encoding
-    # The option is for the edge list, and a list of nodes may well have been saved otherwise.
+    # `--encoding` describes the edge list. A list of nodes may have been saved in UTF-8 instead.
     if given and not (request.known is not None and _is_utf8(start)):
         return codecs.lookup(given).name.removesuffix("-sig")
     evens, odds = start[::2].count(0), start[1::2].count(0)
@@ -50,9 +53,10 @@ def _is_utf8(start: bytes) -> bool:
 def blocks(
     file: File, encoding: str, size: int, start: int = 0, stop: int | None = None
 ) -> Generator[bytes, None, None]:
-    """The lines between two byte offsets. One that is too long is cut, though not below the limit.
+    """Yield the lines between two byte offsets, in blocks of about `size` bytes.
 
-    UTF-8 is not checked here, so that a stray byte in a comment or an ignored column is harmless.
+    An overlong line is cut, but stays longer than `MAX_LINE_BYTES`, so that it is refused later.
+    UTF-8 is not validated here, so a stray byte in a comment or an ignored column does no harm.
     """
     rest = b""
     for chunk in _transcoded(file.name, _chunks(file, size, start, stop), encoding):
@@ -69,13 +73,14 @@ def blocks(
 
 
 def count_lines(file: File, stop: int) -> int:
+    """Count the lines before a byte offset."""
     return sum(block.count(b"\n") for block in blocks(file, "utf-8", MAX_LINE_BYTES, 0, stop))
 
 
 def _with_plain_ends(text: bytes) -> bytes:
     if b"\r" in text:
         text = text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    if b"\xef" in text:  # Files that were joined end to end have a mark each.
+    if b"\xef" in text:  # Concatenated files may each start with a byte-order mark.
         text = text.removeprefix(codecs.BOM_UTF8).replace(b"\n" + codecs.BOM_UTF8, b"\n")
     return text if text.endswith(b"\n") else text + b"\n"
 

@@ -1,4 +1,4 @@
-"""How the rows of one text file are written."""
+"""Describe how the rows of one text file are written."""
 
 import re
 from collections.abc import Sequence
@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 
 from distpair.inputs.text.sample import SPACES, TWO_COLONS
 
-# What space-separated files hold that is not a plain cell: the sign of each, and its repair.
+# Space-separated files can hold things that are not plain cells. Each entry has a pattern that
+# detects one such thing, and then the pattern and replacement that repair it.
 _REPAIRS = (
     (r"^(?>.*?[ \t]\{).*\}\s*$", r"[ \t]\{.*\}", ""),  # NetworkX's dictionary of attributes.
     (r"^\s*-?\d+\s+-?\d+(\s|$)", r"(\d[ \t]+-?\d[^ \t]*)[ \t]+#[ \t].*", r"\1"),  # A comment.
@@ -16,19 +17,21 @@ _REPAIRS = (
 
 @dataclass(frozen=True)
 class Dialect:
+    """The rules for splitting the lines of one file into cells."""
+
     separator: str
     width: int = 2
     """The most cells that a row may have, not counting empty ones at its end."""
     least: int = 2
-    """The fewest."""
+    """The fewest cells that a row may have."""
     is_ragged: bool = False
-    """Whether a row may have more than `width` all the same."""
+    """Whether a row is allowed to have more than `width` cells."""
     comments: bool | None = True
-    """None where a line that starts with # could be an edge as well as a comment."""
+    """Whether a line that starts with # is a comment. None if it could also be an edge."""
     skipped: dict[int, str | None] = field(default_factory=dict)
-    """The lines above the data, each with what it counts as."""
+    """The numbers of the lines above the data, each with its key in `dropped`, if it has one."""
     header: bytes | None = None
-    """A line to drop wherever it comes again, as it does in files joined end to end."""
+    """The header line, which is dropped wherever it recurs, as it does in concatenated files."""
     repairs: tuple[tuple[str, str], ...] = ()
     """Regular expressions and their replacements, applied to each row before it is split."""
     escapes_quotes: bool = False
@@ -41,7 +44,10 @@ class Dialect:
 
 
 def attribute_repair(rows: Sequence[str], separator: str, key: str) -> tuple[str, str] | None:
-    """One that leaves this value of NetworkX's dictionaries as a column, if the rows have it."""
+    """Return a repair that turns one key of NetworkX's attribute dictionaries into a column.
+
+    Return None if no row has that key.
+    """
     pattern = rf"""[ \t]\{{(?:.*, )?['"]{re.escape(key)}['"]: *(?:np\.\w+\()?([^,)}}]*).*\}}"""
     at_first_brace = r"(?>.*?(?=[ \t]\{))" + pattern  # Trying every brace would be quadratic.
     is_there = separator == SPACES and any(re.match(at_first_brace, row) for row in rows)
@@ -49,6 +55,7 @@ def attribute_repair(rows: Sequence[str], separator: str, key: str) -> tuple[str
 
 
 def find_repairs(rows: Sequence[str], separator: str) -> tuple[tuple[str, str], ...]:
+    """Return the substitutions that these sample rows need before they can be split."""
     if separator in (":", TWO_COLONS) and all("::" in row for row in rows):
         return (("::", separator),)
     return tuple(

@@ -1,4 +1,4 @@
-"""Where a text file's table starts, and whether its first row holds names."""
+"""Find where the table in a text file starts, and whether its first row is a header."""
 
 import re
 from collections import Counter
@@ -18,7 +18,7 @@ _NO_VALUE = re.compile(r"(?i)|n/?a|nan|null|none|nat|-?inf(inity)?|[-?.]|#.*|\\N
 
 @dataclass(frozen=True)
 class Top:
-    """The sample, divided into what lies above the data and the data."""
+    """The sampled lines, divided into titles, a header and rows of data."""
 
     titles: Sequence[Line]
     line: Line | None
@@ -26,16 +26,17 @@ class Top:
     names: Cells | None
     rows: Sequence[Cells]
     is_remark: bool = False
-    """Whether the names are unusual ones, from a comment."""
+    """Whether the column names come from a comment, and are not among the usual names."""
 
     def is_never_data(self) -> bool:
-        """Whether a later copy of the header can be nothing else: "u,v" might be an edge."""
+        """Return whether a later copy of the header is safe to drop. "u,v" might be an edge."""
         return self.names is not None and not _recurs(self.names, self.rows)
 
 
 def find_top(
     file: File, sample: Sample, rows: Sequence[Cells], separator: str, request: ReadRequest
 ) -> Top:
+    """Divide the sampled rows of an edge list, or a list of nodes, into titles, header and data."""
     keys = [key for key, _ in file.keys]
     pair = usual.find_pair(dict(enumerate([*rows[0], *keys]))) if keys else None
     if pair and min(pair) < len(rows[0]) <= max(pair) and request.options.header is not False:
@@ -51,7 +52,7 @@ def find_top(
 
 
 def with_commented_header(top: Top, sample: Sample, separator: str, request: ReadRequest) -> Top:
-    """Take names from one of the last comments, as in "# FromNodeId ToNodeId"."""
+    """Take the column names from one of the last comments, as in "# FromNodeId ToNodeId"."""
     for line in sample.comments[:-4:-1]:
         cells = split(line.text.lstrip("#% \t"), separator)
         is_usual = _has_names(cells, request)
@@ -69,7 +70,10 @@ def with_commented_header(top: Top, sample: Sample, separator: str, request: Rea
 
 
 def _may_be_header(line: Line, cells: Cells, top: Top, request: ReadRequest) -> bool:
-    """Prose has a space after each comma, and among text ids "#tag,ann,bob" could be a row."""
+    """Return whether a comment with unusual names may be a header.
+
+    It could instead be prose, which has a space after each comma, or a row such as "#tag,ann,bob".
+    """
     if request.options.header or sum(map(usual.is_node, cells)) > 1:
         return True
     return ", " not in line.text and (differs(cells, top.rows) or line.text[1:2] == " ")
@@ -78,36 +82,37 @@ def _may_be_header(line: Line, cells: Cells, top: Top, request: ReadRequest) -> 
 def _find_start(
     name: str, lines: Sequence[Line], rows: Sequence[Cells], request: ReadRequest
 ) -> tuple[int, bool]:
-    """How many rows are titles, and whether the next is a header.
+    """Return the number of title rows, and whether the row after them is a header.
 
-    A row is skipped as a title only on evidence: otherwise it is data, or is called damaged.
+    A row is skipped as a title only if there is evidence for that. Otherwise it is read as data, or
+    reported as damaged.
     """
     forced = request.options.header
-    if request.known is not None:  # A list of nodes has the graph to tell names from ids.
+    if request.known is not None:  # In a list of nodes, the graph's ids tell a header from data.
         if known_ids(first := set(rows[0][: request.ends]), request) == first:
             return 0, False
         forced = forced or None
     width = usual_width(rows)
     is_numeric = _mostly_numbers(rows[-max(1, len(rows) // 2) :], request.ends)
-    reach = next((at for at, row in enumerate(rows) if _starts_with_number(row)), len(rows))
+    reach = next((index for index, row in enumerate(rows) if _starts_with_number(row)), len(rows))
     reach = min(reach, MAX_TITLES, len(rows) - 1)
-    gap = max((at for at in range(reach + 1) if lines[at].follows_gap), default=0)
+    gap = max((index for index in range(reach + 1) if lines[index].follows_gap), default=0)
 
-    def is_title(at: int) -> bool:
-        return len(rows[at]) != width or sum(map(bool, rows[at])) < min(width, 2)
+    def is_title(index: int) -> bool:
+        return len(rows[index]) != width or sum(map(bool, rows[index])) < min(width, 2)
 
-    for at in range(reach + 1 if forced is not False else 0):
+    for index in range(reach + 1 if forced is not False else 0):
         could_follow_titles = all(
             is_title(above) or above < gap or is_numeric or _repeats_or_skips(rows[above])
-            for above in range(at)
+            for above in range(index)
         )
-        is_whole = at == 0 or len(rows[at]) >= width
-        if could_follow_titles and is_whole and _has_names(rows[at], request):
-            if forced or _heads(name, lines[at], rows[at], rows[at + 1 :], request):
-                return at, True
+        is_whole = index == 0 or len(rows[index]) >= width
+        if could_follow_titles and is_whole and _has_names(rows[index], request):
+            if forced or _heads(name, lines[index], rows[index], rows[index + 1 :], request):
+                return index, True
             break
 
-    titles = next((at for at in range(reach) if not is_title(at)), reach)
+    titles = next((index for index in range(reach) if not is_title(index)), reach)
     if is_numeric and titles and titles == reach and _lacks_one_name(rows[titles - 1], width):
         titles -= 1
     if is_numeric and not (gap == 1 and len(rows[0]) == width and not is_title(0)):
@@ -119,26 +124,27 @@ def _find_start(
 
 
 def usual_width(rows: Sequence[Cells]) -> int:
-    """The commonest number of cells; the first row's on a tie, unless that is a lone cell."""
+    """Return the most common number of cells. A tie goes to the earliest width above 1."""
     counts = Counter(map(len, rows))
     return max(counts, key=lambda width: (counts[width], width > 1))
 
 
 def _recurs(row: Cells, below: Sequence[Cells]) -> bool:
-    """Whether one of the row's first two cells comes again, other than in a repeat of the row."""
+    """Return whether one of the row's first two cells appears again, in a row that is different."""
     later = {cell for other in below if other != row for cell in other[:2]}
     return any(cell in later for cell in row[:2] if cell)
 
 
 def _has_names(row: Cells, request: ReadRequest) -> bool:
+    """Return whether the row holds column names that are usual, or that the user gave."""
     options = request.options
     given = options.source_column, options.target_column, options.time_column, options.weight_column
-    wanted = [usual.words(one) for one in given if isinstance(one, str) and not one.isdecimal()]
+    wanted = [usual.words(name) for name in given if isinstance(name, str) and not name.isdecimal()]
     if any(usual.words(cell) in wanted for cell in row):
         return True
     if request.ends == 1:
         return any(map(usual.is_vocabulary, row))
-    if list(row[:3]) == ["", "0", "1"]:  # pandas, given no names.
+    if list(row[:3]) == ["", "0", "1"]:  # pandas writes this header for unnamed columns.
         return True
     if any(map(is_number, row)):
         return False
@@ -147,7 +153,7 @@ def _has_names(row: Cells, request: ReadRequest) -> bool:
 
 
 def _heads(name: str, line: Line, row: Cells, below: Sequence[Cells], request: ReadRequest) -> bool:
-    """Whether a row of usual names is a header, and not an edge such as "node1,node2"."""
+    """Return whether a row of usual names is a header, and not an edge such as "node1,node2"."""
     given = request.options.source_column, request.options.target_column
     if differs(row, below) or request.ends == 1 or row[0] == "" or set(given) & set(row):
         return True
@@ -169,40 +175,48 @@ def _heads(name: str, line: Line, row: Cells, below: Sequence[Cells], request: R
 
 
 def differs(row: Cells, below: Sequence[Cells]) -> bool:
-    """Whether the row has words where the rows below have numbers, dates or codes."""
+    """Return whether the row has words where the rows below have numbers, dates or codes."""
     below = [other for other in below if other != row]
     if not below or any(map(is_number, row)) or any(map(is_date, row)):
         return False
     columns = [
-        [other[at] for other in below if other[at:] and not _NO_VALUE.fullmatch(other[at])]
-        for at in range(len(row))
+        [
+            other[column]
+            for other in below
+            if other[column:] and not _NO_VALUE.fullmatch(other[column])
+        ]
+        for column in range(len(row))
     ]
     is_worded = list(map(_heads_numbers, row, columns))
     if row[0] == "" and any(is_worded):  # pandas's index has no name.
         return True
-    is_over_ids = [is_worded[at] or _heads_codes(row[at], columns[at]) for at in range(len(row))]
+    is_over_ids = [
+        is_worded[column] or _heads_codes(row[column], columns[column])
+        for column in range(len(row))
+    ]
     has_evidence = all(is_over_ids[:2]) or any(is_worded[2 if len(below) < 3 else 0 :])
     return has_evidence and not _recurs(row, below)
 
 
 def _heads_numbers(head: str, column: Sequence[str]) -> bool:
+    """Return whether the head is a word above a column of numbers or dates."""
     if not column or head in column or _NO_VALUE.fullmatch(head):
         return False
     return sum(is_number(cell) or is_date(cell) for cell in column) >= 0.9 * len(column)
 
 
 def _heads_codes(head: str, column: Sequence[str]) -> bool:
-    """Whether the column is of one series, such as DB00862, and the head is not."""
+    """Return whether the column holds codes of one pattern, like DB00862, and the head does not."""
     is_series = len(column) > 2 and len({*map(_shape, column)}) == 1
     return (
         is_series
-        and all(re.search(r"\d\d", one) for one in column)
+        and all(re.search(r"\d\d", cell) for cell in column)
         and not re.search(r"\d\d", head)
     )
 
 
 def _shape(cell: str) -> tuple[str, ...]:
-    """The cell less what ids of one series differ in: "node_12" and "node_b" have one shape."""
+    """Return the pattern of an id, so that "node_12" and "node_7" give the same result."""
     return tuple(
         "9" if word.isdigit() else "x" if len(word) == 1 else word for word in usual.words(cell)
     )
@@ -217,10 +231,10 @@ def _mostly_numbers(rows: Sequence[Cells], ends: int) -> bool:
 
 
 def _repeats_or_skips(row: Cells) -> bool:
-    """Whether the row could name groups of columns."""
+    """Return whether the row could name groups of columns, as a two-level header does."""
     return "" in row[:2] or len(set(row[:2])) == 1
 
 
 def _lacks_one_name(row: Cells, width: int) -> bool:
-    """R writes no name over its column of row numbers."""
+    """Return whether the row could be a header from R, which does not name its row numbers."""
     return len(row) == width - 1 > 1 and all(row)

@@ -1,4 +1,4 @@
-"""Everything that the start of a text file settles about how to read the rest."""
+"""Work out from the start of a text file how to read the rest of it."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -38,17 +38,23 @@ _SEPARATED = {",": "commas", ";": "semicolons", "\t": "tabs", SPACES: "spaces", 
 
 @dataclass(frozen=True)
 class Layout:
+    """How to split a file's lines, which columns to take, and what to tell the user about it."""
+
     dialect: Dialect
     columns: Columns
     origin: Origin
     declared: Declared = field(default_factory=Declared)
     keys: tuple[str, ...] = ()
-    """The values of the columns after the file's own, which its folders' names give."""
+    """The values of the extra columns that come from the file's `name=value` folders."""
     as_sibling: Sibling | None = None
+    """The file's header, for other parts in its folder that have none."""
 
 
 def find_layout(file: File, head: bytes, more: Callable[[], bytes], request: ReadRequest) -> Layout:
-    """`more` gives a longer start of the file, for when its first rows leave doubt."""
+    """Find the layout of a file from its `head`.
+
+    `more` returns a longer start of the file, and is called only if the first rows leave doubt.
+    """
     escapes_quotes = b'\\"' in head and re.search(_ESCAPED_QUOTE, head) is not None
     if escapes_quotes:
         head = head.replace(b'\\"', b'""')
@@ -60,7 +66,7 @@ def find_layout(file: File, head: bytes, more: Callable[[], bytes], request: Rea
             raise not_a_list(file.name, "a matrix", request)
         skipped[sample.rows.pop(0).number] = None
     told = sample.rows and re.fullmatch(r'(?i)"?sep=([ -~\t])"?\W*', sample.rows[0].text)
-    if told:  # Excel's way to name the separator.
+    if told:  # Excel names the separator in a first line such as "sep=;".
         skipped[sample.rows.pop(0).number] = "title_rows"
 
     separator = _separator(sample.rows, told[1] if told else None, declared, request)
@@ -102,7 +108,7 @@ def _separator(
     given = request.options.separator_character
     if request.is_node_table:
         return told or node_tables.find_separator(texts, request)
-    # The option is for the edge list, and a list of nodes may be separated otherwise.
+    # `--separator` describes the edge list. A list of nodes may use another separator.
     if given and (request.known is None or any(given in text for text in texts)):
         return given
     if declared.format in (KONECT, MATRIX_MARKET):
@@ -118,6 +124,7 @@ def _table(
     declared: Declared,
     request: ReadRequest,
 ) -> Layout:
+    """Find the header and the columns of a file that has at least one row."""
     rows = [_cells(line.text, dialect) for line in sample.rows]
     top, counts = header.Top([], None, None, rows), list[int]()
     is_ragged = dialect.separator == SPACES and (declared.format == KONECT or _by_place(request))
@@ -130,11 +137,11 @@ def _table(
     sibling = _sibling(file, top, rows, dialect, request)
     if sibling:
         top = header.Top([], None, sibling.names, rows)
-    own = sampled_schema(file.name, top.names, top.rows, request, is_ragged=is_ragged)
+    stored = sampled_schema(file.name, top.names, top.rows, request, is_ragged=is_ragged)
     first = sample.rows[-len(top.rows)]
     wider = partial(_spread_rows, more, first.number, top.rows, dialect)
-    own = replace(own, sample=wider, is_commented=top.is_remark)
-    schema = with_keys(own, dict(file.keys), request)
+    stored = replace(stored, sample=wider, is_commented=top.is_remark)
+    schema = with_keys(stored, dict(file.keys), request)
     if schema.width < request.ends:
         first = sample.rows[len(top.titles)]
         raise InputError(
@@ -143,13 +150,13 @@ def _table(
         )
     columns = sampled_columns(schema, top.rows, declared.format, request)
 
-    ends = [end for end in columns.ends or (0,) if end < own.width]
+    ends = [end for end in columns.ends or (0,) if end < stored.width]
     ids = [row[end] for row in top.rows for end in ends if end < len(row)]
     skipped = dialect.skipped | {line.number: "title_rows" for line in top.titles}
     dialect = replace(
         dialect,
-        width=own.width,
-        least=max(ends, default=0) + 1 if is_ragged else own.width,
+        width=stored.width,
+        least=max(ends, default=0) + 1 if is_ragged else stored.width,
         is_ragged=is_ragged,
         comments=True
         if dialect.comments is None and all(map(is_number, ids))
@@ -162,7 +169,7 @@ def _table(
     )
     is_unsure = not (top.names or counts or declared.format) and request.options.header is None
     origin = replace(origin, first_ids=tuple(ids[:2]) if is_unsure else (), counts=tuple(counts))
-    keys = tuple(dict(file.keys)[key] for key in (schema.names or ())[own.width :])
+    keys = tuple(dict(file.keys)[key] for key in (schema.names or ())[stored.width :])
     shown = Sibling(file.name, tuple(top.names), dialect.separator) if top.names else None
     return Layout(dialect, columns, origin, keys=keys, as_sibling=shown)
 
@@ -174,17 +181,17 @@ def _cells(text: str, dialect: Dialect) -> Cells:
 def _spread_rows(
     more: Callable[[], bytes], first_line: int, rows: Sequence[Cells], dialect: Dialect
 ) -> Sequence[Cells]:
-    """Runs of rows from all over a longer start: the first rows of a sorted file mislead."""
+    """Sample rows from all over a longer start, because the first rows of a sorted file mislead."""
     if len(rows) < SAMPLE_ROWS // 2:
         return rows
     text, run = more(), 10
     offsets = line_offsets(np.frombuffer(text, np.uint8))[first_line - 1 :]
     last = len(offsets) - 1
     texts = (
-        text[offsets[at] : offsets[min(at + run, last)] - 1].decode(errors="replace")
-        for at in range(0, last, max(run, last * run // WIDE_ROWS))
+        text[offsets[start] : offsets[min(start + run, last)] - 1].decode(errors="replace")
+        for start in range(0, last, max(run, last * run // WIDE_ROWS))
     )
-    lines = (line for one in texts for line in one.split("\n") if line[:1] not in "#%")
+    lines = (line for chunk in texts for line in chunk.split("\n") if line[:1] not in "#%")
     width = header.usual_width(rows)
     found = [row for line in lines if len(row := _cells(line, dialect)) == width]
     return max(found, rows, key=len)
@@ -198,11 +205,14 @@ def _below_counts(
     is_ragged: bool,
     request: ReadRequest,
 ) -> tuple[header.Top, list[int]]:
-    """Set aside counts above the table, and refuse rows of other lengths that are not edges."""
+    """Skip counts of nodes or edges above the table, and return them with the remaining rows.
+
+    Raise an error if the rows differ in length in a way that shows that they are not edges.
+    """
     width = header.usual_width(rows[1:] or rows)
     if top.line and not request.options.header:
         return top, []
-    odd = [at for at, row in enumerate(rows) if len(row) < width or any(row[width:])]
+    odd = [index for index, row in enumerate(rows) if len(row) < width or any(row[width:])]
     count = uneven.count_rows(rows, width)
     kind = uneven.diagnose(rows, width, is_whole=len(rows) < SAMPLE_ROWS) if odd else None
     if kind and not (is_ragged or top.line) and (not count or kind == uneven.METIS):
@@ -220,13 +230,13 @@ def _below_counts(
 def _sibling(
     file: File, top: header.Top, rows: Sequence[Cells], dialect: Dialect, request: ReadRequest
 ) -> Sibling | None:
-    """The header that a part follows, if it has none and is otherwise like its sibling."""
+    """Return the header of the folder's first file, if this part is like it but has none."""
     sibling, width = request.sibling, header.usual_width(rows)
     if not sibling or sibling.name == file.name or top.titles:
         return None
     if (sibling.separator, len(sibling.names)) != (dialect.separator, width):
         return None
-    # `--header` is for the parts that have one.
+    # `--header` applies only to the parts that have a header.
     is_forced = request.options.header and any(map(is_number, rows[0]))
     if top.names and (not is_forced or tuple(top.names) == sibling.names):
         return None
@@ -240,8 +250,9 @@ def _sibling(
 
 
 def _by_place(request: ReadRequest) -> bool:
+    """Return whether the user chose both endpoint columns by number."""
     given = request.options.source_column, request.options.target_column
-    return request.is_edge_list and all(str(one).isdecimal() for one in given)
+    return request.is_edge_list and all(str(column).isdecimal() for column in given)
 
 
 def _remarks(

@@ -1,4 +1,4 @@
-"""The separator and the header of a node table, whose cells are free text more often than ids."""
+"""Find the separator and the header of a node table, whose cells are mostly free text."""
 
 import re
 from collections.abc import Sequence
@@ -18,33 +18,44 @@ from distpair.inputs.text.sample import (
 
 
 def find_separator(lines: Sequence[str], request: ReadRequest) -> str:
-    """The one that shows a header; or else the graph's ids; or else makes most rows alike."""
+    """Choose the separator of a node table.
+
+    Prefer one that reveals a header, then one that reveals the graph's ids, and then the one that
+    gives the most rows the same width.
+    """
 
     def merit(separator: str) -> tuple[bool, bool, int]:
         rows = [split(line, separator) for line in lines]
         width = usual_width(rows)
         alike = [row for row in rows if len(row) == width]
         ids = known_ids({cell for row in alike for cell in row}, request)
-        # A word of a label may happen to be an id, but that of every other label hardly is.
+        # One word of a label may match an id by chance, but that is unlikely in half of the rows.
         has_ids = 2 * sum(not ids.isdisjoint(row) for row in alike) >= len(rows)
         plain = [row for row in alike[:2] if not re.search("[,;\t|]", "".join(row))]
         is_headed = width > 1 and any(_is_header(row, request) for row in plain)
         return is_headed, has_ids, len(alike) * (width > 1)
 
-    if lines and all(re.match(r"\d+::[^\t]*$", line) for line in lines):  # MovieLens's.
+    if lines and all(re.match(r"\d+::[^\t]*$", line) for line in lines):  # MovieLens uses "::".
         return TWO_COLONS
     given = request.options.separator_character
-    present = [one for one in (given, *SEPARATORS) if one and any(one in line for line in lines)]
+    present = [
+        mark for mark in (given, *SEPARATORS) if mark and any(mark in line for line in lines)
+    ]
     return max([NO_SEPARATOR, *present], key=merit) if lines else NO_SEPARATOR
 
 
 def find_top(sample: Sample, rows: Sequence[Cells], separator: str, request: ReadRequest) -> Top:
-    """Nothing from the first row that starts with a node on is a title or a header."""
+    """Find the titles and the header.
+
+    They must come before the first row that starts with a node.
+    """
     width, ids = usual_width(rows), known_ids({row[0] for row in rows}, request)
-    reach = next((at for at, row in enumerate(rows) if row[0] in ids), len(rows))
+    reach = next((index for index, row in enumerate(rows) if row[0] in ids), len(rows))
     above = range(min(reach, MAX_TITLES))
-    full = [at for at in above if sum(map(bool, rows[at])) >= max(min(width, 2), width - 1)]
-    line = next((at for at in full if _is_header(rows[at], request)), None)
+    full = [
+        index for index in above if sum(map(bool, rows[index])) >= max(min(width, 2), width - 1)
+    ]
+    line = next((index for index in full if _is_header(rows[index], request)), None)
     start = next(iter(full), reach if ids and reach < MAX_TITLES else 0)
     if line is None and full and _is_unusual_header(rows[start], rows[start + 1 :]):
         line = start
@@ -57,13 +68,16 @@ def find_top(sample: Sample, rows: Sequence[Cells], separator: str, request: Rea
 def _is_header(row: Cells, request: ReadRequest) -> bool:
     options = request.options
     given = options.node_id_column, options.node_label_column, options.node_type_column
-    wanted = [usual.words(one) for one in given if isinstance(one, str) and not one.isdecimal()]
+    wanted = [usual.words(name) for name in given if isinstance(name, str) and not name.isdecimal()]
     is_named = any(usual.is_node_key(cell) or usual.words(cell) in wanted for cell in row)
     return is_named or all(map(usual.is_vocabulary, row[:2]))
 
 
 def _is_unusual_header(row: Cells, below: Sequence[Cells]) -> bool:
-    """Or else a node without edges, which has a number, or a value that comes again."""
+    """Return whether a row of unknown names is a header, and not a node without edges.
+
+    A node's row would probably hold a number, or a value that appears again in the same column.
+    """
     if len(row) == 1 or differs(row, below):
         return differs(row, below)
     recurs = any(a == b != "" for other in below for a, b in zip(row, other, strict=False))

@@ -1,4 +1,4 @@
-"""Records to columns, with Arrow's CSV parser."""
+"""Split records into columns with Arrow's CSV parser."""
 
 from collections.abc import Sequence
 
@@ -15,7 +15,7 @@ from distpair.inputs.text.sample import SPACES
 
 
 def parse(records: Records, dialect: Dialect, wanted: Sequence[int]) -> list[pa.Array]:
-    """These columns of the records, as binary arrays."""
+    """Return the wanted columns of the records as binary arrays."""
     if not len(records.texts):
         return [records.texts] * len(wanted)
     texts = _regular(records.texts, dialect)
@@ -32,7 +32,7 @@ def parse(records: Records, dialect: Dialect, wanted: Sequence[int]) -> list[pa.
 
 
 def _regular(texts: pa.Array, dialect: Dialect) -> pa.Array:
-    """The rows as Arrow needs them: one character between cells, and nothing before a quote."""
+    """Apply the dialect's repairs, and normalise spaces and quotes for Arrow's parser."""
     text = joined(texts)
     for pattern, replacement in dialect.repairs:
         if any(sign in text for sign in (b"#", b"{", b":")):
@@ -47,6 +47,7 @@ def _regular(texts: pa.Array, dialect: Dialect) -> pa.Array:
 
 
 def _with_plain_quotes(texts: pa.Array, text: bytes, mark: str) -> pa.Array:
+    """Remove spaces before opening quotes, and protect quotes that are part of a value."""
     if b' "' in text:
         cell = rf' *("(?:[^"]|"")*"[^{mark}]*|[^{mark}]*)([{mark}]|$)'
         texts = pc.replace_substring_regex(texts, cell, r"\1\2")
@@ -60,6 +61,7 @@ def _with_plain_quotes(texts: pa.Array, text: bytes, mark: str) -> pa.Array:
 
 
 def _single_spaced(text: bytes, texts: pa.Array) -> pa.Array:
+    """Replace each run of spaces and tabs by one space, and trim both ends of each row."""
     data = np.frombuffer(text.replace(b"\t", b" "), np.uint8)
     is_space, is_end = data == ord(" "), data == ord("\n")
     is_gap = is_space | is_end
@@ -72,8 +74,9 @@ def _single_spaced(text: bytes, texts: pa.Array) -> pa.Array:
 
 
 def _evened(texts: pa.Array, records: Records, dialect: Dialect) -> tuple[pa.Array, int]:
-    """Give every row the same number of cells, if those that differ do so harmlessly."""
-    if dialect.separator == "\t":  # Files of numbers, SNAP's among them, lapse into spaces.
+    """Pad the rows to one width, and return that width. Refuse a row whose length shows damage."""
+    # Some tab-separated files, such as SNAP's, have rows with spaces instead.
+    if dialect.separator == "\t":
         lapsed = from_numpy(matches(texts, r"^[-\d]+( +[-+.\deE]+)+ *\n"))
         tabbed = pc.replace_substring_regex(texts.filter(lapsed), " +", "\t")
         texts = pc.replace_with_mask(texts, lapsed, tabbed)
@@ -83,7 +86,7 @@ def _evened(texts: pa.Array, records: Records, dialect: Dialect) -> tuple[pa.Arr
         is_damaged |= filled > dialect.width
     for row in np.flatnonzero(is_damaged)[:1]:
         count = min(cells[row], max(filled[row], dialect.width))
-        remedy = "mend or remove the row"
+        remedy = "correct or remove the row"
         if dialect.separator == SPACES and count > 1:
             remedy += ", or give --source-column 1 --target-column 2 if rows may differ in length"
         raise InputError(

@@ -27,12 +27,12 @@ _WINDOW_BYTES = 4 * 2**20
 
 
 def cuts(file: File, request: ReadRequest) -> list[int]:
-    """The offsets that start the second and later pieces: each is just after a row's end."""
+    """Return the byte offset of each piece after the first. Each is just after the end of a row."""
     if find_encoding(file, request) != "utf-8":
         return []
     head, comments = _head(file, "utf-8", request), request.options.comments is not False
     declared = read_declarations(file, take_sample(head, comments=comments))
-    if declared.removals:  # A row may undo any earlier one.
+    if declared.removals:  # A row may remove any earlier edge, so one task must see them all.
         return []
     found, lines_so_far = [], 0
     with file.open() as stream:
@@ -46,7 +46,8 @@ def cuts(file: File, request: ReadRequest) -> list[int]:
                 if lines_so_far > 3 * (declared.rows or 0):
                     return []
             last = window.rfind(line_end, 0, len(window) - 1)
-            # No row is as long as the window, so one that runs over the cut opens its quote here.
+            # The window is longer than any row. So if a quoted value spans the cut, its opening
+            # quote leaves a line in the window with an odd number of quotes.
             lines = window[:last].split(line_end)[1:] if b'"' in window else []
             if last >= 0 and not any(line.count(b'"') % 2 for line in lines):
                 found.append(start + last + 1)
@@ -54,6 +55,7 @@ def cuts(file: File, request: ReadRequest) -> list[int]:
 
 
 def read(file: File, request: ReadRequest, start: int, stop: int | None) -> Iterator[Rows]:
+    """Yield the rows between two byte offsets. The layout always comes from the file's start."""
     encoding = find_encoding(file, request)
     head = _head(file, encoding, request)
     if file.has_suffix("sif") and (dialect := special.sif_dialect(file, head, request)):
@@ -77,7 +79,7 @@ def read(file: File, request: ReadRequest, start: int, stop: int | None) -> Iter
 
 
 def as_sibling(file: File, request: ReadRequest) -> Sibling | None:
-    """The file's header, if it is text and has one. Reading it will say if anything is wrong."""
+    """Return the file's header, if it is text and has one. Errors are left to the actual read."""
     with suppress(InputError):
         if file.format() == "text":
             encoding = find_encoding(file, request)
@@ -87,18 +89,20 @@ def as_sibling(file: File, request: ReadRequest) -> Sibling | None:
 
 
 def _batches(layout: Layout, blocks: Iterator[Records]) -> Iterator[tuple[Rows, list[pa.Array]]]:
-    """Rows, with a matrix's values, or the signs and times of KONECT's events."""
+    """Yield each batch with its extra columns: a matrix's values, or KONECT's signs and times."""
     width, declared = layout.dialect.width, layout.declared
     extra = range(2, min(width, 4)) if declared.removals or (declared.shape and width == 3) else ()
-    own = [*(column for column in layout.columns.taken if column < width), *extra]
+    wanted = [*(column for column in layout.columns.taken if column < width), *extra]
     for records in blocks:
-        parsed = dict(zip(own, parse(records, layout.dialect, own), strict=True))
+        parsed = dict(zip(wanted, parse(records, layout.dialect, wanted), strict=True))
         taken = [
-            parsed[at] if at < width else constant(layout.keys[at - width], len(records.texts))
-            for at in layout.columns.taken
+            parsed[column]
+            if column < width
+            else constant(layout.keys[column - width], len(records.texts))
+            for column in layout.columns.taken
         ]
         rows = rows_of(layout.origin, records.places, layout.columns, taken)
-        yield replace(rows, dropped=records.dropped), [parsed[at] for at in extra]
+        yield replace(rows, dropped=records.dropped), [parsed[column] for column in extra]
 
 
 def _window(file: File, encoding: str) -> bytes:
@@ -107,7 +111,7 @@ def _window(file: File, encoding: str) -> bytes:
 
 
 def _head(file: File, encoding: str, request: ReadRequest) -> bytes:
-    """The start of the file, past however many comments open it."""
+    """Return enough of the file's start to hold the sample rows, past any comments."""
     head, checked = bytearray(), 0
     with closing(blocks(file, encoding, _HEAD_BYTES)) as stream:
         for block in stream:

@@ -1,4 +1,4 @@
-"""A block of lines as records: one for each row of data, with its line number."""
+"""Divide a block of lines into records. A record is one row of data, and may span several lines."""
 
 import re
 from collections import Counter
@@ -21,20 +21,22 @@ _MAY_START_NO_ROW[list(b' \t\f\0\x1a,;|"`#%\xa0\xc2')] = True
 
 @dataclass(frozen=True)
 class Records:
+    """The records of one block, with their line numbers."""
+
     texts: pa.Array
-    """Binary, each with its line end."""
+    """The bytes of each record, including its line end."""
     places: Places
     dropped: Counter[str]
     line_count: int
     rest: bytes
-    """A record whose quotes the block ends within."""
+    """The start of a record whose quotes are still open at the end of the block."""
 
     def show(self, row: int) -> str:
         return _show(self.texts[row].as_py())
 
 
 def split_records(block: bytes, dialect: Dialect, places: Places) -> Records:
-    """Leave out blank lines, comments and the lines above the data; join those within quotes."""
+    """Drop blank lines, comments and lines above the data, and join lines within quotes."""
     data = np.frombuffer(block, np.uint8)
     offsets = line_offsets(data)
     lines = from_slices(block, offsets)
@@ -82,16 +84,16 @@ def line_offsets(data: Array) -> Array:
 
 
 def separator_class(separator: str) -> str:
-    """The separator as it goes between a regular expression's square brackets."""
+    """Return the separator in the form needed inside a regular expression's square brackets."""
     return r" \t" if separator == SPACES else rf"\x{ord(separator):02x}"
 
 
 def count_cells(texts: pa.Array, separator: str) -> tuple[Array, Array]:
-    """How many cells each row has, and how many up to the last that is not empty."""
+    """Return each row's number of cells, and its number without trailing empty cells."""
     mark = separator_class(separator)
     bare = pc.replace_substring_regex(texts, rf'(^|[{mark}]) *"(?:[^"]|"")*"', r"\1x")
     trimmed = pc.replace_substring_regex(bare, rf"[{mark} \n]*$", "")
-    counts = [to_numpy(pc.count_substring_regex(one, f"[{mark}]")) + 1 for one in (bare, trimmed)]
+    counts = [to_numpy(pc.count_substring_regex(rows, f"[{mark}]")) + 1 for rows in (bare, trimmed)]
     return counts[0], counts[1]
 
 
@@ -108,7 +110,7 @@ def _show(text: bytes) -> str:
 
 
 def _record_starts(lines: pa.Array, may_open: Array, dialect: Dialect, places: Places) -> Array:
-    """The first line of each record, and then the line after the last whole one."""
+    """Return the first line of each record, followed by the line after the last complete record."""
     mark = separator_class(dialect.separator)
     quoted = '(?:[^"]|"")*'
     cell = rf'(?: *"{quoted}"(?:[^"{mark}][^{mark}]*)?| *(?:[^ "{mark}][^{mark}]*)?)'
@@ -119,15 +121,15 @@ def _record_starts(lines: pa.Array, may_open: Array, dialect: Dialect, places: P
         stays_open = matches(lines, rf'^{quoted}(?:$|" *[{mark}]{opening})')
         closes = np.flatnonzero(~stays_open)
         closes_well = matches(lines, rf'^{quoted}" *[{mark}\n]')
-        for first, at in zip(opens, np.searchsorted(closes, opens, "right"), strict=True):
+        for first, closing in zip(opens, np.searchsorted(closes, opens, "right"), strict=True):
             if not is_start[first]:
                 continue
-            if at == len(closes):
+            if closing == len(closes):
                 is_start[first + 1 :] = False
                 break
-            if not closes_well[closes[at]]:  # That quote opens a value of its own.
+            if not closes_well[closes[closing]]:  # That quote opens a value of its own.
                 raise unclosed_quote(places.of(int(first)), lines[first].as_py())
-            is_start[first + 1 : closes[at] + 1] = False
+            is_start[first + 1 : closes[closing] + 1] = False
     return np.flatnonzero(is_start)
 
 
@@ -140,7 +142,7 @@ def _check_lengths(lengths: Array, places: Places) -> None:
 
 
 def _check_comments(texts: pa.Array, is_comment: Array, dialect: Dialect, places: Places) -> None:
-    """Refuse a comment that is shaped like a row, since a hashtag is as good an id as any."""
+    """Refuse a comment that is shaped like a row, because an id can start with # too."""
     rows = np.flatnonzero(is_comment)
     for row, text in zip(rows, texts.take(from_numpy(rows)).to_pylist(), strict=True):
         separator = None if dialect.separator == SPACES else dialect.separator.encode()

@@ -1,4 +1,4 @@
-"""The first rows of a text file, and the separator that they show."""
+"""Take a sample of the first rows of a text file, and find their separator."""
 
 import re
 from collections.abc import Callable, Iterable, Sequence
@@ -11,12 +11,12 @@ from distpair.inputs.rows import ReadRequest
 
 SAMPLE_ROWS = 120
 SPACES = " "
-"""As a separator, any run of spaces and tabs."""
+"""As a separator, this stands for any run of spaces and tabs."""
 NO_SEPARATOR = "\x1f"
 TWO_COLONS = "\x1e"
 """Stands in for "::" where a cell may hold one colon."""
 
-# These and `blank` are read by Python's engine and by Arrow's, so they keep to what both know.
+# Both Python and Arrow run these patterns and `blank`, so they use only syntax that both support.
 COMMENT = r"^[ \t]*[#%]"
 ERROR_CELL = r"^#(?:N/A|REF!|VALUE!|DIV/0!|NAME\?|NUM!|NULL!)"
 
@@ -25,7 +25,7 @@ _DATE = re.compile(
     rf"(?i)(\d{{4}}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{{4}}"
     rf"|(\d\d?[- ]{_MONTH}[- ]|{_MONTH} \d\d?,? )\d{{4}})([T, ]+\d\d?:\d\d.*)?"
 )
-# Runs that are passed over at once, however long: empty lines, and all but the last few comments.
+# These skip a whole run in one match: empty lines, or all but the last few comments.
 _EMPTY_LINES = re.compile(rb"[ \t\n,;|]*\n")
 _COMMENTS = re.compile(rb"(?:[#%].*\n(?=(?:[#%].*\n){3}))*+")
 _MOST_COMMENTS = 1000
@@ -34,6 +34,8 @@ SEPARATORS = ("\t", ";", ",", "|", SPACES)
 
 @dataclass(frozen=True)
 class Line:
+    """A sampled line. `follows_gap` says that a blank line comes before it."""
+
     number: int
     text: str
     follows_gap: bool = False
@@ -42,16 +44,17 @@ class Line:
 @dataclass(frozen=True)
 class Sample:
     comments: list[Line]
-    """Those above the first row."""
+    """The comments above the first row."""
     rows: list[Line]
 
 
 def blank(separators: str) -> str:
-    """The pattern of a line with no value in it, or of a Markdown code fence."""
+    """Return a pattern that matches a line without values, or a Markdown code fence."""
     return rf'^(?:(?:[\s\x00\x1a{separators}]|""|\xa0|\xc2\xa0)*|```\w*\s*)$'
 
 
 def take_sample(head: bytes, *, comments: bool) -> Sample:
+    """Return the first `SAMPLE_ROWS` rows, and the comments above them."""
     sample = Sample([], [])
     is_blank = re.compile(blank(",;|")).match
     start, number, gap = 0, 1, False
@@ -86,7 +89,7 @@ def _leaves_quote_open(text: str) -> bool:
 
 
 def split(text: str, separator: str) -> list[str]:
-    """A row's cells, unquoted and trimmed."""
+    """Return a row's cells, unquoted and trimmed."""
     if separator == SPACES:
         cells = re.findall(r'"(?:[^"]|"")*"[^ \t]*|[^ \t]+', text)
     elif '"' in text:
@@ -106,7 +109,7 @@ def is_date(cell: str) -> bool:
 
 
 def known_ids(cells: Iterable[str], request: ReadRequest) -> set[str]:
-    """Those of the cells that are nodes of the graph, when a list of its nodes is being read."""
+    """Return the cells that are ids in the graph. The result is empty if no graph is known yet."""
     texts = list(cells)
     if request.known is None:
         return set()
@@ -115,29 +118,37 @@ def known_ids(cells: Iterable[str], request: ReadRequest) -> set[str]:
 
 
 def find_separator(rows: Sequence[str], request: ReadRequest) -> str:
-    if rows and all(re.match(r"\d+::\d+(::|$)", row) for row in rows):  # MovieLens's.
+    if rows and all(re.match(r"\d+::\d+(::|$)", row) for row in rows):  # MovieLens uses "::".
         return ":"
     if request.known is None:
         return _best_separator(rows, is_number)
     separators = (*SEPARATORS, NO_SEPARATOR)
-    ids = known_ids({c for one in separators for row in rows for c in split(row, one)[:2]}, request)
+    ids = known_ids(
+        {c for mark in separators for row in rows for c in split(row, mark)[:2]}, request
+    )
     best = _best_separator(rows, ids.__contains__)
-    whole, first = (sum(split(row, one)[0] in ids for row in rows) for one in (NO_SEPARATOR, best))
+    whole, first = (
+        sum(split(row, mark)[0] in ids for row in rows) for mark in (NO_SEPARATOR, best)
+    )
     # With one id to a line, an id may hold spaces and commas.
     return NO_SEPARATOR if request.ends == 1 and whole >= first else best
 
 
 def _best_separator(rows: Sequence[str], is_id: Callable[[str], bool]) -> str:
-    """The separator under which the rows look most like rows of ids; on a tie, the rarer in ids."""
-    present = [one for one in SEPARATORS if any(one in row for row in rows)]
+    """Return the separator under which the rows look most like rows of ids.
+
+    A tie goes to the separator that is less likely to occur within an id.
+    """
+    present = [mark for mark in SEPARATORS if any(mark in row for row in rows)]
     if "\t" in present and SPACES not in present:
         present.append(SPACES)
     if len(present) < 2:
         return present[0] if present else NO_SEPARATOR
-    return max(present, key=lambda one: sum(_merit(row, one, is_id) for row in rows))
+    return max(present, key=lambda mark: sum(_merit(row, mark, is_id) for row in rows))
 
 
 def _merit(row: str, separator: str, is_id: Callable[[str], bool]) -> int:
+    """Score how much the row looks like a pair of ids, or a header, under this separator."""
     cells = split(row, separator)
     if len(cells) < 2:
         return 0

@@ -1,4 +1,4 @@
-"""Text formats whose rows are not simply two ids: Matrix Market's, KONECT's and Cytoscape's."""
+"""Interpret text formats whose rows are not simply two ids: Matrix Market, KONECT and Cytoscape."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
@@ -48,7 +48,7 @@ def matrix_batches(
 def _matrix_entries(
     rows: Rows, shape: tuple[int, int], values: pa.Array | None, *, is_first: bool
 ) -> Rows:
-    """Matrix Market entries, checked against the matrix's size. A stored zero is no edge."""
+    """Check Matrix Market entries against the matrix's size, and drop the stored zeros."""
     ends = [_indices(end, size, rows.places) for end, size in zip(rows.ends, shape, strict=True)]
     nodes = None
     if is_first and shape[0] == shape[1]:
@@ -72,7 +72,7 @@ def _indices(texts: pa.Array, size: int, places: Places) -> Array:
     for row in np.flatnonzero(~is_good)[:1]:
         raise InputError(
             f"{places.of(row)}: {texts[row].as_py()[:60].decode(errors='replace')!r} is not an "
-            f"index from 1 to {size:,}: mend the row or the size line"
+            f"index from 1 to {size:,}: correct the row or the size line"
         )
     return indices
 
@@ -80,7 +80,10 @@ def _indices(texts: pa.Array, size: int, places: Places) -> Array:
 def without_removed(
     batches: Sequence[tuple[Rows, list[pa.Array]]], *, is_symmetric: bool
 ) -> Iterator[Rows]:
-    """The rows of a KONECT log that no later -1 undoes. Every node stays."""
+    """Yield the rows of a KONECT log that no later row with weight -1 undoes.
+
+    All nodes are kept.
+    """
     batches = [batch for batch in batches if len(batch[0].ends[0])]
     ends = [read_ids(end, rows.places) for rows, _ in batches for end in rows.ends]
     ranks = unite([end.values for end in ends])[1]
@@ -89,35 +92,35 @@ def without_removed(
     keys = pack(np.minimum(u, v), np.maximum(u, v)) if is_symmetric else pack(u, v)
     times = [
         time
-        for rows, (_, *own) in batches
-        for one in own
-        for time in read_times(one, rows.places, None).values()
+        for rows, (_, *time_columns) in batches
+        for column in time_columns
+        for time in read_times(column, rows.places, None).values()
     ]
     order = np.lexsort((np.concatenate(times), keys) if len(times) == len(batches) else (keys,))
     is_removal = np.concatenate([matches(values[0], "^-") for _, values in batches])[order]
-    # In each edge's run of events, those up to its last removal go.
+    # Among the events of each edge, drop all those up to and including its last removal.
     edges = np.cumsum(np.append(0, np.diff(keys[order]) != 0))
     last_removals = np.full(edges[-1] + 1, -1)
     last_removals[edges[is_removal]] = np.flatnonzero(is_removal)
     is_kept = np.empty(len(keys), np.bool_)
     is_kept[order] = np.arange(len(keys)) > last_removals[edges]
     starts = np.cumsum([len(rows.ends[0]) for rows, _ in batches])[:-1]
-    for (rows, _), own in zip(batches, np.split(is_kept, starts), strict=True):
-        kept, lines = from_numpy(own), rows.places.offsets
+    for (rows, _), mask in zip(batches, np.split(is_kept, starts), strict=True):
+        kept, lines = from_numpy(mask), rows.places.offsets
         note = "a weight of -1 removes an edge, so the graph is that after the last row"
         yield Rows(
             replace(rows.origin, notes=(*rows.origin.notes, note)),
-            replace(rows.places, offsets=None if lines is None else lines[own]),
+            replace(rows.places, offsets=None if lines is None else lines[mask]),
             tuple(end.filter(kept) for end in rows.ends),
             None if rows.times is None else rows.times.filter(kept),
             pa.concat_arrays(list(rows.ends)),
-            rows.dropped + Counter(removed_rows=int((~own).sum())),
+            rows.dropped + Counter(removed_rows=int((~mask).sum())),
             weights=None if rows.weights is None else rows.weights.filter(kept),
         )
 
 
 def named_edges(rows: Rows) -> Rows:
-    """The endpoints in Cytoscape's edge names, such as "A (interacts with) B"."""
+    """Extract the endpoints from Cytoscape's edge names, such as "A (interacts with) B"."""
     (names,) = rows.ends
     is_clear = to_numpy(pc.count_substring_regex(names, r" \([^()]*\) ")) == 1
     is_clear &= to_numpy(pc.count_substring_regex(names, r"\) \([^()]*\) ")) == 0
@@ -131,7 +134,10 @@ def named_edges(rows: Rows) -> Rows:
 
 
 def sif_dialect(file: File, head: bytes, request: ReadRequest) -> Dialect | None:
-    """Names may hold spaces if the file has any tab. None if it is a table with further columns."""
+    """Return the dialect of a SIF file, or None if the file is really a table with a header.
+
+    If the file contains any tab, only tabs separate fields, and names may contain spaces.
+    """
     separator, comments = "\t" if b"\t" in head else SPACES, request.options.comments is not False
     sample = take_sample(head, comments=comments)
     rows = [split(line.text, separator) or [""] for line in sample.rows]
@@ -149,7 +155,7 @@ def sif_dialect(file: File, head: bytes, request: ReadRequest) -> Dialect | None
 
 
 def sif_rows(records: Records, dialect: Dialect) -> Rows:
-    """A row is a node, or a node, a relation, and any number of neighbours."""
+    """Read SIF rows. Each holds one node, or a node, a relation and any number of neighbours."""
     texts = pc.replace_substring_regex(records.texts, r"^\s+|\s+$", "")
     lists = pc.split_pattern_regex(texts, r"[ \t]+" if dialect.separator == SPACES else r"\t+")
     cells, offsets = lists.values, to_numpy(lists.offsets)
@@ -157,7 +163,7 @@ def sif_rows(records: Records, dialect: Dialect) -> Rows:
     for row in np.flatnonzero(lengths == 2)[:1]:
         raise InputError(
             f"{records.places.of(row)}: {records.show(row)} has 2 fields, "
-            "where SIF has a node, a relation and a neighbour: mend or remove the row"
+            "where SIF has a node, a relation and a neighbour: correct or remove the row"
         )
     rows = np.repeat(np.arange(len(lengths)), lengths)
     neighbours = np.flatnonzero(np.arange(len(cells)) - offsets[rows] >= 2)

@@ -1,4 +1,4 @@
-"""The columns of a text file, as its sampled rows show them."""
+"""Describe and choose the columns of a text file, using its sampled rows."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -18,13 +18,14 @@ from distpair.inputs.weighting import no_weights, wants_values
 def sampled_schema(
     name: str, names: Cells | None, rows: Sequence[Cells], request: ReadRequest, *, is_ragged: bool
 ) -> Schema:
+    """Return the number of columns, their names, and which of them hold dates or Unix times."""
     width = max(map(len, rows)) if is_ragged and rows else usual_width(rows or [names or ""])
     if names:
-        is_counted = all(row[0] == str(at) for at, row in enumerate(rows, 1))
+        is_counted = all(row[0] == str(number) for number, row in enumerate(rows, 1))
         if len(names) == width - 1 > 1 and is_counted and rows[0][-1]:
             names = ["", *names]  # R's row numbers.
         width = len(names)
-    columns = [_filled(rows, at) for at in range(width)]
+    columns = [_filled(rows, column) for column in range(width)]
     while width > request.ends and not columns[width - 1] and not (names and names[width - 1]):
         width -= 1  # A separator at the end of every row makes no column.
     del columns[width:]
@@ -32,16 +33,23 @@ def sampled_schema(
         name,
         width,
         names and names[:width],
-        dates=[at for at, cells in enumerate(columns) if cells and all(map(is_date, cells))],
+        dates=[
+            column for column, cells in enumerate(columns) if cells and all(map(is_date, cells))
+        ],
         unix_times=[
-            at for at, cells in enumerate(columns) if cells and all(map(is_unix_time, cells))
+            column
+            for column, cells in enumerate(columns)
+            if cells and all(map(is_unix_time, cells))
         ],
         first_rows=rows,
     )
 
 
 def with_keys(schema: Schema, keys: Mapping[str, str], request: ReadRequest) -> Schema:
-    """The folders' keys as further columns. A file's own times are finer than its folder's."""
+    """Add the keys of `name=value` folders as extra columns.
+
+    A folder's time is left out if the file has times of its own, which are more precise.
+    """
     has_times = schema.dates or schema.unix_times or (not schema.names and schema.width == 3)
     names = [*(schema.names or [""] * schema.width)]
     names += [
@@ -64,7 +72,7 @@ def with_keys(schema: Schema, keys: Mapping[str, str], request: ReadRequest) -> 
 def sampled_columns(
     schema: Schema, rows: Sequence[Cells], declared_format: str | None, request: ReadRequest
 ) -> Columns:
-    """The endpoints may be one column, if that holds Cytoscape's names for edges."""
+    """Choose the columns to read. One column of Cytoscape's edge names can give both endpoints."""
     options = request.options
     if request.is_node_table:
         return choose_columns(schema, request)
@@ -76,7 +84,7 @@ def sampled_columns(
         if request.known is None and not declared_format:
             _refuse_other_shapes(schema, rows)
     if declared_format in (KONECT, MATRIX_MARKET):
-        schema = replace(schema, first_rows=(), sample=None)  # The format settles the columns.
+        schema = replace(schema, first_rows=(), sample=None)  # The format fixes the columns.
         if options.weight_column is not None and not schema.names:
             options = options.replace(
                 weight_column=_values_column(schema, declared_format, request)
@@ -105,6 +113,7 @@ def _filled(rows: Sequence[Cells], column: int) -> list[str]:
 
 
 def _edge_names(schema: Schema, rows: Sequence[Cells]) -> int | None:
+    """Return the column that holds Cytoscape's edge names, if the table has no endpoint columns."""
     names = list(schema.names or ())
     if {"interaction", "shared interaction"}.isdisjoint(names):
         return None
@@ -117,7 +126,7 @@ def _edge_names(schema: Schema, rows: Sequence[Cells]) -> int | None:
 
 
 def _refuse_other_shapes(schema: Schema, rows: Sequence[Cells]) -> None:
-    """The first two columns of these would be read without complaint, and wrongly."""
+    """Refuse matrices, bracketed rows and arrows, which would otherwise be misread silently."""
     if Evidence(rows, schema.width).is_matrix(schema.width):
         raise InputError(
             f"{schema.name} looks like an adjacency matrix: give an edge to a row, "

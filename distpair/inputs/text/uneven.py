@@ -1,4 +1,4 @@
-"""Rows of differing lengths: counts above a table, lists of neighbours, or groups."""
+"""Explain rows of different lengths: counts above a table, adjacency lists, or groups of nodes."""
 
 from collections.abc import Sequence
 
@@ -8,7 +8,7 @@ METIS = "it looks like a METIS file: give --format metis"
 
 
 def count_rows(rows: Sequence[Cells], width: int) -> int:
-    """How many rows at the top hold only the numbers of nodes and edges."""
+    """Return how many rows at the top hold only the numbers of nodes and edges."""
     counts = [
         len(row) != width
         and len(row) < 4
@@ -23,7 +23,10 @@ def count_rows(rows: Sequence[Cells], width: int) -> int:
 
 
 def diagnose(rows: Sequence[Cells], width: int, *, is_whole: bool) -> str | None:
-    """What rows that are not all of one length seem to be, if not merely damaged."""
+    """Return advice on what rows of different lengths seem to be, or None if they look damaged.
+
+    `is_whole` says that the rows are the entire file, and not only a sample.
+    """
     lists = [[cell for cell in row if cell] for row in rows]
     if _is_metis(lists, is_whole):
         return METIS
@@ -61,7 +64,7 @@ def _is_metis(rows: Sequence[Cells], is_whole: bool) -> bool:
     nodes, edges = int(first[0]), int(first[1])
     if nodes < len(lists) or (is_whole and nodes > 2 * len(lists)):
         return False
-    if first[2:] and int(first[2]):  # Its flags, which say that there are weights.
+    if first[2:] and int(first[2]):  # The third field holds flags that announce weights.
         return set(first[2]) <= {"0", "1"} and len(set(map(len, lists))) > 1
     entries = [int(cell) for row in lists for cell in row]
     is_counted = len(entries) == 2 * edges if is_whole else len(set(map(len, lists))) > 1
