@@ -117,3 +117,15 @@ def test_an_edge_to_a_column(kind, repeats):
 @pytest.mark.parametrize("rest", [[[], []], [[1], [1]], [[50], [70]], [[1, 1e9], [0.5, 2e9]]])
 def test_two_edges_with_weights_are_still_rows(rest):
     assert pairs(read(np.hstack([PATH, rest]))) == PATH
+
+
+@pytest.mark.parametrize("top", ["```json\n", "# exported\n\n", "// exported\n"])
+def test_json_below_a_fence_or_a_comment_is_not_taken_for_csv(tmp_path, top):
+    rows = '{"source":"a","target":"b"}\n{"source":"b","target":"c"}\n'
+    with pytest.raises(InputError, match="line 1: the JSON is damaged"):
+        read(write(tmp_path, top + rows))
+
+
+def test_an_array_of_rows_that_is_named_as_json_lines(tmp_path):
+    path = write(tmp_path, '[{"source": 1, "target": 2}, {"source": 2, "target": 3}]', "a.jsonl")
+    assert pairs(read(path)) == [(1, 2), (2, 3)]

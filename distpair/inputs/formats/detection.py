@@ -32,6 +32,8 @@ _WEAK_MARKS = {
     "node-link": ({"json", "jsonl", "ndjson"}, rb"\A\s*[\[{]"),
 }
 _JSON = rb'\s*(\{\s*"|\[\s*[\[{])'
+# JSON has no comments or code fences, so its reader refuses this. The text reader would misread it.
+_JSON_BELOW_REMARKS = rb'(?:\s*+(?:```|//|#)[^\n]*+\n)++\s*+(?:\[\s*+)?\{\s*"'
 _UNREAD = {
     "XML or a web page": rb"\s*<(\?xml|!DOCTYPE|!doctype|html)",
     "a DOT file": rb"\s*(strict\s+)?(di)?graph(\s+\S+)?\s*\{\s",
@@ -56,7 +58,7 @@ def detect(name: str, head: bytes) -> str:
     for format, mark in _MARKS.items():
         if re.match(mark, head):
             return format
-    if _starts_with_json_line(head):
+    if _starts_with_json_line(head) or re.match(_JSON_BELOW_REMARKS, head):
         return "json-lines"
     if re.match(_JSON, head):
         return "node-link"

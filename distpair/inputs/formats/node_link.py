@@ -114,7 +114,8 @@ def _table(file: File, value: Any, request: ReadRequest) -> Iterable[Rows]:
         else:
             value = [value]
     elif file.has_suffix("jsonl") or file.has_suffix("ndjson") or _is_flat(value):
-        value = [value]
+        is_list_of_rows = isinstance(value, list) and value and isinstance(value[0], dict | list)
+        value = value if is_list_of_rows else [value]
     if isinstance(value, list):
         block = range(1, len(value) + 1), value
         return json_lines.table_rows(file, "JSON", [block], request, "row")
