@@ -34,14 +34,14 @@ def on(*names):
 @on(*SERVICES)
 def test_files_are_replaced_and_their_names_taken_literally(service):
     folder = service.folder
-    for path, data in [("a/x*", b"old"), ("a/xy", b"12"), ("a/x*", b"new"), ("a/xy", b"12")]:
+    for path, data in [("a/x[y]", b"old"), ("a/xy", b"12"), ("a/x[y]", b"new"), ("a/xy", b"12")]:
         folder.write(path, data)
     folder.write("a/b/streamed", lambda: [b"abc", b"def"])
-    assert contents(folder) == {"a/x*": b"new", "a/xy": b"12", "a/b/streamed": b"abcdef"}
+    assert contents(folder) == {"a/x[y]": b"new", "a/xy": b"12", "a/b/streamed": b"abcdef"}
     assert folder.read_ranges([("a/b/streamed", 1, 3)]) == [b"bc"]
-    folder.remove("a/x*")
-    folder.remove("a/x*")
-    assert (folder.exists("a/x*"), folder.exists("a/xy")) == (False, True)
+    folder.remove("a/x[y]")
+    folder.remove("a/x[y]")
+    assert (folder.exists("a/x[y]"), folder.exists("a/xy")) == (False, True)
     folder.remove_tree("a")
     folder.remove_tree("a")
     assert folder.list() == []
