@@ -1,6 +1,6 @@
-# What daskjob.yaml and cronjob.yaml both need. Apply it first.
+# Resources that daskjob.yaml and cronjob.yaml both need. Apply this file first.
 
-# The job and its workers, on whichever nodes, read and write the same folders.
+# The job and its workers, on any node, must read and write the same folders.
 apiVersion: v1
 kind: PersistentVolumeClaim
 metadata:

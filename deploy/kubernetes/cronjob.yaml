@@ -1,5 +1,5 @@
 # A nightly job on a standing cluster. A DaskJob has no schedule, so a CronJob does the timing.
-# If you have a cluster on this image already, keep the CronJob alone and give it that address.
+# If you have a cluster on this image already, keep only the CronJob and give it that address.
 apiVersion: batch/v1
 kind: CronJob
 metadata:
@@ -10,7 +10,8 @@ spec:
   concurrencyPolicy: Forbid
   jobTemplate:
     spec:
-      # A retry resumes the run. It cannot mend bad input (2) or a metric below its floor (3).
+      # A retry resumes the run. It cannot fix bad input (2) or a metric below its floor (3).
+      # A pod that is evicted gets SIGTERM, releases its lock and exits with 143.
       backoffLimit: 2
       podFailurePolicy:
         rules:

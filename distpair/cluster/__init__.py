@@ -1,1 +1,1 @@
-"""Dask clients, shards and resume."""
+"""Running a job on Dask: connecting, checking workers, dispatching shards and resuming."""

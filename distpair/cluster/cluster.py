@@ -24,11 +24,11 @@ from distpair.storage.folder import Folder
 
 
 class Cluster:
-    """Runs a job's tasks, and turns whatever befalls the cluster into an error, never a hang."""
+    """Runs a job's tasks. Any failure of the cluster becomes an error, never a hang."""
 
     def __init__(self, client: Client, worker_timeout: float, *, embedded: bool) -> None:
         self.is_embedded = embedded
-        self.guard: Guard | None = None  # checked around every task, on its worker
+        self.guard: Guard | None = None  # Workers check it before and after every task.
         self._connection = Connection(client)
         self._workers = Workers(self._connection, worker_timeout, embedded=embedded)
         self._lineage = Lineage(self._connection, self._workers)
@@ -62,16 +62,16 @@ class Cluster:
         return self._workers.statuses
 
     def submit(self, function: Callable[..., Any], *args: Any, worker: str | None = None) -> Future:
-        """Start `function(*args)`; futures in `args` become their values.
+        """Start `function(*args)`. Futures in `args` are replaced by their values.
 
         Data travels inside the task and is never scattered, so any result that is lost with its
-        worker can be recomputed. A task pinned to `worker` runs there or never: see `rescue`.
+        worker can be recomputed. A task pinned to `worker` runs only there: see `rescue`.
         """
         task = seal(partial(call_guarded, self.guard, function) if self.guard else function, args)
         return self._lineage.submit(_task_name(function), *task, worker)
 
     def result(self, future: Future | list[Future]) -> Any:
-        """The value of `future`, or of each in a list; an `InputError` is raised as it is."""
+        """Wait for the value of a future, or of each in a list. Our own errors pass unchanged."""
         futures = future if isinstance(future, list) else [future]
         # A task that was moved races its earlier attempts, whose workers may recover.
         attempts: dict[tuple[Future, ...], Reply] = {}
@@ -94,31 +94,36 @@ class Cluster:
                 request.cancel()
 
     def fetch(self, future: Future, worker: str) -> Reply:
-        """Begin to bring here a list of the one value of a task that is pinned to `worker`."""
+        """Start fetching the result of a task pinned to `worker`. The reply is a list of one."""
         return self._results.fetch([future], worker)
 
     def outcome(self, request: Reply) -> Any:
+        """Return the value of a finished request, or raise its failure."""
         return self._connection.outcome(request)
 
     def refresh(self) -> bool:
-        """Call this often while waiting. True if it has just caught up with the workers."""
+        """Update the workers' statuses if that is due, and return whether it was.
+
+        Call this often while waiting. It raises if the job cannot go on.
+        """
         return self._workers.refresh()
 
     def rescue(self, futures: Iterable[Future]) -> set[Future]:
-        """Run elsewhere what `futures` need from stalled workers.
+        """Move the tasks that `futures` depend on away from stalled workers.
 
-        Pinned tasks are not moved: those that are stuck are returned, to be submitted again.
+        Pinned tasks are not moved. Those that are stuck are returned, for the caller to submit
+        again.
         """
         return self._lineage.rescue(futures)
 
     def sideline(self, worker: str, notice: str | None) -> None:
-        """Give `worker` no more work until it has a thread free; a task cannot be interrupted."""
+        """Give `worker` no more work until it has a free thread. Tasks cannot be interrupted."""
         self._workers.sideline(worker, until=self.submit(bool, worker=worker))
         if notice:
             self._workers.warn_once(worker, "late", notice)
 
     def backlog(self, function: Callable[..., Any]) -> Backlog:
-        """Where to state how many more tasks of `function` are to come."""
+        """Return a `Backlog` that tells the cluster how many more tasks of `function` to expect."""
         return Backlog(self._connection, _task_name(function))
 
     def require_inputs(self, urls: Sequence[str], storage_options: Mapping[str, Any]) -> None:
@@ -127,15 +132,15 @@ class Cluster:
             self._workers.require(seal(probes.input_probe, (urls, storage_options))[0])
 
     def require_output(self, folder: Folder) -> None:
-        """Refuse to go on unless every worker sees this very folder, and can write to it."""
+        """Refuse to go on unless every worker sees this same folder and can write to it."""
         if not self.is_embedded:
             self._workers.require_briefly(partial(probes.output_probe, folder))
 
     def require_memory(self, per_process: int, per_thread: int, what: str, remedy: str) -> int:
-        """State the whole need of the next stage; return the least room that a worker has to spare.
+        """Declare the next stage's memory needs. Return the fewest bytes that any worker has left.
 
-        Each worker, now or later, runs only as many shards at once as it has room for. `what` is
-        refused if none has room for one.
+        Each worker, including any that joins later, runs only as many shards at once as fit in its
+        memory. If no worker has room for one, the error names `what` and suggests `remedy`.
         """
         need = MemoryNeed(int(per_process), int(per_thread), what, remedy)
         return self._workers.require_memory(need)

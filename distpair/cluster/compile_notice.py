@@ -1,4 +1,4 @@
-"""Telling the client that its workers are compiling kernels, through Dask's events."""
+"""Tell the client, through Dask's events, that its workers are compiling kernels."""
 
 import logging
 from collections.abc import Iterator
@@ -14,18 +14,18 @@ _TOPIC = "distpair-compiling"
 
 
 def publish_compiling() -> None:
-    """On a worker: from now on, log an event whenever a task finds a kernel missing."""
+    """Make this worker log an event whenever a task has to compile a kernel."""
     import_module("distpair.kernels.notice").listeners.add(_publish)  # It loads no kernel.
 
 
 def _publish() -> None:
-    with suppress(ValueError):  # not in a task
+    with suppress(ValueError):  # The caller is not running in a task.
         get_worker().log_event(_TOPIC, "compiling")
 
 
 @contextmanager
 def relay_compiling(client: Client) -> Iterator[None]:
-    """On the client: log the first such event."""
+    """Log a notice on the client when the first such event arrives."""
 
     @cache
     def say_once() -> None:

@@ -1,4 +1,4 @@
-"""Choosing the cluster for a job, and reaching a scheduler that someone else started."""
+"""Choose the cluster for a job, and connect to a scheduler that someone else started."""
 
 import asyncio
 import json
@@ -31,10 +31,10 @@ _TLS_SETTINGS = "distributed.comm.tls.ca-file, .client.cert and .client.key"
 
 @contextmanager
 def connect(options: ClusterOptions, client: Client | Cluster | None = None) -> Iterator[Cluster]:
-    """The cluster of `client`, of `options` or of Dask's configuration, or else an embedded one.
+    """Yield the cluster named by `client`, `options` or Dask's configuration, or an embedded one.
 
-    On exit the job's results are dropped from the workers. `client` is left open, and a `Cluster`
-    is lent as it is: that is how the steps of a job share one.
+    On exit, the job's results are dropped from the workers, and `client` is left open. If `client`
+    is already a `Cluster`, it is yielded unchanged. That is how the steps of a job share one.
     """
     if isinstance(client, Cluster):
         yield client
@@ -80,12 +80,12 @@ def _require_usable(client: Client, options: ClusterOptions) -> None:
 
 @contextmanager
 def remote_client(scheduler: str) -> Iterator[Client]:
-    """A client of the scheduler at an address, or named in a scheduler file."""
+    """Connect to a scheduler, given its address or its scheduler file."""
     client = _connect(_address_of(scheduler))
     try:
         yield client
     finally:
-        with suppress(OSError):  # the scheduler may be gone
+        with suppress(OSError):  # The scheduler may be gone.
             client.close(timeout=_CLOSING_SECONDS)
 
 
@@ -119,8 +119,8 @@ def _read_scheduler_file(path: Path) -> str:
 def _connect(address: str) -> Client:
     _check_security(address)
     try:
-        with ThreadPoolExecutor(1) as aside:  # the caller's thread may have an event loop
-            kind = aside.submit(asyncio.run, _server_type(address)).result()
+        with ThreadPoolExecutor(1) as thread:  # The caller's thread may have an event loop.
+            kind = thread.submit(asyncio.run, _server_type(address)).result()
         if kind == "Scheduler":
             return Client(address, set_as_default=False)
     except FatalCommClosedError as error:
@@ -128,7 +128,7 @@ def _connect(address: str) -> Client:
             f"the TLS handshake with the scheduler at {address} failed: {error.__cause__ or error}."
             f" Check {_TLS_SETTINGS} in Dask's configuration."
         ) from None
-    except Exception as error:  # another kind of server may reply with anything
+    except Exception as error:  # Another kind of server may reply with anything.
         cause = (str(error) or "no reply in time") if isinstance(error, OSError) else "not Dask"
         raise RunError(
             f"the scheduler at {address} does not answer ({cause}). Check that it is running, "
@@ -138,7 +138,7 @@ def _connect(address: str) -> Client:
 
 
 async def _server_type(address: str) -> str:
-    """What listens at `address`. A `Client` would wait for ever on a server that says nothing."""
+    """Ask the server at `address` what it is. A `Client` would wait for ever on a silent one."""
     seconds = parse_timedelta(dask.config.get("distributed.comm.timeouts.connect"))
     connection = Security().get_connection_args("client")
     async with asyncio.timeout(seconds), rpc(address, connection_args=connection) as server:

@@ -1,4 +1,4 @@
-"""Requests to Dask that can be waited for with a time limit, and errors put into words."""
+"""Requests to Dask that can be awaited with a time limit, and clear messages for their failures."""
 
 import asyncio
 import concurrent.futures
@@ -20,10 +20,10 @@ _SCHEDULER_SECONDS = 60
 
 
 class Connection:
-    """A client's connection. Dask's own blocking calls wait for ever on a frozen cluster."""
+    """A client's connection. It avoids Dask's blocking calls, which hang on a frozen cluster."""
 
     def __init__(self, client: Client) -> None:
-        self.client: Any = client  # Dask types its scheduler and loop as optional
+        self.client: Any = client  # Dask's annotations make its scheduler and loop optional.
         self.address = str(getattr(client.scheduler, "address", None))
 
     def start(self, call: Callable[[], Awaitable[Any]]) -> Reply:
@@ -36,7 +36,7 @@ class Connection:
         return asyncio.run_coroutine_threadsafe(request(), self.client.loop.asyncio_loop)
 
     def ask_scheduler(self, handler: str, **arguments: Any) -> Any:
-        """The answer of one of the scheduler's handlers, such as "who_has"."""
+        """Call one of the scheduler's handlers, such as "who_has", and return its answer."""
         request = self.start(lambda: getattr(self.client.scheduler, handler)(**arguments))
         deadline = time.monotonic() + _SCHEDULER_SECONDS
         try:
@@ -49,7 +49,10 @@ class Connection:
             raise self.lost() from None
 
     def on_worker(self, address: str, function: Callable[[Worker], Any]) -> Reply:
-        """Begin `function(worker)` there, ahead of its queue and clear of its heartbeats."""
+        """Start `function(worker)` on a worker, bypassing its task queue.
+
+        The call gets a thread of its own, so that it does not delay the worker's heartbeats.
+        """
 
         async def in_thread(dask_worker: Worker) -> Any:
             return await asyncio.to_thread(function, dask_worker)
@@ -60,7 +63,7 @@ class Connection:
         return self.start(ask)
 
     def outcome(self, request: Reply) -> Any:
-        """The value of a finished request, or its failure as one of distpair's errors."""
+        """Return the value of a finished request, or raise its failure as one of our errors."""
         try:
             return request.result()
         except DistpairError:
@@ -82,7 +85,10 @@ class Connection:
 
 
 def count_death(task: str, deaths: int) -> int:
-    """One more worker has died on `task`. Dask keeps no such count across our resubmissions."""
+    """Return `deaths` plus one, or raise if too many workers have died on `task`.
+
+    Dask keeps its own count, but that starts again each time we resubmit a task.
+    """
     if deaths >= dask.config.get("distributed.scheduler.allowed-failures"):
         raise _keeps_killing(task)
     return deaths + 1

@@ -1,7 +1,7 @@
-"""Handing calls to workers: a few at a time, short ones in batches, and overdue ones twice.
+"""Hand calls to workers, a few at a time. Short calls are batched, and overdue ones run twice.
 
-The client chooses each task's worker. Left to itself, Dask would queue them all on the one worker
-that already holds their input, and would use threads for which there is no memory.
+The client chooses each task's worker. Otherwise Dask would queue all tasks on the one worker that
+already holds their input, and would use threads for which there is no memory.
 """
 
 from __future__ import annotations
@@ -24,19 +24,21 @@ from distpair.cluster.future import Future
 
 Item = TypeVar("Item")
 
-_TASK_SECONDS = 0.004  # about what the scheduler spends on a task
+_TASK_SECONDS = 0.004  # Roughly the time that the scheduler spends on each task.
 _BATCH_SECONDS = 0.5
 _LARGEST_BATCH = 8  # The next items may cost far more than the last.
 _BATCHES_PER_THREAD = 4  # Batches shrink towards the end, so that all threads finish together.
 
-OVERDUE_SECONDS = 5.0  # at the least
+OVERDUE_SECONDS = 5.0  # No batch is overdue sooner than this.
 _OVERDUE_FACTOR = 4
-_FIRST_OVERDUE_SECONDS = 60.0  # with nothing to compare with, and kernels to compile
+_FIRST_OVERDUE_SECONDS = 60.0  # Until a batch has ended. Kernels may still be compiling.
 _GROWTH_SECONDS = 3.0  # Work that ends sooner is over before a new worker has started.
 
 
 @dataclass(eq=False)
 class _Batch:
+    """Items that run as one task. `deaths` counts the workers that died while running it."""
+
     items: list[Any]
     attempts: list[_Attempt] = field(default_factory=list)
     is_repeat: bool = False
@@ -45,15 +47,17 @@ class _Batch:
 
 @dataclass(eq=False)
 class _Attempt:
+    """One submission of a batch to one worker."""
+
     batch: _Batch
     worker: str
     future: Future
     submitted: float
-    started: float | None = None  # when its worker had a thread for it
+    started: float | None = None  # The time when its worker had a thread for it.
 
 
 class Dispatcher(Generic[Item]):
-    """Runs `function(item, is_repeat)` for all `items`, roughly in order, and some twice."""
+    """Runs `function(item, is_repeat)` for all `items`, roughly in order. Some may run twice."""
 
     def __init__(
         self, cluster: Cluster, function: Callable[[Item, bool], Any], items: Iterable[Item]
@@ -61,8 +65,8 @@ class Dispatcher(Generic[Item]):
         self._cluster = cluster
         self._function = function
         self._waiting = deque(items)
-        self._batches: dict[_Batch, None] = {}  # begun and not done, oldest first
-        self._again: list[_Batch] = []
+        self._batches: dict[_Batch, None] = {}  # Started but unfinished, oldest first.
+        self._to_repeat: list[_Batch] = []
         self._attempts: dict[Reply, _Attempt] = {}
         self._queues: defaultdict[str, dict[_Attempt, Reply]] = defaultdict(dict)
         self._replies: SimpleQueue[Reply] = SimpleQueue()
@@ -75,7 +79,7 @@ class Dispatcher(Generic[Item]):
         try:
             while self._waiting or self._batches:
                 self._dispatch()
-                # Successes first: they make the failure of another attempt harmless.
+                # Handle successes first, because they make another attempt's failure harmless.
                 replies = sorted(self._next_replies(), key=has_failed)
                 yield [pair for reply in replies for pair in self._settle(reply)]
                 if self._cluster.refresh():
@@ -86,12 +90,13 @@ class Dispatcher(Generic[Item]):
                 self._drop(attempt)
 
     def _dispatch(self) -> None:
+        """Submit the batches that must run again, and then new ones, while workers have room."""
         workers, threads = self._cluster.workers, self._cluster.threads
-        for batch in list(self._again):
+        for batch in list(self._to_repeat):
             busy = {attempt.worker for attempt in batch.attempts}
             others = {worker: count for worker, count in workers.items() if worker not in busy}
             if worker := self._free_worker(others, queue=self._may_queue(threads)):
-                self._again.remove(batch)
+                self._to_repeat.remove(batch)
                 batch.is_repeat = True
                 self._submit(batch, worker)
         while self._waiting:
@@ -103,13 +108,13 @@ class Dispatcher(Generic[Item]):
             self._submit(batch, worker)
 
     def _may_queue(self, threads: int) -> bool:
-        """Not until batches can be sized, nor at the end, when another thread may free up."""
+        """Queue a second task only when task time is known and enough work remains."""
         return self._item_seconds is not None and len(self._waiting) >= threads
 
     def _free_worker(self, workers: Mapping[str, int], *, queue: bool) -> str | None:
-        """The least busy of `workers` that has a thread free or, with `queue`, room in its queue.
+        """Return the least busy worker with a free thread or, with `queue`, room in its queue.
 
-        One task running and one queued keep a thread from idling, and leave work for newcomers.
+        One running and one queued task keep a thread busy, and still leave work for new workers.
         """
         best, least = None, 2.0
         for worker, threads in workers.items():
@@ -122,11 +127,12 @@ class Dispatcher(Generic[Item]):
         return best
 
     def _batch_size(self, threads: int) -> int:
+        """Return the number of items to put in the next batch."""
         if not self._item_seconds:
             return 1
         share = math.ceil(len(self._waiting) / (_BATCHES_PER_THREAD * threads))
         even = min(int(_BATCH_SECONDS / self._item_seconds), share)
-        # With fewer, the threads would end tasks faster than the scheduler hands them out.
+        # With fewer items, threads would finish tasks faster than the scheduler hands them out.
         fewest = math.ceil(_TASK_SECONDS * threads / self._item_seconds)
         return min(max(even, fewest), _LARGEST_BATCH, len(self._waiting))
 
@@ -142,6 +148,7 @@ class Dispatcher(Generic[Item]):
         reply.add_done_callback(self._replies.put)
 
     def _note_starts(self, worker: str) -> None:
+        """Record the start time of the attempts for which `worker` now has a thread."""
         for attempt in islice(self._queues[worker], self._cluster.workers.get(worker, 0)):
             attempt.started = attempt.started or monotonic()
 
@@ -162,24 +169,28 @@ class Dispatcher(Generic[Item]):
         return replies
 
     def _settle(self, reply: Reply) -> Iterable[tuple[Item, Any]]:
+        """Return a finished attempt's items with their results, and drop its competitors."""
         if not (winner := self._attempts.get(reply)):
             return ()
         [(results, seconds)] = self._cluster.outcome(reply)
-        batch, each = winner.batch, seconds / len(results)
+        batch, item_seconds = winner.batch, seconds / len(results)
         if not batch.is_repeat:  # A repeat may have found its work done.
-            self._item_seconds = ((self._item_seconds or each) + each) / 2
+            self._item_seconds = ((self._item_seconds or item_seconds) + item_seconds) / 2
         self._latencies.append(monotonic() - winner.submitted)
         for attempt in list(batch.attempts):
             if attempt.submitted < winner.submitted:
                 self._sideline(attempt, seconds)
             self._drop(attempt)
         del self._batches[batch]
-        if batch in self._again:
-            self._again.remove(batch)
+        if batch in self._to_repeat:
+            self._to_repeat.remove(batch)
         return zip(batch.items, results, strict=True)
 
     def _sideline(self, loser: _Attempt, seconds: float) -> None:
-        """Items differ in cost, so only a race on the same ones shows that a worker is late."""
+        """Stop giving work to a worker that started a batch first but did not finish first.
+
+        Items differ in cost, so only a race on the same items shows that a worker is slow.
+        """
         if loser.started is None or loser.worker not in self._cluster.workers:
             return
         spent = monotonic() - loser.started
@@ -201,23 +212,28 @@ class Dispatcher(Generic[Item]):
                 self._drop(attempt)
             elif attempt.future in stuck and attempt.worker in workers:
                 self._drop(attempt)  # It waits for an input that has since been moved.
-        overdue = monotonic() - self._patience()
-        self._again = []
+        overdue = monotonic() - self._overdue_seconds()
+        self._to_repeat = []
         for batch in self._batches:
             live = [attempt for attempt in batch.attempts if attempt.worker in workers]
             if not live or (len(live) == 1 and live[0].submitted < overdue):
-                self._again.append(batch)
+                self._to_repeat.append(batch)
         if not cluster.is_embedded:
             self._backlog.resize(self._tasks_to_come())
 
-    def _patience(self) -> float:
-        """While there is other work, a second attempt takes a thread from it, so it waits more."""
+    def _overdue_seconds(self) -> float:
+        """Return the seconds after which a batch is overdue and gets a second attempt.
+
+        The wait is longer while other work remains, because the attempt would take a thread from
+        it.
+        """
         if not self._latencies:
             return _FIRST_OVERDUE_SECONDS
         usual = max(self._latencies) if self._waiting else statistics.median(self._latencies)
         return max(OVERDUE_SECONDS, _OVERDUE_FACTOR * usual)
 
     def _tasks_to_come(self) -> int:
+        """Estimate the remaining tasks for an adaptive cluster, or 0 if growing would not help."""
         count, threads = len(self._waiting), self._cluster.threads
         if self._item_seconds and count * self._item_seconds < _GROWTH_SECONDS * threads:
             return 0
@@ -227,12 +243,12 @@ class Dispatcher(Generic[Item]):
 def spread(
     cluster: Cluster, function: Callable[..., Any], calls: Sequence[tuple[Any, ...]]
 ) -> list[Any]:
-    """The results of `function(*args)` for all `calls`, which leave no receipt."""
+    """Return `function(*args)` for each of `calls`. Unlike shards, these leave no receipts."""
     results = {}
     with closing(Dispatcher(cluster, partial(_call, function), enumerate(calls)).run()) as rounds:
         for done in rounds:
-            results.update({at: result for (at, _), result in done})
-    return [results[at] for at in range(len(calls))]
+            results.update({index: result for (index, _), result in done})
+    return [results[index] for index in range(len(calls))]
 
 
 def _call(function: Callable[..., Any], call: tuple[int, tuple[Any, ...]], _: bool) -> Any:

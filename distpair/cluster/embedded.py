@@ -1,8 +1,8 @@
-"""The cluster that starts by itself: a scheduler and one many-threaded worker, in this process.
+"""The default cluster: a scheduler and one multi-threaded worker inside this process.
 
-Kernels release the GIL, so threads use every core while sharing one copy of the graph, and a
-user's script needs no `__main__` guard. The parts talk through queues, not sockets, so no other
-process can hand them code to run.
+Kernels release the GIL, so threads use every core while sharing one copy of the graph, and a user's
+script needs no `__main__` guard. The parts communicate through queues instead of sockets, so no
+other process can send them code to run.
 """
 
 from collections.abc import Iterator
@@ -16,10 +16,10 @@ from distributed.comm.inproc import global_manager
 _LOOPBACK = "127.0.0.1"
 
 _SETTINGS = {
-    # Dask always opens an HTTP port on each server; these serve nothing.
+    # Dask always opens an HTTP port on each server. With no routes, it serves nothing.
     "distributed.scheduler.http.routes": [],
     "distributed.worker.http.routes": [],
-    # One worker that cannot be replaced: there is nothing to balance, and no point in giving up.
+    # The only worker cannot be replaced, so there is nothing to balance and no use in timeouts.
     "distributed.scheduler.active-memory-manager.start": False,
     "distributed.scheduler.work-stealing": False,
     "distributed.scheduler.worker-ttl": None,
@@ -32,7 +32,7 @@ _SETTINGS = {
 
 @contextmanager
 def embedded_client(threads: int | None) -> Iterator[Client]:
-    """A client of a new cluster with `threads` threads; by default, one for each usable core."""
+    """Start a cluster and yield its client. `threads` defaults to the number of usable cores."""
     # Dask names in-process addresses after this host, which it would otherwise learn by opening a
     # socket towards a public DNS server.
     global_manager._ip = global_manager._ip or _LOOPBACK

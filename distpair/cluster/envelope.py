@@ -1,4 +1,7 @@
-"""Where a worker opens a sealed task. Other releases call this too: its path is fixed."""
+"""The entry point through which a worker opens a sealed task.
+
+Clients of other releases call `run` too, so its import path and signature must never change.
+"""
 
 from typing import Any
 
@@ -7,6 +10,7 @@ from distpair.cluster.sealed_task import unseal
 
 
 def run(expected: str, payload: bytes, values: tuple[Any, ...]) -> Any:
+    """Run a sealed task, unless it was sealed by a version other than this worker's."""
     if expected != __version__:
         raise ImportError(f"a worker has distpair {__version__}, not {expected}")
     return unseal(payload, values)

@@ -1,4 +1,4 @@
-"""Dask's Future as a type. Newer releases want a type argument, which older ones refuse."""
+"""Dask's Future for annotations. Newer releases need a type argument, which older ones refuse."""
 
 from typing import TYPE_CHECKING, Any, TypeAlias
 

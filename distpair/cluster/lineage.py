@@ -1,8 +1,8 @@
-"""Submitting tasks, and remembering how, so that a stalled worker's can be run elsewhere.
+"""Submit tasks and remember their inputs, so that a stalled worker's tasks can run elsewhere.
 
-Dask recomputes what a dead worker held. One that is only stopped, paused or cut off keeps its tasks
-and its results, and whatever needs them waits. Evicting it would harm other jobs, so we submit
-what is stuck again under new keys, which nothing ties to that worker.
+Dask recomputes what a dead worker held. But a worker that is only stopped, paused or cut off keeps
+its tasks and results, and everything that needs them waits. Evicting it would harm other jobs. So
+we submit the stuck tasks again under new keys, which nothing ties to that worker.
 """
 
 from __future__ import annotations
@@ -23,21 +23,21 @@ from distpair.cluster.workers import Workers
 
 @dataclass(eq=False)
 class _Task:
-    """A call and its latest attempt. It holds no future of ours, so that results can be freed."""
+    """A call and its latest attempt. It refers to its future weakly, so results can be freed."""
 
     name: str
     call: Callable[..., Any]
-    inputs: list[_Task | Future | Delayed]  # the last two kinds are the user's
+    inputs: list[_Task | Future | Delayed]  # A Future or Delayed comes from the user.
     is_pinned: bool
-    handle: Callable[[], Future | None] = lambda: None  # the future that `submit` returned
+    handle: Callable[[], Future | None] = lambda: None  # The future that `submit` returned.
     key: str = ""
     input_keys: dict[_Task, str] = field(default_factory=dict)
-    workers: frozenset[str] = frozenset()  # where it may run; if empty, anywhere
+    workers: frozenset[str] = frozenset()  # Where it may run. Empty means anywhere.
     deaths: int = 0
 
 
 class Lineage:
-    """A job's tasks. A future stays the handle of its task, however often that is moved."""
+    """A job's tasks. The future that `submit` returns stays valid however often its task moves."""
 
     def __init__(self, connection: Connection, workers: Workers) -> None:
         self._connection = connection
@@ -53,20 +53,21 @@ class Lineage:
         dependencies: Sequence[Future | Delayed],
         worker: str | None,
     ) -> Future:
-        """Start `call` on the values of `dependencies`: on `worker` only, or where Dask likes."""
-        inputs = [one if isinstance(one, Delayed) else self._task_of(one) for one in dependencies]
+        """Start `call` on the values of `dependencies`, on `worker` or, if None, on any worker."""
+        inputs = [dep if isinstance(dep, Delayed) else self._task_of(dep) for dep in dependencies]
         task = _Task(name, call, inputs, is_pinned=worker is not None)
-        values = [one if isinstance(one, Delayed) else self.latest(one) for one in dependencies]
+        values = [dep if isinstance(dep, Delayed) else self.latest(dep) for dep in dependencies]
         future = self._start(task, call, values, [worker] if worker else self._allowed())
         task.handle = weakref.ref(future)
         self._tasks[future] = task
         return future
 
     def latest(self, future: Future) -> Future:
+        """Return the future of the most recent attempt at the task of `future`."""
         return self._moved.get(future, future)
 
     def rescue(self, futures: Iterable[Future]) -> set[Future]:
-        """Move whatever `futures` wait for in vain. Return those that are pinned and stuck."""
+        """Move the stuck tasks that `futures` need. Return the pinned futures that are stuck."""
         if not (self._has_avoided or self._workers.avoided) or not self._workers.threads:
             return set()
         roots = {self._tasks[future]: future for future in futures if future in self._tasks}
@@ -74,8 +75,8 @@ class Lineage:
         stuck = list(filter(placement.is_stuck, roots))
         moved: dict[_Task, Future] = {}
         for task in stuck:
-            for one in task.input_keys if task.is_pinned else [task]:
-                self._move(one, placement, moved)
+            for dep in task.input_keys if task.is_pinned else [task]:
+                self._move(dep, placement, moved)
         return {roots[task] for task in stuck if task.is_pinned}
 
     def release(self) -> None:
@@ -86,20 +87,21 @@ class Lineage:
         return self._tasks.get(future, future)
 
     def _allowed(self) -> Collection[str]:
+        """Return the workers that may run a new task. An empty result means any worker."""
         if not self._workers.avoided:
             return ()
         self._has_avoided = True
         return self._workers.threads
 
     def _move(self, task: _Task, placement: _Placement, moved: dict[_Task, Future]) -> Future:
-        """A future of `task` that is not stuck."""
+        """Return a future for `task` that is not stuck, resubmitting its inputs too if needed."""
         if task in moved:
             return moved[task]
         handle = task.handle()
         if handle and not placement.is_stuck(task):
             return self.latest(handle)
         if handle and (holders := placement.holders(task.key) & self._workers.threads.keys()):
-            # Under its old key, a third worker might ask the silent one for it.
+            # Copy the result to a new key. Under the old key, Dask might ask the silent worker.
             future = self._start(task, lambda value: value, [self.latest(handle)], holders)
             task.input_keys = {}
             self._has_avoided = True
@@ -107,8 +109,8 @@ class Lineage:
             if handle and task.workers and task.workers.isdisjoint(self._workers.statuses):
                 task.deaths = count_death(task.name, task.deaths)
             values = [
-                self._move(one, placement, moved) if isinstance(one, _Task) else one
-                for one in task.inputs
+                self._move(dep, placement, moved) if isinstance(dep, _Task) else dep
+                for dep in task.inputs
             ]
             future = self._start(task, task.call, values, self._allowed())
         if handle:
@@ -125,11 +127,11 @@ class Lineage:
     ) -> Future:
         client = self._connection.client
         task.key, task.workers = f"{task.name}-{uuid.uuid4().hex}", frozenset(workers)
-        task.input_keys = {one: one.key for one in task.inputs if isinstance(one, _Task)}
+        task.input_keys = {dep: dep.key for dep in task.inputs if isinstance(dep, _Task)}
         self._connection.require_connection()
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
-            inputs = [client.compute(one) if isinstance(one, Delayed) else one for one in values]
+            inputs = [client.compute(dep) if isinstance(dep, Delayed) else dep for dep in values]
             future: Future = client.submit(
                 call, *inputs, key=task.key, workers=list(workers) or None, fifo_timeout=0
             )
@@ -137,22 +139,22 @@ class Lineage:
 
 
 class _Placement:
-    """Where the scheduler has some tasks and all that they come from, at one moment."""
+    """A snapshot of where some tasks and all their ancestors are running or stored."""
 
     def __init__(self, connection: Connection, workers: Workers, roots: Iterable[_Task]) -> None:
         tasks, unseen = set(), list(roots)
         while unseen:
             if (task := unseen.pop()) not in tasks:
                 tasks.add(task)
-                unseen += [one for one in task.inputs if isinstance(one, _Task)]
+                unseen += [dep for dep in task.inputs if isinstance(dep, _Task)]
         keys = {key for task in tasks for key in (task.key, *task.input_keys.values())}
         processing = connection.ask_scheduler("processing")
-        self._runner = {key: address for address, its in processing.items() for key in its}
+        self._runner = {key: address for address, running in processing.items() for key in running}
         self._holders = connection.ask_scheduler("who_has", keys=list(keys))
         self._usable, self._avoided = set(workers.threads), workers.avoided
-        self._silent = {address for address, one in workers.statuses.items() if one.is_silent}
+        self._silent = {address for address, status in workers.statuses.items() if status.is_silent}
         self._stuck: dict[_Task, bool] = {}
-        for task in tasks:  # now, before any is moved
+        for task in tasks:  # Decide now, before any task is moved.
             self.is_stuck(task)
 
     def holders(self, key: str) -> set[str]:
@@ -164,12 +166,13 @@ class _Placement:
         return self._stuck[task]
 
     def _judge(self, task: _Task) -> bool:
+        """Return whether `task` waits on an unusable worker, directly or through an input."""
         if holders := self.holders(task.key):
             return bool(holders & self._silent)
         runner = self._runner.get(task.key)
         if runner in self._avoided or (task.workers and not task.workers & self._usable):
             return True
         return any(
-            runner not in self.holders(key) and (one.key != key or self.is_stuck(one))
-            for one, key in task.input_keys.items()
+            runner not in self.holders(key) and (dep.key != key or self.is_stuck(dep))
+            for dep, key in task.input_keys.items()
         )

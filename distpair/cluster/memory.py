@@ -1,4 +1,4 @@
-"""Whether a job fits in memory. Imports no Dask, so that commands without a cluster start fast."""
+"""Check whether a job fits in memory. This imports no Dask, so local commands start quickly."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -10,11 +10,11 @@ import psutil
 from distpair.errors import InputError
 
 _CGROUPS = Path("/sys/fs/cgroup")
-PROCESS_BYTES = 400_000_000  # Python with its libraries and compiled kernels
+PROCESS_BYTES = 400_000_000  # The size of Python with its libraries and compiled kernels.
 
 
 def memory_limit() -> int:
-    """The bytes this process may use: the machine's, or fewer under a cgroup or `ulimit -v`."""
+    """Return the bytes this process may use: the machine's, or fewer under a cgroup or ulimit."""
     return min([psutil.virtual_memory().total, *_cgroup_limits(), *_address_space_limits()])
 
 
@@ -36,7 +36,7 @@ class MemoryNeed:
         return self.per_process + self.per_thread * threads
 
     def threads_within(self, limit: int, threads: int) -> int:
-        """How many of `threads` have room."""
+        """Return how many of `threads` fit in `limit` bytes."""
         return next((count for count in range(threads, 0, -1) if self.total(count) <= limit), 0)
 
     def require_one_thread(self, limit: int, where: str) -> None:
@@ -56,13 +56,13 @@ def in_units(size: int) -> str:
 
 
 def _cgroup_limits() -> Iterator[int]:
-    """The limits of this process's control groups, and of those above them."""
+    """Yield the memory limits of this process's control groups and of their parents."""
     with suppress(OSError):
         for line in Path("/proc/self/cgroup").read_text().splitlines():
             group = Path(line.split(":", 2)[2].lstrip("/"))
             for level in (group, *group.parents):
                 for file in (level / "memory.max", "memory" / level / "memory.limit_in_bytes"):
-                    with suppress(OSError, ValueError):  # absent, or "max"
+                    with suppress(OSError, ValueError):  # The file is missing or says "max".
                         yield int((_CGROUPS / file).read_text())
 
 

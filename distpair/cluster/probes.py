@@ -1,4 +1,4 @@
-"""Questions put to each worker before a job relies on it. A probe gives a complaint or None."""
+"""Checks that run on each worker before a job uses it. A probe returns a complaint, or None."""
 
 import sys
 import uuid
@@ -21,7 +21,7 @@ Probe = Callable[[], str | None]
 
 
 def version_probe() -> Probe:
-    """Return a probe that a worker has this version of distpair, and can load it.
+    """Return a probe that checks that a worker has this version of distpair, and can load it.
 
     The worker imports the same modules of distpair as this process has, and so the libraries that
     the job needs. All workers then load them at once, and not each during its first task.
@@ -54,14 +54,15 @@ def version_probe() -> Probe:
 
 
 def input_probe(urls: Sequence[str], storage_options: Mapping[str, Any]) -> str | None:
+    """Check that this worker can see each of the inputs."""
     for url in urls:
         try:
-            store, path = filesystem(url, dict(storage_options))
-            store.invalidate_cache()
-            retried(partial(store.info, path), redact(url))
+            system, path = filesystem(url, dict(storage_options))
+            system.invalidate_cache()
+            retried(partial(system.info, path), redact(url))
         except Outage:
             raise
-        except Exception as error:  # each filesystem has error types of its own
+        except Exception as error:  # Each file system has errors of its own.
             return (
                 f"cannot see the input {redact(url)} ({type(error).__name__}). Put it on storage "
                 "that every worker reaches by that name, and give the workers any credentials."
@@ -71,7 +72,11 @@ def input_probe(urls: Sequence[str], storage_options: Mapping[str, Any]) -> str 
 
 @contextmanager
 def output_probe(folder: Folder) -> Iterator[Probe]:
-    """It looks for a file that lies in `folder` meanwhile, and in no other folder of that name."""
+    """Yield a probe that checks that a worker can read and write `folder`.
+
+    The probe looks for a temporary marker file, so a different folder of the same name does not
+    pass.
+    """
     marker = f".distpair-probe-{uuid.uuid4().hex}"
     with unusable_output():
         folder.put(marker, b"")
@@ -102,7 +107,7 @@ def _find_marker(folder: Folder, marker: str) -> str | None:
 
 
 def usable_memory(worker: Worker) -> int:
-    """Dask pauses a worker at a fraction of its `--memory-limit`, so no more can be used."""
+    """Return the bytes that a worker may use. Dask pauses it at a fraction of its limit."""
     manager = worker.memory_manager
     allowed = (manager.memory_limit or 0) * (manager.memory_pause_fraction or 1)
     return min(int(allowed), memory_limit()) if allowed else memory_limit()

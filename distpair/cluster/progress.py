@@ -1,4 +1,4 @@
-"""Progress on standard error: a bar on a terminal, and a log line now and then elsewhere."""
+"""Show progress on standard error: a bar on a terminal, and periodic log lines elsewhere."""
 
 import logging
 import sys
@@ -13,7 +13,7 @@ logger = logging.getLogger(__name__)
 
 _LINE_SECONDS = 10
 _RECENT_SECONDS = 60
-_STALL_SECONDS = 10  # at the least
+_STALL_SECONDS = 10  # No shorter gap is reported as a stall.
 
 
 class WorkDone:
@@ -23,10 +23,10 @@ class WorkDone:
         self.total, self.done, self.unit = total, done, unit
         self._inherited = done
         self._start = monotonic()
-        self._marks = deque([(self._start, done)])  # the recent ones, and one before them
+        self._marks = deque([(self._start, done)])  # Recent (time, done) pairs, and one older.
 
     def mark(self) -> None:
-        """Note the time, if `done` has grown."""
+        """Record the current time if `done` has grown."""
         if self.done > self._marks[-1][1]:
             self._marks.append((now := monotonic(), self.done))
             while self._marks[1][0] < now - _RECENT_SECONDS:
@@ -51,7 +51,7 @@ class WorkDone:
 
 @contextmanager
 def show_progress(label: str, tally: WorkDone) -> Iterator[Callable[[], None]]:
-    """Yield a function to call often, as `tally` grows. Silent unless notices are being logged."""
+    """Yield a function to call often as `tally` grows. It is silent unless INFO is logged."""
     on_terminal = logger.isEnabledFor(logging.INFO) and sys.stderr and sys.stderr.isatty()
     with (_bar if on_terminal else _lines)(label, tally) as show:
 

@@ -1,4 +1,4 @@
-"""Keeping Dask's own reports off the terminal: what matters is raised, once, in the job's terms."""
+"""Keep Dask's own logging off the terminal. Failures that matter are raised as our errors."""
 
 import logging
 from asyncio import AbstractEventLoop
@@ -29,8 +29,11 @@ def quiet_logs() -> Iterator[None]:
 
 
 def quiet_loop(loop: AbstractEventLoop) -> None:
-    """For an event loop of our own. Dask stops one with timers and requests still pending, and
-    asyncio reports each when it is collected, which may be long after the job."""
+    """Send an event loop's error reports to the debug log. Use it only on a loop of our own.
+
+    Dask stops its loop with timers and requests still pending. asyncio reports each of them when it
+    is garbage collected, which may be long after the job.
+    """
 
     def note(_: AbstractEventLoop, context: dict[str, Any]) -> None:
         logger.debug("In Dask's event loop: %s", context["message"])

@@ -1,7 +1,8 @@
-"""Bringing results to the client.
+"""Fetch the results of tasks to the client.
 
-`Client.gather` puts the requests of a moment into one, and allows five at a time, so a worker that
-never answers would hold up the results of all the others. Here only one worker's share a request.
+`Client.gather` merges simultaneous requests into one, and allows only five at a time, so a worker
+that never answers would hold up the results of all the others. Here, results share a request only
+if they come from the same worker.
 """
 
 import asyncio
@@ -16,15 +17,15 @@ _RETRY_SECONDS = 0.1
 
 
 class Results:
-    """Apart from `fetch`, this runs on the client's event loop."""
+    """Fetches results. Every method but `fetch` runs on the client's event loop."""
 
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
-        self._turns: defaultdict[str, asyncio.Lock] = defaultdict(asyncio.Lock)
+        self._locks: defaultdict[str, asyncio.Lock] = defaultdict(asyncio.Lock)
         self._batches: dict[str, tuple[list[Any], asyncio.Task[Any]]] = {}
 
     def fetch(self, futures: Sequence[Future], worker: str | None = None) -> Reply:
-        """Begin to bring a list of the values of `futures`, from `worker` if that is known."""
+        """Start fetching a list of the values of `futures`, from `worker` if that is known."""
         return self._connection.start(lambda: self._values(futures, worker))
 
     async def _values(self, futures: Sequence[Future], worker: str | None) -> list[Any]:
@@ -33,17 +34,18 @@ class Results:
             for future in futures:
                 await future.exception(asynchronous=True)
                 if future.status in ("error", "cancelled"):
-                    await client.gather(future, asynchronous=True)  # raises
+                    await client.gather(future, asynchronous=True)  # This raises the error.
             request = self._batch(keys, worker) if worker else client.scheduler.gather(keys=keys)
             response = await request
             if response["status"] == "OK":
                 return [response["data"][key] for key in keys]
-            await asyncio.sleep(_RETRY_SECONDS)  # It was lost meanwhile, and is computed again.
+            await asyncio.sleep(_RETRY_SECONDS)  # A result was lost and is being recomputed.
 
     def _batch(self, keys: list[Any], worker: str) -> asyncio.Future[Any]:
+        """Add `keys` to the next request for `worker`'s results, and return that request."""
         if worker not in self._batches:
             request = asyncio.create_task(self._send(worker))
-            # All who wait for it may be cancelled, and asyncio would then log its failure.
+            # If every waiter is cancelled, asyncio would log the failure as never retrieved.
             request.add_done_callback(lambda done: done.cancelled() or done.exception())
             self._batches[worker] = [], request
         batch, request = self._batches[worker]
@@ -51,6 +53,6 @@ class Results:
         return asyncio.shield(request)
 
     async def _send(self, worker: str) -> Any:
-        async with self._turns[worker]:
+        async with self._locks[worker]:
             keys, _ = self._batches.pop(worker)
             return await self._connection.client.scheduler.gather(keys=keys)

@@ -1,8 +1,8 @@
-"""A call packed so that only a worker with this version of distpair opens it.
+"""Pack a call so that only a worker with this version of distpair can unpack it.
 
-Dask unpickles a task on the scheduler and again on the worker, and logs the arguments of one that
-fails. In a sealed task, the scheduler needs no distpair, a worker with the wrong one says so
-instead of computing, and no credential among the arguments reaches a log.
+Dask unpickles a task on the scheduler and again on the worker, and logs the arguments of a task
+that fails. Sealing has three effects: the scheduler does not need distpair, a worker with the wrong
+version reports that instead of computing, and no credential among the arguments reaches a log.
 """
 
 from __future__ import annotations
@@ -25,7 +25,10 @@ from distpair.errors import DistpairError, InputError, RunError
 def seal(
     function: Callable[..., Any], args: tuple[Any, ...]
 ) -> tuple[Callable[..., Any], list[Future[Any] | Delayed]]:
-    """A task for `function(*args)`, and the futures in `args`, whose values it must be given."""
+    """Return a task for `function(*args)`, and the futures in `args`.
+
+    The task must be called with the values of those futures.
+    """
     buffer = io.BytesIO()
     packer = _Packer(buffer)
     packer.dump((function, args))
@@ -41,14 +44,15 @@ def seal(
 
 
 def unseal(payload: bytes, values: tuple[Any, ...]) -> Any:
+    """Unpack a sealed call and run it. `values` are the results of the futures in its arguments."""
     publish_compiling()
     function, args = _Unpacker(payload, values).load()
     try:
         return function(*args)
     except DistpairError as error:
         failure = error
-    # Dask sends `Exception(repr(error))` in place of an error that it cannot unpickle. That is so
-    # of ours that are also an OSError, and of any whose context is one.
+    # Dask sends `Exception(repr(error))` in place of an error that it cannot unpickle. That happens
+    # to our errors if they are also an OSError, or have one as their context.
     if isinstance(failure, OSError):
         failure = (InputError if isinstance(failure, InputError) else RunError)(str(failure))
     failure.__context__ = None
@@ -56,7 +60,7 @@ def unseal(payload: bytes, values: tuple[Any, ...]) -> Any:
 
 
 class _Packer(cloudpickle.Pickler):  # type: ignore[misc]
-    """Pickles each future, however deep it lies, as its position in `dependencies`."""
+    """A pickler that replaces each future, at any depth, by its position in `dependencies`."""
 
     def __init__(self, file: io.BytesIO) -> None:
         super().__init__(file)
@@ -70,7 +74,7 @@ class _Packer(cloudpickle.Pickler):  # type: ignore[misc]
 
     def reducer_override(self, value: object) -> Any:
         if isinstance(value, MethodType) and isinstance(value.__self__, type):
-            return value.__reduce__()  # by name; cloudpickle would send a class method's code
+            return value.__reduce__()  # By name: cloudpickle would send a class method's code.
         return super().reducer_override(value)
 
 

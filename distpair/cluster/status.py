@@ -1,4 +1,4 @@
-"""What the scheduler knows of each worker, and whether that is a reason to avoid it."""
+"""What the scheduler knows about each worker, and whether that is a reason to avoid the worker."""
 
 import time
 from collections.abc import Mapping
@@ -10,7 +10,7 @@ from distpair.cluster.memory import in_units
 
 # Heartbeats come every 0.5 to 5 s. Dask itself gives up on a silent worker only after minutes.
 SILENCE_SECONDS = 10.0
-# A longer gap between two looks may be the scheduler's silence, or the client's own.
+# One poll adds at most this much silence. A longer gap may be the scheduler's or client's fault.
 _LONGEST_STEP = 2.0
 
 
@@ -21,8 +21,8 @@ class WorkerStatus:
     memory: int
     memory_limit: int
     is_executing: bool
-    heartbeat: float  # the latest, by the scheduler's clock
-    silence: float  # seconds since, by the client's
+    heartbeat: float  # The time of the last heartbeat, by the scheduler's clock.
+    silence: float  # Seconds since that heartbeat, by the client's clock.
 
     @property
     def is_silent(self) -> bool:
@@ -34,6 +34,7 @@ class WorkerStatus:
 
     @property
     def trouble(self) -> str | None:
+        """What is wrong with the worker, as the end of a sentence, or None if nothing is."""
         if self.is_silent:
             return f"is late: it has sent no heartbeat for {self.silence:.0f} s"
         if self.state == "paused":
@@ -56,7 +57,7 @@ class Monitor:
     def update(self) -> None:
         workers = self._connection.ask_scheduler("identity")["workers"]
         now = time.monotonic()
-        # The embedded worker shares this process, so it cannot be lost while we are here to look.
+        # The embedded worker shares this process, so it is never counted as silent.
         step = 0 if self._embedded else min(now - self.updated, _LONGEST_STEP)
         self.statuses = {
             address: _status(facts, self.statuses.get(address), step)

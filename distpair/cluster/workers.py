@@ -1,4 +1,4 @@
-"""Which workers a job may use, kept up to date as they come, go and fall behind."""
+"""Track which workers a job may use, as they join, leave and fall behind."""
 
 import concurrent.futures
 import logging
@@ -25,9 +25,9 @@ _ANSWER_SECONDS = 60
 class Workers:
     """The workers that have passed every probe. One that fails a probe stops the job."""
 
-    def __init__(self, connection: Connection, patience: float, *, embedded: bool) -> None:
+    def __init__(self, connection: Connection, timeout: float, *, embedded: bool) -> None:
         self._connection = connection
-        self._patience = patience
+        self._timeout = timeout
         self._embedded = embedded
         self._monitor = Monitor(connection, embedded=embedded)
         self._probes: list[Probe] = []
@@ -37,13 +37,13 @@ class Workers:
         self._need: MemoryNeed | None = None
         self._memory: dict[str, int] = {}
         self._sidelined: dict[str, Future] = {}
-        self._said: set[tuple[str, object]] = set()
+        self._warned: set[tuple[str, object]] = set()
         self._ready: dict[str, int] = {}
-        self._staffed = time.monotonic()
+        self._last_usable = time.monotonic()
 
     @property
     def statuses(self) -> dict[str, WorkerStatus]:
-        """Those of all the scheduler's workers, usable or not."""
+        """The status of each of the scheduler's workers, usable or not."""
         return self._monitor.statuses
 
     @property
@@ -61,7 +61,7 @@ class Workers:
 
     @property
     def avoided(self) -> set[str]:
-        """Workers to which Dask might give a task that they would not finish."""
+        """The workers to which Dask might give a task that they would not finish."""
         usable = self.threads
         return {
             address
@@ -70,25 +70,26 @@ class Workers:
         }
 
     def sideline(self, address: str, until: Future) -> None:
+        """Avoid a worker until the task `until` has run, as long as another worker is left."""
         self._sidelined[address] = until
 
     def warn_once(self, address: str, topic: object, message: str) -> None:
-        if (address, topic) not in self._said:
-            self._said.add((address, topic))
+        if (address, topic) not in self._warned:
+            self._warned.add((address, topic))
             logger.warning("%s", message)
 
     def wait_for_workers(self) -> None:
         self._poll()
         if not self.statuses:
             logger.info(
-                "Waiting up to %g s for workers at %s.", self._patience, self._connection.address
+                "Waiting up to %g s for workers at %s.", self._timeout, self._connection.address
             )
         while not self._ready:
             time.sleep(POLL_SECONDS / 5)
             self._poll()
 
     def refresh(self) -> bool:
-        """Catch up with the cluster if that is due, and say so; raise if the job cannot go on."""
+        """Poll the cluster if that is due, and return whether it was. Raise if the job must end."""
         self._connection.require_connection()
         is_due = time.monotonic() - self._monitor.updated >= POLL_SECONDS
         if is_due:
@@ -96,18 +97,18 @@ class Workers:
         return is_due
 
     def require(self, probe: Probe) -> None:
-        """Put `probe` to every worker now, and to each that joins later."""
+        """Run `probe` on every worker now, and on each one that joins later."""
         self._check(probe)
         self._probes.append(probe)
 
     def require_briefly(self, probe: Callable[[], AbstractContextManager[Probe]]) -> None:
-        """`require` for a probe that must be set up and cleared away. It replaces the last one."""
+        """Like `require`, for a probe that needs setup and cleanup. It replaces the last such."""
         with probe() as ready:
             self._check(ready)
         self._brief_probe = probe
 
     def require_memory(self, need: MemoryNeed) -> int:
-        """Use only the threads that have room for `need`; return the least room to spare."""
+        """Use only the threads that have room for `need`. Return the fewest bytes left over."""
         self._need = None
         self._count_threads()
         while True:
@@ -123,7 +124,8 @@ class Workers:
         return min(spare, default=0)
 
     def _check(self, probe: Probe) -> None:
-        # Those under way lack this probe, so they begin again.
+        """Run `probe` on the workers that have passed the earlier probes."""
+        # Checks of new workers that are under way lack this probe, so they must start again.
         self._checks.clear()
         answers = self._ask(self._checked, _first_complaint([probe]))
         for address, complaint in answers.items():
@@ -138,23 +140,24 @@ class Workers:
         self._count_threads()
 
     def _ask(self, addresses: Collection[str], question: Callable[[Worker], Any]) -> dict[str, Any]:
-        """Each worker's answer, leaving out any worker that is lost or falls silent meanwhile."""
+        """Return each worker's answer, leaving out any that is lost or falls silent meanwhile."""
         requests = {
             address: self._connection.on_worker(address, question)
             for address in filter(self._is_heard, addresses)
         }
         deadline = time.monotonic() + _ANSWER_SECONDS
         while time.monotonic() < deadline:
-            awaited = [one for address, one in requests.items() if self._is_heard(address)]
+            awaited = [reply for address, reply in requests.items() if self._is_heard(address)]
             if not concurrent.futures.wait(awaited, POLL_SECONDS).not_done:
                 break
             self._observe()
-        return {address: one.result() for address, one in requests.items() if _answered(one)}
+        return {address: reply.result() for address, reply in requests.items() if _answered(reply)}
 
     def _is_heard(self, address: str) -> bool:
         return address in self.statuses and not self.statuses[address].is_silent
 
     def _poll(self) -> None:
+        """Update the usable workers, and raise if there has been none for too long."""
         self._observe()
         self._admit_newcomers()
         self._count_threads()
@@ -163,20 +166,24 @@ class Workers:
             status.state == "paused" and status.is_executing and not status.is_silent
             for status in self.statuses.values()
         ):
-            self._staffed = time.monotonic()
-        elif time.monotonic() - self._staffed > self._patience + self._grace():
-            raise self._unstaffed()
+            self._last_usable = time.monotonic()
+        elif time.monotonic() - self._last_usable > self._timeout + self._grace():
+            raise self._no_workers_error()
 
     def _grace(self) -> float:
-        """More time for a worker that is being checked, or is silent as a task holds the GIL."""
+        """Return extra seconds to wait for a worker that is being checked or is silent.
+
+        A healthy worker falls silent while one of its tasks holds the GIL.
+        """
         is_any_silent = any(status.is_silent for status in self.statuses.values())
         return _ANSWER_SECONDS if self._checks or is_any_silent else 0
 
     def _observe(self) -> None:
+        """Update the statuses, and report workers that have left or are in trouble."""
         self._monitor.update()
         for address in self._checked - self.statuses.keys():
             logger.info("The worker at %s has left; any work that it had is redone.", address)
-            self._memory.pop(address, None)  # Another may come at the same address.
+            self._memory.pop(address, None)  # A new worker may reuse the address.
         self._checked &= self.statuses.keys()
         for address, status in self.statuses.items():
             if status.trouble:
@@ -184,7 +191,7 @@ class Workers:
                 self.warn_once(address, "late" if status.is_silent else "paused", notice)
 
     def _admit_newcomers(self) -> None:
-        self._checks = {key: one for key, one in self._checks.items() if key in self.statuses}
+        self._checks = {key: check for key, check in self._checks.items() if key in self.statuses}
         newcomers = [
             address
             for address, status in self.statuses.items()
@@ -198,7 +205,7 @@ class Workers:
             try:
                 with self._brief_probe() as probe:
                     answers = self._ask(passed, _first_complaint([probe]))
-            except InputError as error:  # It could be set up before, so the options are not wrong.
+            except InputError as error:  # It worked before, so the options are not at fault.
                 raise RunError(str(error)) from None
             for address, complaint in answers.items():
                 _refuse_newcomer(address, complaint)
@@ -210,7 +217,7 @@ class Workers:
             self._measure_memory()
 
     def _passes(self, address: str) -> bool:
-        """Check a newcomer in the background, so that its imports hold nobody up."""
+        """Return whether a new worker has passed its probes. They run in the background."""
         if address not in self._checks:
             self._checks[address] = self._connection.on_worker(
                 address, _first_complaint(self._probes)
@@ -245,8 +252,9 @@ class Workers:
     def _name(self, address: str) -> str:
         return "this machine" if self._embedded else f"the worker at {address}"
 
-    def _unstaffed(self) -> RunError:
-        opening = f"no worker has been able to run tasks for {self._patience:g} s"
+    def _no_workers_error(self) -> RunError:
+        """Return the error that explains why no worker can run tasks."""
+        opening = f"no worker has been able to run tasks for {self._timeout:g} s"
         for address, status in self.statuses.items():
             if status.is_silent:
                 remedy = "Restart it or raise --worker-timeout"
@@ -263,7 +271,7 @@ class Workers:
         address = self._connection.address
         return RunError(
             f"the scheduler at {address} has had no workers able to run tasks for "
-            f"{self._patience:g} s. Start some (`dask worker {address}`) or raise "
+            f"{self._timeout:g} s. Start some (`dask worker {address}`) or raise "
             "--worker-timeout, then run again; finished work is kept."
         )
 
@@ -274,7 +282,7 @@ def _refuse_newcomer(address: str, complaint: str | None) -> None:
 
 
 def _answered(request: Reply) -> bool:
-    """False if the worker was lost or silent; raises if the question itself failed there."""
+    """Return False if the worker was lost or silent. Raise if the request itself failed there."""
     if request.cancel() or isinstance(request.exception(), OSError | KeyError):
         return False
     if isinstance(request.exception(), Outage):

@@ -1,1 +1,1 @@
-"""Paths and URLs, whole-file writes, and the lock."""
+"""Access to storage: paths and URLs, retries, whole-file writes and the folder lock."""

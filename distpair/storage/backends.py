@@ -8,7 +8,6 @@ import shutil
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from itertools import count
 from typing import IO, Any, Protocol, TypeVar
 
 from distpair.storage.retries import Outage, retried, retried_open
@@ -277,16 +276,20 @@ class _Remote:
         """Rename a file. Return False if the file system left it where it was."""
         # gcsfs expands wildcards in `mv`, but not in `mv_file`.
         rename = getattr(self._system, "mv_file", self._system.mv)
-        attempts = count()
+        attempts = 0
+
+        def request() -> None:
+            nonlocal attempts
+            attempts += 1
+            rename(self._fresh(source), self._fresh(target))
+
         try:
             with self._missing_on_failure(source):
-                self._retried(
-                    lambda: (next(attempts), rename(self._fresh(source), self._fresh(target)))
-                )
+                self._retried(request)
         except FileExistsError:  # DBFS and SMB refuse to replace a file.
             return False
         except FileNotFoundError:
-            if next(attempts) == 1:  # Otherwise an earlier attempt worked, but its answer was lost.
+            if attempts == 1:  # Otherwise an earlier attempt worked, but its answer was lost.
                 raise
         # WebHDFS reports no failure at all, whether the target exists or the source is missing.
         if self.exists(source):

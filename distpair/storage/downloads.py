@@ -1,4 +1,4 @@
-"""A whole file over HTTP, however long it takes. A broken transfer goes on where it stopped."""
+"""Download a whole file over HTTP, with no time limit, resuming any broken transfer."""
 
 import io
 from typing import Any
@@ -8,25 +8,30 @@ from distpair.storage.retries import retried
 
 
 def download(system: Any, url: str, location: str) -> bytes:
-    """`system` is fsspec's for HTTP, and `location` is shown to the user."""
+    """Return the content of `url`, through fsspec's HTTP `system`. Messages show `location`."""
     from fsspec.asyn import sync
 
     transfer = _Transfer(system, url)
-    # An attempt that gets further returns, so the patience for an outage starts anew after it.
+    # An attempt that makes progress returns normally, so the time allowed for retries restarts.
     while not retried(lambda: sync(system.loop, transfer.advance), location):
         pass
     return transfer.content.getvalue()
 
 
 class _Transfer:
+    """The state of one download, which may take several requests."""
+
     def __init__(self, system: Any, url: str) -> None:
         self._system, self._url = system, url
         self.content = io.BytesIO()
-        self._version: str | None = None  # if the server can tell that the file is still the same
+        self._version: str | None = None  # Lets the server confirm that the file is unchanged.
         self._furthest = 0
 
     async def advance(self) -> bool:
-        """Whether the file is now whole."""
+        """Make one request, and return whether the file is complete.
+
+        A broken transfer raises only if it got no further than the earlier ones.
+        """
         try:
             await self._request()
         except Exception as error:
@@ -51,7 +56,7 @@ class _Transfer:
                 self.content = io.BytesIO()
                 tag = headers.get("ETag", "W/")
                 version = headers.get("Last-Modified") if tag.startswith("W/") else tag
-                # A range counts the bytes as they are sent, and these are unpacked on arrival.
+                # Ranges count compressed bytes but we hold decompressed ones, so we cannot resume.
                 self._version = None if "Content-Encoding" in headers else version
             elif not headers.get("Content-Range", "").startswith(f"bytes {start}-"):
                 self._version = None

@@ -1,4 +1,4 @@
-"""A folder of results, on a local path or at any fsspec URL."""
+"""A folder of results, on a local path or at a URL."""
 
 import builtins
 import os
@@ -22,12 +22,13 @@ class StorageError(RunError, OSError):
 
     @property
     def cause(self) -> str:
+        """The message without its closing advice."""
         return str(self).removesuffix(_REMEDY)
 
 
 @contextmanager
 def unusable_output() -> Iterator[None]:
-    """Storage that fails before any work has begun was a wrong choice of folder."""
+    """Report a storage failure as a wrong choice of output folder. Use it before work begins."""
     try:
         yield
     except StorageError as error:
@@ -35,10 +36,10 @@ def unusable_output() -> Iterator[None]:
 
 
 class Folder:
-    """Files by their path within the folder, such as `predictions/part-00000.parquet`.
+    """Files addressed by their path within a folder, such as `predictions/part-00000.parquet`.
 
-    Reading what is absent raises FileNotFoundError. Remote storage that stays down through the
-    retries raises `Outage`, and any other failure is a `StorageError`.
+    Reading a missing file raises FileNotFoundError. Remote storage that stays down through all
+    retries raises `Outage`, and any other failure raises `StorageError`.
 
     >>> folder = Folder("memory://example")
     >>> folder.write("notes/first.txt", b"hello")
@@ -58,22 +59,22 @@ class Folder:
         return f"{type(self).__name__}({self.location()!r})"
 
     def location(self, path: str = "") -> str:
-        """Where `path` is, fit to be shown: it holds no credential."""
+        """Return the full path or URL of `path` without credentials, for use in messages."""
         return redact(self._url_of(path))
 
     def child(self, name: str) -> "Folder":
         return Folder(self._url_of(name), self.storage_options)
 
     def exists(self, path: str = "") -> bool:
-        with self._access("read", path) as store:
-            return store.exists(path)
+        with self._access("read", path) as backend:
+            return backend.exists(path)
 
     def list(self, folder: str = "") -> list[str]:
-        """The names of the files and folders in `folder`, sorted; none if it is absent."""
+        """Return the sorted names of the files and folders in `folder`, which may be missing."""
         return sorted(self._entries(folder))
 
     def sizes(self, folder: str = "") -> dict[str, int]:
-        """The size of each file directly in `folder`, by its path in the run folder."""
+        """Return the size of each file directly in `folder`, keyed by its path from the root."""
         return {
             f"{folder}/{name}" if folder else name: size
             for name, size in sorted(self._entries(folder).items())
@@ -81,25 +82,26 @@ class Folder:
         }
 
     def open(self, path: str) -> IO[bytes]:
-        """A file to read and seek in."""
-        with self._access("read", path) as store:
-            return store.open(path)
+        """Open a file for reading and seeking."""
+        with self._access("read", path) as backend:
+            return backend.open(path)
 
     def read_bytes(self, path: str) -> bytes:
-        with self._access("read", path) as store:
-            return store.read(path)
+        with self._access("read", path) as backend:
+            return backend.read(path)
 
     def read_ranges(self, spans: Sequence[Span]) -> "builtins.list[bytes]":
-        with self._access("read", spans[0][0] if spans else "") as store:
-            return store.read_ranges(spans)
+        """Read several byte ranges, concurrently where the storage allows it."""
+        with self._access("read", spans[0][0] if spans else "") as backend:
+            return backend.read_ranges(spans)
 
     def read_table(self, path: str) -> pa.Table:
-        """One Parquet file, or all those in a folder in the order of their names."""
+        """Read one Parquet file, or all those in a folder in the order of their names."""
         parts = [] if path.endswith(".parquet") else self.parquet_files(path)
         return pa.concat_tables(from_parquet(self.read_bytes(part)) for part in parts or [path])
 
     def parquet_files(self, folder: str) -> dict[str, int]:
-        """The `sizes` of the files that a Parquet reader would take from `folder`."""
+        """Return the `sizes` of the files that a Parquet reader would take from `folder`."""
         return {
             path: size
             for path, size in self.sizes(folder).items()
@@ -110,46 +112,49 @@ class Folder:
         """Write bytes, or a table as Parquet. The file appears whole or not at all."""
         staged, data = self._staging_path(path), to_bytes(content)
         try:
-            with self._access("write", path) as store:
-                store.put(staged, data)
-                self._publish(store, staged, path)
+            with self._access("write", path) as backend:
+                backend.put(staged, data)
+                self._publish(backend, staged, path)
         except BaseException:
             with suppress(DistpairError):
                 self._discard(staged)
             raise
 
     def put(self, path: str, data: bytes) -> None:
-        """Write in place, for markers whose readers can bear a half-written one."""
-        with self._access("write", path) as store:
-            store.put(path, data)
+        """Write a file in place. Use it only for markers whose readers tolerate a partial write."""
+        with self._access("write", path) as backend:
+            backend.put(path, data)
 
     def remove(self, path: str) -> None:
         """Remove a file, if it is there."""
         self._discard(path)
 
     def remove_tree(self, folder: str) -> None:
-        """Remove `folder` and all in it, if it is there. Links are removed, never followed."""
-        with suppress(FileNotFoundError), self._access("remove", folder) as store:
-            store.remove_tree(folder)
+        """Remove `folder` and its contents, if it exists.
+
+        Links are not followed on any file system that tells them from folders.
+        """
+        with suppress(FileNotFoundError), self._access("remove", folder) as backend:
+            backend.remove_tree(folder)
 
     def remove_if_empty(self, folder: str) -> None:
-        with self._access("remove", folder) as store:
-            store.remove_if_empty(folder)
+        with self._access("remove", folder) as backend:
+            backend.remove_if_empty(folder)
 
     def _staging_path(self, path: str) -> str:
         folder, slash, _ = path.rpartition("/")
         return f"{folder}{slash}.{uuid.uuid4().hex}.tmp"
 
-    def _publish(self, store: Backend, staged: str, path: str) -> None:
-        store.move(staged, path)
+    def _publish(self, backend: Backend, staged: str, path: str) -> None:
+        backend.move(staged, path)
 
     def _discard(self, path: str) -> None:
-        with suppress(FileNotFoundError), self._access("remove", path) as store:
-            store.remove(path)
+        with suppress(FileNotFoundError), self._access("remove", path) as backend:
+            backend.remove(path)
 
     def _entries(self, folder: str) -> dict[str, int | None]:
-        with suppress(FileNotFoundError), self._access("list", folder) as store:
-            return store.entries(folder)
+        with suppress(FileNotFoundError), self._access("list", folder) as backend:
+            return backend.entries(folder)
         return {}
 
     def _url_of(self, path: str) -> str:
@@ -158,6 +163,7 @@ class Folder:
 
     @contextmanager
     def _access(self, verb: str, path: str) -> Iterator[Backend]:
+        """Yield the backend, and translate its errors into ours. `verb` is for the message."""
         try:
             yield open_backend(self.url, self.storage_options)
         except DistpairError:

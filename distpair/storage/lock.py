@@ -1,12 +1,12 @@
-"""One writer to a folder, on any storage, with nothing to clear by hand after a crash.
+"""A lock that allows one writer per folder on any storage, and needs no cleanup after a crash.
 
-A run puts a file of its own among the locks, and holds the folder if it then sees no other.
-A lock is broken once its process is known to have ended or, where that cannot be known, once its
-pulse has stood still for a while. No two clocks are compared.
+A run writes its own lock file, and holds the folder if it then sees no other. A lock is broken once
+its process is known to have ended. Where that cannot be known, it is broken once its heartbeat file
+has stopped changing for a while. Clocks of different machines are never compared.
 
 Breaking a live run's lock by mistake is safe, because writes are fenced. A writer stages a file,
-checks its lock, and only then moves the file into place; a successor removes the lock, and then
-all staged files. So a late write fails at the check, or finds nothing to move.
+checks its lock, and only then moves the file into place. A successor removes the lock, and then all
+staged files. So a late write either fails the check or finds nothing to move.
 """
 
 import logging
@@ -35,7 +35,7 @@ logger = logging.getLogger(__name__)
 PRIVATE = "_distpair"
 LOCKS = f"{PRIVATE}/locks"
 STAGING = f"{PRIVATE}/staging"
-PULSE_SECONDS = 2.0
+HEARTBEAT_SECONDS = 2.0
 SILENCE_SECONDS = 20.0
 
 
@@ -54,8 +54,8 @@ class LockedFolder(Folder):
         if not self.exists(f"{LOCKS}/{self.token}"):
             raise RunError(
                 f"this run's lock on {self.location()} is gone: another run has taken the folder "
-                "over, it was removed, or a worker that joined late cannot see it. Put that "
-                "right, then run again."
+                "over, it was removed, or a worker that joined late cannot see it. Correct "
+                "that, then run again."
             )
 
     def remove(self, path: str) -> None:
@@ -84,7 +84,7 @@ def lock(folder: Folder) -> Iterator[LockedFolder]:
     folder = Folder(folder.url, folder.storage_options)
     token = uuid.uuid4().hex
     stop, tried_release = threading.Event(), threading.Event()
-    pulse = threading.Thread(target=_beat, args=(folder, token, stop, tried_release), daemon=True)
+    beater = threading.Thread(target=_beat, args=(folder, token, stop, tried_release), daemon=True)
     try:
         with unusable_output():
             _acquire(folder, token)
@@ -92,16 +92,16 @@ def lock(folder: Folder) -> Iterator[LockedFolder]:
                 _probe_storage(folder, token)
         for staged in folder.sizes(STAGING):
             folder.remove(staged)
-        pulse.start()
+        beater.start()
         yield LockedFolder(folder, token)
     except Outage:
-        if not pulse.is_alive():  # The lock may be written, and can go only when storage is back.
+        if not beater.is_alive():  # The lock file may exist. The thread removes it later.
             stop.set()
-            pulse.start()
+            beater.start()
         raise
     finally:
         stop.set()
-        if pulse.ident:
+        if beater.ident:
             tried_release.wait(SILENCE_SECONDS)
         else:
             _release(folder, token)
@@ -120,12 +120,12 @@ class _Holder(msgspec.Struct):
         return cls(socket.gethostname(), _scope(), os.getpid(), _birth(psutil.Process()))
 
     def is_alive(self) -> bool | None:
-        """None if that cannot be told from here."""
+        """Return whether the process still runs, or None if this machine cannot tell."""
         if (self.host, self.scope) != (socket.gethostname(), _scope()):
             return None
         try:
             process = psutil.Process(self.pid)
-            same = abs(_birth(process) - self.born) < 2  # process ids are reused
+            same = abs(_birth(process) - self.born) < 2  # Process ids are reused.
             return same and process.status() != psutil.STATUS_ZOMBIE
         except psutil.NoSuchProcess:
             return False
@@ -134,7 +134,7 @@ class _Holder(msgspec.Struct):
 
 
 def _scope() -> str:
-    """This boot and this container, where the system tells."""
+    """Identify this boot and this container, or return "" if the system does not say."""
     try:
         boot = Path("/proc/sys/kernel/random/boot_id").read_text().strip()
         return f"{boot} {os.readlink('/proc/self/ns/pid')}"
@@ -143,19 +143,19 @@ def _scope() -> str:
 
 
 def _birth(process: psutil.Process) -> float:
-    """Seconds from boot to the start of `process`, which setting the clock does not change."""
+    """Return the seconds from boot to the start of `process`. Setting the clock has no effect."""
     return float(process.create_time() - psutil.boot_time())
 
 
 def _acquire(folder: Folder, token: str) -> None:
     while True:
         for rival in _tokens(folder):
-            _outlast(folder, rival)
+            _wait_for_rival(folder, rival)
             folder.remove(f"{LOCKS}/{rival}")
         folder.put(f"{LOCKS}/{token}", msgspec.json.encode(_Holder.this_process()))
         if not set(_tokens(folder)) - {token}:
             return
-        folder.remove(f"{LOCKS}/{token}")  # Two came at once; both step back.
+        folder.remove(f"{LOCKS}/{token}")  # Two runs arrived at once, so both back off.
         time.sleep(random.SystemRandom().uniform(0.05, 0.5))
 
 
@@ -186,13 +186,13 @@ def _tokens(folder: Folder) -> list[str]:
     return [name for name in folder.list(LOCKS) if not name.startswith(".")]
 
 
-def _outlast(folder: Folder, rival: str) -> None:
-    """Return once the run that holds the lock `rival` is gone; raise if it lives."""
+def _wait_for_rival(folder: Folder, rival: str) -> None:
+    """Return once the run that holds the lock `rival` has ended. Raise if it is still alive."""
     holder = None
     with suppress(FileNotFoundError, ValueError, msgspec.DecodeError):
         holder = msgspec.json.decode(folder.read_bytes(f"{LOCKS}/{rival}"), type=_Holder)
     alive = holder.is_alive() if holder else None
-    if alive or (alive is None and _has_pulse(folder, rival)):
+    if alive or (alive is None and _has_heartbeat(folder, rival)):
         who = f" (process {holder.pid} on {holder.host})" if holder else ""
         raise FolderBusy(
             f"{folder.location()} is in use by another run{who}. Wait for it to end, stop it, "
@@ -200,10 +200,12 @@ def _outlast(folder: Folder, rival: str) -> None:
         )
 
 
-def _has_pulse(folder: Folder, rival: str) -> bool:
+def _has_heartbeat(folder: Folder, rival: str) -> bool:
+    """Watch the heartbeat file of the lock `rival`, and return whether it changes."""
+
     def read() -> bytes | None:
         with suppress(FileNotFoundError):
-            return folder.read_bytes(_pulse_path(rival))
+            return folder.read_bytes(_heartbeat_path(rival))
         return None
 
     logger.info(
@@ -213,7 +215,7 @@ def _has_pulse(folder: Folder, rival: str) -> bool:
     )
     first, deadline = read(), time.monotonic() + SILENCE_SECONDS
     while time.monotonic() < deadline and folder.exists(f"{LOCKS}/{rival}"):
-        time.sleep(PULSE_SECONDS / 4)
+        time.sleep(HEARTBEAT_SECONDS / 4)
         if read() not in (first, None):
             return True
     return False
@@ -222,26 +224,28 @@ def _has_pulse(folder: Folder, rival: str) -> bool:
 def _beat(
     folder: Folder, token: str, stop: threading.Event, tried_release: threading.Event
 ) -> None:
+    """Update the heartbeat file until `stop` is set, and then release the lock."""
     for beat in count():
         with suppress(StorageError, Outage):
             if folder.exists(f"{LOCKS}/{token}"):
-                folder.put(_pulse_path(token), b"%d" % beat)
-        if stop.wait(PULSE_SECONDS):
+                folder.put(_heartbeat_path(token), b"%d" % beat)
+        if stop.wait(HEARTBEAT_SECONDS):
             break
     # A process may outlive its run, as a notebook does, so the lock must go when storage is back.
     while not _release(folder, token):
         tried_release.set()
-        time.sleep(PULSE_SECONDS)
+        time.sleep(HEARTBEAT_SECONDS)
     tried_release.set()
 
 
 def _release(folder: Folder, token: str) -> bool:
+    """Remove the lock, and return whether the storage allowed that."""
     with suppress(StorageError, Outage):
-        folder.remove(_pulse_path(token))
+        folder.remove(_heartbeat_path(token))
         folder.remove(f"{LOCKS}/{token}")
         return True
     return False
 
 
-def _pulse_path(token: str) -> str:
+def _heartbeat_path(token: str) -> str:
     return f"{STAGING}/{token}.pulse"

@@ -1,4 +1,4 @@
-"""Parquet written for speed, in the encodings that every reader knows."""
+"""Fast Parquet writing, in encodings that every reader supports."""
 
 from typing import TypeAlias
 
@@ -8,21 +8,21 @@ from distpair.arrays import owned_by_arrow
 from distpair.storage.backends import Bytes, Chunks
 
 Content: TypeAlias = pa.Table | Bytes | Chunks
-# Rows come in runs of these, so their statistics let a reader skip most parts.
+# Rows are grouped by these columns, so their statistics let a reader skip most parts.
 _CLUSTERED = ("method", "u", "v")
 
 
 def to_bytes(content: Content) -> Bytes | Chunks:
-    """A table as a Parquet file; other content as it is.
+    """Encode a table as a Parquet file. Return any other content unchanged.
 
-    Arrow's defaults hash every number into a dictionary and try to compress scores, which takes
-    several times as long and saves little.
+    By default Arrow hashes every number into a dictionary and tries to compress the scores, which
+    takes several times as long and saves little space.
     """
     if not isinstance(content, pa.Table):
         return content
-    import pyarrow.parquet as pq  # Its import is slow for `predict`.
+    import pyarrow.parquet as pq  # Imported late, so that `predict` starts quickly.
 
-    types = {field.name: _values(field.type) for field in content.schema}
+    types = {field.name: _value_type(field.type) for field in content.schema}
     floats = [name for name, kind in types.items() if pa.types.is_floating(kind)]
     numbers = floats + [name for name, kind in types.items() if pa.types.is_integer(kind)]
     sink = pa.BufferOutputStream()
@@ -33,7 +33,7 @@ def to_bytes(content: Content) -> Bytes | Chunks:
         compression={name: "none" if name in floats else "snappy" for name in types},
         write_statistics=[name for name in types if name in _CLUSTERED],
         write_batch_size=8192,
-        store_schema=False,  # so that a dictionary column reads back as its values
+        store_schema=False,  # A dictionary column then reads back as plain values.
     )
     return memoryview(sink.getvalue())
 
@@ -44,5 +44,5 @@ def from_parquet(data: bytes) -> pa.Table:
     return pq.ParquetFile(pa.BufferReader(owned_by_arrow(data))).read()
 
 
-def _values(kind: pa.DataType) -> pa.DataType:
+def _value_type(kind: pa.DataType) -> pa.DataType:
     return kind.value_type if pa.types.is_dictionary(kind) else kind

@@ -1,4 +1,4 @@
-"""Waiting out an outage of remote storage. Every request to it goes through `retried`."""
+"""Retries that wait out an outage of remote storage. Every request goes through `retried`."""
 
 import io
 import logging
@@ -15,32 +15,32 @@ if TYPE_CHECKING:
 
 logger = logging.getLogger(__name__)
 
-PATIENCE_SECONDS = 45.0  # less than a worker has to answer a probe
+PATIENCE_SECONDS = 45.0  # This is less than the time that a worker has to answer a probe.
 FIRST_PAUSE_SECONDS = 0.5
 LONGEST_PAUSE_SECONDS = 8.0
 
 _Result = TypeVar("_Result")
 
-# When each bucket or host was last warned of, and when it was given up on.
+# For each bucket or host, the time of the last warning and the time when we last gave up.
 _warned: dict[str, float] = {}
 _given_up: dict[str, float] = {}
 
 
 class Outage(RunError):
-    """The storage stayed down. No fault of the input, so not a `StorageError`, which may be one."""
+    """The storage stayed down. Unlike a `StorageError`, this is never blamed on the input."""
 
 
 def retried(request: Callable[[], _Result], location: str) -> _Result:
-    """The result of `request`, which must be safe to repeat. `location` is shown to the user.
+    """Return the result of `request`, which must be safe to repeat. Messages show `location`.
 
-    Storage that has just been given up on gets one attempt, so that a failing job does not wait
-    again for each file that it tidies away.
+    Storage that was recently given up on gets only one attempt, so that a failing job does not wait
+    again for each file that it cleans up.
     """
-    import tenacity  # Its import is slow for `predict` on a local file.
+    import tenacity  # Imported late, so that `predict` starts quickly on a local file.
 
     server = "/".join(location.rpartition("::")[2].split("/")[:3])
 
-    def is_hopeless(state: "RetryCallState") -> bool:
+    def should_stop(state: "RetryCallState") -> bool:
         return _is_recent(_given_up, server) or (state.seconds_since_start or 0) >= PATIENCE_SECONDS
 
     def warn(state: "RetryCallState") -> None:
@@ -60,7 +60,7 @@ def retried(request: Callable[[], _Result], location: str) -> _Result:
     retrying = tenacity.Retrying(
         retry=lambda state: _cause(state) is not None,
         wait=tenacity.wait_random_exponential(FIRST_PAUSE_SECONDS, LONGEST_PAUSE_SECONDS),
-        stop=is_hopeless,
+        stop=should_stop,
         before_sleep=warn,
         retry_error_callback=give_up,
     )
@@ -73,7 +73,7 @@ def retried(request: Callable[[], _Result], location: str) -> _Result:
 
 
 def retried_open(open_file: Callable[[], IO[bytes]], location: str) -> IO[bytes]:
-    """A remote file whose reads are retried too: each may be a request."""
+    """Open a remote file, and retry its reads too, because each may be a request."""
     return cast("IO[bytes]", _RetriedFile(retried(open_file, location), location))
 
 

@@ -1,6 +1,6 @@
-"""Scratch files that many tasks write and many read, each reader taking a part of every file.
+"""Scratch files in segments, for stages in which each reader needs a part of every file.
 
-A file is the offsets of its segments, as int64, and then their bytes.
+A file holds the offsets of its segments, as int64, followed by the segments' bytes.
 """
 
 from collections.abc import Sequence
@@ -12,7 +12,7 @@ from distpair.storage.folder import Folder
 
 
 def join_segments(segments: Sequence[Sequence[Array]]) -> memoryview:
-    """The file in which each segment is the bytes of some arrays, end to end."""
+    """Return the content of a file. Each segment is the concatenated bytes of some arrays."""
     sizes = [sum(array.nbytes for array in arrays) for arrays in segments]
     offsets = np.cumsum([8 * (len(sizes) + 1), *sizes], dtype=np.int64)
     arrays = [offsets, *(array.ravel() for arrays in segments for array in arrays)]
@@ -22,7 +22,7 @@ def join_segments(segments: Sequence[Sequence[Array]]) -> memoryview:
 def read_segments(
     folder: Folder, paths: Sequence[str], first: int, count: int
 ) -> list[list[Array]]:
-    """From each file, the bytes of `count` consecutive segments.
+    """Read `count` consecutive segments from each file, starting with segment `first`.
 
     >>> folder, bytes_ = Folder("memory://segments"), np.arange(5, dtype=np.uint8)
     >>> folder.write("a", join_segments([[bytes_[:1]], [], [bytes_[1:3], bytes_[3:]]]))
@@ -31,8 +31,8 @@ def read_segments(
     """
     heads = folder.read_ranges([(path, 8 * first, 8 * (first + count + 1)) for path in paths])
     offsets = [np.frombuffer(head, np.int64).tolist() for head in heads]
-    spans = [(path, at[0], at[-1]) for path, at in zip(paths, offsets, strict=True)]
+    spans = [(path, bounds[0], bounds[-1]) for path, bounds in zip(paths, offsets, strict=True)]
     return [
-        [np.frombuffer(data, np.uint8)[at[i] - at[0] : at[i + 1] - at[0]] for i in range(count)]
-        for data, at in zip(folder.read_ranges(spans), offsets, strict=True)
+        np.split(np.frombuffer(data, np.uint8), [end - bounds[0] for end in bounds[1:]])[:-1]
+        for data, bounds in zip(folder.read_ranges(spans), offsets, strict=True)
     ]

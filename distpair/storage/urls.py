@@ -1,4 +1,4 @@
-"""Paths and fsspec URLs: reaching them, and showing them without their credentials."""
+"""Opening paths and fsspec URLs, and showing them without their credentials."""
 
 import logging
 import os
@@ -28,12 +28,11 @@ logging.getLogger("gcsfs").addHandler(logging.NullHandler())
 # A password may hold "/" or "@" unescaped, so the user part runs to the last "@" that could end it.
 # In Azure's URLs, what stands before the "@" is a container.
 _AZURE = r"(?:abfss?|wasbs?|az)://"
-_NOT_AZURE = "".join(f"(?<!{one}://)" for one in ("abfs", "abfss", "wasb", "wasbs", "az"))
+_NOT_AZURE = "".join(f"(?<!{name}://)" for name in ("abfs", "abfss", "wasb", "wasbs", "az"))
 _USER = re.compile(rf"(?<=://)(?:[^\s/:@]*:(?!\d+/|/|:)(?:(?!://)\S)*|{_NOT_AZURE}[^\s/]*)@")
-_PLAIN_USER = re.compile(
-    r"(?<=://)[^\s/:@]*:(?!\d+\b[/?\s:,;])[^/@\n]*@"
-)  # It may hold "?" or a space.
-# Other than on the web, a "?" without a "=" after it is a wildcard.
+# A password without "/" or "@" may hold "?" or a space.
+_PLAIN_USER = re.compile(r"(?<=://)[^\s/:@]*:(?!\d+\b[/?\s:,;])[^/@\n]*@")
+# Except in HTTP URLs, a "?" with no "=" after it is a wildcard and does not start a query.
 _QUERY = re.compile(r"(https?://[^\s?]*|://[^\s?]*(?=\?[^\s'\"=/]*=))\?[^\s'\"]*")
 
 
@@ -51,7 +50,7 @@ def is_url(location: str) -> bool:
 
 
 def absolute(location: str | os.PathLike[str]) -> str:
-    """A URL as it is, or a local path that means the same in any working directory."""
+    """Return a URL unchanged, or a local path made absolute."""
     text = re.sub(r"^(file|local)://", "", os.fspath(location))
     return text if is_url(text) else os.path.abspath(os.path.expanduser(text))
 
@@ -59,7 +58,7 @@ def absolute(location: str | os.PathLike[str]) -> str:
 def filesystem(
     url: str, storage_options: Mapping[str, Any] | None = None
 ) -> tuple["AbstractFileSystem", str]:
-    """The file system that serves a path or URL, and the path within it."""
+    """Return the file system that serves a path or URL, and the path within it."""
     import fsspec
 
     url = absolute(url)
@@ -115,16 +114,19 @@ def list_all(system: "AbstractFileSystem", path: str, *, is_glob: bool) -> dict[
 
 
 def url_beside(url: str, system: "AbstractFileSystem", path: str, other: str) -> str:
-    """The URL of `other`, with the host, credentials and chain of `url`, which names `path`."""
+    """Return the URL of the path `other`, with the host, credentials and chain of `url`.
+
+    `path` is the path that `url` itself names on `system`.
+    """
     first, chained, rest = url.partition("::")
     first, path = first.rstrip("/"), path.rstrip("/")
-    if azure := re.match(rf"{_AZURE}([^/@]+)@[^/]+", first):  # Its paths start with the container.
-        own = azure[0] + other.lstrip("/").removeprefix(azure[1])
+    if azure := re.match(rf"{_AZURE}([^/@]+)@[^/]+", first):  # Azure paths include the container.
+        link = azure[0] + other.lstrip("/").removeprefix(azure[1])
     elif path and first.endswith(path):
-        own = first.removesuffix(path) + other
+        link = first.removesuffix(path) + other
     else:
-        own = system.unstrip_protocol(other)
-    return own + chained + rest
+        link = system.unstrip_protocol(other)
+    return link + chained + rest
 
 
 def _configure_session(options: dict[str, Any], scheme: str) -> None:
@@ -144,7 +146,7 @@ def _configure_session(options: dict[str, Any], scheme: str) -> None:
 def describe_failure(
     error: BaseException, url: str, storage_options: Mapping[str, Any] | None
 ) -> str:
-    """A storage library's error, less any secret of the URL or the options that it repeats."""
+    """Return a storage library's message, without any secret from the URL or the options."""
     text = redact((str(error) or type(error).__name__).replace(url, redact(url)))
     secrets = {*_url_secrets(url), *_option_secrets(storage_options or {})}
     for secret in sorted(filter(None, secrets), key=len, reverse=True):
@@ -153,7 +155,7 @@ def describe_failure(
 
 
 def _url_secrets(url: str) -> list[str]:
-    """A library may quote these without the rest of the URL, decoded or not."""
+    """Return the secrets in a URL, both encoded and decoded. A library may quote either form."""
     users = [user[:-1] for user in _USER.findall(url)]
     found = [part for user in users for part in (user, user.partition(":")[2])]
     found += re.findall(r"[?&][^=&]*=([^&]{8,})", url)
@@ -164,11 +166,11 @@ def _option_secrets(value: Any, *, is_secret: bool = False) -> list[str]:
     if isinstance(value, Mapping):
         return [
             secret
-            for name, one in value.items()
-            for secret in _option_secrets(one, is_secret=is_secret or _is_secret_name(str(name)))
+            for name, item in value.items()
+            for secret in _option_secrets(item, is_secret=is_secret or _is_secret_name(str(name)))
         ]
     if isinstance(value, list | tuple):
-        return [secret for one in value for secret in _option_secrets(one, is_secret=is_secret)]
+        return [secret for item in value for secret in _option_secrets(item, is_secret=is_secret)]
     return [str(value)] if is_secret and type(value) in (str, int) and value else []
 
 

@@ -61,7 +61,7 @@ class Processes:
     def log(self, process: subprocess.Popen | None = None) -> str:
         """What `process` has printed; by default, what all have."""
         return "".join(
-            self._logs[one].read_text() for one in ([process] if process else self._logs)
+            self._logs[started].read_text() for started in ([process] if process else self._logs)
         )
 
 

@@ -36,7 +36,7 @@ def test_an_adaptive_cluster_starts_from_zero_and_grows(tmp_path, monkeypatch):
             wait_until(lambda: running.done() or len(connected.workers) == 3)
             assert not running.done()
             slow.unlink()
-            assert len({one["pid"] for one in running.result(PATIENCE)}) == 3
+            assert len({fact["pid"] for fact in running.result(PATIENCE)}) == 3
         wait_until(lambda: not local.scheduler.tasks)
     assert not list((tmp_path / "run").glob(".*"))
 

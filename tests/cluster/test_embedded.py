@@ -50,7 +50,7 @@ def two_phases(cluster, folder: Folder) -> list[str]:
         if unfinished(cluster, recording, second):
             run_shards(cluster, recording, first, label="Squaring", unit="numbers")
         facts = run_shards(cluster, recording, second, label="Adding", unit="numbers")
-    assert [one["n"] for one in facts] == [0, 1, 5, 14]
+    assert [fact["n"] for fact in facts] == [0, 1, 5, 14]
     assert folder.read_table("predictions")["n"].to_pylist() == [0, 1, 5, 14]
     assert not folder.exists("_work")
     return sorted(performed)
@@ -85,9 +85,9 @@ def test_a_full_disk_is_reported_and_the_run_resumes(cluster, tmp_path, monkeypa
 
 
 def test_futures_and_delayed_values_are_resolved_at_any_depth(cluster):
-    one = cluster.submit(int, "1")
-    future = cluster.submit(repr, {"a": [one, (dask.delayed(abs)(-2),)], "key": one.key})
-    assert cluster.result(future) == repr({"a": [1, (2,)], "key": one.key})
+    unit = cluster.submit(int, "1")
+    future = cluster.submit(repr, {"a": [unit, (dask.delayed(abs)(-2),)], "key": unit.key})
+    assert cluster.result(future) == repr({"a": [1, (2,)], "key": unit.key})
 
 
 def test_a_tasks_error_comes_back_in_the_jobs_terms(cluster):
@@ -125,7 +125,7 @@ def test_the_embedded_cluster_listens_on_loopback_only_and_calls_nobody(monkeypa
     def listening() -> set:
         sockets = psutil.Process().net_connections("inet")
         return {
-            one.laddr for one in sockets if one.status in (psutil.CONN_LISTEN, psutil.CONN_NONE)
+            link.laddr for link in sockets if link.status in (psutil.CONN_LISTEN, psutil.CONN_NONE)
         }
 
     calls, before, children = [], listening(), psutil.Process().children()

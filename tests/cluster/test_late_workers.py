@@ -51,7 +51,7 @@ def finish(job, *arguments):
 
 
 def warnings_in(caplog) -> list[str]:
-    return [one.getMessage() for one in caplog.records if one.levelno >= logging.WARNING]
+    return [record.getMessage() for record in caplog.records if record.levelno >= logging.WARNING]
 
 
 @pytest.mark.usefixtures("small_shards")
@@ -77,7 +77,7 @@ def test_a_stopped_worker_holds_the_only_copy_of_an_input(connected, addresses, 
     [other] = addresses.keys() - {holder}
     with stopped(holder):
         facts = finish(run_calls, connected, tmp_path, [(nap, 0, second)] * 6)
-        assert {(one["pid"], one["value"]) for one in facts} == {(other, other)}
+        assert {(fact["pid"], fact["value"]) for fact in facts} == {(other, other)}
         assert finish(connected.result, [first, connected.submit(abs, second)]) == [other, other]
     [warning] = warnings_in(caplog)
     assert f"{addresses[holder]} is late: it has sent no heartbeat" in warning
@@ -90,7 +90,9 @@ def test_single_tasks_leave_a_stopped_worker_and_keep_what_others_hold(
     with cluster.client() as client:
         client.amm.stop()  # It would drop the second copy.
         shared = connected.submit(os.getpid)
-        connected.result([connected.submit(abs, shared, worker=one) for one in addresses.values()])
+        connected.result(
+            [connected.submit(abs, shared, worker=address) for address in addresses.values()]
+        )
         maker = connected.result(shared)
         with stopped(maker):
             sums = [connected.submit(operator.add, shared, number) for number in range(6)]
@@ -112,14 +114,14 @@ def test_a_hung_shard_is_run_elsewhere_and_its_failure_ignored(
     (flag := tmp_path / "flag").touch()
     try:
         facts = finish(run_calls, connected, tmp_path / "a", [(hang_on, victim, flag)] * 20)
-        assert {one["pid"] for one in facts} == {other}
+        assert {fact["pid"] for fact in facts} == {other}
         # Its thread is still taken, although Dask now believes it idle.
         assert finish(connected.result, [connected.submit(os.getpid) for _ in "abc"]) == [other] * 3
     finally:
         flag.unlink()
     wait_until(lambda: len(connected.workers) == 2)
     facts = finish(run_calls, connected, tmp_path / "b", [(nap, 0)] * 4)
-    assert {one["pid"] for one in facts} == {victim, other}
+    assert {fact["pid"] for fact in facts} == {victim, other}
     [warning] = warnings_in(caplog)
     assert f"{addresses[victim]} is late: it has spent" in warning
 

@@ -41,8 +41,8 @@ def test_a_second_run_is_refused_until_the_first_ends(folder):
     assert len(complete(folder)) == 3
 
 
-def test_a_run_elsewhere_is_known_by_its_pulse(folder, monkeypatch):
-    monkeypatch.setattr(locks, "PULSE_SECONDS", 0.05)
+def test_a_run_elsewhere_is_known_by_its_heartbeat(folder, monkeypatch):
+    monkeypatch.setattr(locks, "HEARTBEAT_SECONDS", 0.05)
     with lock(folder) as first:
         disguise(first, host="elsewhere")
         with pytest.raises(FolderBusy, match="on elsewhere"), lock(folder):
@@ -53,14 +53,14 @@ def test_a_run_elsewhere_is_known_by_its_pulse(folder, monkeypatch):
 def test_a_silent_lock_from_elsewhere_is_broken(folder, monkeypatch):
     abandon(folder, host="elsewhere")
     monkeypatch.setattr(locks, "SILENCE_SECONDS", 0.1)
-    monkeypatch.setattr(locks, "PULSE_SECONDS", 0.05)
+    monkeypatch.setattr(locks, "HEARTBEAT_SECONDS", 0.05)
     with lock(folder):
         assert not folder.exists("_distpair/locks/abandoned")
         assert not folder.exists("_distpair/staging/half-written")
 
 
 def test_the_lock_of_a_process_that_has_ended_is_broken_without_waiting(tmp_path, monkeypatch):
-    monkeypatch.delattr(locks, "_has_pulse")
+    monkeypatch.delattr(locks, "_has_heartbeat")
     folder = Folder(tmp_path)
     with subprocess.Popen([sys.executable, "-S", "-c", ""]) as child:
         process = psutil.Process(child.pid)
@@ -74,7 +74,7 @@ def test_the_lock_of_a_process_that_has_ended_is_broken_without_waiting(tmp_path
 
 
 def test_of_runs_that_start_together_exactly_one_gets_the_folder(tmp_path, monkeypatch):
-    monkeypatch.setattr(locks, "PULSE_SECONDS", 0.05)
+    monkeypatch.setattr(locks, "HEARTBEAT_SECONDS", 0.05)
     start, end = threading.Barrier(6), threading.Barrier(6)
 
     def contend(_: int) -> bool:

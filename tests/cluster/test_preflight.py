@@ -43,10 +43,10 @@ def refusal(edges, tmp_path):
     ],
 )
 def test_a_scheduler_that_is_wrongly_named(refusal, scheduler, message):
-    status, said = refusal("--scheduler", scheduler)
+    status, printed = refusal("--scheduler", scheduler)
     assert status == 2
-    assert message in said
-    assert "hunter2" not in said
+    assert message in printed
+    assert "hunter2" not in printed
 
 
 @pytest.mark.parametrize("state", ["closed", "silent"])
@@ -55,17 +55,17 @@ def test_a_scheduler_that_does_not_answer(refusal, state):
         port.bind(("127.0.0.1", 0))
         if state == "silent":
             port.listen()
-        status, said = refusal("--scheduler", f"tcp://127.0.0.1:{port.getsockname()[1]}")
+        status, printed = refusal("--scheduler", f"tcp://127.0.0.1:{port.getsockname()[1]}")
     assert status == 1
-    assert "does not answer" in said
+    assert "does not answer" in printed
 
 
 def test_no_workers_at_the_scheduler_of_dasks_configuration(refusal, shared_cluster):
     shared_cluster.set_workers(0)
     with dask.config.set({"scheduler-address": shared_cluster.address}):
-        status, said = refusal("--worker-timeout", 0.2)
+        status, printed = refusal("--worker-timeout", 0.2)
     assert status == 1
-    assert f"{shared_cluster.address} has had no workers" in said
+    assert f"{shared_cluster.address} has had no workers" in printed
 
 
 @pytest.mark.parametrize(
@@ -79,11 +79,11 @@ def test_a_worker_without_this_distpair(refusal, shared_cluster, tmp_path, code,
     (tmp_path / "distpair.py").write_text(code)
     worker = shared_cluster.add_worker(gated=False, PYTHONPATH=str(tmp_path))
     try:
-        status, said = refusal("--scheduler", shared_cluster.scheduler_file)
+        status, printed = refusal("--scheduler", shared_cluster.scheduler_file)
     finally:
         kill(worker)
     assert status == 2
-    assert message in said
+    assert message in printed
 
 
 @pytest.mark.slow
@@ -111,30 +111,30 @@ def test_another_server_in_the_schedulers_place(refusal, cluster):
     with cluster.client() as client:
         dashboard = client.scheduler_info()["services"]["dashboard"]
         worker = min(client.nthreads())
-    status, said = refusal("--scheduler", worker)
+    status, printed = refusal("--scheduler", worker)
     assert status == 2
-    assert "is a Dask worker" in said
+    assert "is a Dask worker" in printed
     with dask.config.set({"distributed.comm.timeouts.connect": "300ms"}):
-        status, said = refusal("--scheduler", f"127.0.0.1:{dashboard}")
+        status, printed = refusal("--scheduler", f"127.0.0.1:{dashboard}")
     assert status == 1
-    assert "does not answer" in said
+    assert "does not answer" in printed
 
 
 @needs_proc
 def test_workers_that_cannot_see_the_input(refusal, cluster, edges, monkeypatch):
     monkeypatch.chdir(edges)
-    status, said = refusal("--scheduler", cluster.address, edges=f"{OWN_DISK}/part-0.parquet")
+    status, printed = refusal("--scheduler", cluster.address, edges=f"{OWN_DISK}/part-0.parquet")
     assert status == 2
-    assert "cannot see the input" in said
+    assert "cannot see the input" in printed
 
 
 @needs_proc
 def test_workers_with_another_folder_of_the_same_name(refusal, cluster, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (cluster.home / "run").mkdir()
-    status, said = refusal("--scheduler", cluster.address, out=f"{OWN_DISK}/run")
+    status, printed = refusal("--scheduler", cluster.address, out=f"{OWN_DISK}/run")
     assert status == 2
-    assert "cannot see the output folder" in said
+    assert "cannot see the output folder" in printed
 
 
 def test_a_job_too_big_for_a_workers_memory_limit(cluster):

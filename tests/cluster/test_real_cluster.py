@@ -56,7 +56,7 @@ def clients_with_tasks(dask_scheduler) -> int:
 def held_by_worker(dask_worker) -> list[str]:
     """The results that a worker stores, and the graphs and scorers alive in its process."""
     gc.collect()
-    kinds = {type(one).__name__ for one in gc.get_objects()}
+    kinds = {type(item).__name__ for item in gc.get_objects()}
     return [*dask_worker.data, *kinds & {"Csr", "EdgeList", "Scorer"}]
 
 

@@ -36,11 +36,11 @@ def die() -> ShardOutput:
 
 def run_calls(cluster: Cluster, out: Path, calls: Iterable[tuple]) -> list[dict]:
     """The facts of a run with one shard for each `(task, *arguments)`."""
-    shards = [Shard(str(at), 1, task, tuple(rest)) for at, (task, *rest) in enumerate(calls)]
+    shards = [Shard(str(index), 1, task, tuple(rest)) for index, (task, *rest) in enumerate(calls)]
     with begin(Folder(out)) as recording:
         return run_shards(cluster, recording, shards, label="Napping", unit="naps")
 
 
 def most_at_once(facts: Iterable[dict], pid: int) -> int:
-    spans = [one["span"] for one in facts if one["pid"] == pid]
+    spans = [fact["span"] for fact in facts if fact["pid"] == pid]
     return max((sum(a <= start < b for a, b in spans) for start, _ in spans), default=0)

@@ -123,7 +123,7 @@ def test_kubernetes_names_agree():
 
 def test_every_container_runs_the_one_image():
     containers = [pod["containers"][0] for pod in (*kubernetes_pods().values(), volume_owner_pod())]
-    images = {one["image"] for one in (*containers, *compose_services().values())}
+    images = {service["image"] for service in (*containers, *compose_services().values())}
     assert images == {"distpair:local"}
 
 

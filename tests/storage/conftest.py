@@ -10,4 +10,4 @@ def impatient(monkeypatch):
         monkeypatch.setattr(setting, value)
     monkeypatch.setattr(retries, "_given_up", {})
     monkeypatch.setattr(retries, "_warned", {})
-    monkeypatch.setattr(lock, "PULSE_SECONDS", 0.2)
+    monkeypatch.setattr(lock, "HEARTBEAT_SECONDS", 0.2)

@@ -23,7 +23,7 @@ class Proxy(ThreadingHTTPServer):
         self.rule: Callable[[str], Fault] = lambda _: None
         self.faults: list[str] = []
 
-    def mend(self) -> None:
+    def repair(self) -> None:
         self.rule = lambda _: None
 
     def fail_each_once(self, fault: Fault) -> None:

@@ -66,7 +66,7 @@ def proxy(direct, monkeypatch):
 def out(direct, proxy):
     url = f"s3://{BUCKET}/{uuid.uuid4().hex}"
     yield url
-    proxy.mend()
+    proxy.repair()
     wait_until(lambda: not Folder(url, direct).list(lock.LOCKS))
 
 
@@ -84,9 +84,9 @@ def outage(call, *arguments, **keywords):
 @pytest.mark.parametrize("fault", [503, ANSWER_LOST])
 def test_a_job_outlasts_a_failure_of_every_request(proxy, out, expected, patient, fault):
     proxy.fail_each_once(fault)
-    status, _, said = score(out)
-    assert status == 0, said
-    assert said.count("HTTP 503 Service Unavailable). Trying again") == 1
+    status, _, message = score(out)
+    assert status == 0, message
+    assert message.count("HTTP 503 Service Unavailable). Trying again") == 1
     assert in_order(distpair.open_run(out).predictions()) == expected
     assert {request.split()[0] for request in proxy.faults} == {"GET", "HEAD", "PUT", "DELETE"}
 
@@ -98,12 +98,12 @@ def test_a_job_outlasts_a_failure_of_every_request(proxy, out, expected, patient
 )
 def test_a_lasting_outage_is_status_1(proxy, out, moment):
     proxy.fail_from(moment)
-    status, _, said = score(out)
+    status, _, message = score(out)
     assert status == 1
-    assert said.splitlines()[-1].startswith(f"Error: cannot reach s3://{BUCKET}/")
-    assert "(HTTP 503 Service Unavailable), and retrying did not help" in said
-    assert KEY not in said
-    assert SECRET not in said
+    assert message.splitlines()[-1].startswith(f"Error: cannot reach s3://{BUCKET}/")
+    assert "(HTTP 503 Service Unavailable), and retrying did not help" in message
+    assert KEY not in message
+    assert SECRET not in message
 
 
 def test_a_later_run_resumes(proxy, out, direct, expected, monkeypatch):
@@ -120,7 +120,7 @@ def test_a_later_run_resumes(proxy, out, direct, expected, monkeypatch):
     wait_until(lambda: not folder.list(lock.LOCKS))
     assert score(out).status == 0
     assert in_order(distpair.open_run(out).predictions()) == expected
-    assert not [one for one in requests if one.startswith("PUT") and kept[0] in one]
+    assert not [request for request in requests if request.startswith("PUT") and kept[0] in request]
 
 
 @pytest.mark.parametrize(
@@ -170,8 +170,8 @@ def test_bad_input_is_status_2_at_once(proxy, tmp_path, patient):
     ]
     proxy.fail_from("", 403)
     outcomes += [run_cli("predict", EDGES, 1, 2), score(f"s3://{BUCKET}/denied")]
-    assert [one.status for one in outcomes] == [2] * 5
-    assert not any("Trying again" in one.err for one in outcomes)
+    assert [outcome.status for outcome in outcomes] == [2] * 5
+    assert not any("Trying again" in outcome.err for outcome in outcomes)
 
 
 @pytest.mark.parametrize("name", ["edges.parquet", "edges.csv", "edges.csv.gz"])
@@ -189,7 +189,7 @@ def test_a_file_that_is_read_by_ranges(proxy, direct, monkeypatch, name):
     requests = []
     proxy.rule = requests.append
     whole = pairs(read(folder.location(name)))
-    for after in (1, sum("bytes=" in one for one in requests) - 1):
+    for after in (1, sum("bytes=" in request for request in requests) - 1):
         proxy.fail_from("bytes=", after=after)
         assert "HTTP 503" in outage(read, folder.location(name))  # and not "damaged"
 
@@ -229,9 +229,9 @@ def test_the_web(tmp_path, monkeypatch, caplog):
         url = f"{proxy.url}/edges.csv?token=hunter2hunter2".replace("//", "//ada:hunter2@")
         for moment in ("HEAD", "GET"):
             proxy.fail_from(moment)
-            said = outage(read, url)
-            assert "HTTP 503" in said
-            assert "hunter2" not in said + caplog.text
+            message = outage(read, url)
+            assert "HTTP 503" in message
+            assert "hunter2" not in message + caplog.text
         proxy.fail_from("", 403)
         with pytest.raises(InputError, match="403"):
             read(url)
@@ -258,11 +258,11 @@ def test_an_outage_that_only_a_worker_meets(proxy, direct, out, expected, tmp_pa
         job = "score", EDGES, "--out", out, "--method=js", "--scheduler", cluster.address
         for moment in (".distpair-probe", "/edges/", "/staging/"):
             proxy.fail_from(moment)
-            status, _, said = run_cli(*job)
-            assert status == 1, said
+            status, _, message = run_cli(*job)
+            assert status == 1, message
             who = "" if moment == "/staging/" else "a worker "
-            assert said.splitlines()[-1].startswith(f"Error: {who}cannot reach s3://"), said
-        proxy.mend()
+            assert message.splitlines()[-1].startswith(f"Error: {who}cannot reach s3://"), message
+        proxy.repair()
         assert run_cli(*job).status == 0
         assert SECRET not in cluster.log()
     assert in_order(distpair.open_run(out).predictions()) == expected
