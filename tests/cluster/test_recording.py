@@ -6,6 +6,7 @@ import pytest
 
 from distpair.errors import InputError, RunError
 from distpair.runs.format import read_manifest
+from distpair.runs.models import pretrained_models
 from distpair.runs.reader import open_run
 from distpair.runs.receipts import Receipt, Stamp, receipt_path
 from distpair.runs.writer import check_folder, record_run
@@ -151,6 +152,19 @@ def test_a_run_that_wrote_nothing_is_replaced_freely(local):
         raise InputError("nothing to predict.")
     complete(local, top_k=2)
     assert ranks(local) == [2, 2, 2]
+
+
+def test_an_old_run_stays_until_the_first_result_and_a_model_waits_for_that(folder):
+    complete(folder)
+    before = contents(folder, "predictions"), read_manifest(folder)
+    with begin(folder, top_k=2, overwrite=True) as recording:
+        assert recording.stored("models/blend.json", lambda: b"model") == b"model"
+        recording.update(notices=["early"])
+        assert (contents(folder, "predictions"), read_manifest(folder)) == before
+        assert (folder.exists("_SUCCESS"), folder.exists("models")) == (True, False)
+        work(recording)
+    assert (ranks(folder), read_manifest(folder)["notices"]) == ([2, 2, 2], ["early"])
+    assert pretrained_models(folder) == {"blend.json": b"model"}
 
 
 def test_overwrite_removes_only_what_distpair_wrote(folder, caplog):
