@@ -4,6 +4,7 @@ import os
 import shutil
 import subprocess
 from contextlib import contextmanager
+from dataclasses import replace
 
 import fsspec
 import pytest
@@ -41,6 +42,7 @@ def size(request, monkeypatch):
 
 def make_large(monkeypatch):
     monkeypatch.setattr(versions, "DIGESTED_BYTES", 0)
+    monkeypatch.setattr(versions, "SMALL_BYTES", 0)
     monkeypatch.setattr(pieces, "SMALL_BYTES", 0)
     monkeypatch.setattr(reading, "PIECE_BYTES", 500)
 
@@ -49,6 +51,8 @@ def rewrite(path, content, *, later=10):
     """Replace the content, and move the modification time by so many seconds."""
     before = path.stat()
     path.write_text(content)
+    while path.stat().st_ctime_ns == before.st_ctime_ns:  # The file system's clock may be coarse.
+        path.touch()
     os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns + later * 10**9))
 
 
@@ -161,6 +165,20 @@ def test_an_object_is_known_by_its_etag(s3):
     assert stamp(url, storage_options=s3) != content_stamp(source)
     with pytest.raises(RunError, match=r"a\.csv was rewritten"):
         read_consistently(source, joined)
+
+
+def test_a_large_copy_is_digested_once_for_all_its_pieces(tmp_path, monkeypatch):
+    make_large(monkeypatch)
+    source = opened(write(tmp_path, NEW))
+    digested, read_digest = [], versions._read_digest
+    monkeypatch.setattr(versions, "_read_digest", lambda f: digested.append(f) or read_digest(f))
+    read_consistently(source, joined)
+    assert not digested
+    file, planned = source.pieces[0].file, source.pieces[0].version
+    planned = versions.with_digest(file, planned, is_alone=True)
+    rewrite(tmp_path / "edges.txt", NEW)
+    assert len([read_piece(replace(piece, version=planned)) for piece in source.pieces]) > 2
+    assert len(digested) == 2  # One is the client's, and one is for the copy.
 
 
 def test_the_client_reads_little_of_a_large_input(tmp_path, monkeypatch):
