@@ -165,9 +165,9 @@ def rows_passed(monkeypatch):
         sizes.append(len(y))
         return y
 
-    def watched_product(tensor, x, *others):
-        sizes.append(len(x))
-        add_product(tensor, x, *others)
+    def watched_product(tensor, product):
+        sizes.append(len(product.x))
+        add_product(tensor, product)
 
     monkeypatch.setattr(solve.ConjugateGradients, "converge", watched_converge)
     monkeypatch.setattr(Tensor, "add_product", watched_product)

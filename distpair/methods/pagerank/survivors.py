@@ -18,7 +18,7 @@ import numpy as np
 from distpair.arrays import Array
 from distpair.core.exclusions import Exclusions, earlier_nodes_of, partners_of
 from distpair.core.filter import Filter
-from distpair.kernels.compiling import bare_kernel, inline
+from distpair.kernels.compiling import bare_kernel, inline, inline_kernel
 from distpair.kernels.lanes import (
     WIDTH,
     absolute,
@@ -182,7 +182,7 @@ def _combine(form: int, from_u: Any, from_v: Any) -> Any:
     return maximum(from_u, from_v) if form == MAXIMUM else from_u * from_v
 
 
-@inline
+@inline_kernel
 def _passing_lanes(form: int, from_u: Any, from_v: Any, threshold: float, scores: Array) -> int:
     """Store a seed's sixteen scores. Return a bit for each candidate that reaches the threshold."""
     zero, size_u, size_v = splat(from_u, 0), absolute(from_u), absolute(from_v)
@@ -193,7 +193,7 @@ def _passing_lanes(form: int, from_u: Any, from_v: Any, threshold: float, scores
     return passing
 
 
-@inline
+@inline_kernel
 def _was_listed(earlier: EarlierRows, seed: int, node: int) -> bool:
     """Search a seed's earlier rows for `node`, by bisection."""
     first = earlier.starts[seed]

@@ -1,4 +1,16 @@
-"""`trpr` and `trprw`: x ← α·X·diag(X·1)⁻¹·x + (1 − α)x₀, with X = γ·T[x] + A."""
+"""Triangle-reinforced PageRank: `trpr` and its weighted variant `trprw`.
+
+Both come from Nassar, Benson and Gleich, "Pairwise Link Prediction". They repeat
+
+    X = γ·T[x] + A,    x ← α·X·diag(X·1)⁻¹·x + (1 − α)x₀
+
+a fixed number of times, where x₀ puts ½ on each end of the seed. T[x] gives each edge the sum of x
+over the third nodes of its triangles. For `trpr`, γ is 1. For `trprw` it is sum(A) / sum(T[x]), so
+that triangles count for as much as edges.
+
+T[x] is never stored. Each iteration passes once over the edges for X·1, and once over an index of
+the triangles for the product. Sixteen seeds share those passes.
+"""
 
 from collections.abc import Iterator
 from itertools import islice
@@ -16,6 +28,7 @@ from distpair.methods.precision import drop_noise, working_dtype
 from distpair.methods.trpr.passes import (
     HUB_RUN,
     Hubs,
+    Product,
     add_product,
     add_remainder,
     add_row_sums,
@@ -23,13 +36,14 @@ from distpair.methods.trpr.passes import (
     first_step,
     normalise,
 )
+from distpair.methods.weighted_rows import WeightedRows
 
-# Where x₀ is not zero, as (places, lanes), and its values there.
+# The places and lanes at which x₀ is not zero, and its values there.
 _Start = tuple[tuple[Array, Array], Array | float]
 
 
 class Tensor:
-    """Products with T[x] + A. Nodes are numbered by their place in the node order."""
+    """Computes products with T[x] + A. Nodes are numbered by their place in the node order."""
 
     is_whole = True
 
@@ -37,7 +51,7 @@ class Tensor:
         self.graph, self._parts = indexes.order.graph, indexes.triangles
         self.degrees = aligned_zeros((self.graph.node_count + 1, WIDTH), dtype)
         self.degrees[:-1] = self.graph.strengths[:, None]
-        self.gammas = np.ones(WIDTH, dtype)  # for `trpr`, in each lane
+        self.gammas = np.ones(WIDTH, dtype)  # Each lane's γ under `trpr`.
         self._weights = indexes.target_weights(dtype)
         hubs = np.flatnonzero(self.graph.degrees > HUB_RUN)
         self._hubs = Hubs(hubs, aligned_zeros((len(hubs), WIDTH), dtype))
@@ -49,11 +63,11 @@ class Tensor:
             add_row_sums(part, self._hubs, x, sums)
         self._settle_hubs(sums)
 
-    def add_product(self, x: Array, y: Array, z: Array, edge_weight: float = 1.0) -> None:
+    def add_product(self, product: Product) -> None:
         for part, weights in zip(self._parts, self._weights, strict=True):
             given = weights if len(weights) else None
-            add_product(part, given, self._hubs, self._table, edge_weight, x, y, z)
-        self._settle_hubs(z)
+            add_product(part, given, self._hubs, self._table, product)
+        self._settle_hubs(product.z)
 
     def _settle_hubs(self, sums: Array) -> None:
         sums[self._hubs.nodes] += self._hubs.totals
@@ -61,11 +75,11 @@ class Tensor:
 
 
 class LoetoTensor(Tensor):
-    """In each lane, the graph less the edges from that lane's seed to its common neighbours.
+    """A `Tensor` in which each lane lacks the edges from its seed to their common neighbours.
 
-    The shared pass runs with the seed's two nodes silenced, and what remains of their edges and
-    triangles is added afterwards. Subtracting the lost ones would leave rounding noise where a
-    score must be exactly zero.
+    During the shared pass each lane's two ends are set to zero, and the edges and triangles that
+    they keep are added afterwards. Subtracting the lost ones instead would leave rounding noise
+    where a score must be exactly zero.
     """
 
     is_whole = False
@@ -77,28 +91,28 @@ class LoetoTensor(Tensor):
         self._ones = np.ones_like(self.degrees)
         self._ones[-1] = 0
         for lane, (u, v) in enumerate(seeds):
-            changed, left = self.graph.strengths_without_triangles(u, v)
-            self.degrees[changed, lane] = left
-            if self.graph.is_weighted:  # Scaling T by the new mean weight is dividing A by it.
+            changed, strengths = self.graph.strengths_without_triangles(u, v)
+            self.degrees[changed, lane] = strengths
+            if self.graph.is_weighted:  # Scaling T by the new mean weight equals dividing A by it.
                 slots = len(self.graph.indices) - 4 * (len(changed) - 2)
-                self.gammas[lane] = (
-                    self.degrees[:, lane].sum(dtype=np.float64) / slots if slots else 1
-                )
+                total = self.degrees[:, lane].sum(dtype=np.float64)
+                self.gammas[lane] = total / slots if slots else 1
 
     def add_row_sums(self, x: Array, sums: Array) -> None:
-        self.add_product(x, self._ones, sums, edge_weight=0.0)
+        self.add_product(Product(x, self._ones, sums, edge_weight=0.0))
 
-    def add_product(self, x: Array, y: Array, z: Array, edge_weight: float = 1.0) -> None:
-        ends = self._ends
+    def add_product(self, product: Product) -> None:
+        (x, y, z, _), ends = product, self._ends
         saved = x[ends], y[ends], z[ends]
         x[ends] = y[ends] = 0
-        super().add_product(x, y, z, edge_weight)
+        super().add_product(product)
         x[ends], y[ends], z[ends] = saved
-        rows = self.graph.indptr, self.graph.indices, self.graph.relative_weights
-        add_remainder(*rows, self._seeds, edge_weight, x, y, z)
+        add_remainder(WeightedRows.of(self.graph), self._seeds, product)
 
 
 class Trpr(Diffusion):
+    """`trpr` and `trprw` for pairs."""
+
     name = "trpr"
     _starts_on_pair = True
 
@@ -144,7 +158,7 @@ class Trpr(Diffusion):
         return working_dtype(self.graph, self.options)
 
     def _places(self, seeds: Array) -> Array:
-        """The lower end first, so that (u, v) and (v, u) round alike."""
+        """Return the seeds' places, lower end first, so that (u, v) and (v, u) round alike."""
         places: Array = self.context.indexes.order.place_of[np.sort(seeds)]
         return places
 
@@ -152,12 +166,13 @@ class Trpr(Diffusion):
         return (seeds.T, np.arange(len(seeds))), 0.5
 
     def _first_gammas(self, seeds: Array) -> Array:
-        """sum(A) / sum(T[x₀]). A triangle at either end adds 1 to the latter."""
+        """Return sum(A) / sum(T[x₀]). Each triangle at either end adds 1 to the divisor."""
         triangles = self._node_triangles[seeds].sum(axis=1)
         return np.where(triangles > 0, 2 * self.graph.edge_count / np.maximum(triangles, 1), 1.0)
 
     @built_once
     def _node_triangles(self) -> Array:
+        """The number of triangles at each place."""
         twice = np.zeros(self.graph.node_count + 1)
         for part in self.context.indexes.triangles:
             twice += np.bincount(part.columns, part.counts, len(twice))
@@ -176,6 +191,7 @@ class Trpr(Diffusion):
     def _iterate(
         self, tensor: Tensor, method: str, seeds: Array, vectors: Array
     ) -> Iterator[Array]:
+        """Yield x₁, x₂, … without end. Each iterate is overwritten by the following ones."""
         alpha, weighted = self.options.alpha, self.forms[method] == "weighted"
         where, start = self._start(seeds)
         vectors.fill(0)
@@ -183,17 +199,20 @@ class Trpr(Diffusion):
         if self._starts_on_pair and tensor.is_whole:
             x[where] = (1 - alpha) * start
             gammas = self._first_gammas(seeds) if weighted else np.ones(len(seeds))
-            rows = tensor.graph.indptr, tensor.graph.indices, tensor.graph.relative_weights
-            first_step(*rows, seeds, gammas, alpha, x)
+            first_step(WeightedRows.of(tensor.graph), seeds, gammas, alpha, x)
             yield x
         else:
             x[where] = start
-        edges = column_sums(tensor.degrees)
+        edges, negligible = column_sums(tensor.degrees), np.sqrt(np.finfo(x.dtype).tiny)
         while True:
             tensor.add_row_sums(x, z)
-            normalise(weighted, alpha, tensor.gammas, tensor.degrees, edges, x, z, y)
+            gammas, product = tensor.gammas.copy(), Product(x, y, z)
+            if weighted:  # If almost no mass has reached a triangle, γ would only overflow.
+                reinforcement = column_sums(z)
+                np.divide(edges, reinforcement, out=gammas, where=reinforcement > negligible)
+            normalise(alpha, gammas, tensor.degrees, product)
             z[where] = (1 - alpha) * start
-            tensor.add_product(x, y, z)
+            tensor.add_product(product)
             z[-1] = 0
             x.fill(0)
             x, z = z, x
@@ -201,7 +220,7 @@ class Trpr(Diffusion):
 
 
 class StarTrpr(Trpr):
-    """`trpr` for a single node, started evenly from it and its neighbours."""
+    """`trpr` for a single node, where x₀ is spread evenly over it and its neighbours."""
 
     _starts_on_pair = False
 

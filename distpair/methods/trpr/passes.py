@@ -1,6 +1,8 @@
-"""The loops of one TRPR iteration, over sixteen seeds at once.
+"""The kernels of one TRPR iteration, for sixteen seeds at once.
 
-Vectors have a row for each node and the index's spare row, which is zero in x and y.
+`family.py` defines the method, and `graph/triangle_index.py` describes the index that these kernels
+read. A vector has one lane for each seed and one row for each node. It also has the index's spare
+row, which is always zero in x and y.
 """
 
 from typing import Any, NamedTuple
@@ -10,7 +12,7 @@ import numpy as np
 from distpair.arrays import Array
 from distpair.graph.csr import weight_at
 from distpair.graph.triangle_index import GROUP, LOOKAHEAD, SUBSETS, TriangleRows
-from distpair.kernels.compiling import bare_kernel, inline, kernel
+from distpair.kernels.compiling import bare_kernel, inline, inline_kernel, kernel
 from distpair.kernels.lanes import (
     WIDTH,
     at_least,
@@ -22,48 +24,53 @@ from distpair.kernels.lanes import (
     splat,
     store,
 )
+from distpair.methods.weighted_rows import WeightedRows
 
-# Long sums are added in runs, to keep float32 from drifting.
+# Long sums are added in runs of these lengths, so that float32 does not drift.
 _RUN = 256
 HUB_RUN = 2048
-_SOON = 4  # groups
+_SOON = 4  # How many groups ahead to prefetch.
 _ALL_LANES = 2**WIDTH - 1
 
 
 class Hubs(NamedTuple):
-    """A row of the index adds at most once to a node. These would get more than a run of terms, so
-    after each run of rows their sums move to `totals`."""
+    """The nodes whose sums have more than `HUB_RUN` terms.
+
+    Each row of the index adds at most once to a node. So after every `HUB_RUN` rows, the sums of
+    these nodes are moved to `totals`.
+    """
 
     nodes: Array
     totals: Array
 
 
+class Product(NamedTuple):
+    """The operands of z += (T[x] + edge_weight·A)·y."""
+
+    x: Array
+    y: Array
+    z: Array
+    edge_weight: float = 1.0
+
+
 @bare_kernel
 def add_product(
-    rows: TriangleRows,
-    weights: Array | None,
-    hubs: Hubs,
-    table: Array,
-    edge_weight: float,
-    x: Array,
-    y: Array,
-    z: Array,
+    rows: TriangleRows, weights: Array | None, hubs: Hubs, table: Array, product: Product
 ) -> None:
-    """z += (T[x] + edge_weight·A)·y, over some rows of the index, whose targets have `weights`.
+    """Compute `product` over some rows of the index. `weights` are aligned with their targets.
 
-    The edge (c, k) gives x_c·y_k + y_c·x_k to each of its apexes. The four targets of a group are
-    spelled out so that their sums stay in registers.
+    The edge (c, k) gives x_c·y_k + y_c·x_k to the third node of each of its triangles. The four
+    targets of a group are written out separately, so that their sums stay in registers.
     """
+    x, y, z, edge_weight = product
     columns, targets, entries = rows.columns, rows.targets, rows.entries
     ahead, soon = np.uint64(GROUP * LOOKAHEAD), np.uint64(GROUP * _SOON)
     for row in range(len(rows.entry_starts) - 1):
         node = rows.first_row + row
         _end_run(hubs, node, z)
-        own_x, own_y = load(x, node), load(y, node)
-        if (
-            at_least(splat(x, 0), maximum(own_x, own_y)) == _ALL_LANES
-        ):  # No seed has reached it yet.
-            continue
+        row_x, row_y = load(x, node), load(y, node)
+        if at_least(splat(x, 0), maximum(row_x, row_y)) == _ALL_LANES:
+            continue  # No seed has reached this node yet.
         first = np.uint64(rows.column_starts[row])
         for group in range(first, np.uint64(rows.column_starts[row + 1])):
             for end in four(columns, group * np.uint64(GROUP) + ahead):
@@ -73,12 +80,12 @@ def add_product(
             _tabulate(
                 table,
                 (group - first) * np.uint64(SUBSETS),
-                own_x * load(y, a) + own_y * load(x, a),
-                own_x * load(y, b) + own_y * load(x, b),
-                own_x * load(y, c) + own_y * load(x, c),
-                own_x * load(y, d) + own_y * load(x, d),
+                row_x * load(y, a) + row_y * load(x, a),
+                row_x * load(y, b) + row_y * load(x, b),
+                row_x * load(y, c) + row_y * load(x, c),
+                row_x * load(y, d) + row_y * load(x, d),
             )
-        slot, along_edge = np.uint64(rows.entry_starts[row]), splat(y, edge_weight) * own_y
+        slot, along_edge = np.uint64(rows.entry_starts[row]), splat(y, edge_weight) * row_y
         for group in range(
             np.uint64(rows.target_starts[row]), np.uint64(rows.target_starts[row + 1])
         ):
@@ -88,7 +95,7 @@ def add_product(
             prefetch(z, c)
             prefetch(z, d)
             p = q = r = s = along_edge
-            if weights is not None:  # Compiled apart: a test here would cost a tenth of the time.
+            if weights is not None:  # numba compiles each case separately. A real test costs 10%.
                 e, f, g, h = four(weights, group * np.uint64(GROUP))
                 p, q, r, s = p * splat(y, e), q * splat(y, f), r * splat(y, g), s * splat(y, h)
             stop = slot + np.uint64(GROUP) * np.uint64(rows.lengths[group])
@@ -104,13 +111,13 @@ def add_product(
             store(z, d, load(z, d) + s)
 
 
-@inline
+@inline_kernel
 def _tabulate(table: Array, first: np.uint64, a: Any, b: Any, c: Any, d: Any) -> None:
-    """The sums of all subsets but the empty one, which stays zero."""
+    """Store the sum of every subset of four values. The entry of the empty subset stays zero."""
     _store_three(table, first, a, b, a + b)
-    for at, high in ((4, c), (8, d), (12, c + d)):
-        store(table, first + np.uint64(at), high)
-        _store_three(table, first + np.uint64(at), high + a, high + b, high + (a + b))
+    for offset, high in ((4, c), (8, d), (12, c + d)):
+        store(table, first + np.uint64(offset), high)
+        _store_three(table, first + np.uint64(offset), high + a, high + b, high + (a + b))
 
 
 @inline
@@ -120,101 +127,88 @@ def _store_three(table: Array, empty: np.uint64, a: Any, b: Any, c: Any) -> None
     store(table, empty + np.uint64(3), c)
 
 
-@inline
+@inline_kernel
 def _end_run(hubs: Hubs, node: int, sums: Array) -> None:
     if node % HUB_RUN == 0:
-        for at in range(len(hubs.nodes)):
-            store(hubs.totals, at, load(hubs.totals, at) + load(sums, hubs.nodes[at]))
-            store(sums, hubs.nodes[at], splat(sums, 0))
+        for hub in range(len(hubs.nodes)):
+            store(hubs.totals, hub, load(hubs.totals, hub) + load(sums, hubs.nodes[hub]))
+            store(sums, hubs.nodes[hub], splat(sums, 0))
 
 
 @bare_kernel
 def add_row_sums(rows: TriangleRows, hubs: Hubs, x: Array, sums: Array) -> None:
-    """sums += T[x]·1, which is W·x where W holds each edge's number of triangles."""
+    """Add T[x]·1 to `sums`. That equals W·x, where W holds each edge's number of triangles."""
     for row in range(len(rows.entry_starts) - 1):
         node = rows.first_row + row
         _end_run(hubs, node, sums)
-        own, gained = load(x, node), splat(x, 0)
-        for group in range(
-            np.uint64(rows.column_starts[row]), np.uint64(rows.column_starts[row + 1])
-        ):
-            at, taken = group * np.uint64(GROUP), splat(x, 0)
-            for other in four(rows.columns, at + np.uint64(GROUP * _SOON)):
+        row_x, gained = load(x, node), splat(x, 0)
+        start, stop = np.uint64(rows.column_starts[row]), np.uint64(rows.column_starts[row + 1])
+        for group in range(start, stop):
+            slot, taken = group * np.uint64(GROUP), splat(x, 0)
+            for other in four(rows.columns, slot + np.uint64(GROUP * _SOON)):
                 prefetch(x, other)
                 prefetch(sums, other)
             for member in range(np.uint64(GROUP)):
-                other, count = rows.columns[at + member], splat(x, rows.counts[at + member])
+                other, count = rows.columns[slot + member], splat(x, rows.counts[slot + member])
                 taken += count * load(x, other)
-                store(sums, other, load(sums, other) + count * own)
+                store(sums, other, load(sums, other) + count * row_x)
             gained += taken
         store(sums, node, load(sums, node) + gained)
 
 
-@kernel
-def normalise(
-    weighted: bool,
-    alpha: float,
-    gammas: Array,
-    degrees: Array,
-    edges: Array,
-    x: Array,
-    sums: Array,
-    y: Array,
-) -> None:
-    """Given `sums` = T[x]·1: scale x by γ, put α·x / (X·1) in y, and clear `sums`.
+@bare_kernel
+def normalise(alpha: float, gammas: Array, degrees: Array, product: Product) -> None:
+    """Prepare an iteration's product, given z = T[x]·1.
 
-    `edges` is each lane's sum of `degrees`.
+    Set y to α·x / (X·1), multiply x by each lane's γ, and clear z.
     """
-    gamma, negligible = gammas.copy(), np.sqrt(np.finfo(x.dtype).tiny)
-    if weighted:
-        reinforcement = column_sums(sums)
-        # So little mass has reached a triangle that γ would overflow, and could change nothing.
-        for lane in range(WIDTH):
-            if reinforcement[lane] > negligible:
-                gamma[lane] = edges[lane] / reinforcement[lane]
-    scale = load(gamma, 0)
+    (x, y, z, _), scale = product, load(gammas, 0)
+    negligible = splat(x, np.sqrt(np.finfo(x.dtype).tiny))
     for node in range(len(x) - 1):
-        total = maximum(scale * load(sums, node) + load(degrees, node), splat(x, negligible))
+        total = maximum(scale * load(z, node) + load(degrees, node), negligible)
         store(y, node, splat(x, alpha) * load(x, node) / total)
         store(x, node, scale * load(x, node))
-        store(sums, node, splat(x, 0))
+        store(z, node, splat(x, 0))
 
 
-@kernel
 def column_sums(vectors: Array) -> Array:
-    totals, run = np.zeros(WIDTH), np.empty(WIDTH, vectors.dtype)
+    """Return each lane's sum over the nodes, in float64."""
+    totals = np.zeros(WIDTH)
+    _add_columns(vectors, np.empty(WIDTH, vectors.dtype), totals)
+    return totals
+
+
+@bare_kernel
+def _add_columns(vectors: Array, run: Array, totals: Array) -> None:
     for first in range(0, len(vectors) - 1, _RUN):
         partial = splat(vectors, 0)
         for node in range(first, min(first + _RUN, len(vectors) - 1)):
             partial += load(vectors, node)
         store(run, 0, partial)
-        totals += run
-    return totals
+        for lane in range(WIDTH):
+            totals[lane] += run[lane]
+
+
+@inline_kernel
+def _mark_neighbours(graph: WeightedRows, u: int, v: int, marks: Array) -> None:
+    """Flip bit 0 of each neighbour of u, and bit 1 of each neighbour of v."""
+    for bit, end in ((1, u), (2, v)):
+        for slot in range(graph.indptr[end], graph.indptr[end + 1]):
+            marks[graph.indices[slot]] ^= bit
 
 
 @kernel
-def first_step(
-    indptr: Array,
-    indices: Array,
-    weights: Array,
-    seeds: Array,
-    gammas: Array,
-    alpha: float,
-    x: Array,
-) -> None:
-    """Add α·X·diag(X·1)⁻¹·x₀ to x without a pass: it lies on the seeds' neighbours alone."""
-    marks = np.zeros(len(x), np.uint8)
+def first_step(graph: WeightedRows, seeds: Array, gammas: Array, alpha: float, x: Array) -> None:
+    """Add α·X·diag(X·1)⁻¹·x₀ to x. That needs no pass, as it reaches only the seeds' neighbours."""
+    (indptr, indices, weights), marks = graph, np.zeros(len(x), np.uint8)
     for lane in range(len(seeds)):
-        u, v = seeds[lane]
-        for end in range(2):
-            around = indices[indptr[seeds[lane, end]] : indptr[seeds[lane, end] + 1]]
-            for node in around:
-                marks[node] |= 1 << end
+        u, v = seeds[lane, 0], seeds[lane, 1]
+        _mark_neighbours(graph, u, v, marks)
         # T[x₀] is ½ on the edges from u or v to a common neighbour, provided that u–v is an edge.
         extra = gammas[lane] / 2 if marks[v] & 1 else 0.0
         common = 0
-        for node in indices[indptr[u] : indptr[u + 1]]:
-            common += marks[node] == 3
+        for slot in range(indptr[u], indptr[u + 1]):
+            common += marks[indices[slot]] == 3
         for end in (u, v):
             slots, strength = range(indptr[end], indptr[end + 1]), 0.0
             for slot in slots:
@@ -223,40 +217,29 @@ def first_step(
             for slot in slots:
                 node = indices[slot]
                 x[node, lane] += share * (weight_at(weights, slot) + extra * (marks[node] == 3))
-        for end in (u, v):
-            marks[indices[indptr[end] : indptr[end + 1]]] = 0
+        _mark_neighbours(graph, u, v, marks)
 
 
 @kernel
-def add_remainder(
-    indptr: Array,
-    indices: Array,
-    weights: Array,
-    seeds: Array,
-    edge_weight: float,
-    x: Array,
-    y: Array,
-    z: Array,
-) -> None:
-    """Add the terms of the edges and triangles that each seed's ends keep."""
-    kept = np.zeros(len(x), np.bool_)
+def add_remainder(graph: WeightedRows, seeds: Array, product: Product) -> None:
+    """Under `loeto`, add the terms of the edges and triangles that each seed's ends keep."""
+    (indptr, indices, weights), (x, y, z, edge_weight) = graph, product
+    marks = np.zeros(len(x), np.uint8)  # This is 1 at the neighbours that `end` keeps.
     for lane in range(len(seeds)):
         for side in range(2):
             end, partner = seeds[lane, side], seeds[lane, 1 - side]
-            around = indices[indptr[end] : indptr[end + 1]]
-            kept[around] = True
-            kept[indices[indptr[partner] : indptr[partner + 1]]] = False
-            kept[partner], arriving = False, 0.0
-            for slot, node in enumerate(around, indptr[end]):
-                weight, beside = edge_weight * weight_at(weights, slot), 0.0
+            _mark_neighbours(graph, end, partner, marks)
+            arriving = 0.0
+            for slot in range(indptr[end], indptr[end + 1]):
+                node, weight, beside = indices[slot], edge_weight * weight_at(weights, slot), 0.0
                 if node == partner:
                     arriving += weight * y[partner, lane]
-                elif kept[node]:
+                elif marks[node] == 1:  # It is not joined to `partner`, so `third` cannot be that.
                     for third in indices[indptr[node] : indptr[node + 1]]:
-                        if kept[third]:
+                        if marks[third] == 1:
                             weight += x[third, lane]
                             beside += y[third, lane]
                     z[node, lane] += weight * y[end, lane] + x[end, lane] * beside
                     arriving += weight * y[node, lane]
             z[end, lane] += arriving
-            kept[around] = False
+            _mark_neighbours(graph, end, partner, marks)
