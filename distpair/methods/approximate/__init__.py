@@ -1,1 +1,1 @@
-"""Diffusions under `epsilon`, whose cost follows the seed's surroundings and not the graph."""
+"""Approximate PageRank and TRPR, whose cost depends on the surroundings of a seed alone."""

@@ -1,6 +1,6 @@
-"""Choosing the largest ε that finds a wanted share of the exact top k, if that is worth it.
+"""Choosing ε for `--overlap`: the largest that finds the wanted share of the exact top k.
 
-Costs are counted, never timed, so the choice is the same on any cluster.
+Costs are counted and never timed, so the choice is the same on any cluster.
 """
 
 from collections.abc import Mapping
@@ -13,15 +13,17 @@ from distpair.kernels.ranking import Ranking
 from distpair.methods.approximate.family import ApproximateFamily
 
 SAMPLED_SEEDS = 256
-BUDGET = 0.1  # of the exact job, for the exact sample; and as much again for the search
+BUDGET = 0.1  # The exact sample may cost this share of the exact job, and so may the search.
 
 _EPSILONS = [float(f"{step}e-{power}") for power in range(4, 10) for step in (7, 5, 3, 2, 1.4, 1)]
-_FIRST_SEEDS = 32  # These turn most values down.
-_SHORTFALL = 0.02  # that the whole run may have, at two standard errors
-_WORTHWHILE = 0.7  # of the exact job's cost
+_FIRST_SEEDS = 32  # These few seeds are enough to reject most values.
+_SHORTFALL = 0.02  # How far the whole run may miss the wanted share, at two standard errors.
+_WORTHWHILE = 0.7  # An approximation must cost less than this share of the exact job.
 
 
 class Job(NamedTuple):
+    """The whole job for which ε is chosen."""
+
     seeds: int
     exact_seconds: float
     overlap: float
@@ -30,9 +32,12 @@ class Job(NamedTuple):
 def choose_epsilon(
     family: ApproximateFamily, sample: Array, exact: Mapping[str, Ranking], job: Job
 ) -> float | None:
-    """For all the family's methods, whose `exact` rankings of `sample` are given."""
+    """Return one ε for all of the family's methods, or None if no ε is worthwhile.
+
+    `exact` has each method's exact ranking of the seeds in `sample`.
+    """
     wanted, k, spent = job.overlap, exact[family.methods[0]].nodes.shape[1], 0.0
-    family.top(sample[:1], k)  # Builds what all the copies share.
+    family.top(sample[:1], k)  # This builds what all the copies share.
     ends = min(2 * job.seeds, family.reachable_count)
     for epsilon in _EPSILONS:
         family = family.with_epsilon(epsilon)
@@ -40,10 +45,10 @@ def choose_epsilon(
             continue
         for count in (_FIRST_SEEDS, len(sample)):
             found, work = family.top_with_work(sample[:count], k)
-            if count == _FIRST_SEEDS:  # Later, some lists are cached.
-                each = work.per_seed + 2 * work.per_node
+            if count == _FIRST_SEEDS:  # The second count finds some lists in the cache.
+                seconds_per_seed = work.per_seed + 2 * work.per_node
                 per_node = work.per_node
-            spent += count * each
+            spent += count * seconds_per_seed
             cost = job.seeds * work.per_seed + ends * per_node
             shares, errors = np.array([_share(found[name], exact[name]) for name in found]).T
             if (shares + 2 * errors < wanted).any():
@@ -58,7 +63,7 @@ def choose_epsilon(
 
 
 def _share(found: Ranking, exact: Ranking) -> tuple[float, float]:
-    """The share of the exact entries that the first seeds have, and its standard error."""
+    """Return the share of the exact entries that were found, and its standard error."""
     exact = Ranking(*(array[: len(found.nodes)] for array in exact))
     hits, total = found.count_shared(exact), max(exact.counts.sum(), 1)
     missed = exact.counts - hits

@@ -1,4 +1,4 @@
-"""What the approximate families share: each scores a shortlist, and all other nodes score 0."""
+"""The base of the approximate families. They score a shortlist, and give other nodes 0."""
 
 import math
 from abc import abstractmethod
@@ -23,14 +23,16 @@ _SCORES_PER_BATCH = 2**21
 
 
 class Work(NamedTuple):
-    """Rough seconds, from counted steps and not from a clock, so that every worker agrees."""
+    """Estimated seconds. They come from counted steps, so that every worker agrees."""
 
     per_seed: float
-    per_node: float  # once for each node that is an end of any seed
+    per_node: float  # This is spent once for each node that is an end of any seed.
 
 
 class ApproximateFamily(Family):
-    usual_epsilon: ClassVar[float]
+    """A family whose accuracy and cost are set by `epsilon`."""
+
+    usual_epsilon: ClassVar[float]  # `--overlap` uses this if it cannot measure the overlap.
 
     @abstractmethod
     def rank_shortlists(self, seeds: Array, k: int) -> tuple[dict[str, Ranking], Work]:
@@ -58,7 +60,7 @@ class ApproximateFamily(Family):
         return self.top_with_work(seeds, k)[0]
 
     def with_epsilon(self, epsilon: float) -> Self:
-        """A copy, with all that this one has built."""
+        """Return a copy for another ε. It shares what this family has built."""
         family = copy(self)
         family.options = msgspec.structs.replace(self.options, epsilon=epsilon, overlap=None)
         family.context = replace(self.context, options=family.options)
@@ -99,7 +101,7 @@ class ApproximateFamily(Family):
 
     @property
     def typical_degree(self) -> float:
-        """The mean degree of an edge's end."""
+        """The mean degree of the node at the end of a random edge."""
         degrees = self.graph.degrees.astype(np.float64)
         return float((degrees**2).sum() / max(degrees.sum(), 1))
 

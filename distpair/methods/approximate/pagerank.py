@@ -1,7 +1,8 @@
-"""`pairseed`, `max` and `mul` from the lists that forward push makes for the seed's two ends.
+"""Approximate `pairseed`, `max` and `mul` (Nassar, Benson and Gleich, "Pairwise Link Prediction").
 
-A node that only one end lists gets, from the other end, that end's background. Each node's list
-is kept for all the seeds that it is an end of.
+`push.py` makes a list of PageRank scores for each end of a seed, and this file merges the two. If
+only one end lists a node, the other end contributes its background, which is a coarse estimate by
+region. A node's list is cached, because the node is usually an end of many seeds.
 """
 
 import math
@@ -22,7 +23,7 @@ from distpair.methods.approximate.push import Lists, Push, background, fill_list
 from distpair.methods.approximate.regions import pagerank_bytes
 from distpair.methods.approximate.shortlist import Flow
 
-_FEWEST_ENTRIES, _MOST_ENTRIES = 2**23, 2**28  # of 8 bytes
+_FEWEST_ENTRIES, _MOST_ENTRIES = 2**23, 2**28  # The bounds of the cache. An entry takes 8 bytes.
 _MEAN, _MAXIMUM, _PRODUCT = range(3)
 _FORMS = {"mean": _MEAN, "maximum": _MAXIMUM, "product": _PRODUCT}
 _ENTRIES_PER_BATCH = 2**21
@@ -30,10 +31,10 @@ _SECONDS_PER_STEP = 2e-9
 
 
 class ListCache:
-    """Shared by a process's threads. When it is full it starts afresh, which costs only time."""
+    """The lists that a process's threads share. A full cache is emptied, which costs only time."""
 
     def __init__(self, lengths: Array, room: int) -> None:
-        """`lengths` is the most entries that each node can take, and `room` those of all."""
+        """`lengths` has the most entries that each node can need. `room` limits their total."""
         self._lengths, self._room, self._lock = lengths, room, Lock()
         self._lists, self._used = Lists.empty(len(lengths), 0), 0
 
@@ -41,7 +42,7 @@ class ListCache:
         return type(self), (self._lengths, self._room)
 
     def holding(self, nodes: Array, fill: Callable[[Array, Lists], None]) -> Lists:
-        """Lists that include those of the distinct `nodes`; `fill` makes the missing ones."""
+        """Return lists that cover the distinct `nodes`, calling `fill` for any that are missing."""
         with self._lock:
             lists = self._reserve(nodes)
         missing = nodes[~lists.filled[nodes]]
@@ -63,12 +64,14 @@ class ListCache:
 
 
 class PushPageRank(ApproximateFamily):
+    """`pairseed`, `max` and `mul` by forward push."""
+
     name = "push"
     usual_epsilon = 3e-6
 
     @property
     def seconds_per_seed(self) -> float:
-        """A push serves from half a seed to all of a node's edges: this lies in between."""
+        """A compromise: one push may serve a single seed, or every edge of its node."""
         graph = self.graph
         edges = self.typical_degree**2 + min(0.5 / self.epsilon, 100 * graph.edge_count)
         return self._merging_seconds + 5e-9 * edges * math.sqrt(
@@ -135,10 +138,10 @@ class PushPageRank(ApproximateFamily):
 
 
 @inline
-def _combine(form: int, one: float, other: float) -> float:
+def _combine(form: int, first: float, second: float) -> float:
     if form == _MEAN:
-        return (one + other) / 2
-    return max(one, other) if form == _MAXIMUM else one * other
+        return (first + second) / 2
+    return max(first, second) if form == _MAXIMUM else first * second
 
 
 class _Marks(NamedTuple):
@@ -162,20 +165,20 @@ def _merge(
         for slot in range(np.uint64(lists.starts[v]), np.uint64(lists.stops[v])):
             partner[listed[slot]] = values[slot]
 
-        # Going through u's list takes the shared nodes out of `partner`, and so out of v's turn.
+        # The pass over u's list clears shared nodes from `partner`, so v's pass skips them.
         for end, other in ((u, v), (v, u)):
-            most = lists.floors[other] if component[u] == component[v] else 0.0
+            ceiling = lists.floors[other] if component[u] == component[v] else 0.0
             for slot in range(np.uint64(lists.starts[end]), np.uint64(lists.stops[end])):
-                node, own = listed[slot], np.float64(values[slot])
+                node, ours = listed[slot], np.float64(values[slot])
                 marked = np.float64(partner[node])
                 partner[node] = 0
                 theirs = marked if end == u else 0.0
-                if _combine(form, own, max(theirs, most)) < scores[row, 0]:
+                if _combine(form, ours, max(theirs, ceiling)) < scores[row, 0]:
                     continue
                 if (end == u or marked) and is_candidate(rule, joins, node):
                     if not theirs:
                         theirs = min(
-                            background(values, starts[other], regional_pagerank, node), most
+                            background(values, starts[other], regional_pagerank, node), ceiling
                         )
-                    offer(nodes, scores, row, node, _combine(form, own, theirs))
+                    offer(nodes, scores, row, node, _combine(form, ours, theirs))
         mark_seed(rule, seeds[row], joins, -1)

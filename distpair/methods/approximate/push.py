@@ -1,9 +1,13 @@
-"""Forward push: one node's PageRank, as a list of its best candidates and a background.
+"""Forward push: an approximation of one node's PageRank vector.
 
+The idea is from Andersen, Chung and Lang, "Local graph partitioning using PageRank vectors" (2006).
 Mass that arrives at a node waits there until it amounts to ε for each of the node's edges, and is
-then pushed on. Rounds are synchronous, so that nodes in symmetric positions get equal scores. What
-is left waiting at the end takes one more exact step, pulled by the listed nodes alone. After that
-it diffuses as if it had been spread evenly over its region.
+then pushed to the neighbours. Here the rounds are synchronous, so that nodes in symmetric positions
+get equal scores.
+
+The result is a list of the best candidates, and a *background* for all other nodes. The listed
+nodes pull one more exact step of the mass that is still waiting. From then on, that mass diffuses
+as if it were spread evenly over its region (see `regions.py`).
 """
 
 from typing import NamedTuple, Self
@@ -13,7 +17,7 @@ import numpy as np
 from distpair.arrays import Array
 from distpair.core.filter import Filter
 from distpair.graph.csr import weight_at
-from distpair.kernels.compiling import bare_kernel, inline, kernel
+from distpair.kernels.compiling import bare_kernel, inline_kernel, kernel
 from distpair.kernels.lanes import WIDTH, prefetch
 from distpair.methods.approximate.regions import LEAST_DEGREE, Regions
 from distpair.methods.approximate.shortlist import (
@@ -21,17 +25,19 @@ from distpair.methods.approximate.shortlist import (
     Flow,
     Pool,
     clear,
+    densities,
     prefetch_slots,
     reach,
     reach_hubs,
     shortlist,
+    sum_of,
 )
 
-_FORCED_ROUNDS = 2  # Candidates lie two steps away, even from a hub.
-_LEAST_MASS = 5  # times √ε: a round that moves less does not repay the search for its nodes.
+_FORCED_ROUNDS = 2  # Candidates lie two steps away, so even a hub must push that far.
+_LEAST_MASS = 5  # A round that moves less than this times √ε does not repay finding its nodes.
 _ROUNDING = 1e-11  # Less than this share of a node's arrivals could be passed around for ever.
-_WIDEST_PULL = 2  # times a list's size: for a larger hub the background is good enough.
-_MOST_WORK = 4  # times 1/ε edges: the threshold alone would allow 1/(1 − α) times.
+_WIDEST_PULL = 2  # For a degree above this many shortlists, the background is accurate enough.
+_MOST_WORK = 4  # Stop after this many times 1/ε edges. The threshold alone allows 1/(1 − α) times.
 
 
 class Push(NamedTuple):
@@ -49,14 +55,14 @@ class Push(NamedTuple):
 class Lists(NamedTuple):
     """Node u's list is `nodes` and `scores` from `starts[u]` to `stops[u]`.
 
-    The sixteen `scores` before it are its residual mass: that of the background, by region.
+    The sixteen `scores` before the list hold the mass of u's background in each region.
     """
 
-    starts: Array  # −1 until the list has a place
+    starts: Array  # This is −1 until room is reserved for the list.
     stops: Array
     nodes: Array
     scores: Array
-    floors: Array  # the lowest score in each list
+    floors: Array  # The lowest score in each list.
     filled: Array
 
     @classmethod
@@ -73,7 +79,7 @@ class Lists(NamedTuple):
 
 @kernel
 def fill_lists(push: Push, sources: Array, flow: Flow, pushed: Array, lists: Lists) -> int:
-    """Returns about how many edges were read.
+    """Fill the list of each source. Return roughly how many edges were read.
 
     Only final values are written to `lists`, so two threads may fill the same one.
     """
@@ -84,28 +90,27 @@ def fill_lists(push: Push, sources: Array, flow: Flow, pushed: Array, lists: Lis
         component, steps = regions.component[source], steps + work
         count = reach_hubs(flow, count, pool, component, size)
         beyond = 1 + indptr[source + 1] - indptr[source]
-        residual, volumes = waiting * (alpha / (1 - alpha)), regions.volumes[component]
-        chosen = shortlist(reached[beyond:count], amounts, pool, regions, residual, volumes, size)
-
-        # A node off the list has only the background, which then stands for all but two steps.
-        left = max(waiting.sum(), TRACE)
+        # A node off the list gets only the background, which then stands for all but two steps.
+        left, residual = max(sum_of(waiting), TRACE), np.empty(WIDTH)
         for region in range(WIDTH):
+            residual[region] = waiting[region] * (alpha / (1 - alpha))
             lists.scores[lists.starts[source] - WIDTH + region] = alpha**2 * waiting[region] / left
+        density = densities(residual, regions.volumes[component])
+        chosen = shortlist(reached[beyond:count], amounts, pool, regions, density, size)
+
         slot, floor = lists.starts[source], 1.0
         for nodes in (reached[1 : beyond if rule.max_joins else 1], chosen):
-            for at, node in enumerate(nodes):
-                upcoming = nodes[min(at + 2, len(nodes) - 1)]
+            for index, node in enumerate(nodes):
+                upcoming = nodes[min(index + 2, len(nodes) - 1)]
                 prefetch_slots(indices, indptr[upcoming], indptr[upcoming + 1])
                 prefetch(regional_pagerank, upcoming)
                 start, stop = indptr[node], indptr[node + 1]
                 score = (1 - alpha) * amounts[node]
-                later = left * background(
-                    lists.scores, lists.starts[source], regional_pagerank, node
-                )
+                share = background(lists.scores, lists.starts[source], regional_pagerank, node)
+                later = left * share
                 if stop - start <= _WIDEST_PULL * size:
-                    score += (1 - alpha) * alpha * _pull(
-                        indices, regions.weights, start, stop, pushed
-                    ) + later
+                    pulled = _pull(indices, regions.weights, start, stop, pushed)
+                    score += (1 - alpha) * alpha * pulled + later
                     steps += stop - start
                 else:
                     score += later / alpha
@@ -117,9 +122,9 @@ def fill_lists(push: Push, sources: Array, flow: Flow, pushed: Array, lists: Lis
     return steps
 
 
-@inline
+@inline_kernel
 def background(scores: Array, start: int, regional_pagerank: Array, node: int) -> float:
-    """What `node` gets of the mass that the push whose list is at `start` left waiting."""
+    """Return the background score of `node`, for the source whose list begins at `start`."""
     total = 0.0
     for region in range(WIDTH):
         total += scores[np.uint64(start - WIDTH + region)] * regional_pagerank[node, region]
@@ -128,9 +133,10 @@ def background(scores: Array, start: int, regional_pagerank: Array, node: int) -
 
 @kernel
 def _push(push: Push, source: int, flow: Flow, pushed: Array) -> tuple[int, Array, int]:
-    """Leave in `flow` all that ever arrived, and in `pushed` what still waits, over the degree.
+    """Push from `source`, leaving in `flow` all the mass that ever arrived at each node.
 
-    Returns the count of reached nodes, each region's waiting mass, and the edges and nodes read.
+    `pushed` ends up with each node's waiting mass divided by its degree. Return the number of nodes
+    reached, each region's waiting mass, and the number of edges and nodes that were read.
     """
     indptr, alpha, epsilon = push.rule.indptr, push.alpha, push.epsilon
     (amounts, reached), degrees, region = flow, push.regions.degrees, push.regions.region
@@ -144,8 +150,8 @@ def _push(push: Push, source: int, flow: Flow, pushed: Array) -> tuple[int, Arra
             moving += amounts[node] - pushed[node]
         if not forced and (moving < least_mass or work > _MOST_WORK / epsilon):
             break
-        for at, node in enumerate(active):
-            masses[at] = alpha * (amounts[node] - pushed[node])
+        for index, node in enumerate(active):
+            masses[index] = alpha * (amounts[node] - pushed[node])
             pushed[node] = amounts[node]
             work += indptr[node + 1] - indptr[node]
         count = _spread(push, active, masses, flow, count)
@@ -161,10 +167,11 @@ def _push(push: Push, source: int, flow: Flow, pushed: Array) -> tuple[int, Arra
 
 @kernel
 def _over_threshold(indptr: Array, flow: Flow, count: int, pushed: Array, epsilon: float) -> Array:
+    """Return the nodes whose waiting mass exceeds `epsilon` for each of their edges."""
     amounts, reached = flow
     active, found = np.empty(count, np.uint32), np.uint64(0)
-    for at in range(count):
-        active[found] = node = reached[at]
+    for index in range(count):
+        active[found] = node = reached[index]
         waiting = amounts[node] * (1 - _ROUNDING) - pushed[node]
         found += np.uint64(waiting > epsilon * (indptr[node + 1] - indptr[node]))
     return active[:found]
@@ -180,10 +187,11 @@ def _pull(indices: Array, weights: Array, start: int, stop: int, offered: Array)
 
 @bare_kernel
 def _spread(push: Push, active: Array, masses: Array, flow: Flow, count: int) -> int:
+    """Give each active node's mass to its neighbours. Return the new count of reached nodes."""
     indptr, indices, weights = push.rule.indptr, push.rule.indices, push.regions.weights
     amounts, reached = flow
-    for at, node in enumerate(active):
-        upcoming = active[min(at + 2, len(active) - 1)]
+    for index, node in enumerate(active):
+        upcoming = active[min(index + 2, len(active) - 1)]
         prefetch_slots(indices, indptr[upcoming], indptr[upcoming + 1])
         slots = range(np.uint64(indptr[node]), np.uint64(indptr[node + 1]))
         if len(weights):
@@ -191,11 +199,11 @@ def _spread(push: Push, active: Array, masses: Array, flow: Flow, count: int) ->
             total = 0.0  # A rounded degree would make or lose mass at every step.
             for slot in slots:
                 total += weights[slot]
-            share = masses[at] / total
+            share = masses[index] / total
             for slot in slots:
                 count = reach(amounts, reached, count, indices[slot], share * weights[slot] + TRACE)
         else:
-            share = max(masses[at] / (indptr[node + 1] - indptr[node]), TRACE)
+            share = max(masses[index] / (indptr[node + 1] - indptr[node]), TRACE)
             for slot in slots:
                 count = reach(amounts, reached, count, indices[slot], share)
     return count
