@@ -103,7 +103,7 @@ class Csr:
     @cached_property
     def components(self) -> Array:
         """Each node's component, named by its lowest node."""
-        return _components(self.indptr, self.indices)
+        return _components(self.indptr, self.indices, np.full(self.node_count, -1, np.int64))
 
     def neighbours(self, node: int) -> Array:
         return self.indices[self.indptr[node] : self.indptr[node + 1]]
@@ -193,13 +193,25 @@ def weight_at(weights: Array, slot: Any) -> float:
     return np.float64(weights[slot]) if len(weights) else 1.0
 
 
+@inline
+def lower_bound(values: Array, start: int, stop: int, wanted: int) -> int:
+    """Return the first place in the sorted `values[start:stop]` that holds `wanted` or more.
+
+    This compiles much faster than `np.searchsorted`.
+    """
+    low, high = start, stop
+    while low < high:
+        middle = (low + high) >> 1
+        low, high = (middle + 1, high) if values[middle] < wanted else (low, middle)
+    return low
+
+
 @kernel
 def _edges_so_far(indptr: Array, indices: Array) -> Array:
     """For each node, how many edges have it or an earlier node as their lower end."""
     stops, total = np.empty(len(indptr) - 1, np.int64), 0
     for node in range(len(stops)):
-        row = indices[indptr[node] : indptr[node + 1]]
-        total += len(row) - int(np.searchsorted(row, node))
+        total += indptr[node + 1] - lower_bound(indices, indptr[node], indptr[node + 1], node)
         stops[node] = total
     return stops
 
@@ -233,12 +245,11 @@ def _rows(node_count: int, edges: Array) -> tuple[Array, Array]:
 
 @kernel
 def _by_slot(indptr: Array, indices: Array, edges: Array, values: Array) -> Array:
-    aligned = np.empty(len(indices), values.dtype)
+    aligned = np.zeros(len(indices))
     for edge in range(len(edges)):
         for end in range(2):
             node, other = edges[edge, end], edges[edge, 1 - end]
-            at = np.searchsorted(indices[indptr[node] : indptr[node + 1]], other)
-            aligned[indptr[node] + at] = values[edge]
+            aligned[lower_bound(indices, indptr[node], indptr[node + 1], other)] = values[edge]
     return aligned
 
 
@@ -255,11 +266,9 @@ def _kept_strengths(indptr: Array, indices: Array, weights: Array, nodes: Array)
 
 
 @kernel
-def _components(indptr: Array, indices: Array) -> Array:
-    node_count = len(indptr) - 1
-    component = np.full(node_count, -1, np.int64)
-    stack = np.empty(node_count, np.int64)
-    for root in range(node_count):
+def _components(indptr: Array, indices: Array, component: Array) -> Array:
+    stack = np.empty(len(component), np.int64)
+    for root in range(len(component)):
         if component[root] >= 0:
             continue
         component[root] = stack[0] = root

@@ -72,7 +72,7 @@ def _grow(
 @inline
 def _by_degree(edges: Array, count: int, rng: np.random.Generator) -> int:
     end = int(rng.random() * 2 * count)
-    return int(edges[end // 2, end % 2])
+    return np.int64(edges[end // 2, end % 2])  # type: ignore[return-value]
 
 
 @kernel

@@ -6,7 +6,7 @@ by falling degree within it, which also makes consecutive loops equally long and
 """
 
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -31,17 +31,19 @@ class NodeOrder:
     def of(cls, graph: Csr) -> Self:
         if graph.node_count <= _LARGEST_COMMUNITY:
             return cls.unchanged(graph)
-        community = _communities(
-            graph.indptr, graph.indices, np.argsort(graph.degrees, stable=True)
+        community = np.arange(graph.node_count, dtype=np.uint32)
+        communities = _Communities(community, graph.degrees.copy(), np.ones_like(graph.degrees))
+        _move_nodes(
+            graph.indptr, graph.indices, np.argsort(graph.degrees, stable=True), communities
         )
         node_at = np.lexsort((-graph.degrees, community)).astype(np.uint32)
         place_of = np.empty_like(node_at)
         place_of[node_at] = np.arange(len(node_at))
         indptr = np.concatenate([[0], np.cumsum(graph.degrees[node_at])])
         indices = np.empty(len(graph.indices), index_dtype(graph.node_count))
-        rows = graph.indptr, graph.indices, graph.relative_weights
         weights = np.empty_like(graph.relative_weights)
-        _renumber(*rows, node_at, place_of, indptr.copy(), indices, weights)
+        original = _Rows(graph.indptr, graph.indices, graph.relative_weights)
+        _renumber(original, node_at, place_of, _Rows(indptr.copy(), indices, weights))
         return cls(Csr(indptr, indices, weights if len(weights) else None), node_at, place_of)
 
     @classmethod
@@ -50,6 +52,18 @@ class NodeOrder:
         places = np.arange(graph.node_count, dtype=np.uint32)
         indices = graph.indices.astype(index_dtype(graph.node_count), copy=False)
         return cls(Csr(graph.indptr, indices, graph.weights), places, places)
+
+
+class _Rows(NamedTuple):
+    indptr: Array
+    indices: Array
+    weights: Array  # Empty if the graph has none.
+
+
+class _Communities(NamedTuple):
+    of_node: Array
+    volume: Array  # The sum of the members' degrees.
+    size: Array
 
 
 def by_node(lanes: Array, place_of: Array, count: int) -> Array:
@@ -80,16 +94,9 @@ def _transpose(lanes: Array, place_of: Array, rows: Array) -> None:
 
 
 @kernel
-def _renumber(
-    indptr: Array,
-    indices: Array,
-    weights: Array,
-    node_at: Array,
-    place_of: Array,
-    free: Array,
-    renumbered: Array,
-    moved: Array,
-) -> None:
+def _renumber(original: _Rows, node_at: Array, place_of: Array, result: _Rows) -> None:
+    """Fill the rows of `result`, which come out sorted. Its `indptr` is overwritten."""
+    (indptr, indices, weights), (free, renumbered, moved) = original, result
     for place in range(len(node_at)):
         node = node_at[place]
         for slot in range(np.uint64(indptr[node]), np.uint64(indptr[node + 1])):
@@ -101,12 +108,11 @@ def _renumber(
 
 
 @kernel
-def _communities(indptr: Array, indices: Array, visiting_order: Array) -> Array:
-    node_count = len(indptr) - 1
-    community = np.arange(node_count).astype(np.uint32)
-    volume = indptr[1:] - indptr[:-1]
-    size = np.ones(node_count, np.int64)
-    links = np.zeros(node_count, np.int32)
+def _move_nodes(
+    indptr: Array, indices: Array, visiting_order: Array, communities: _Communities
+) -> None:
+    """Move each node in turn to the neighbouring community that raises modularity most."""
+    (community, volume, size), links = communities, np.zeros(len(visiting_order), np.int32)
     for _ in range(_ROUNDS):
         for node in visiting_order:
             neighbours = indices[indptr[node] : indptr[node + 1]]
@@ -126,4 +132,3 @@ def _communities(indptr: Array, indices: Array, visiting_order: Array) -> Array:
             community[node] = best
             volume[best] += len(neighbours)
             size[best] += 1
-    return community

@@ -26,26 +26,26 @@ class SplitAdjacency(NamedTuple):
 
     @classmethod
     def of(cls, graph: Csr) -> Self:
-        lower, upper = (
-            _half(graph.indptr, graph.indices, graph.indices, graph.node_count, is_upper)
-            for is_upper in (False, True)
-        )
-        return cls(*lower, *upper)
+        lower_starts, lower = _half(graph, graph.indices, graph.node_count, upper=False)
+        upper_starts, upper = _half(graph, graph.indices, graph.node_count, upper=True)
+        return cls(lower_starts, lower, upper_starts, upper)
 
     @staticmethod
     def arrange(graph: Csr, weights: Array) -> tuple[Array, Array]:
-        """Values that are aligned with `graph.indices`, aligned with `lower` and with `upper`."""
-        rows = graph.indptr, graph.indices, weights, 0
-        return _half(*rows, False)[1], _half(*rows, True)[1]
+        """Rearrange values that are aligned with `graph.indices` to match `lower` and `upper`."""
+        return _half(graph, weights, 0, upper=False)[1], _half(graph, weights, 0, upper=True)[1]
+
+
+def _half(graph: Csr, values: Array, padding: int, *, upper: bool) -> tuple[Array, Array]:
+    """Return the row starts and the padded values of one half."""
+    half = np.full(graph.edge_count + CHUNK * graph.node_count, padding, values.dtype)
+    starts = _fill_half(graph.indptr, graph.indices, values, upper, half)
+    return starts, half[: starts[-1]]
 
 
 @kernel
-def _half(
-    indptr: Array, indices: Array, values: Array, padding: int, upper: bool
-) -> tuple[Array, Array]:
-    count = len(indptr) - 1
-    starts = np.zeros(count + 1, np.int64)
-    half = np.full(len(indices) // 2 + CHUNK * count, padding, values.dtype)
+def _fill_half(indptr: Array, indices: Array, values: Array, upper: bool, half: Array) -> Array:
+    count, starts = len(indptr) - 1, np.zeros(len(indptr), np.int64)
     for row in range(count):
         node, free = count - 1 - row if upper else row, starts[row]
         for slot in range(indptr[node], indptr[node + 1]):
@@ -53,4 +53,4 @@ def _half(
                 half[free] = values[slot]
                 free += 1
         starts[row + 1] = -(-free // CHUNK) * CHUNK
-    return starts, half[: starts[-1]]
+    return starts

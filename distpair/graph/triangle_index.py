@@ -61,9 +61,15 @@ class TriangleRows(NamedTuple):
         )
         entry = np.uint16 if GROUP * (widths.max() + GROUP) < 2**16 else np.uint32
         rows = cls(
-            *(first, column_starts, columns, np.zeros_like(columns)),
-            *(target_starts, targets, np.zeros(target_starts[-1], entry)),
-            *(np.zeros(stop - first + 1, np.int64), np.empty(2 * len(targets), entry)),
+            first_row=first,
+            column_starts=column_starts,
+            columns=columns,
+            counts=np.zeros_like(columns),
+            target_starts=target_starts,
+            targets=targets,
+            lengths=np.zeros(target_starts[-1], entry),
+            entry_starts=np.zeros(stop - first + 1, np.int64),
+            entries=np.empty(2 * len(targets), entry),
         )
         return rows._replace(entries=_fill_rows(graph.indptr, graph.indices, higher, rows))
 
@@ -77,6 +83,14 @@ class TriangleRows(NamedTuple):
     def widest(self) -> int:
         """The most groups of columns in a row."""
         return int(np.diff(self.column_starts).max(initial=0))
+
+
+class _Subsets(NamedTuple):
+    """The entries of one row's targets, before they are interleaved."""
+
+    lists: Array  # A row of entries for each target.
+    sizes: Array  # The number of entries in each list.
+    order: Array  # The targets, by falling size.
 
 
 def index_bytes(graph: Csr, triangles: int) -> int:
@@ -101,8 +115,7 @@ def _by_target(indptr: Array, indices: Array, weights: Array, rows: TriangleRows
 @kernel
 def _fill_rows(indptr: Array, indices: Array, higher: Oriented, rows: TriangleRows) -> Array:
     """Fill all of `rows` but its entries, which are returned."""
-    entries, size = rows.entries, 0
-    column_of = np.zeros(len(indptr) - 1, np.uint32)
+    entries, column_of = rows.entries, np.zeros(len(indptr) - 1, np.uint32)
     for row in range(len(rows.entry_starts) - 1):
         node = rows.first_row + row
         around = indices[indptr[node] : indptr[node + 1]]
@@ -112,13 +125,12 @@ def _fill_rows(indptr: Array, indices: Array, higher: Oriented, rows: TriangleRo
         for at, column in enumerate(order):
             slot = GROUP * rows.column_starts[row] + at
             rows.columns[slot], rows.counts[slot] = own[column], counts[column]
-        lists, sizes = _list_subsets(takers, order, len(around))
-        room = size + (len(around) + GROUP) * lists.shape[1]
+        subsets, size = _list_subsets(takers, order, len(around)), rows.entry_starts[row]
+        room = size + (len(around) + GROUP) * subsets.lists.shape[1]
         if room > len(entries):
             entries = _grown(entries, size, 2 * room)
-        size = _interleave(rows, row, around, lists, sizes, _longest_first(sizes), entries, size)
-        rows.entry_starts[row + 1] = size
-    return entries[:size]
+        _interleave(rows, row, around, subsets, entries)
+    return entries[: rows.entry_starts[-1]]
 
 
 @kernel
@@ -174,7 +186,7 @@ def _group_columns(takers: Array) -> tuple[Array, Array]:
 
 
 @kernel
-def _list_subsets(takers: Array, order: Array, targets: int) -> tuple[Array, Array]:
+def _list_subsets(takers: Array, order: Array, targets: int) -> _Subsets:
     """Each target's entries, and how many it has."""
     groups = (len(order) + GROUP - 1) // GROUP
     lists, sizes = np.zeros((targets, groups), np.uint32), np.zeros(targets, np.uint32)
@@ -193,7 +205,7 @@ def _list_subsets(takers: Array, order: Array, targets: int) -> tuple[Array, Arr
                 target = np.uint64(64 * word) + bit
                 lists[target, sizes[target]] = subset
                 sizes[target] += 1
-    return lists, sizes
+    return _Subsets(lists, sizes, _longest_first(sizes))
 
 
 @kernel
@@ -215,16 +227,10 @@ def _longest_first(sizes: Array) -> Array:
 
 @bare_kernel
 def _interleave(
-    rows: TriangleRows,
-    row: int,
-    around: Array,
-    lists: Array,
-    sizes: Array,
-    order: Array,
-    entries: Array,
-    size: int,
-) -> int:
-    """Append a row's lists to the first `size` entries, and return their new number."""
+    rows: TriangleRows, row: int, around: Array, subsets: _Subsets, entries: Array
+) -> None:
+    """Append a row's lists to `entries`, and record its targets, its lengths and its end."""
+    (lists, sizes, order), size = subsets, rows.entry_starts[row]
     for first in range(0, len(around), GROUP):
         group, longest = rows.target_starts[row] + first // GROUP, sizes[order[first]]
         rows.lengths[group] = longest
@@ -238,7 +244,7 @@ def _interleave(
                     lists[target, step] * is_real
                 )
         size += GROUP * longest
-    return size
+    rows.entry_starts[row + 1] = size
 
 
 @kernel

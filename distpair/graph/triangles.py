@@ -19,7 +19,9 @@ class Oriented(NamedTuple):
 
     @classmethod
     def of(cls, graph: Csr) -> Self:
-        return cls(*_orient(graph.indptr, graph.indices))
+        rank = graph.degrees * graph.node_count + np.arange(graph.node_count)
+        higher = np.empty(graph.edge_count + 1, graph.indices.dtype)
+        return cls(_orient(graph.indptr, graph.indices, rank, higher), higher[:-1])
 
 
 def count_triangles(graph: Csr, part: int = 0, parts: int = 1) -> Array:
@@ -51,18 +53,16 @@ def count_common(graph: Csr, pairs: Array, allowed: Array) -> Array:
 
 
 @kernel
-def _orient(indptr: Array, indices: Array) -> tuple[Array, Array]:
-    node_count = len(indptr) - 1
-    rank = (indptr[1:] - indptr[:-1]) * node_count + np.arange(node_count)
-    starts = np.zeros(node_count + 1, np.int64)
-    higher = np.empty(len(indices) // 2 + 1, indices.dtype)
-    for node in range(node_count):
+def _orient(indptr: Array, indices: Array, rank: Array, higher: Array) -> Array:
+    """Fill `higher` with each node's neighbours of higher rank, and return the row starts."""
+    starts = np.zeros(len(indptr), np.int64)
+    for node in range(len(rank)):
         free = starts[node]
         for other in indices[indptr[node] : indptr[node + 1]]:
             higher[free] = other
             free += rank[other] > rank[node]
         starts[node + 1] = free
-    return starts, higher[:-1]
+    return starts
 
 
 @kernel

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from distpair.arrays import Array, positions, to_numpy
-from distpair.graph.csr import Csr
+from distpair.graph.csr import Csr, lower_bound
 from distpair.graph.node_table import NodeTable
 from distpair.kernels.compiling import kernel
 
@@ -139,6 +139,6 @@ def _codes_around(indptr: Array, indices: Array, codes: Array, by_code: Array) -
 def _count(indptr: Array, around: Array, nodes: Array, codes: Array) -> Array:
     counts = np.empty(len(nodes), np.int32)
     for at, node in enumerate(nodes):
-        row = around[indptr[node] : indptr[node + 1]]
-        counts[at] = np.searchsorted(row, codes[at], "right") - np.searchsorted(row, codes[at])
+        first = lower_bound(around, indptr[node], indptr[node + 1], codes[at])
+        counts[at] = lower_bound(around, first, indptr[node + 1], codes[at] + 1) - first
     return counts

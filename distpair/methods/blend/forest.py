@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from distpair.arrays import Array
-from distpair.kernels.compiling import inline, kernel
+from distpair.kernels.compiling import inline_kernel, kernel
 from distpair.kernels.lanes import WIDTH, aligned_zeros, load, splat, store, where_above
 
 LEAF, END = -1, -2
@@ -109,7 +109,7 @@ def _predict(features: Array, values: Array, columns: Array, tile: Array, stack:
     return sums
 
 
-@inline
+@inline_kernel
 def _choose(split: Any, a: Any, b: Any, left_is_a: bool, right_is_b: bool) -> None:
     """Replace the left subtree's values by the split's."""
     tile, feature, bar, stack, top = split

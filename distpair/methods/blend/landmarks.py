@@ -39,18 +39,21 @@ def distance_gaps(distances: Array, major: Array, minor: Array) -> Array:
 def _search(indptr: Array, indices: Array, landmarks: Array, distances: Array) -> None:
     """Breadth first. A node's word has a bit for each landmark that has reached it."""
     seen, arriving = np.zeros(len(distances), np.uint32), np.zeros(len(distances), np.uint32)
-    for bit, node in enumerate(landmarks):
-        arriving[node] |= 1 << bit
-    fresh = seen.copy()
+    fresh = np.zeros(len(distances), np.uint32)
+    for bit in range(_LANDMARKS):
+        arriving[landmarks[bit]] |= 1 << bit
     for distance in range(_FARTHEST):
+        reached = 0
         for node in range(len(seen)):
             fresh[node] = arriving[node] & ~seen[node]
             seen[node] |= fresh[node]
-        if not fresh.any():
+            reached += fresh[node] > 0
+        if not reached:
             break
-        for node in np.flatnonzero(fresh):
-            for bit in range(_LANDMARKS):
-                if fresh[node] >> bit & 1:
-                    distances[node, bit] = distance
-            for slot in range(indptr[node], indptr[node + 1]):
-                arriving[indices[slot]] |= fresh[node]
+        for node in range(len(seen)):
+            if fresh[node]:
+                for bit in range(_LANDMARKS):
+                    if fresh[node] >> bit & 1:
+                        distances[node, bit] = distance
+                for slot in range(indptr[node], indptr[node + 1]):
+                    arriving[indices[slot]] |= fresh[node]

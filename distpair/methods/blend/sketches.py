@@ -10,7 +10,7 @@ import numpy as np
 
 from distpair.arrays import Array
 from distpair.graph.indexes import Lock
-from distpair.kernels.compiling import inline, kernel
+from distpair.kernels.compiling import bare_kernel, inline, kernel
 from distpair.kernels.lanes import aligned_zeros
 from distpair.kernels.ranking import offer, sort_row
 from distpair.methods.blend.timed_graph import TimedGraph
@@ -151,7 +151,7 @@ def _reach(node: int, steps: int, walks: Array, nearby: Array, count: np.uint64)
     return count + np.uint64(known == 0)
 
 
-@kernel
+@bare_kernel
 def _two_steps(graph: TimedGraph, owner: int, walks: Array, nearby: Array) -> int:
     indptr, indices, recency, degrees, activity = graph
     one, count = np.float32(1), np.uint64(1)
@@ -181,12 +181,11 @@ def _peers(graph: TimedGraph, walks: Array, nodes: Array, size: int) -> Array:
         square = walks[node, _COMMON] * walks[node, _COMMON] / degrees[node]
         if square > squares[0, 0]:
             offer(best, squares, 0, node, square)
-    sort_row(best, squares, 0)
-    peers: Array = best[0, : np.count_nonzero(squares)]
+    peers: Array = best[0, : _sort_heap(best, squares)]
     return peers
 
 
-@kernel
+@bare_kernel
 def _later_steps(
     graph: TimedGraph, peers: Array, size: int, walks: Array, nearby: Array, listed: int
 ) -> int:
@@ -218,7 +217,7 @@ def _later_steps(
     return int(count)
 
 
-@kernel
+@bare_kernel
 def _keep_entries(
     graph: TimedGraph, peers: Array, walks: Array, nearby: Array, table: Table, row: int
 ) -> None:
@@ -274,7 +273,16 @@ def _keep_closest(prior: Prior, walks: Array, nodes: Array, table: Table, row: i
         mass = walks[node, THIRD] + even * (walks[node, SECOND] + walks[node, LATER] / 4)
         close = np.float32((mass + background[node]) * weights[node])
         if close > closeness[0, 0] and mass > 0 and walks[node, STEPS] > 1 and allowed[node]:
-            offer(best, closeness, 0, node, float(close))
-    sort_row(best, closeness, 0)
-    for at in range(shape[1]):
+            offer(best, closeness, 0, node, close)
+    for at in range(_sort_heap(best, closeness)):
         table.closest[row, at], table.closeness[row, at] = best[0, at], closeness[0, at]
+
+
+@bare_kernel
+def _sort_heap(nodes: Array, scores: Array) -> int:
+    """Sort a ranking of one row, and return how many of its places are filled."""
+    sort_row(nodes, scores, 0)
+    count = scores.shape[1]
+    while count and scores[0, count - 1] == 0:
+        count -= 1
+    return int(count)
