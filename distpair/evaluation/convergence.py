@@ -1,4 +1,4 @@
-"""How far an iteration's scores, and the order that they give, move from step to step."""
+"""Measuring how much an iteration's scores, and their ranking, change from step to step."""
 
 from collections.abc import Iterable
 from itertools import islice
@@ -17,9 +17,10 @@ TOP = 100
 
 
 class Gap(NamedTuple):
-    """Between two iterates: the 1-norm, and rank correlations over all nodes and the top ones.
+    """The difference between two iterates: its 1-norm, and correlations of their ranks.
 
-    The top nodes are the later iterate's. A correlation is None if just one iterate ties them all.
+    The correlations are over all nodes, and over the `TOP` nodes of the later iterate. A
+    correlation is None if exactly one of the iterates gives all those nodes the same score.
     """
 
     change: float
@@ -37,13 +38,15 @@ class Trace(NamedTuple):
 
 
 class Iterate(NamedTuple):
+    """One seed's scores at one step, with every node's rank and the `TOP` nodes."""
+
     scores: Array
     ranks: Array
     top: Array
 
 
 def trace(scorer: Scorer, method: str, seeds: Array, late: int) -> Trace:
-    """`follow` up to sixteen seeds from x₀ to iterate `late`; `early` is where scoring stops."""
+    """Trace a TRPR method for up to sixteen seeds, from the start to iteration `late`."""
     pairs, options = as_pairs(seeds), scorer.context.options
     start = np.zeros((len(pairs), scorer.context.graph.node_count))
     np.put_along_axis(start, pairs, 0.5, axis=1)
@@ -52,7 +55,10 @@ def trace(scorer: Scorer, method: str, seeds: Array, late: int) -> Trace:
 
 
 def follow(start: Array, iterates: Iterable[Array], early: int, tolerance: float) -> Trace:
-    """`start` and each of `iterates` have a row for each seed."""
+    """Measure the gaps between consecutive iterates, and from iterate `early` to the last.
+
+    `start` and each of `iterates` have a row for each seed.
+    """
     before = at_early = [rank(scores, tolerance) for scores in start]
     steps: list[list[Gap]] = [[] for _ in start]
     for iteration, batch in enumerate(iterates, 1):
@@ -89,18 +95,18 @@ def gap(earlier: Iterate, later: Iterate) -> Gap:
 
 
 def median_gaps(convergence: pa.Table, agreement: pa.Table) -> dict[str, Gap]:
-    """Each method's medians over the seeds: of the last change, and of the overall correlations."""
+    """Return each method's medians over the seeds: the last change and the overall correlations."""
     last = rows_where(convergence, pc.field("iteration") == agreement["late"][0])
     overall = agreement.drop_columns("change").append_column("change", last["change"])
     medians = {}
     for method in overall["method"].unique().to_pylist():
-        own = rows_where(overall, pc.field("method") == method)
-        medians[method] = Gap(*(pc.quantile(own[name])[0].as_py() for name in Gap._fields))
+        rows = rows_where(overall, pc.field("method") == method)
+        medians[method] = Gap(*(pc.quantile(rows[name])[0].as_py() for name in Gap._fields))
     return medians
 
 
 def _mean_ranks(values: Array, order: Array, tolerance: float) -> Array:
-    """Each value's place in `order`, averaged over the run of values that it ties with."""
+    """Return each value's place in `order`, averaged over the values that it ties with."""
     ordered = values[order]
     steps = np.flatnonzero(np.abs(np.diff(ordered)) > tolerance * np.abs(ordered[1:])) + 1
     bounds = np.concatenate([[0], steps, [len(values)]])
@@ -110,7 +116,7 @@ def _mean_ranks(values: Array, order: Array, tolerance: float) -> Array:
 
 
 def _correlations(first: Array, second: Array) -> tuple[float | None, float | None]:
-    """Spearman's ρ and Kendall's τ-b of two arrays of mean ranks."""
+    """Return Spearman's ρ and Kendall's τ-b of two arrays of mean ranks."""
     if np.array_equal(first, second):
         return 1.0, 1.0
     centred = np.array([first, second]) - len(first) / 2

@@ -1,4 +1,4 @@
-"""What the trials were drawn from: the counts in the manifest, and what a reader should be told."""
+"""Describing an evaluation's splits: the manifest's counts, and notices for the user."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -11,22 +11,22 @@ from distpair.arrays import Array
 from distpair.evaluation.request import EvaluateRequest
 from distpair.evaluation.trials import Trials
 
-# A temporal cut this far from the share that was asked for earns a notice.
+# A temporal cut this far from the share that was requested gets a notice.
 _SHARE_SLACK = 0.01
 
 
 @dataclass(frozen=True)
 class SplitSummary:
-    """The sizes of one split and its trials, small enough to leave the worker."""
+    """The sizes of one split and its trials, which a worker sends to the client."""
 
     trials: int
     repeats: int
     eligible: int
-    possible: int  # seeds, eligible or not
+    possible: int  # The number of seeds, eligible or not.
     nodes: int
     edges: int
     share: float
-    true_counts: Array  # how many trials have 0, 1, 2, ... true nodes
+    true_counts: Array  # How many trials have 0, 1, 2, ... true nodes.
 
     @classmethod
     def of(cls, trials: Trials) -> Self:
@@ -43,15 +43,15 @@ class SplitSummary:
 
 
 def counts(request: EvaluateRequest, splits: Sequence[SplitSummary]) -> dict[str, Any]:
-    """Trials are summed over the splits, and sizes averaged."""
-    nodes, edges = fmean(one.nodes for one in splits), fmean(one.edges for one in splits)
-    eligible, possible = fmean(one.eligible for one in splits), fmean(s.possible for s in splits)
+    """Return the manifest's counts. Trials are summed over the splits, and sizes are averaged."""
+    sizes = [(split.nodes, split.edges, split.eligible, split.possible) for split in splits]
+    nodes, edges, eligible, possible = map(fmean, zip(*sizes, strict=True))
     kind = "nodes" if request.node_seeds else "edges"
-    true_counts = [np.repeat(np.arange(len(one.true_counts)), one.true_counts) for one in splits]
+    true_counts = [np.arange(len(split.true_counts)).repeat(split.true_counts) for split in splits]
     return {
-        "trials": sum(one.trials for one in splits),
-        "repeats": sum(one.repeats for one in splits),
-        "train_share": fmean(one.share for one in splits),
+        "trials": sum(split.trials for split in splits),
+        "repeats": sum(split.repeats for split in splits),
+        "train_share": fmean(split.share for split in splits),
         "training_nodes": round(nodes),
         "training_edges": round(edges),
         **({f"typed_{kind}": round(possible)} if request.seed_types else {}),
@@ -62,18 +62,18 @@ def counts(request: EvaluateRequest, splits: Sequence[SplitSummary]) -> dict[str
 
 
 def notices(request: EvaluateRequest, splits: Sequence[SplitSummary]) -> Iterator[str]:
-    """Where the trials differ from those that were asked for."""
-    found = sum(one.trials for one in splits)
+    """Yield a notice for each way in which the trials differ from those that were requested."""
+    found = sum(split.trials for split in splits)
     wanted = (request.trials_per_repeat or 0) * request.repeats
     if found < wanted:
         seeds = "nodes of highest degree" if request.node_seeds else "trials"
         yield f"Only {found:,} of the {wanted:,} {seeds} asked for had something to predict."
-    if empty := sum(one.trials == 0 for one in splits):
+    if empty := sum(split.trials == 0 for split in splits):
         yield f"{empty} of the {len(splits)} splits had nothing to predict."
     if not request.split_is_random and request.repeats > 1:
-        split = f"The {request.protocol} protocol" if request.test is None else "A given split"
+        source = f"The {request.protocol} protocol" if request.test is None else "A given split"
         yield (
-            f"{split} has one training graph, "
+            f"{source} has one training graph, "
             "so its repeats draw further seeds from it, none twice."
         )
     if request.protocol == "loeto" and request.learners:
@@ -96,14 +96,14 @@ def nothing_to_predict(
     has_targets: bool,
     has_triangles: bool,
 ) -> str:
-    """Why no split has a trial, and what might give it one."""
+    """Return a message that says why no split has a trial, and what might give it one."""
     if not (has_triangles or request.node_seeds):
         return (
             f"there is nothing to predict: {request.protocol} hides triangles, and the graph has "
             "none. Try --protocol links, which needs none. To rank one side of a bipartite graph "
             "for the other, add --seed-types source --target-type target."
         )
-    if request.seed_types and not any(one.possible for one in splits):
+    if request.seed_types and not any(split.possible for split in splits):
         seed = "node" if request.node_seeds else "edge"
         return (
             f"there is nothing to predict: no training {seed} is {request.types.describe_seeds()}."
@@ -123,7 +123,7 @@ def nothing_to_predict(
             cause += " to both its ends"
             remedies.append("the not-both candidates rule")
     if request.test is not None:
-        remedies = [one for one in remedies if "share" not in one and "loeto" not in one]
+        remedies = [text for text in remedies if "share" not in text and "loeto" not in text]
         remedies += ["the links protocol"] * (request.protocol != "links")
     if has_targets:
         remedies.insert(0, "more targets")

@@ -21,9 +21,9 @@ class Split:
 
     training: Csr
     held_out: Csr
-    nodes: Array  # each node's number in the whole graph, ascending
-    annotations: Annotations  # of the training graph
-    share: float  # of all edges, those on the training side before the component was taken
+    nodes: Array  # Each node's number in the whole graph, in ascending order.
+    annotations: Annotations  # The annotations of the training graph.
+    share: float  # The share of edges chosen for training, before the largest component was taken.
 
 
 def random_split(
@@ -37,8 +37,8 @@ def random_split(
 def temporal_split(graph: Csr, annotations: Annotations, share: float) -> Split:
     """Train on the largest component of the earliest `share` of the edges.
 
-    Edges of one instant stay on one side, or the past would be asked to predict the present. The
-    cut is the change of time nearest to `share`, and the earlier of two that are equally near.
+    Edges with the same time stay on the same side. The cut is at the change of time that is nearest
+    to `share`, or at the earlier of two that are equally near.
     """
     if (times := annotations.times) is None:
         raise ValueError("the temporal protocol needs the edges' times")
@@ -66,7 +66,7 @@ def given_split(graph: Csr, test: Array, annotations: Annotations) -> Split:
 
 
 def no_split(graph: Csr, annotations: Annotations = NO_ANNOTATIONS) -> Split:
-    """The whole graph, for trials that each hide their own edges."""
+    """Train on the whole graph, for trials that each hide their own edges."""
     nothing = Csr.from_edges(graph.node_count, np.empty((0, 2), np.uint32))
     return Split(graph, nothing, np.arange(graph.node_count), annotations.without_times(), 1.0)
 
@@ -76,7 +76,7 @@ def split_edges(
 ) -> Split:
     """Train on the largest component of the `chosen` edges, a mask over `graph.edges()`.
 
-    An edge weighs what its rows `until` that time add up to.
+    If `until` is given, an edge's weight is the sum of its rows up to that time.
 
     >>> path = Csr.from_edges(5, np.array([[0, 1], [1, 2], [2, 3], [3, 4]]))
     >>> split_edges(path, np.array([True, False, True, True])).nodes.tolist()
@@ -100,7 +100,7 @@ def split_edges(
 
 
 def without_triangles(graph: Csr, seeds: Array) -> Csr:
-    """The graph less (u, w) and (v, w), for each seed (u, v) and each common neighbour w."""
+    """Remove (u, w) and (v, w), for each seed (u, v) and each of its common neighbours w."""
     kept = np.full(len(graph.indices), True)
     for u, v in seeds:
         _, at_u, at_v = np.intersect1d(
@@ -113,5 +113,5 @@ def without_triangles(graph: Csr, seeds: Array) -> Csr:
 
 
 def _part_of(count: int, share: float) -> int:
-    """Rounded down, in decimal arithmetic: as floats, 0.7 × 90 falls just short of 63."""
+    """Return `share` of `count`, rounded down exactly: as floats, 0.7 × 90 is just below 63."""
     return int(Fraction(str(share)) * count)

@@ -1,7 +1,8 @@
-"""Means with 95% intervals, and the paired comparison with the best method.
+"""Means with 95% intervals, and each method's paired comparison with the best one.
 
-All of it follows from a few sums, so a shard of trials is reduced where it ran, and what comes
-back does not grow with its trials. Every metric lies in [0, 1].
+Both follow from a few sums, so a worker reduces its shard of trials to a result of constant size.
+Every metric lies in [0, 1]. The intervals are Wilson's (1927), and the test generalises McNemar's
+(1947).
 """
 
 import sys
@@ -30,7 +31,7 @@ class Tally:
 
     @classmethod
     def of(cls, values: Array) -> Self:
-        """From an array with a row for each method and a column for each trial."""
+        """Sum an array that has a row for each method and a column for each trial."""
         gaps = np.array([np.square(values - row).sum(axis=1) for row in values])
         return cls(values.shape[1], values.sum(axis=1), np.square(values).sum(axis=1), gaps)
 
@@ -58,7 +59,7 @@ class Mean(NamedTuple):
 
 
 class Comparison(NamedTuple):
-    """A method less the best one. The interval and the p-value allow for the other methods."""
+    """A method's mean minus the best one's, corrected for the number of methods compared."""
 
     difference: float
     low: float
@@ -68,11 +69,12 @@ class Comparison(NamedTuple):
 
 
 def estimate(splits: Sequence[Tally], method: int) -> Mean:
-    """The mean over all trials, with Wilson's interval for an effective number of trials.
+    """Return the mean over all trials, with Wilson's interval for an effective number of trials.
 
-    Trials that are all 0 or 1 count as themselves. Fractions vary less and count for more, though
-    one trial's worth of the greatest variance is added, lest a few similar values look certain.
-    Where splits differ by more than their trials explain, that spread sets the width.
+    If every value is 0 or 1, that is the actual number. Fractional values vary less, and so count
+    as more trials. One trial's worth of the greatest possible variance is added, so that a few
+    similar values do not look certain. If the splits differ by more than their trials explain, the
+    variance between the splits sets the width.
 
     >>> [round(bound, 3) for bound in estimate([Tally.of(np.ones((1, 10)))], 0)]
     [1.0, 0.722, 1.0]
@@ -90,16 +92,16 @@ def estimate(splits: Sequence[Tally], method: int) -> Mean:
 
 
 def best_method(splits: Sequence[Tally]) -> int:
-    """The method with the highest mean; the first, if several share it."""
+    """Return the method with the highest mean, or the first if several share it."""
     return int(Tally.total(splits).sums.argmax())
 
 
 def compare(splits: Sequence[Tally], method: int, best: int) -> Comparison:
-    """Test the differences on the same trials; for 0s and 1s this is McNemar's test.
+    """Test the paired differences from the best method. For 0s and 1s, this is McNemar's test.
 
-    The variance is the one that holds if the two are equally good, so that a handful of trials
-    which all point one way prove nothing. Any of the other methods could have come out best by
-    chance, hence Bonferroni's correction for their number.
+    It uses the variance that holds if the two methods are equally good, so a handful of trials that
+    all point one way prove nothing. Any of the other methods could have come out best by chance, so
+    Bonferroni's correction is applied for their number.
     """
     total = Tally.total(splits)
     rivals = max(len(total.sums) - 1, 1)
@@ -116,7 +118,7 @@ def compare(splits: Sequence[Tally], method: int, best: int) -> Comparison:
 
 
 def _variance_between(splits: Sequence[Tally], sums: Sequence[float]) -> float:
-    """The variance of the overall mean when each split is one observation; 0 for a single split."""
+    """Return the variance of the mean when each split is one observation, or 0 for one split."""
     if len(splits) == 1:
         return 0.0
     trials = np.array([split.trials for split in splits])
@@ -125,6 +127,7 @@ def _variance_between(splits: Sequence[Tally], sums: Sequence[float]) -> float:
 
 
 def wilson(mean: float, trials: float) -> Mean:
+    """Return Wilson's score interval for a proportion."""
     pull = _NORMAL.inv_cdf(1 - ERROR_RATE / 2) ** 2 / trials
     centre = (mean + pull / 2) / (1 + pull)
     reach = sqrt(pull * mean * (1 - mean) + pull**2 / 4) / (1 + pull)

@@ -31,6 +31,7 @@ _COMPARISON = pa.schema(
 
 
 def metrics_table(protocol: str, methods: Sequence[str], tallies: Tallies) -> pa.Table:
+    """Tabulate each method's mean of each measure, with its interval."""
     rows = [
         (protocol, method, *measure, *estimate(splits, column), Tally.total(splits).trials)
         for column, method in enumerate(methods)
@@ -40,6 +41,7 @@ def metrics_table(protocol: str, methods: Sequence[str], tallies: Tallies) -> pa
 
 
 def comparison_table(protocol: str, methods: Sequence[str], tallies: Tallies) -> pa.Table:
+    """Tabulate each method's difference from the best method on each measure."""
     best = {measure: best_method(splits) for measure, splits in tallies.items()}
     rows = [
         (protocol, method, *measure, methods[top], *compare(tallies[measure], column, top))
@@ -58,7 +60,7 @@ def trials_table(
     top_k: Sequence[int],
     values: Array,
 ) -> pa.Table:
-    """`measure_trials`' values, with a row for each trial, method and k."""
+    """Tabulate the values from `measure_trials`, with a row for each trial, method and k."""
     cuts = 1 if trials.protocol == "links" else len(top_k)
     place, method, cut = np.indices((values.shape[2], len(methods), cuts)).reshape(3, -1)
     row = rows.start + place
@@ -83,6 +85,7 @@ def trials_table(
 
 
 def examples_table(trials: Trials, ids: NodeIds, predictions: Sequence[TopCandidates]) -> pa.Table:
+    """Tabulate the top candidates of some trials, and whether each was correct."""
     methods, rows, nodes, scores, correct = zip(*predictions, strict=True)
     lengths = list(map(len, nodes))
     return pa.table(
@@ -100,7 +103,10 @@ def examples_table(trials: Trials, ids: NodeIds, predictions: Sequence[TopCandid
 def gaps_table(
     ids: NodeIds, methods: Sequence[str], seeds: Array, gaps: Array, **steps: Sequence[int]
 ) -> pa.Table:
-    """`gaps` is indexed by method, seed, step and field of `Gap`; `steps` label the steps."""
+    """Tabulate `gaps`, which is indexed by method, seed, step and field of `Gap`.
+
+    Each of `steps` becomes a column that labels the steps.
+    """
     method, seed, step = np.indices(gaps.shape[:3]).reshape(3, -1)
     fields = gaps.reshape(-1, len(Gap._fields)).T
     return pa.table(

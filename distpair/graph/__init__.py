@@ -1,1 +1,1 @@
-"""Node ids, the CSR graph, triangles and generators."""
+"""The graph in memory: node ids, compressed sparse rows, triangles and generators."""

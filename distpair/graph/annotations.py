@@ -1,4 +1,4 @@
-"""What an input says of its graph beyond the edges and their weights."""
+"""What an input says about its graph beyond the edges and their weights: times and node tables."""
 
 from typing import NamedTuple, Self
 
@@ -10,7 +10,10 @@ from distpair.graph.node_table import NodeTable
 
 
 class Occurrences(NamedTuple):
-    """The rows of a weighted input with times. Edge i's are `starts[i]:starts[i + 1]`, by time."""
+    """The rows of a weighted input with times.
+
+    Edge i has the rows `starts[i]:starts[i + 1]`, which are sorted by time.
+    """
 
     starts: Array
     times: Array
@@ -18,12 +21,12 @@ class Occurrences(NamedTuple):
 
     @property
     def totals(self) -> Array:
-        """Each edge's weight."""
+        """The weight of each edge, which is the sum over its rows."""
         totals: Array = np.add.reduceat(self.weights, self.starts[:-1])
         return totals
 
     def of_edges(self, kept: Array, until: float | None = None) -> Self:
-        """Those of a mask of edges, up to a time by which each of these edges has occurred."""
+        """Keep the rows of the `kept` edges up to `until`, by which each must have occurred."""
         rows = np.repeat(kept, np.diff(self.starts))
         if until is not None:
             rows &= self.times <= until
@@ -33,9 +36,12 @@ class Occurrences(NamedTuple):
 
 
 class Annotations(NamedTuple):
-    """Only a split by time and the methods that learn read these. Edges are as in `Csr.edges`."""
+    """The times and the node table, which only temporal splits and learned methods read.
 
-    times: Array | None = None  # of each edge's first occurrence
+    Edges are in the order of `Csr.edges`.
+    """
+
+    times: Array | None = None  # The time of each edge's first occurrence.
     occurrences: Occurrences | None = None
     node_table: NodeTable | None = None
 
@@ -43,18 +49,19 @@ class Annotations(NamedTuple):
         return type(self)(node_table=self.node_table)
 
     def of_edges(self, kept: Array, until: float | None = None) -> Self:
-        """Those of a mask of edges, as they stood at a time."""
+        """Return the annotations of the edges in the mask `kept`, as they stood at `until`."""
         times = None if self.times is None else self.times[kept]
         occurrences = self.occurrences and self.occurrences.of_edges(kept, until)
         return type(self)(times, occurrences, self.node_table)
 
     def weights_of(self, graph: Csr, kept: Array) -> Array | None:
-        """Those of the `kept` edges of `graph`, which these annotations must be of."""
+        """Return the weights of the `kept` edges. `self` must be the result of `of_edges(kept)`."""
         if graph.weights is None:
             return None
         return self.occurrences.totals if self.occurrences else graph.by_edge(graph.weights)[kept]
 
     def of_nodes(self, nodes: Array) -> Self:
+        """Narrow the node table to these nodes."""
         return self._replace(node_table=self.node_table and self.node_table.take(nodes))
 
 

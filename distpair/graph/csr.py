@@ -23,8 +23,10 @@ class Csr:
 
     indptr: Array
     indices: Array
-    weights: Array | None = None  # aligned with `indices`: float64, positive, in the input's unit
-    is_mapped: ClassVar[bool] = False  # from a stored graph, with no edge list beside it
+    weights: Array | None = None  # Aligned with `indices`: positive float64, in the input's unit.
+    is_mapped: ClassVar[bool] = (
+        False  # Whether it is mapped from a stored graph, with no edge list.
+    )
 
     @classmethod
     def from_edges(cls, node_count: int, edges: Array, weights: Array | None = None) -> Self:
@@ -49,7 +51,7 @@ class Csr:
 
     @cached_property
     def spread(self) -> float:
-        """The largest weight over the smallest."""
+        """The largest weight divided by the smallest."""
         if self.weights is None or not len(self.weights):
             return 1.0
         least, most = float(self.weights.min()), float(self.weights.max())
@@ -62,12 +64,12 @@ class Csr:
 
     @property
     def is_weighted(self) -> bool:
-        """Equal weights are no weights."""
+        """Whether the weights differ. A graph with equal weights counts as unweighted."""
         return self.spread > 1
 
     @cached_property
     def relative_weights(self) -> Array:
-        """The weights over their mean. Without any it is empty, which kernels take for ones."""
+        """The weights divided by their mean, or an empty array, which kernels treat as ones."""
         if not self.is_weighted:
             return np.empty(0)
         weights = self._scaled_weights()
@@ -76,7 +78,7 @@ class Csr:
 
     @cached_property
     def strengths(self) -> Array:
-        """Each node's sum of `relative_weights`; without weights, its degree."""
+        """Each node's sum of `relative_weights`, or its degree if the graph is unweighted."""
         if not self.is_weighted:
             return self.degrees
         weights = self._scaled_weights()
@@ -89,13 +91,13 @@ class Csr:
         return np.where(self.degrees > 0, self.strengths, 1)
 
     def row_sums(self, values: Array) -> Array:
-        """Each node's sum of values that are aligned with `indices`."""
+        """Return each node's sum of values that are aligned with `indices`."""
         sums, has_edges = np.zeros(self.node_count), self.degrees > 0
         sums[has_edges] = np.add.reduceat(values, self.indptr[:-1][has_edges], dtype=np.float64)
         return sums
 
     def _scaled_weights(self) -> Array:
-        """By a power of two, which rounds nothing and keeps every sum finite."""
+        """Scale the weights by a power of two, which is exact and keeps every sum finite."""
         assert self.weights is not None
         scaled: Array = np.ldexp(self.weights, -np.frexp(self.weights[0])[1])
         return scaled
@@ -112,31 +114,31 @@ class Csr:
         return np.intersect1d(self.neighbours(u), self.neighbours(v), assume_unique=True)
 
     def edges(self) -> Array:
-        """Every edge as a row (u, v) with u < v, sorted."""
+        """Return every edge as a row (u, v) with u < v, sorted."""
         rows = np.repeat(np.arange(self.node_count, dtype=np.uint32), self.degrees)
         upper = rows < self.indices
         return np.column_stack([rows[upper], self.indices[upper]])
 
     def by_edge(self, values: Array) -> Array:
-        """Values that are aligned with `indices`, aligned with `edges`."""
+        """Rearrange values that are aligned with `indices` to match `edges()`."""
         rows = np.repeat(np.arange(self.node_count, dtype=np.uint32), self.degrees)
         aligned: Array = values[rows < self.indices]
         return aligned
 
     def largest_component(self) -> Array:
-        """A mask of the component with the most nodes; the lowest node breaks a tie."""
+        """Return a mask of the component with the most nodes. The lowest node breaks a tie."""
         mask: Array = self.components == np.bincount(self.components).argmax()
         return mask
 
     def sizes(self) -> list[int]:
-        """The nodes, edges and components; then the nodes and edges of the largest component."""
+        """Count nodes, edges and components, then the largest component's nodes and edges."""
         largest = self.largest_component()
         components = np.count_nonzero(self.components == np.arange(self.node_count))
         whole = self.node_count, self.edge_count, int(components)
         return [*whole, int(largest.sum()), int(self.degrees[largest].sum()) // 2]
 
     def without_triangles_on(self, u: int, v: int) -> "Csr":
-        """The graph less (u, w) and (v, w) for every common neighbour w."""
+        """Return the graph without (u, w) and (v, w), for every common neighbour w."""
         common = self.common_neighbours(u, v)
         kept = np.ones(len(self.indices), np.bool_)
         lost = [(u, common), (v, common), *((w, np.array([u, v])) for w in common)]
@@ -145,7 +147,10 @@ class Csr:
         return self.keeping(kept)
 
     def strengths_without_triangles(self, u: int, v: int) -> tuple[Array, Array]:
-        """The nodes that `without_triangles_on` changes, with their strengths in this unit."""
+        """Return the nodes that `without_triangles_on` changes, and their new strengths.
+
+        The strengths are in the unit of this graph's `relative_weights`.
+        """
         common = self.common_neighbours(u, v)
         nodes = np.append(common, [u, v]).astype(np.uint32)
         if self.is_weighted:
@@ -153,7 +158,7 @@ class Csr:
         return nodes, self.degrees[nodes] - np.append(np.full(len(common), 2), [len(common)] * 2)
 
     def keeping(self, slots: Array) -> "Csr":
-        """The edges in a mask over `indices`, which must hold each both ways round."""
+        """Keep the edges in a mask over `indices`. The mask must hold both directions of each."""
         indptr = self.indptr - np.searchsorted(np.flatnonzero(~slots), self.indptr)
         return Csr(
             indptr, self.indices[slots], None if self.weights is None else self.weights[slots]
@@ -161,7 +166,7 @@ class Csr:
 
 
 class EdgeRows:
-    """`graph.edges()`, of which only the rows that are asked for are ever made.
+    """A lazy `graph.edges()`, which makes only the rows that are asked for.
 
     >>> EdgeRows(Csr.from_edges(4, np.array([[3, 1], [0, 2], [2, 1]])))[1:].tolist()
     [[1, 2], [1, 3]]
@@ -177,9 +182,11 @@ class EdgeRows:
         return self._graph.edge_count
 
     def __getitem__(self, rows: slice | range | Array) -> Array:
-        at = np.arange(*rows.indices(len(self))) if isinstance(rows, slice) else np.asarray(rows)
-        u = np.searchsorted(self._stops, at, "right")
-        v = self._graph.indices[self._graph.indptr[u + 1] - self._stops[u] + at]
+        numbers = (
+            np.arange(*rows.indices(len(self))) if isinstance(rows, slice) else np.asarray(rows)
+        )
+        u = np.searchsorted(self._stops, numbers, "right")
+        v = self._graph.indices[self._graph.indptr[u + 1] - self._stops[u] + numbers]
         return np.column_stack([u.astype(np.uint32), v])
 
     @cached_property
@@ -189,7 +196,7 @@ class EdgeRows:
 
 @inline
 def weight_at(weights: Array, slot: Any) -> float:
-    """An empty array stands for ones."""
+    """Return the weight in a slot. An empty array of weights stands for ones."""
     return np.float64(weights[slot]) if len(weights) else 1.0
 
 
@@ -208,7 +215,7 @@ def lower_bound(values: Array, start: int, stop: int, wanted: int) -> int:
 
 @kernel
 def _edges_so_far(indptr: Array, indices: Array) -> Array:
-    """For each node, how many edges have it or an earlier node as their lower end."""
+    """Count, for each node, the edges whose lower end is that node or an earlier one."""
     stops, total = np.empty(len(indptr) - 1, np.int64), 0
     for node in range(len(stops)):
         total += indptr[node + 1] - lower_bound(indices, indptr[node], indptr[node + 1], node)
@@ -218,7 +225,7 @@ def _edges_so_far(indptr: Array, indices: Array) -> Array:
 
 @kernel
 def _rows(node_count: int, edges: Array) -> tuple[Array, Array]:
-    """Two counting sorts: the transpose of the unsorted rows is the same graph, sorted."""
+    """Build the rows by two counting sorts: transposing the unsorted rows sorts them."""
     indptr = np.zeros(node_count + 1, np.int64)
     for edge in range(len(edges)):
         indptr[edges[edge, 0] + 1] += 1
@@ -245,6 +252,7 @@ def _rows(node_count: int, edges: Array) -> tuple[Array, Array]:
 
 @kernel
 def _by_slot(indptr: Array, indices: Array, edges: Array, values: Array) -> Array:
+    """Rearrange values that are aligned with `edges` to match `indices`."""
     aligned = np.zeros(len(indices))
     for edge in range(len(edges)):
         for end in range(2):
@@ -255,18 +263,22 @@ def _by_slot(indptr: Array, indices: Array, edges: Array, values: Array) -> Arra
 
 @kernel
 def _kept_strengths(indptr: Array, indices: Array, weights: Array, nodes: Array) -> Array:
-    """The last two nodes lose their edges to the others. Subtracting could leave only noise."""
+    """Return the strengths of `nodes` once the last two have lost their edges to the others.
+
+    The remaining weights are added up again, because subtracting could leave only rounding error.
+    """
     side, strengths = np.zeros(len(indptr) - 1, np.int8), np.zeros(len(nodes))
-    for at, node in enumerate(nodes):
-        side[node] = 1 if at < len(nodes) - 2 else -1
-    for at, node in enumerate(nodes):
+    for row, node in enumerate(nodes):
+        side[node] = 1 if row < len(nodes) - 2 else -1
+    for row, node in enumerate(nodes):
         for slot in range(np.uint64(indptr[node]), np.uint64(indptr[node + 1])):
-            strengths[at] += weights[slot] * (side[indices[slot]] != -side[node])
+            strengths[row] += weights[slot] * (side[indices[slot]] != -side[node])
     return strengths
 
 
 @kernel
 def _components(indptr: Array, indices: Array, component: Array) -> Array:
+    """Label each node with the lowest node of its component. `component` starts as all −1."""
     stack = np.empty(len(component), np.int64)
     for root in range(len(component)):
         if component[root] >= 0:

@@ -1,4 +1,4 @@
-"""A cleaned edge list: what every kind of input becomes."""
+"""The cleaned edge list that every kind of input is turned into."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -31,9 +31,9 @@ class EdgeList:
     notes: tuple[str, ...]
     """Sentences for the user: the columns taken, the header, and anything doubtful."""
     weights: Array | None = None
-    """Each edge's rows, added up: float64, positive and finite."""
+    """Each edge's weight, summed over its rows: float64, positive and finite."""
     occurrences: Occurrences | None = None
-    """Those rows, if there are both weights and times."""
+    """The individual rows, if there are both weights and times."""
     node_table: NodeTable | None = None
 
     @property
@@ -49,7 +49,7 @@ class EdgeList:
         return self.weights is not None
 
     def models(self) -> dict[str, bytes]:
-        """Only a stored graph has any."""
+        """Return no models: only a stored graph has any."""
         return {}
 
     def to_csr(self) -> Csr:
@@ -70,13 +70,14 @@ class EdgeList:
 def fingerprints(
     ids: NodeIds, edges: Array | EdgeRows, weights: Iterable[Array], annotations: Annotations
 ) -> dict[str, str]:
-    """Hashes of a graph, without and with any times: the same however the input is spelled.
+    """Hash a graph without its times ("plain") and, if it has any, with them ("timed").
 
-    Any `weights` are those of the edges, in blocks of any size.
+    The hashes do not depend on the input's format. `weights` yields the edges' weights, if there
+    are any, in blocks of any size.
     """
     digest = xxhash.xxh3_128(f"{ids.values.type} {len(ids)} {len(edges)}".encode())
-    blocks = (edges[at : at + _BLOCK_EDGES] for at in range(0, len(edges), _BLOCK_EDGES))
-    # Negated, so that one column does not hash alike as the weights and as the times.
+    blocks = (edges[start : start + _BLOCK_EDGES] for start in range(0, len(edges), _BLOCK_EDGES))
+    # The weights are negated, so that a column hashes differently as weights and as times.
     for array in chain(contents(ids.values), blocks, map(np.negative, weights)):
         digest.update(np.ascontiguousarray(array).data)
     found = {"plain": digest.hexdigest()}
@@ -95,7 +96,7 @@ def graph_facts(
     *,
     is_weighted: bool,
 ) -> dict[str, Any]:
-    """What `stats` gives, from `Csr.sizes` and `count_triangles`."""
+    """Build the result of `stats` from those of `Csr.sizes` and `count_triangles`."""
     nodes, edges, components, *largest = sizes
     return {
         "nodes": nodes,

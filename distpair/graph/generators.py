@@ -16,7 +16,7 @@ _GOLDEN_RATIO = np.uint64(0x9E3779B97F4A7C15)
 
 
 def gpa_edges(request: GpaRequest) -> Array:
-    """The edges (u, v), u < v, in order of arrival, on exactly `request.nodes` nodes.
+    """Return the edges (u, v), u < v, in order of arrival, on exactly `request.nodes` nodes.
 
     >>> gpa_edges(GpaRequest(nodes=8, edge_probability=0.0)).shape
     (13, 2)
@@ -34,7 +34,7 @@ def gpa_edges(request: GpaRequest) -> Array:
 
 
 def expected_edges(request: GpaRequest) -> int:
-    """About how many edges `gpa_edges` will make room for."""
+    """Estimate the number of edges that `gpa_edges` will allocate."""
     return int(request.nodes / (1 - request.edge_probability))
 
 
@@ -71,6 +71,7 @@ def _grow(
 
 @inline
 def _by_degree(edges: Array, count: int, rng: np.random.Generator) -> int:
+    """Draw a node in proportion to its degree in the first `count` edges."""
     end = int(rng.random() * 2 * count)
     return np.int64(edges[end // 2, end % 2])  # type: ignore[return-value]
 

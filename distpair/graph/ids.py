@@ -31,11 +31,11 @@ class NodeIds:
         return len(self.values)
 
     def take(self, nodes: Array) -> pa.Array:
-        """The ids of these nodes."""
+        """Return the ids of these nodes."""
         return self.values.take(from_numpy(np.asarray(nodes, np.int64)))
 
     def find(self, id: float | str) -> int:
-        """The node with this id. The text "12" finds the integer 12, and the other way round."""
+        """Return the node with this id. The text "12" finds the integer 12, and vice versa."""
         if isinstance(id, float | np.floating) and float(id).is_integer():
             id = int(id)
         node = self._search(str(id))
@@ -46,7 +46,7 @@ class NodeIds:
         return node
 
     def find_all(self, ids: pa.Array) -> Array:
-        """The node of each of these int64 or string ids, or -1."""
+        """Return the node of each of these int64 or string ids, or −1 if there is none."""
         known = self.values
         if ids.type != known.type:
             ids, known = ids.cast(pa.string()), known.cast(pa.string())
@@ -57,19 +57,19 @@ class NodeIds:
                 lost = np.flatnonzero((nodes < 0) & to_numpy(ids.is_valid()))
                 if len(lost):
                     texts = ids.take(from_numpy(lost)).to_pylist()
-                    respelled = from_strings([unicodedata.normalize(form, one) for one in texts])
+                    respelled = from_strings([unicodedata.normalize(form, text) for text in texts])
                     nodes[lost] = positions(pc.index_in(respelled, value_set=known))
         return nodes
 
     def _search(self, text: str) -> int:
-        """By bisection, which spares a large graph the hashing of all its ids; or −1."""
+        """Return the node with this id, or −1. Bisection avoids hashing all the graph's ids."""
         wanted: int | str = text
         if pa.types.is_integer(self.values.type):
             if not re.fullmatch(r"0|-?[1-9][0-9]{0,18}", text):
                 return -1
             wanted = int(text)
-        at = bisect_left(self.values, wanted, key=lambda id: id.as_py())
-        return at if at < len(self) and self.values[at].as_py() == wanted else -1
+        node = bisect_left(self.values, wanted, key=lambda id: id.as_py())
+        return node if node < len(self) and self.values[node].as_py() == wanted else -1
 
     def describe_missing(self, id: float | str) -> str:
         first, last = self.values[0].as_py(), self.values[-1].as_py()
@@ -80,12 +80,12 @@ class NodeIds:
 
 
 def unite(id_lists: Sequence[pa.Array]) -> tuple[pa.Array, list[Array]]:
-    """The sorted distinct ids of all the lists, and where each list's ids went.
+    """Return the sorted distinct ids of all the lists, and where each list's ids are in them.
 
     Integers become text if any list holds text.
 
     >>> ids, places = unite([pa.array([9, 10]), pa.array(["9", "a"])])
-    >>> ids.to_pylist(), [one.tolist() for one in places]
+    >>> ids.to_pylist(), [nodes.tolist() for nodes in places]
     (['10', '9', 'a'], [[1, 0], [1, 2]])
     """
     is_text = any(pa.types.is_string(ids.type) and len(ids) for ids in id_lists)
@@ -99,11 +99,11 @@ def unite(id_lists: Sequence[pa.Array]) -> tuple[pa.Array, list[Array]]:
 
 
 def rank_ids(ids: pa.Array) -> tuple[pa.Array, Array]:
-    """The sorted distinct ids, as int64 or strings, and each id's place among them."""
+    """Return the sorted distinct ids, as int64 or strings, and each id's place among them."""
     if pa.types.is_integer(ids.type) and len(ids):
         values = to_numpy(ids)
         low, high = int(values.min()), int(values.max())
-        if high - low < min(16 * len(values) + 2**16, 2**26):  # Close together: no hashing.
+        if high - low < min(16 * len(values) + 2**16, 2**26):  # Dense ids need no hashing.
             offsets = np.subtract(values, low, dtype=np.int64)
             is_used = np.zeros(high - low + 1, np.bool_)
             is_used[offsets] = True

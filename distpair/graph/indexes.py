@@ -17,7 +17,7 @@ _Value = TypeVar("_Value")
 
 
 class Lock:
-    """A re-entrant lock that its owner can be pickled with: the copy gets a new one."""
+    """A re-entrant lock that can be pickled with its owner. The copy is a new lock."""
 
     def __init__(self) -> None:
         self._lock = threading.RLock()
@@ -45,6 +45,7 @@ class built_once(Generic[_Value]):
 
 
 def _once(owner: object, name: str, build: Callable[[], _Value]) -> _Value:
+    """Return the owner's value of this name, building it under the owner's lock if it is new."""
     known = vars(owner)
     with known.setdefault("_building", Lock()):
         if name not in known:
@@ -53,7 +54,10 @@ def _once(owner: object, name: str, build: Callable[[], _Value]) -> _Value:
 
 
 class Indexes:
-    """`adjacency` and `triangles` are numbered by `order`. Some may be given ready-made."""
+    """The indexes of one graph. `adjacency` and `triangles` use the numbering of `order`.
+
+    An order or an index of triangles that was built elsewhere can be passed in.
+    """
 
     def __init__(
         self,
@@ -74,11 +78,11 @@ class Indexes:
         return SplitAdjacency.of(self.order.graph)
 
     def adjacency_weights(self, dtype: type[np.floating]) -> tuple[Array, Array]:
-        """The relative weights of the two halves of `adjacency`."""
+        """Return the relative weights of the two halves of `adjacency`."""
         return _once(self, f"halves of {dtype}", lambda: self._split_weights(dtype))
 
     def target_weights(self, dtype: type[np.floating]) -> list[Array]:
-        """The relative weights of the edges to the targets of each part of `triangles`."""
+        """Return the relative weights of the edges to the targets of each part of `triangles`."""
         graph = self.order.graph
         return _once(
             self,

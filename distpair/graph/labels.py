@@ -27,7 +27,7 @@ _LEAST_LIKENESS = 0.65
 
 @dataclass(frozen=True, eq=False)
 class Labels:
-    """A string or a null for each of `ids`.
+    """A label, or null, for each of `ids`.
 
     >>> labels = Labels(NodeIds(pa.array([7, 8, 9])), pa.array(["Basil", None, "Sea salt"]))
     >>> labels.of(9), labels.nodes_called("Basil").tolist(), labels.nearest("salt")
@@ -43,11 +43,11 @@ class Labels:
         return label
 
     def name(self, id: int | str) -> str:
-        """What to call a node: its label, or else its id."""
+        """Return a node's label, or its id if it has none."""
         return self.of(id) or str(id)
 
     def shown(self, id: int | str | None) -> str | None:
-        """Its label, followed by its id if that is needed to tell it from another node."""
+        """Return a node's label, followed by its id if another node has the same label."""
         label = self.of(id)
         return f"{label} ({id})" if label in self._shared else label
 
@@ -57,7 +57,7 @@ class Labels:
         return set(labels.filter(from_numpy(to_numpy(counts) > 1)).to_pylist())
 
     def id_of(self, name: int | str) -> int | str:
-        """The id of the node with this label, unless it is an id already or nobody's label."""
+        """Return the id of the node with this label. An id or an unknown name is left as it is."""
         if node_with_id(self.ids, name) is not None or not len(
             nodes := self.nodes_called(str(name))
         ):
@@ -66,19 +66,19 @@ class Labels:
         return id
 
     def beside(self, table: pa.Table) -> pa.Table:
-        """`table`, with a further column of labels for each of its columns of ids."""
+        """Return `table` with a column of labels added for each of its columns of ids."""
         for name, added in LABEL_COLUMNS.items():
             if name in table.column_names and added not in table.column_names:
                 table = table.append_column(added, self._of_column(table[name]))
         return table
 
     def nodes_called(self, label: str) -> Array:
-        """A keyboard and a file may spell one accented letter in two ways."""
+        """Return the nodes with this label, in either Unicode spelling of its accented letters."""
         spellings = [label, *(unicodedata.normalize(form, label) for form in ("NFC", "NFD"))]
         return np.flatnonzero(to_numpy(pc.is_in(self.values, from_strings(spellings))))
 
     def nearest(self, text: str) -> list[str]:
-        """The labels most like `text`. Only those that share most of its fragments are compared."""
+        """Return the labels most like `text`, among those that share most of its fragments."""
         known = self.values.drop_null()
         folded, wanted = pc.utf8_lower(known), from_strings([text.lower()])[0].as_py()
         tests = [pc.starts_with(folded, wanted[:1]), pc.ends_with(folded, wanted[-1:])]
@@ -108,7 +108,7 @@ def node_with_id(ids: NodeIds, id: int | str) -> int | None:
 
 
 def only_node(name: object, nodes: Array, ids: NodeIds) -> int:
-    """The one node among `nodes`, all of which go by `name`."""
+    """Return the only node in `nodes`, or raise `InputError` because `name` is ambiguous."""
     if len(nodes) > 1:
         listed = ", ".join(map(repr, ids.take(nodes[:_MOST_LISTED]).to_pylist()))
         more = f" and {len(nodes) - _MOST_LISTED:,} more" * (len(nodes) > _MOST_LISTED)
@@ -117,14 +117,14 @@ def only_node(name: object, nodes: Array, ids: NodeIds) -> int:
 
 
 def _fragments(text: str) -> list[str]:
-    """Short runs of characters from all over the text, most of which survive a slip."""
+    """Return short pieces from all over the text. A typing error leaves most of them intact."""
     size = 2 if len(text) < 8 else 3
-    runs = [text[at : at + size] for at in range(len(text) - size + 1)]
+    runs = [text[start : start + size] for start in range(len(text) - size + 1)]
     return runs[:: 1 + len(runs) // (_MOST_FRAGMENTS + 1)]
 
 
 def _likeness(text: str, label: str) -> float:
-    """A label that holds the whole text is alike, however long it is."""
+    """Rate a label from 0 to 1. One that contains the text counts as alike, however long it is."""
     ratio = SequenceMatcher(None, text, label).ratio()
     holds_it = len(text) > 2 and text in label
     return _LEAST_LIKENESS + (1 - _LEAST_LIKENESS) * ratio if holds_it else ratio

@@ -9,7 +9,7 @@ ROUTES = ("via_u", "via_v", "via_both")
 
 
 def mutual_neighbours(graph: Csr, seed: Array, nodes: Array) -> dict[str, list[Array]]:
-    """For each of `nodes`, those that it shares with u alone, with v alone, and with both."""
+    """List the neighbours that each of `nodes` shares with u alone, with v alone and with both."""
     of_u = graph.neighbours(seed[0])
     of_v = graph.neighbours(seed[1]) if len(seed) == 2 else of_u[:0]
     steps = (

@@ -1,8 +1,9 @@
 """The graph renumbered so that neighbours lie close together in memory.
 
-Diffusions read one cache line per neighbour, so their speed follows how often that line is already
-near the core. Nodes are grouped by community (a few rounds of size-bounded modularity moves), and
-by falling degree within it, which also makes consecutive loops equally long and easy to predict.
+A diffusion reads one cache line for each neighbour, so its speed depends on how often that line is
+already cached. Nodes are grouped by community, using a few rounds of the local moves of the Louvain
+method (Blondel et al., 2008) with a bound on a community's size. Within a community they are sorted
+by falling degree, which gives consecutive loops similar lengths that are easy to predict.
 """
 
 from dataclasses import dataclass
@@ -21,7 +22,10 @@ _LARGEST_COMMUNITY = 4096  # Three vectors of this many cache lines fit a 1 MB L
 
 @dataclass(frozen=True, eq=False)
 class NodeOrder:
-    """`graph` numbers nodes by place: node `node_at[p]` is at place p, and `place_of` undoes it."""
+    """A renumbered `graph`, whose new node numbers are called places.
+
+    The node `node_at[p]` is at place p, and `place_of` is the inverse of `node_at`.
+    """
 
     graph: Csr
     node_at: Array
@@ -48,7 +52,7 @@ class NodeOrder:
 
     @classmethod
     def unchanged(cls, graph: Csr) -> Self:
-        """Every node in its own place, for a graph that is used too briefly to repay reordering."""
+        """Keep every node in its place, for a graph used too briefly to repay reordering."""
         places = np.arange(graph.node_count, dtype=np.uint32)
         indices = graph.indices.astype(index_dtype(graph.node_count), copy=False)
         return cls(Csr(graph.indptr, indices, graph.weights), places, places)
@@ -67,19 +71,19 @@ class _Communities(NamedTuple):
 
 
 def by_node(lanes: Array, place_of: Array, count: int) -> Array:
-    """The first `count` lanes of a (places, 16) array, as float64 rows in node order."""
+    """Return the first `count` lanes of a (places, 16) array as float64 rows in node order."""
     rows = np.empty((count, len(place_of)))
     _transpose(lanes, place_of, rows)
     return rows
 
 
 def order_bytes(graph: Csr) -> int:
-    """About what the renumbered graph takes, with its split adjacency and temporaries."""
+    """Estimate the memory of the renumbered graph, with its split adjacency and temporaries."""
     return (24 + 56 * graph.is_weighted) * graph.edge_count + 100 * graph.node_count
 
 
 def index_dtype(node_count: int) -> type[np.unsignedinteger]:
-    """The narrowest type that numbers the nodes and one spare: indices are most of the traffic."""
+    """Return the narrowest type that can number the nodes and one spare, to save memory traffic."""
     return np.uint16 if node_count < 2**16 else np.uint32
 
 
@@ -89,8 +93,8 @@ def _transpose(lanes: Array, place_of: Array, rows: Array) -> None:
         places = place_of[first : first + _TILE]
         for lane in range(len(rows)):
             tile = rows[lane, first : first + _TILE]
-            for at in range(len(places)):
-                tile[at] = lanes[places[at], lane]
+            for node in range(len(places)):
+                tile[node] = lanes[places[node], lane]
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""What a node table says of each node."""
+"""The labels, types and attributes of a graph's nodes."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -16,9 +16,9 @@ _ATTRIBUTE = "attribute:"
 
 @dataclass(frozen=True, eq=False)
 class NodeTable:
-    """Each column has a value for every node, in the nodes' order: null where none is known."""
+    """Columns with a value for every node, in node order. An unknown value is null."""
 
-    labels: pa.Array | None = None  # strings, as are the types
+    labels: pa.Array | None = None  # Labels and types are strings.
     types: pa.Array | None = None
     attributes: dict[str, pa.Array] = field(default_factory=dict)  # int64, float64 or strings
 
@@ -27,11 +27,13 @@ class NodeTable:
 
     @classmethod
     def stacked(cls, tables: Sequence[Self], lengths: Sequence[int]) -> Self:
-        """The rows of each table in turn, under the columns of all."""
+        """Concatenate the tables' rows. A column that a table lacks is null in its rows."""
         parts, columns = [table._columns() for table in tables], {}
         for name in dict.fromkeys(name for part in parts for name in part):
             kinds = {part[name].type for part in parts if name in part}
-            kind = next(one for one in (pa.string(), pa.float64(), pa.int64()) if one in kinds)
+            kind = next(
+                widest for widest in (pa.string(), pa.float64(), pa.int64()) if widest in kinds
+            )
             columns[name] = pa.concat_arrays(
                 [
                     part[name].cast(kind, safe=False) if name in part else pa.nulls(length, kind)
@@ -42,7 +44,7 @@ class NodeTable:
 
     @classmethod
     def from_ipc(cls, data: Array | pa.Buffer) -> Self:
-        """What `to_ipc` gave, without a copy."""
+        """Read the result of `to_ipc`, without copying it."""
         batch = pa.ipc.open_file(pa.py_buffer(data)).get_batch(0)
         return cls._of(dict(zip(batch.schema.names, batch.columns, strict=True)))
 
@@ -54,9 +56,11 @@ class NodeTable:
         return np.frombuffer(sink.getvalue(), np.uint8)
 
     def take(self, nodes: Array) -> Self:
-        """The rows of these nodes. That of −1 is null."""
+        """Return the rows of these nodes. The node −1 gives a row of nulls."""
         rows = np.asarray(nodes, np.int64)
-        return self._of({name: take_or_null(one, rows) for name, one in self._columns().items()})
+        return self._of(
+            {name: take_or_null(column, rows) for name, column in self._columns().items()}
+        )
 
     def fingerprint(self) -> str:
         digest = xxhash.xxh3_128()
@@ -74,4 +78,6 @@ class NodeTable:
     @classmethod
     def _of(cls, columns: dict[str, pa.Array]) -> Self:
         labels, types = columns.pop("label", None), columns.pop("type", None)
-        return cls(labels, types, {name[len(_ATTRIBUTE) :]: one for name, one in columns.items()})
+        return cls(
+            labels, types, {name[len(_ATTRIBUTE) :]: column for name, column in columns.items()}
+        )

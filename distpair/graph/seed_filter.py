@@ -1,4 +1,4 @@
-"""Which seeds are of the types that were asked for."""
+"""Selecting the seeds whose nodes have the requested types."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -13,7 +13,7 @@ _BLOCK_ROWS = 2**20
 
 @dataclass(frozen=True, eq=False)
 class SeedFilter:
-    """For each node of a seed, a mask of the nodes that it may be. A pair may lie either way.
+    """A mask of the allowed nodes for each member of a seed. A pair may match in either order.
 
     >>> only = SeedFilter(np.array([[True, False, False], [False, True, True]]))
     >>> only.select(np.array([[0, 1], [1, 2], [2, 0]])).tolist()
@@ -23,9 +23,9 @@ class SeedFilter:
     masks: Array
 
     def select(self, seeds: Array | EdgeRows) -> Array:
-        """Those that pass, in order. A stored graph's edges are made a block at a time."""
+        """Return the seeds that match, in order. A stored graph's edges are read in blocks."""
         starts = range(0, max(len(seeds), 1), _BLOCK_ROWS)
-        blocks = (seeds[at : at + _BLOCK_ROWS] for at in starts)
+        blocks = (seeds[start : start + _BLOCK_ROWS] for start in starts)
         return np.concatenate([block[self._passes(block)] for block in blocks])
 
     def of_nodes(self, nodes: Array) -> Self:

@@ -1,8 +1,8 @@
-"""The adjacency matrix as two triangles, for sweeps that go down and then up the nodes.
+"""The adjacency matrix as a lower and an upper half, for sweeps that go down and then up.
 
-Each half lies in the order in which it is read. Rows are padded to whole chunks with node n, a
-spare row that vectors keep at zero: half-rows have irregular lengths, and the loop over one then
-ends at the same count far more often.
+Each half is stored in the order in which it is read. Rows are padded to whole chunks with node n, a
+spare row that vectors keep at zero. Half-rows have irregular lengths, and padding makes the length
+of the loop over a row far easier for the processor to predict.
 """
 
 from typing import NamedTuple, Self
@@ -17,7 +17,11 @@ CHUNK = 8
 
 
 class SplitAdjacency(NamedTuple):
-    """Row i of `lower` is node i's lower neighbours; of `upper`, node n − 1 − i's higher ones."""
+    """The two halves, in compressed sparse rows.
+
+    Row i of `lower` holds the lower neighbours of node i. Row i of `upper` holds the higher
+    neighbours of node n − 1 − i.
+    """
 
     lower_starts: Array
     lower: Array

@@ -12,7 +12,7 @@ _SAMPLED_EDGES = 2000
 
 
 class Oriented(NamedTuple):
-    """Each edge once, in the row of its end of lower degree, so that no row exceeds √(2m)."""
+    """Each edge once, in the row of its end of lower degree. No row is longer than √(2m)."""
 
     indptr: Array
     indices: Array
@@ -25,7 +25,7 @@ class Oriented(NamedTuple):
 
 
 def count_triangles(graph: Csr, part: int = 0, parts: int = 1) -> Array:
-    """One part's share of all triangles, and of those in the largest component.
+    """Count one part's share of all the triangles, and of those in the largest component.
 
     >>> count_triangles(Csr.from_edges(4, np.array([[0, 1], [0, 2], [1, 2], [2, 3]]))).tolist()
     [1, 1]
@@ -34,7 +34,7 @@ def count_triangles(graph: Csr, part: int = 0, parts: int = 1) -> Array:
 
 
 def estimate_triangles(graph: Csr) -> int:
-    """From a fixed sample of edges: instant even where counting would take hours."""
+    """Estimate the number of triangles from a fixed sample of edges."""
     if not graph.edge_count:
         return 0
     slots = np.random.default_rng(0).integers(len(graph.indices), size=_SAMPLED_EDGES)
@@ -46,7 +46,7 @@ def estimate_triangles(graph: Csr) -> int:
 
 
 def count_common(graph: Csr, pairs: Array, allowed: Array) -> Array:
-    """How many `allowed` nodes are adjacent to both nodes of each pair."""
+    """Count the `allowed` nodes that are adjacent to both nodes of each pair."""
     return _count_common(
         graph.indptr, graph.indices, np.array(pairs, np.uint32, order="C"), allowed
     )
@@ -67,9 +67,10 @@ def _orient(indptr: Array, indices: Array, rank: Array, higher: Array) -> Array:
 
 @kernel
 def _count(indptr: Array, indices: Array, inside: Array, part: int, parts: int) -> Array:
-    """Each triangle at the edge of its two lowest nodes, from the row of the end of lower degree.
+    """Count each triangle at the edge between its two lowest nodes.
 
-    That is at most m^1.5 steps, and needs no second copy of the graph.
+    The row of that edge's end of lower degree is walked, which takes on the order of m^1.5 steps at
+    most and needs no second copy of the graph.
     """
     marked = np.zeros(len(inside), np.uint8)
     totals = np.zeros(2, np.int64)
@@ -100,15 +101,15 @@ def _count_common(indptr: Array, indices: Array, pairs: Array, allowed: Array) -
         many = indices[indptr[pairs[row, 1]] : indptr[pairs[row, 1] + 1]]
         if len(few) > len(many):
             few, many = many, few
-        at = 0
+        place = 0
         for node in few:
             # Galloping: a hub's row is searched, and a row of similar length is walked.
             step = 1
-            while at < len(many) and many[at] < node:
-                while at + step < len(many) and many[at + step] < node:
-                    at += step
+            while place < len(many) and many[place] < node:
+                while place + step < len(many) and many[place + step] < node:
+                    place += step
                     step *= 2
-                at += 1
+                place += 1
                 step = 1
-            counts[row] += at < len(many) and many[at] == node and allowed[node]
+            counts[row] += place < len(many) and many[place] == node and allowed[node]
     return counts

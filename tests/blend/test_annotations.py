@@ -95,7 +95,7 @@ def test_it_learns_from_repeats_who_is_still_active():
     rows = pa.table({"source": rows[:, 0], "target": rows[:, 1], "time": np.arange(len(rows))})
     graph = read_edges(rows, InputOptions(count_repeats=True), times="required")
     model = model_of(scorer_on(graph.to_csr(), graph.annotations))
-    used = {model["features"][at] for at in model["node_features"] if at >= 0}
+    used = {model["features"][feature] for feature in model["node_features"] if feature >= 0}
     assert {"bursts of rows", "by recent weight: totals", "minor idleness"} & used
 
 
@@ -124,16 +124,16 @@ def test_statistics_of_the_graph_are_left_out():
     assert "the column 'Degree', column 'modularity_class', as a statistic" in notice
 
 
-def test_a_lent_model_says_what_it_lacks_or_leaves_unused():
+def test_a_pretrained_model_says_what_it_lacks_or_leaves_unused():
     heavy = Csr.from_edges(NODES, GROUPED.edges(), np.arange(GROUPED.edge_count) + 1)
     rich, plain = scorer_on(heavy, grouped := table(group=GROUPS)), scorer_on(GROUPED)
     with pytest.raises(InputError, match="with weights, and this graph has none"):
         scorer_on(GROUPED, grouped, rich.context.learned).notices()
     with pytest.raises(InputError, match="with the column 'group', which no node table gives"):
         scorer_on(heavy, model=rich.context.learned).notices()
-    lent = scorer_on(heavy, grouped, plain.context.learned)
-    assert [notice.split("without the ")[1] for notice in lent.notices()] == [
+    pretrained = scorer_on(heavy, grouped, plain.context.learned)
+    assert [notice.split("without the ")[1] for notice in pretrained.notices()] == [
         "weights.",
         "node table.",
     ]
-    np.testing.assert_equal(lent.top(np.arange(9), 5), plain.top(np.arange(9), 5))
+    np.testing.assert_equal(pretrained.top(np.arange(9), 5), plain.top(np.arange(9), 5))

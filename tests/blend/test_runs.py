@@ -107,7 +107,7 @@ def test_it_beats_the_papers_best_on_drug_interactions(tmp_path):
     assert success["blend"] > success["trprw"] + 0.15
 
 
-def test_a_run_or_a_stored_graph_lends_its_model(edges, tmp_path, monkeypatch):
+def test_a_run_or_a_stored_graph_supplies_a_pretrained_model(edges, tmp_path, monkeypatch):
     run = distpair.score(edges, tmp_path / "run", methods="blend", seeds=[(9, 4)], top_k=10)
     distpair.prepare(edges, tmp_path / "graph")
     distpair.prepare(edges, tmp_path / "graph", learn=True)

@@ -65,8 +65,8 @@ def test_equal_methods_and_tiny_samples_tie():
 def test_the_luckiest_of_twelve_equal_methods_seldom_beats_a_given_one():
     runs = [[tally(*run)] for run in np.random.default_rng(0).random((400, 12, 200)) < 0.5]
     found = [compare(run, 0, best_method(run)) for run in runs]
-    assert np.mean([not one.tied_with_best for one in found]) < 0.05
-    assert all(one.tied_with_best == (one.high >= 0) for one in found)
+    assert np.mean([not comparison.tied_with_best for comparison in found]) < 0.05
+    assert all(comparison.tied_with_best == (comparison.high >= 0) for comparison in found)
 
 
 @pytest.mark.parametrize("wins", [100, 1000, 100_000])

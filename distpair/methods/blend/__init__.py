@@ -1,1 +1,1 @@
-"""`blend`: a ranker that learns from the graph which candidates close triangles."""
+"""`blend`: a ranker that learns from the graph which links and triangles are missing."""

@@ -1,5 +1,8 @@
-"""What a node table says of a link: whether its ends agree, how far apart they are, and how often
-each end is joined to nodes like the other."""
+"""Features of a link that come from a node table.
+
+For each column, they say whether the link's ends have the same value, how far apart their numbers
+are, and how often each end is joined to nodes that have the other's value.
+"""
 
 import re
 from typing import NamedTuple, Self
@@ -14,20 +17,21 @@ from distpair.graph.node_table import NodeTable
 from distpair.kernels.compiling import kernel
 
 TYPE = "type of node"
-LIFT = "over chance"  # ends the names of the features that the smooth part follows
+LIFT = "over chance"  # The regression uses the features whose names end in this.
 MOST_COLUMNS = 16
-_CATEGORY_SHARE = 0.5  # at most so many values for each node that has one
-_ID_SHARE = 0.95
-_MOST_TABULATED = 1024  # values, for a table of the edges between each two
-_PRIOR_EDGES = 4
+_CATEGORY_SHARE = 0.5  # A category has at most this many distinct values for each known value.
+_ID_SHARE = 0.95  # Whole numbers with a larger share of distinct values are taken for ids.
+_MOST_TABULATED = 1024  # With more values than this, the edges between values are not tabulated.
+_PRIOR_EDGES = 4  # Smooths the affinity of rare values.
 _UNKNOWN = -1
-# As Gephi and Cytoscape name what they add to a graph's file.
+# The names of the statistics that Gephi and Cytoscape add to a graph's file.
 _STATISTIC = re.compile(
     r"(?i)degree|pagerank|centrality|modularity|clustering|triangles|eccentricity|componentnumber"
 )
 
 
 def columns_of(table: NodeTable | None) -> dict[str, pa.Array]:
+    """Return the table's type and attributes, under the names that models and notices use."""
     if table is None:
         return {}
     return ({} if table.types is None else {TYPE: table.types}) | {
@@ -36,7 +40,7 @@ def columns_of(table: NodeTable | None) -> dict[str, pa.Array]:
 
 
 def choose_columns(table: NodeTable | None) -> tuple[list[str], list[str]]:
-    """The columns to learn from, and notices of the others."""
+    """Return the columns to learn from, and notices that say why the others are left out."""
     chosen: list[str] = []
     left_out: dict[str, list[str]] = {}
     for name, values in columns_of(table).items():
@@ -56,7 +60,7 @@ def choose_columns(table: NodeTable | None) -> tuple[list[str], list[str]]:
 
 
 def _is_informative(values: pa.Array) -> bool:
-    """Whether it is more than a constant, an id or free text."""
+    """Tell whether a column is more than a constant, an id or free text."""
     distinct, known = pc.count_distinct(values).as_py(), len(values) - values.null_count
     if pa.types.is_floating(values.type):
         return bool(distinct > 1)
@@ -64,7 +68,7 @@ def _is_informative(values: pa.Array) -> bool:
 
 
 class Attribute:
-    """One column, on one graph. Whole numbers may be codes or amounts, and are taken as both."""
+    """One column on one graph. Whole numbers may be codes or amounts, so they are used as both."""
 
     def __init__(self, values: pa.Array, graph: Csr) -> None:
         encoded = values.dictionary_encode()
@@ -84,11 +88,13 @@ class Attribute:
 
 
 class _Categories(NamedTuple):
-    codes: Array  # of each node; the last stands for none
-    shares: Array  # of the edges' ends, those with each code
-    affinities: Array  # the edges between two codes, over what chance would give; or empty
+    """A column whose values recur, with a code for each value."""
+
+    codes: Array  # Each node's code. The last code means that the value is unknown.
+    shares: Array  # For each code, the share of the edges' ends that have it.
+    affinities: Array  # The edges between two codes, relative to chance. It may be empty.
     indptr: Array
-    around: Array  # each node's neighbours' codes, sorted
+    around: Array  # The sorted codes of each node's neighbours.
 
     @classmethod
     def of(cls, codes: Array, count: int, graph: Csr) -> Self:
@@ -115,7 +121,7 @@ class _Categories(NamedTuple):
         }
 
     def _lift(self, nodes: Array, codes: Array, affinity: Array) -> Array:
-        """How many more of each node's neighbours have a code than its own code would suggest."""
+        """Count each node's neighbours that have a code, relative to the number expected."""
         expected = (self.indptr[nodes + 1] - self.indptr[nodes]) * self.shares[codes] * affinity
         lift: Array = (_count(self.indptr, self.around, nodes, codes) + 1) / (expected + 1)
         return lift
@@ -127,6 +133,7 @@ def _is_numeric(values: pa.Array) -> bool:
 
 @kernel
 def _codes_around(indptr: Array, indices: Array, codes: Array, by_code: Array) -> Array:
+    """Return the codes of each node's neighbours. Visiting the nodes by code sorts each row."""
     around, free = np.empty(len(indices), np.int32), indptr.copy()
     for node in by_code:
         for other in indices[indptr[node] : indptr[node + 1]]:
@@ -137,8 +144,9 @@ def _codes_around(indptr: Array, indices: Array, codes: Array, by_code: Array) -
 
 @kernel
 def _count(indptr: Array, around: Array, nodes: Array, codes: Array) -> Array:
+    """Count, for each of `nodes`, the neighbours that have the code in the same row of `codes`."""
     counts = np.empty(len(nodes), np.int32)
-    for at, node in enumerate(nodes):
-        first = lower_bound(around, indptr[node], indptr[node + 1], codes[at])
-        counts[at] = lower_bound(around, first, indptr[node + 1], codes[at] + 1) - first
+    for row, node in enumerate(nodes):
+        first = lower_bound(around, indptr[node], indptr[node + 1], codes[row])
+        counts[row] = lower_bound(around, first, indptr[node + 1], codes[row] + 1) - first
     return counts

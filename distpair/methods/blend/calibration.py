@@ -1,7 +1,8 @@
-"""Making rates true for the whole graph, which is denser than the splits that they were learned on.
+"""Calibrating the learned rates on the whole graph, which is denser than the training splits.
 
-By what a horizon is, the rates of all the links that a graph lacks add up to its edges. Where edges
-go missing at random, those of a seed's missing triangles add up, on average, to the ones it has.
+A horizon of 1 means that as many edges are missing as the graph has. So the rates of all the links
+that a graph lacks must add up to its number of edges. Likewise, where edges go missing at random,
+the rates of a seed's missing triangles add up, on average, to the number of triangles that it has.
 """
 
 from math import log
@@ -20,14 +21,17 @@ from distpair.methods.blend.triangles import leading_triangles, triangle_rates
 
 _DRAWS = 30_000
 _SEEDS = 2000
-_CERTAIN = log(3)  # A higher rate only says that the graph has nearly all links of that kind.
-_KNOTS = 0.01, 0.2, 0.45, 0.7, 0.85, 0.94, 0.98, 0.995  # as quantiles of the listed rows
+_CERTAIN = log(3)  # Log-rates are capped here: the graph has nearly all the links of such a kind.
+_KNOTS = 0.01, 0.2, 0.45, 0.7, 0.85, 0.94, 0.98, 0.995  # Quantiles of the listed rows' rates.
 _CURVE_PRIOR = 1.0
 _LEAST_SLOPE = 0.25  # The curve must keep the rows in their order.
 
 
 def scale_links(model: Model, within: float, rng: np.random.Generator, links: Links) -> Model:
-    """`within` is the share of new edges whose ends the graph already has."""
+    """Shift the model's intercept so that the rates of all missing links have the right sum.
+
+    `within` is the share of new edges whose two ends are already in the graph.
+    """
     sampler, graph = PairSampler(links), links.graph
     pairs = sampler.draw(draws := min(_DRAWS, 30 * graph.edge_count), rng)
     if not len(pairs := pairs[~are_joined(graph, pairs)]):
@@ -40,7 +44,7 @@ def scale_links(model: Model, within: float, rng: np.random.Generator, links: Li
 def calibrate_triangles(
     model: Model, examples: TriangleExamples, links: Links, common: Array, rng: np.random.Generator
 ) -> Model:
-    """`common` has the number of triangles on each edge of the graph of `links`."""
+    """Add a calibration curve to the model. `common` counts the triangles on each edge."""
     knots, corrections = _curve(model, examples)
     model = replace(model, calibration=list(zip(knots.tolist(), corrections.tolist(), strict=True)))
     if model.timed:
@@ -51,11 +55,15 @@ def calibrate_triangles(
 
 
 def _curve(model: Model, examples: TriangleExamples) -> tuple[Array, Array]:
-    """The regression follows the likely rows, where most true ones are. This mends the others."""
+    """Fit a piecewise linear correction to the log-rates, and return its knots and its values.
+
+    The regression fits the likely rows, where most of the true ones are. The curve corrects the
+    rest.
+    """
     terms, truth, offsets, weights = examples.for_regression()
     rates = triangle_rates(model, terms)
     knots = np.unique(np.quantile(rates, _KNOTS, weights=weights, method="inverted_cdf"))
-    hats = np.array([np.interp(rates, knots, one) for one in np.eye(len(knots))])
+    hats = np.array([np.interp(rates, knots, unit) for unit in np.eye(len(knots))])
     corrections = regress(hats, truth, offsets + rates, weights, [0.0] * len(knots), _CURVE_PRIOR)
     room = (1 - _LEAST_SLOPE) * knots
     return knots, np.minimum.accumulate((corrections + room)[::-1])[::-1] - room
@@ -64,7 +72,7 @@ def _curve(model: Model, examples: TriangleExamples) -> tuple[Array, Array]:
 def _shift(
     model: Model, links: Links, common: Array, recall: float, rng: np.random.Generator
 ) -> float:
-    """What makes the leading candidates' rates add up to the share `recall` of the triangles."""
+    """Find the shift at which the best candidates' rates add up to `recall` of the triangles."""
     from scipy.optimize import brentq
 
     sizes = common + common.mean()

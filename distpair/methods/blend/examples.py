@@ -1,8 +1,8 @@
-"""Examples to learn from: hide some of the graph's edges, and see what they then look like.
+"""Training examples, made by hiding some of the graph's edges and describing them from the rest.
 
-Where edges go missing at random, a kind of link is missing as often, for each unit of horizon, as
-it is found among the edges that are there. So a link's rate is the odds of hidden edges against
-non-edges, over the horizon that was hidden. The same holds for the two links of a triangle.
+A link's *rate* is its chance of being missing, for each unit of horizon. Where edges go missing at
+random, it is the odds of hidden edges against non-edges with the same features, divided by the
+horizon that was hidden. The same holds for the two links of a triangle.
 """
 
 from collections.abc import Callable, Iterator
@@ -22,21 +22,21 @@ from distpair.methods.blend.sampling import PairSampler
 from distpair.methods.blend.timed_graph import ages
 from distpair.methods.blend.triangles import leading_triangles
 
-_HIDDEN_LINKS = 30_000  # in all the splits together, as is the next
+_HIDDEN_LINKS = 30_000  # This limit and the next apply to all the splits together.
 _NON_EDGES = 150_000
-_SEEDS = 1200  # in each split
+_SEEDS = 1200  # In each split.
 _NON_EDGES_PER_LINK = 15
-_EDGE_BUDGET = 2_000_000  # A large graph needs few splits.
+_EDGE_BUDGET = 2_000_000  # The edges of all the splits together: a large graph needs few splits.
 _SPLITS = 10
-# Hiding less keeps the graph as it is, but leaves fewer triangles to learn from.
+# The fewest and the most folds. A smaller fold changes the graph less, but hides fewer triangles.
 _TRIANGLE_FOLDS = 4, 30
-_TRIANGLES_WANTED = 150  # in each split
+_TRIANGLES_WANTED = 150  # In each split.
 _LATEST_SHARES = (0.1, 0.4)
 _SEEDS_TRIED = 100_000
 
 
 class Lesson(NamedTuple):
-    """What there is to learn from."""
+    """A graph to learn from, with the annotations that the features use."""
 
     graph: Csr
     annotations: Annotations
@@ -47,32 +47,37 @@ class Lesson(NamedTuple):
 
 
 class LinkExamples(NamedTuple):
+    """Hidden edges and sampled non-edges, with their features."""
+
     features: Features
     was_hidden: Array
-    offsets: Array  # the log-odds of being hidden, less the logarithm of the rate
-    within: float  # the share of the hidden edges whose ends were both there
+    offsets: Array  # Added to a link's log-rate, this gives the log-odds that it was hidden.
+    within: float  # The share of the hidden edges whose two ends were in the remaining graph.
 
 
 class TriangleExamples(NamedTuple):
+    """Pairs of a seed and a candidate, each of which closes a hidden triangle or does not."""
+
     terms: Array
     was_hidden: Array
     offsets: Array
     weights: Array
-    sought: Array  # for each split, the weight of all its seeds' hidden triangles, listed or not
+    sought: Array  # For each split, the total weight of its seeds' hidden triangles, listed or not.
 
     def for_regression(self) -> tuple[Array, Array, Array, Array]:
-        """With weights in the unit of a true row, which is that of the priors."""
+        """Return the arguments of `regress`. A true row gets weight 1 on average."""
         weights = self.weights / self.weights[self.was_hidden].mean()
         return self.terms, self.was_hidden, self.offsets, weights
 
 
 class _Split(NamedTuple):
-    links: Links  # of the edges that are left
+    links: Links  # Built on the edges that are not hidden.
     hidden: Array
     horizon: float
 
 
 def link_examples(lesson: Lesson, rng: np.random.Generator) -> LinkExamples | None:
+    """Gather examples from several splits, or return None if no hidden edge can serve as one."""
     graph = lesson.graph
     count = int(np.clip(_EDGE_BUDGET // max(graph.edge_count, 1), 2, _SPLITS))
     splits = _splits(lesson, count, _SPLITS, rng)
@@ -89,7 +94,7 @@ def triangle_examples(
     model_for: Callable[[Links], Model],
     rng: np.random.Generator,
 ) -> TriangleExamples | None:
-    """The best candidates of some seeds by the product of their links' rates, on fresh splits."""
+    """Gather the best candidates of some seeds, by the product of link rates, on new splits."""
     graph = lesson.graph
     folds = int(np.clip(np.sqrt(3 * triangles / _TRIANGLES_WANTED), *_TRIANGLE_FOLDS))
     count = int(np.clip(_EDGE_BUDGET // 2 // graph.edge_count, 1, min(folds, _SPLITS)))
@@ -101,7 +106,7 @@ def triangle_examples(
 
 
 def _splits(lesson: Lesson, count: int, folds: int, rng: np.random.Generator) -> Iterator[_Split]:
-    """Each hides a fold of the edges or, with times, the latest: an instant's edges together."""
+    """Yield splits that each hide a random fold of the edges or, with times, the latest edges."""
     graph, annotations, uses = lesson
     edges, times = graph.edges(), annotations.times
     if times is None:
@@ -146,7 +151,10 @@ def _triangle_examples(
 
 
 def _seeds(split: _Split, rng: np.random.Generator) -> tuple[Array, Array, Array]:
-    """Known edges, up to half of which gain a triangle; how many each stands for; and its gains."""
+    """Sample known edges as seeds, so that up to half of them gain a hidden triangle.
+
+    Return the seeds, the number of edges that each represents, and the triangles that each gains.
+    """
     known = split.links.graph
     edges = known.edges()
     edges = edges[np.sort(rng.permutation(len(edges))[:_SEEDS_TRIED])]

@@ -1,6 +1,7 @@
-"""How far apart two nodes are when their sketches do not meet, as in a power grid or on a map.
+"""Estimating the distance between nodes whose sketches do not meet, as in a power grid.
 
-Two nodes are at least as far apart as their distances to any landmark differ.
+A few nodes serve as landmarks. By the triangle inequality, the distance between two nodes is at
+least the difference between their distances to any landmark.
 """
 
 import numpy as np
@@ -9,12 +10,12 @@ from distpair.arrays import Array
 from distpair.graph.csr import Csr
 from distpair.kernels.compiling import kernel
 
-_LANDMARKS = 32  # one for each bit of a word, so that one search serves them all
+_LANDMARKS = 32  # One for each bit of a word, so that a single search serves them all.
 _FARTHEST = 255
 
 
 def landmark_distances(graph: Csr) -> Array:
-    """A row for each node. The landmarks are spread over the largest component."""
+    """Return each node's distances to landmarks that are spread over the largest component."""
     members = np.flatnonzero(graph.components == np.bincount(graph.components).argmax())
     landmarks = members[np.arange(_LANDMARKS) * len(members) // _LANDMARKS]
     distances = np.full((graph.node_count, _LANDMARKS), _FARTHEST, np.uint8)
@@ -24,7 +25,7 @@ def landmark_distances(graph: Csr) -> Array:
 
 @kernel
 def distance_gaps(distances: Array, major: Array, minor: Array) -> Array:
-    """For each link, the root of the mean square by which its ends' distances differ."""
+    """Return, for each link, the root mean square difference between its ends' distances."""
     gaps = np.empty(len(major), np.float32)
     for link in range(len(major)):
         a, b, squares = distances[major[link]], distances[minor[link]], np.int32(0)
@@ -37,7 +38,7 @@ def distance_gaps(distances: Array, major: Array, minor: Array) -> Array:
 
 @kernel
 def _search(indptr: Array, indices: Array, landmarks: Array, distances: Array) -> None:
-    """Breadth first. A node's word has a bit for each landmark that has reached it."""
+    """Search breadth first from all landmarks. A node has a bit for each that has reached it."""
     seen, arriving = np.zeros(len(distances), np.uint32), np.zeros(len(distances), np.uint32)
     fresh = np.zeros(len(distances), np.uint32)
     for bit in range(_LANDMARKS):

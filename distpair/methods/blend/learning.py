@@ -1,7 +1,9 @@
-"""Fitting the model to a graph. One thread and one random seed make it repeatable.
+"""Fitting blend's model to a graph, on one thread, so that the result is repeatable.
 
-Trees alone are flat beyond their last split, which is where the hubs are, and on few examples they
-learn noise. So they only correct a logistic regression, and may never hold evidence against a link.
+The link model is a logistic regression, corrected by gradient-boosted trees from LightGBM (Ke et
+al., 2017). Trees alone would be flat beyond their last split, which is where the hubs are, and
+would learn noise from few examples. They are constrained so that evidence for a link never lowers
+its rate. The settings were chosen on the graphs that docs/blend.md names under "Accuracy".
 """
 
 from functools import partial
@@ -26,10 +28,10 @@ from distpair.methods.blend.triangles import INDEPENDENT
 
 FALLBACK = "mul"
 _FEWEST_TRIANGLES = 100
-_FEWEST_LATEST = 500  # hidden links, to learn from times
+_FEWEST_LATEST = 500  # Learning from times needs this many hidden links.
 _TREES = 250
 _LINKS_PER_TREE = 4  # A tiny graph gets few trees.
-_TRIANGLE_PRIOR = 10.0  # as much as some tens of triangles
+_TRIANGLE_PRIOR = 10.0  # The prior counts as much as some tens of triangles.
 _BOOSTING = {
     "objective": "binary",
     "learning_rate": 0.08,
@@ -98,6 +100,7 @@ def _with_fallback(model: Model, reason: str) -> Model:
 
 
 def _fit(model: Model, examples: LinkExamples, rng: np.random.Generator) -> Model:
+    """Fit the link model: first the regression, and then the trees."""
     features, was_hidden, offsets, _ = examples
     smooth = [name for name in SMOOTH if name in features.names]
     smooth += [name for name in features.names if name.endswith(LIFT)]
@@ -117,6 +120,7 @@ def _fit(model: Model, examples: LinkExamples, rng: np.random.Generator) -> Mode
 
 
 def _boost(examples: LinkExamples, log_odds: Array, rng: np.random.Generator) -> Forest:
+    """Fit trees that correct the regression's `log_odds`."""
     (names, evidence, columns), truth, *_ = examples
     trees = min(_TREES, int(truth.sum()) // _LINKS_PER_TREE)
     if truth.sum() < _BOOSTING["min_data_in_leaf"] or truth.all():
@@ -128,7 +132,7 @@ def _boost(examples: LinkExamples, log_odds: Array, rng: np.random.Generator) ->
         "monotone_constraints": [1] * evidence + [0] * (len(names) - evidence),
         "seed": int(rng.integers(2**31)),
     }
-    # Thresholds from all the examples, which are mostly hopeless, would lump the best together.
+    # Most examples are unlikely links. Bins chosen from all of them would lump the best together.
     sample = columns.T[truth | (rng.random(len(truth)) < truth.mean() / 4)]
     thresholds = lightgbm.Dataset(sample, params=settings)
     data = lightgbm.Dataset(columns.T, truth, thresholds, init_score=log_odds, params=settings)

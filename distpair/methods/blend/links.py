@@ -1,4 +1,4 @@
-"""The links that one graph lacks: their features, and the model's rate for each."""
+"""Computing the features of the links that a graph lacks, and the model's rate for each."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -22,24 +22,27 @@ from distpair.methods.blend.strengths import Strengths
 from distpair.methods.blend.timed_graph import EdgeHistory, TimedGraph
 
 _LINKS_AT_ONCE = 8192
-_LATER_STEPS = 0.5  # the mass of the steps that no sketch follows, spread by degree
+_LATER_STEPS = 0.5  # The mass of the walks beyond any sketch, which is spread by degree.
 _FRESHNESS_POWER = 0.75
 _PROBED_EDGES = 512
-_CLOSED_SHARE = 0.05  # of edges in a triangle, from which two steps count in full
+_CLOSED_SHARE = 0.05  # Two-step walks count in full once this share of edges is in a triangle.
 
 
 class Uses(NamedTuple):
-    """What the features are made of, beyond the edges and any times."""
+    """Which inputs the features use, apart from the edges and their times."""
 
     weights: bool = False
-    columns: Sequence[str] = ()  # of the node table
+    columns: Sequence[str] = ()  # The names of columns of the node table.
 
 
 NOTHING = Uses()
 
 
 class Links:
-    """Links are rows of two different nodes, in either order. Threads may share an instance."""
+    """Everything that is needed to describe the links of one graph. Threads may share an instance.
+
+    A link is given as a row of two different nodes, in either order.
+    """
 
     def __init__(
         self,
@@ -61,7 +64,7 @@ class Links:
         self._component_sizes = np.bincount(graph.components)
 
     def log_rates(self, model: Model, links: Array) -> Array:
-        """Infinite for a link that the graph has."""
+        """Return the logarithm of each link's rate. It is infinite for an existing edge."""
         distinct, places = self._distinct(links)
         parts = [
             np.where(is_edge, np.inf, model.log_rates(features))
@@ -70,13 +73,13 @@ class Links:
         return np.concatenate([np.empty(0), *parts])[places]
 
     def features(self, links: Array) -> Features:
-        """Of at least one link."""
+        """Return the features of the links. There must be at least one."""
         distinct, places = self._distinct(links)
         parts = [features for features, _ in self._features(distinct)]
         return parts[0]._replace(columns=np.hstack([part.columns for part in parts])[:, places])
 
     def _distinct(self, links: Array) -> tuple[Array, Array]:
-        """Each link once, as (major, minor) and sorted; and where each of `links` went."""
+        """Return the sorted distinct links as (major, minor), and each link's row among them."""
         a, b = links.astype(np.uint64).T
         shift, degrees = np.uint64(32), self.graph.degrees[links].astype(np.uint64).T
         forward = (degrees[0] << shift | a) > (degrees[1] << shift | b)
@@ -85,7 +88,7 @@ class Links:
         return np.column_stack([keys >> shift, keys]).astype(np.uint32), places
 
     def _features(self, distinct: Array) -> Iterator[tuple[Features, Array]]:
-        """Each batch's features, and which of its links are edges."""
+        """Yield, for each batch, its features and a mask of the links that are edges."""
         size = self.graph.node_count, self.graph.edge_count
         for _, batch in batches(distinct, _LINKS_AT_ONCE):
             table, (major, minor) = self.sketches.of(batch), batch.T.copy()
@@ -96,7 +99,7 @@ class Links:
             yield link_features(sums, gaps, *ends, *size, more), sums[OWN, JOINED] > 0
 
     def _annotated(self, major: Array, minor: Array) -> tuple[dict[str, Array], dict[str, Array]]:
-        """The evidence and the circumstances that come of weights and of a node table."""
+        """Return the features from weights and node tables: the evidence, and then the rest."""
         circumstances = {
             f"{column}: {name}": values
             for column, attribute in self._attributes.items()
@@ -117,11 +120,12 @@ class Links:
             component=component,
             component_size=self._component_sizes[component],
             activity=self.timed_graph.activity[nodes],
-            history=self._history and EdgeHistory(*(one[nodes] for one in self._history)),
+            history=self._history and EdgeHistory(*(values[nodes] for values in self._history)),
         )
 
 
 def _prior(timed: TimedGraph, candidates: Candidates) -> Prior:
+    """Derive, from the whole graph, the terms that turn walks into closeness."""
     graph = candidates.graph
     background = (graph.degrees * _LATER_STEPS / max(len(graph.indices), 1)).astype(np.float32)
     weights = (timed.activity / timed.degrees) ** _FRESHNESS_POWER / timed.degrees**0.25

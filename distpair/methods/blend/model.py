@@ -1,4 +1,4 @@
-"""The model, which is stored as one JSON object."""
+"""Blend's model, which is stored as one JSON object, and its scores and probabilities."""
 
 from functools import cached_property, lru_cache
 from typing import Self
@@ -14,19 +14,20 @@ from distpair.methods.blend.attributes import columns_of
 from distpair.methods.blend.features import Features
 from distpair.methods.blend.forest import Forest
 
-FORMAT_VERSION = 2  # Format 1 opens too, though its features are no longer made.
+FORMAT_VERSION = 2  # Format 1 opens too, but cannot score: its features were different.
 TRIANGLE_TERMS = 8
-_SCORE_HORIZON = 1 / 3
-_SHARPNESS = 6  # of the bend at which a probability stops growing with the horizon
+_SCORE_HORIZON = 1 / 3  # A score is derived from the rate at this horizon.
+_SHARPNESS = 6  # How sharply a probability stops growing with the horizon as it nears 1.
 _FLOOR = 1e-9
-_RATES = 1e-40, 1e12  # Only an edge scores 1, and nothing 0.
+_RATES = 1e-40, 1e12  # Rates are clipped to these, so that only an edge scores 1 and none gives 0.
 
 
 class Model(msgspec.Struct, frozen=True, kw_only=True, dict=True):
-    """The logarithm of a link's rate, which is its chance for each unit of horizon: the intercept,
-    each slope times its feature's logarithm, and trees.
+    """What blend has learned. docs/blend.md describes each field under "The stored model".
 
-    If `fallback` names a method, pairs get that method's scores.
+    A link's rate is its chance for each unit of horizon. The logarithm of the rate is the sum of
+    the intercept, each slope times the logarithm of its feature, and the trees. If `fallback` names
+    a method, pairs get that method's scores instead.
     """
 
     format_version: int = FORMAT_VERSION
@@ -35,21 +36,21 @@ class Model(msgspec.Struct, frozen=True, kw_only=True, dict=True):
     notices: list[str] = []
     timed: bool = False
     weighted: bool = False
-    columns: list[str] = []  # of the node table
+    columns: list[str] = []  # Columns of the node table.
     features: list[str] = []
     intercept: float = 0
     slopes: dict[str, float] = {}
     node_features: list[int] = []
     node_values: list[float] = []
     triangle: list[float] = []
-    calibration: list[tuple[float, float]] = []  # knots: a triangle's log-rate, and what to add
+    calibration: list[tuple[float, float]] = []  # Knots: a log-rate, and what to add to it.
 
     @cached_property
     def forest(self) -> Forest:
         return Forest(np.array(self.node_features, np.int64), np.array(self.node_values, "float32"))
 
     def checked(self, graph: Csr, annotations: Annotations) -> Self:
-        """Itself, if it can score this graph."""
+        """Return the model if it can score this graph, and raise `InputError` if it cannot."""
         if self.format_version < FORMAT_VERSION:
             raise _unusable("an earlier release learned it, on other features")
         if self.timed and annotations.times is None:
@@ -57,7 +58,7 @@ class Model(msgspec.Struct, frozen=True, kw_only=True, dict=True):
         if self.weighted and graph.weights is None:
             raise _unusable("it was learned with weights, and this graph has none")
         if lacking := [
-            one for one in self.columns if one not in columns_of(annotations.node_table)
+            name for name in self.columns if name not in columns_of(annotations.node_table)
         ]:
             raise _unusable(f"it was learned with the {lacking[0]}, which no node table gives here")
         if not self.features:
@@ -74,15 +75,16 @@ class Model(msgspec.Struct, frozen=True, kw_only=True, dict=True):
 
 
 def scores_of(log_rates: Array, missing: Array | int) -> Array:
-    """Between 0 and 1, for rows that lack so many edges; 1 where a rate is infinite."""
+    """Turn log-rates into scores up to 1, for rows that lack `missing` edges. An edge scores 1."""
     expected = np.exp(log_rates.clip(*np.log(_RATES))) * _SCORE_HORIZON**missing
     return np.where(log_rates == np.inf, 1, expected / (1 + expected))
 
 
 def probabilities_of(scores: Array, missing: Array | int, horizon: float, timed: bool) -> Array:
-    """A chance grows in step with the horizon for each missing edge, until it nears 1.
+    """Turn scores into the chance that all of a row's missing edges arrive within `horizon`.
 
-    That holds where edges go missing at random. By time, it is the odds that were learned.
+    Where edges go missing at random, the chance grows in proportion to the horizon for each missing
+    edge, until it nears 1. In a model that was learned from times, the odds grow that way instead.
 
     >>> scores = scores_of(np.log([0.01, 0.01, 1000]), missing := np.array([1, 2, 2]))
     >>> probabilities_of(scores, missing, 0.5, timed=False).round(6).tolist()
@@ -105,8 +107,9 @@ def encode(model: Model) -> bytes:
     return msgspec.json.encode(model)
 
 
-@lru_cache(maxsize=4)  # `loeto` asks once a trial.
+@lru_cache(maxsize=4)  # The `loeto` protocol decodes the model for every trial.
 def decode(stored: bytes) -> Model:
+    """Read a stored model, and check that it is safe to evaluate."""
     try:
         model = msgspec.json.decode(stored, type=Model)
     except msgspec.DecodeError as error:

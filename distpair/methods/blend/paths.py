@@ -1,7 +1,8 @@
 """Sums over the paths between the two ends of a link.
 
-The major end, which has the higher degree, is spread out as sixteen signals for each node near it.
-The minor end's neighbours and sketch then add those up, so a link costs its smaller end.
+For the major end, which has the higher degree, sixteen signals are written at each node near it.
+Those signals are then summed over the minor end's neighbours and sketch. So the cost of a link
+depends on its smaller end, and links with the same major end share the rest of the work.
 """
 
 import numpy as np
@@ -14,18 +15,19 @@ from distpair.methods.blend.sketches import Table
 from distpair.methods.blend.timed_graph import TimedGraph
 
 # The major end's signals at a node z. The first five are zero unless z is its neighbour.
+# d(z) is the degree of z.
 (
     JOINED,  # 1
     ALLOCATION,  # 1/d(z)
     ROOT_ALLOCATION,  # 1/√d(z)
-    FRESH_ALLOCATION,  # ALLOCATION by recency
+    FRESH_ALLOCATION,  # ALLOCATION, weighted by recency
     TIE,  # the cosine of the two neighbourhoods
     COSINE,  # the same for any z, and its powers, which single out the nodes most like the end
     COSINE_4,
     COSINE_8,
-    WALK,  # the chance that a random walk is at z after two steps, over d(z)
-    ROOT_WALK,  # the same, over √d(z)
-    FRESH_WALK,  # WALK by recency
+    WALK,  # the chance that a random walk is at z after two steps, divided by d(z)
+    ROOT_WALK,  # the same, divided by √d(z)
+    FRESH_WALK,  # WALK, weighted by recency
     THIRD_WALK,  # WALK after three steps
     LATER_WALK,  # and after four to six
     AT_TWO,  # 1 if z is two steps away
@@ -33,18 +35,19 @@ from distpair.methods.blend.timed_graph import TimedGraph
     NEARNESS,  # falls eightfold with each step
 ) = range(WIDTH)
 
-# The signals at the minor end itself; summed over its neighbours in two ways; and over its sketch.
+# The views of the signals. OWN is their value at the minor end itself. The next two are sums over
+# its neighbours, and the others are weighted sums over its sketch.
 VIEWS = OWN, PLAIN, BY_RECENCY, BY_TIE, BY_COSINE, BY_PEER, BY_WALK, BY_LATER, BY_NEARNESS = range(
     9
 )
 _VIEW_COUNT = len(VIEWS)
 _SUMMED_ENTRIES = 160
 _NEARNESS = (8.0 ** -np.arange(8)).astype(np.float32)
-_TINY = 1e-12  # keeps powers from becoming denormal
+_TINY = 1e-12  # Keeps powers from becoming denormal numbers, which are slow.
 
 
 def path_sums(graph: TimedGraph, table: Table, major: Array, minor: Array) -> Array:
-    """An array by view, signal and link. Consecutive links with one major end share work."""
+    """Return the sums, indexed by view, signal and link. Sort the links by major end for speed."""
     most = int(graph.degrees[major].max()) + table.nodes.shape[1] + 1
     signals = aligned_zeros((most, WIDTH), np.float32)
     sums = aligned_zeros((len(major), _VIEW_COUNT, WIDTH), np.float32)
@@ -62,7 +65,7 @@ def _sum_all(
     signals: Array,
     sums: Array,
 ) -> None:
-    """`place` has each node's row of `signals`. Row 0 stays zero."""
+    """Fill `sums` for every link. `place` maps each node to its row of `signals`, or to row 0."""
     for link in range(len(major)):
         end = major[link]
         if link == 0 or end != major[link - 1]:
@@ -77,28 +80,29 @@ def _sum_all(
 
 @bare_kernel
 def _spread(graph: TimedGraph, table: Table, end: int, place: Array, signals: Array) -> None:
+    """Write an end's signals at its neighbours and its sketch's nodes. Row 0 stays zero."""
     indptr, indices, recency, degrees, activity = graph
-    one, zero, row = np.float32(1), splat(signals, 0), table.rows[end]
+    unit, zero, row = np.float32(1), splat(signals, 0), table.rows[end]
     nodes, entries, used = table.nodes[row], table.signals[row], table.counts[row]
     end_root = np.sqrt(degrees[end])
-    for at in range(used):
-        node, cosine, to = nodes[at], entries[at, entry.COSINE], at + 1
-        inverse = one / degrees[node]
+    for position in range(used):
+        node, cosine, target = nodes[position], entries[position, entry.COSINE], position + 1
+        inverse = unit / degrees[node]
         root = np.sqrt(inverse)
         fourth = max((cosine * cosine) * (cosine * cosine), np.float32(_TINY))
-        place[node] = to
-        store(signals, to, zero)
-        signals[to, COSINE] = cosine
-        signals[to, COSINE_4] = fourth
-        signals[to, COSINE_8] = fourth * fourth
-        signals[to, WALK] = entries[at, entry.SECOND] * inverse
-        signals[to, ROOT_WALK] = entries[at, entry.SECOND] * root
-        signals[to, FRESH_WALK] = entries[at, entry.FRESH_SECOND] / activity[node]
-        signals[to, THIRD_WALK] = entries[at, entry.THIRD] * inverse
-        signals[to, LATER_WALK] = entries[at, entry.LATER] * inverse
-        signals[to, AT_TWO] = entries[at, entry.STEPS] == 2
-        signals[to, COMMON] = cosine * end_root * root * degrees[node]
-        signals[to, NEARNESS] = _NEARNESS[int(entries[at, entry.STEPS])]
+        place[node] = target
+        store(signals, target, zero)
+        signals[target, COSINE] = cosine
+        signals[target, COSINE_4] = fourth
+        signals[target, COSINE_8] = fourth * fourth
+        signals[target, WALK] = entries[position, entry.SECOND] * inverse
+        signals[target, ROOT_WALK] = entries[position, entry.SECOND] * root
+        signals[target, FRESH_WALK] = entries[position, entry.FRESH_SECOND] / activity[node]
+        signals[target, THIRD_WALK] = entries[position, entry.THIRD] * inverse
+        signals[target, LATER_WALK] = entries[position, entry.LATER] * inverse
+        signals[target, AT_TWO] = entries[position, entry.STEPS] == 2
+        signals[target, COMMON] = cosine * end_root * root * degrees[node]
+        signals[target, NEARNESS] = _NEARNESS[int(entries[position, entry.STEPS])]
 
     for slot in range(indptr[end], indptr[end + 1]):
         node = indices[slot]
@@ -106,19 +110,20 @@ def _spread(graph: TimedGraph, table: Table, end: int, place: Array, signals: Ar
             used += 1
             place[node] = used
             store(signals, used, zero)
-        to, inverse = place[node], one / degrees[node]
-        signals[to, JOINED] = one
-        signals[to, ALLOCATION] = inverse
-        signals[to, ROOT_ALLOCATION] = np.sqrt(inverse)
-        signals[to, FRESH_ALLOCATION] = recency[slot] / activity[node]
-        signals[to, TIE] = signals[to, COSINE]
-        signals[to, NEARNESS] = _NEARNESS[1]
+        target, inverse = place[node], unit / degrees[node]
+        signals[target, JOINED] = unit
+        signals[target, ALLOCATION] = inverse
+        signals[target, ROOT_ALLOCATION] = np.sqrt(inverse)
+        signals[target, FRESH_ALLOCATION] = recency[slot] / activity[node]
+        signals[target, TIE] = signals[target, COSINE]
+        signals[target, NEARNESS] = _NEARNESS[1]
 
 
 @bare_kernel
 def _sum(
     graph: TimedGraph, table: Table, end: int, place: Array, signals: Array, sums: Array
 ) -> None:
+    """Sum the signals over the minor end's surroundings, once for each of `VIEWS`."""
     indptr, indices, recency, _, _ = graph
     plain = by_recency = splat(signals, 0)
     for slot in range(np.uint64(indptr[end]), np.uint64(indptr[end + 1])):
@@ -132,15 +137,17 @@ def _sum(
     row = table.rows[end]
     nodes, entries = table.nodes[row], table.signals[row]
     by_tie = by_cosine = by_peer = by_walk = by_later = by_nearness = splat(signals, 0)
-    for at in range(np.uint64(min(table.counts[row], _SUMMED_ENTRIES))):
-        found, cosine = load(signals, place[nodes[at]]), entries[at, entry.COSINE]
-        steps = entries[at, entry.STEPS]
+    for position in range(np.uint64(min(table.counts[row], _SUMMED_ENTRIES))):
+        found, cosine = load(signals, place[nodes[position]]), entries[position, entry.COSINE]
+        steps = entries[position, entry.STEPS]
         fourth = max((cosine * cosine) * (cosine * cosine), np.float32(_TINY))
         by_tie += found * splat(found, cosine * np.float32(steps == 1))
         by_cosine += found * splat(found, cosine)
         by_peer += found * splat(found, fourth)
-        by_walk += found * splat(found, entries[at, entry.SECOND])
-        by_later += found * splat(found, entries[at, entry.THIRD] + entries[at, entry.LATER])
+        by_walk += found * splat(found, entries[position, entry.SECOND])
+        by_later += found * splat(
+            found, entries[position, entry.THIRD] + entries[position, entry.LATER]
+        )
         by_nearness += found * splat(found, _NEARNESS[np.uint32(steps)] * np.float32(steps > 1))
     store(sums, BY_TIE, by_tie)
     store(sums, BY_COSINE, by_cosine)

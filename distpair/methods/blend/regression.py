@@ -1,4 +1,4 @@
-"""The logistic regression that blend's smooth parts are fitted by."""
+"""The logistic regression that fits the smooth parts of blend's model."""
 
 from collections.abc import Sequence
 
@@ -15,7 +15,11 @@ def regress(
     prior: Sequence[float],
     strength: float,
 ) -> Array:
-    """Logistic regression, drawn to `prior`. `einsum`, unlike BLAS, sums alike on any machine."""
+    """Fit a weighted logistic regression, with a quadratic penalty on the distance from `prior`.
+
+    `terms` has a row for each coefficient. The sums use `einsum` because, unlike BLAS, it adds in
+    the same order on any machine.
+    """
     from scipy.optimize import minimize
     from scipy.special import expit
 

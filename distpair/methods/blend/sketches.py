@@ -1,7 +1,8 @@
-"""How the graph looks from one node: a bounded sketch of its surroundings, made once and kept.
+"""Sketches: a summary of bounded size of each node's surroundings, made once and cached.
 
-A sketch has the nodes most like its owner, with the mass that walks of two to six steps leave on
-each. Two sketches that meet in the middle describe a link, at a cost that no hub can raise.
+A sketch lists the nodes that are most like its owner, by the cosine of their neighbourhoods. These
+are the owner's *peers*. For each, it holds the mass that random walks of two to six steps from the
+owner leave there. Two sketches together describe a link, at a cost that does not grow with hubs.
 """
 
 from typing import Any, NamedTuple, Self
@@ -15,53 +16,54 @@ from distpair.kernels.lanes import aligned_zeros
 from distpair.kernels.ranking import offer, sort_row
 from distpair.methods.blend.timed_graph import TimedGraph
 
-# An entry's signals. A walk's is the chance of being at the node after that many steps.
+# The signals of an entry. SECOND, THIRD and LATER are the chances that a walk is at the node after
+# so many steps. FRESH_SECOND weights the edges by recency, and STEPS is the node's distance.
 SIGNALS = COSINE, SECOND, FRESH_SECOND, THIRD, LATER, STEPS = range(6)
-# What a sketch says of its owner. The "best" are among the nodes that it is not joined to.
+# Facts about a sketch's owner. Each "best" is taken over the nodes that it is not joined to.
 (
     CLUSTERING,
-    TIES,  # the cosines with its neighbours, summed
-    COSINES,  # those of its entries, summed, and their powers
+    TIES,  # The sum of the cosines with its neighbours.
+    COSINES,  # The sum of its entries' cosines. The next three are sums of their powers.
     COSINES_2,
     COSINES_4,
     COSINES_8,
     BEST_COSINE,
     BEST_COMMON,
     BEST_SECOND,
-    MEAN_DEGREE,  # of its neighbours
+    MEAN_DEGREE,  # This and the next are of its neighbours.
     LARGEST_DEGREE,
-    WITHIN_TWO,  # how many nodes are that near
+    WITHIN_TWO,  # The number of nodes within two steps.
 ) = FACTS = range(12)
 
 _HUB_DEGREE = 1024  # Paths through a larger hub say little and cost much.
-_ENTRIES = 2**24  # in all the sketches of a graph, within these bounds for each
-_SIZES = 96, 512
+_ENTRIES = 2**24  # The entries of all the sketches of a graph together.
+_SIZES = 96, 512  # The smallest and the largest size of one sketch.
 _THIRD_STEP_EDGES_PER_ENTRY = 32
 _LATER_STEP_EDGES = 2048
 _LAST_STEP = 6
 _LEAST_CACHE_BYTES = 2**30
-_COMMON, _MOVING, _ARRIVING = COSINE, 6, 7  # further columns of the walks
+_COMMON, _MOVING, _ARRIVING = COSINE, 6, 7  # Further columns of the scratch array `walks`.
 
 
 class Prior(NamedTuple):
-    """A node's closeness to another is `(walks + background) * weights`, if it is allowed."""
+    """The terms of a node's closeness to an owner, which is `(walks + background) * weights`."""
 
     background: Array
     weights: Array
     allowed: Array
-    even_weight: float  # of two steps, which lead to no new neighbour in a graph without triangles
+    even_weight: float  # The weight of even steps, which predict nothing without triangles.
 
 
 class Table(NamedTuple):
-    """A row for each sketched node. Entries go by falling cosine, and then by distance."""
+    """A row for each sketched node. Its entries are sorted by falling cosine, then by distance."""
 
-    rows: Array  # each node's, or −1
+    rows: Array  # Each node's row, or −1 if it has none.
     counts: Array
     nodes: Array
     signals: Array
     facts: Array
-    closest: Array  # the allowed nodes that it is not joined to, by falling closeness
-    closeness: Array  # 0 beyond the last
+    closest: Array  # The allowed nodes that the owner is not joined to, by falling closeness.
+    closeness: Array  # The closeness of each of those, and 0 after the last.
 
     @classmethod
     def empty(cls, node_count: int, capacity: int) -> Self:
@@ -78,11 +80,12 @@ class Table(NamedTuple):
 
 
 def sketch_size(node_count: int) -> int:
+    """Return the most entries that a sketch has in a graph of this size."""
     return min(int(np.clip(_ENTRIES // node_count, *_SIZES)), node_count)
 
 
 def table_bytes(node_count: int) -> int:
-    """What the sketches take at most, unless there is memory to spare."""
+    """Return the most bytes that the sketches take, unless there is memory to spare."""
     return min(node_count * _row_bytes(node_count), _LEAST_CACHE_BYTES)
 
 
@@ -91,7 +94,7 @@ def _row_bytes(node_count: int) -> int:
 
 
 class Sketches:
-    """Those of one graph. Threads share a table, and start another when it is full."""
+    """The sketches of one graph. Threads share a table, and start a new one when it is full."""
 
     def __init__(self, graph: TimedGraph, prior: Prior, cache_bytes: int | None = None) -> None:
         self.graph, self.prior, self._cache_bytes = graph, prior, cache_bytes
@@ -102,7 +105,7 @@ class Sketches:
         return type(self), (self.graph, self.prior, self._cache_bytes)
 
     def of(self, nodes: Array) -> Table:
-        """A table that has the sketches of `nodes`."""
+        """Return a table that holds the sketches of `nodes`, making those that are missing."""
         nodes = np.unique(nodes)
         with self._lock:
             new = nodes[self._table.rows[nodes] < 0]
@@ -128,6 +131,7 @@ class Sketches:
 
 @kernel
 def _sketch_all(graph: TimedGraph, prior: Prior, owners: Array, walks: Array, table: Table) -> None:
+    """Sketch each of `owners`. `walks` is zeroed scratch space, with a row for each node."""
     nearby, size = np.empty(len(walks) + 1, np.uint32), table.nodes.shape[1]
     for owner in owners:
         row = table.rows[owner]
@@ -145,7 +149,7 @@ def _sketch_all(graph: TimedGraph, prior: Prior, owners: Array, walks: Array, ta
 
 @inline
 def _reach(node: int, steps: int, walks: Array, nearby: Array, count: np.uint64) -> np.uint64:
-    """List the node if it is new, without a branch. Returns the new count."""
+    """Append a node to `nearby` if it is new, without a branch. Return the new count."""
     known = walks[node, STEPS]
     nearby[count], walks[node, STEPS] = node, np.float32(steps) if known == 0 else known
     return count + np.uint64(known == 0)
@@ -153,20 +157,21 @@ def _reach(node: int, steps: int, walks: Array, nearby: Array, count: np.uint64)
 
 @bare_kernel
 def _two_steps(graph: TimedGraph, owner: int, walks: Array, nearby: Array) -> int:
+    """Walk two steps from the owner, and return how many nodes are then listed in `nearby`."""
     indptr, indices, recency, degrees, activity = graph
-    one, count = np.float32(1), np.uint64(1)
+    unit, count = np.float32(1), np.uint64(1)
     for first in range(indptr[owner], indptr[owner + 1]):
         count = _reach(indices[first], 1, walks, nearby, count)
     for first in range(indptr[owner], indptr[owner + 1]):
         middle = indices[first]
         if degrees[middle] > _HUB_DEGREE:
             continue
-        share = one / (degrees[owner] * degrees[middle])
+        share = unit / (degrees[owner] * degrees[middle])
         fresh_share = recency[first] / (activity[owner] * activity[middle])
         for second in range(np.uint64(indptr[middle]), np.uint64(indptr[middle + 1])):
             node = indices[second]
             count = _reach(node, 2, walks, nearby, count)
-            walks[node, _COMMON] += one
+            walks[node, _COMMON] += unit
             walks[node, SECOND] += share
             walks[node, FRESH_SECOND] += fresh_share * recency[second]
     return int(count)
@@ -174,7 +179,7 @@ def _two_steps(graph: TimedGraph, owner: int, walks: Array, nearby: Array) -> in
 
 @kernel
 def _peers(graph: TimedGraph, walks: Array, nodes: Array, size: int) -> Array:
-    """Those of `nodes` that have common neighbours with the owner, by falling cosine."""
+    """Return the `nodes` that share a neighbour with the owner, by falling cosine, up to `size`."""
     degrees, shape = graph.degrees, (1, max(min(size, len(nodes)), 1))
     best, squares = np.zeros(shape, np.uint32), np.zeros(shape, np.float32)
     for node in nodes:
@@ -189,7 +194,11 @@ def _peers(graph: TimedGraph, walks: Array, nodes: Array, size: int) -> Array:
 def _later_steps(
     graph: TimedGraph, peers: Array, size: int, walks: Array, nearby: Array, listed: int
 ) -> int:
-    """The third step leaves the best peers, and later ones the nodes where the walk is dense."""
+    """Walk the third to sixth steps, and return how many nodes are then listed in `nearby`.
+
+    The third step starts from the best peers, and later steps from the nodes where the walk is
+    dense.
+    """
     indptr, indices, _, degrees, _ = graph
     count, edges_left = np.uint64(listed), _THIRD_STEP_EDGES_PER_ENTRY * size
     for peer in peers:
@@ -221,25 +230,27 @@ def _later_steps(
 def _keep_entries(
     graph: TimedGraph, peers: Array, walks: Array, nearby: Array, table: Table, row: int
 ) -> None:
+    """Store the sketch's entries: the peers, and then the other nodes in the order reached."""
     degrees, nodes, signals, count = graph.degrees, table.nodes[row], table.signals[row], len(peers)
-    for at in range(count):
-        nodes[at] = peers[at]
+    for entry in range(count):
+        nodes[entry] = peers[entry]
     for node in nearby[1:]:
         if count == len(nodes):
             break
         if walks[node, _COMMON] == 0:
             nodes[count] = node
             count += 1
-    for at in range(count):
-        node = nodes[at]
-        signals[at, COSINE] = walks[node, _COMMON] / np.sqrt(degrees[nearby[0]] * degrees[node])
+    for entry in range(count):
+        node = nodes[entry]
+        signals[entry, COSINE] = walks[node, _COMMON] / np.sqrt(degrees[nearby[0]] * degrees[node])
         for signal in range(SECOND, STEPS + 1):
-            signals[at, signal] = walks[node, signal]
+            signals[entry, signal] = walks[node, signal]
     table.counts[row] = count
 
 
 @kernel
 def _keep_facts(graph: TimedGraph, walks: Array, nearby: Array, table: Table, row: int) -> None:
+    """Store the owner's `FACTS`. `nearby` is the owner, followed by the nodes within two steps."""
     degrees, facts = graph.degrees, np.zeros(table.facts.shape[1], np.float32)
     degree = degrees[nearby[0]]
     for node in nearby[1:]:
@@ -255,8 +266,8 @@ def _keep_facts(graph: TimedGraph, walks: Array, nearby: Array, table: Table, ro
             facts[BEST_COMMON] = max(facts[BEST_COMMON], common)
             facts[BEST_SECOND] = max(facts[BEST_SECOND], walks[node, SECOND])
     facts[WITHIN_TWO] = len(nearby) - 1
-    for at in range(table.counts[row]):
-        power = np.float64(table.signals[row, at, COSINE])
+    for entry in range(table.counts[row]):
+        power = np.float64(table.signals[row, entry, COSINE])
         for fact in range(COSINES, COSINES_8 + 1):
             facts[fact] += power
             power *= power
@@ -266,6 +277,7 @@ def _keep_facts(graph: TimedGraph, walks: Array, nearby: Array, table: Table, ro
 
 @kernel
 def _keep_closest(prior: Prior, walks: Array, nodes: Array, table: Table, row: int) -> None:
+    """Store the closest allowed nodes that are not joined to the owner, for shortlists."""
     background, weights, allowed, even_weight = prior
     shape, even = (1, max(min(table.closest.shape[1], len(nodes)), 1)), np.float32(even_weight)
     best, closeness = np.zeros(shape, np.uint32), np.zeros(shape, np.float32)
@@ -273,9 +285,9 @@ def _keep_closest(prior: Prior, walks: Array, nodes: Array, table: Table, row: i
         mass = walks[node, THIRD] + even * (walks[node, SECOND] + walks[node, LATER] / 4)
         close = np.float32((mass + background[node]) * weights[node])
         if close > closeness[0, 0] and mass > 0 and walks[node, STEPS] > 1 and allowed[node]:
-            offer(best, closeness, 0, node, close)
-    for at in range(_sort_heap(best, closeness)):
-        table.closest[row, at], table.closeness[row, at] = best[0, at], closeness[0, at]
+            offer(best, closeness, 0, node, close)  # type: ignore[arg-type]
+    for entry in range(_sort_heap(best, closeness)):
+        table.closest[row, entry], table.closeness[row, entry] = best[0, entry], closeness[0, entry]
 
 
 @bare_kernel

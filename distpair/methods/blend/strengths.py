@@ -1,4 +1,4 @@
-"""What weights and repeats say of a link: how strong and how fresh its ends' other edges are."""
+"""Features from weights and repeats: how strong and how recent the edges at a link's ends are."""
 
 from typing import NamedTuple, Self
 
@@ -19,11 +19,11 @@ from distpair.methods.blend.timed_graph import (
 )
 
 _LEAST_TOTAL = 0.01
-_WIDEST_LOGARITHM = 14  # keeps products within float32
+_WIDEST_LOGARITHM = 14  # Keeps products within the range of float32.
 
 
 class Strengths:
-    """Those of a graph with weights. Weights are long-tailed, so their square roots are used."""
+    """The features of a weighted graph. Weights are long-tailed, so they use square roots."""
 
     def __init__(self, graph: Csr, annotations: Annotations) -> None:
         assert graph.weights is not None
@@ -37,6 +37,7 @@ class Strengths:
             self._facts[f"mean {name}"] = measure.totals / np.maximum(graph.degrees, 1)
 
     def evidence(self, major: Array, minor: Array) -> dict[str, Array]:
+        """Return the features that can only raise a link's rate."""
         features = {
             f"by {name}: {feature}": values
             for name, measure in self._measures.items()
@@ -47,6 +48,7 @@ class Strengths:
         return features
 
     def circumstances(self, major: Array, minor: Array) -> dict[str, Array]:
+        """Return the features of each end, which may count for a link or against it."""
         return {
             f"{side} {name}": values[nodes]
             for side, nodes in (("major", major), ("minor", minor))
@@ -54,6 +56,7 @@ class Strengths:
         }
 
     def _add_repeats(self, graph: Csr, times: Array, rows: Occurrences) -> None:
+        """Add the features that need the time of every row, and not just of an edge's first."""
         age, weights = ages(times, rows.times), _typical(rows.weights)
         recent, burst = (
             np.sqrt(np.add.reduceat(weights * kept, rows.starts[:-1]))
@@ -69,12 +72,12 @@ class Strengths:
 
 
 class _Measure(NamedTuple):
-    """A positive number for every edge."""
+    """A positive number for every edge, such as its weight."""
 
     indptr: Array
     indices: Array
-    values: Array  # aligned with `indices`
-    totals: Array  # of each node
+    values: Array  # Aligned with `indices`.
+    totals: Array  # Each node's sum of the values.
 
     @classmethod
     def of(cls, graph: Csr, by_edge: Array) -> Self:
@@ -96,7 +99,7 @@ class _Measure(NamedTuple):
 
 
 def _typical(weights: Array) -> Array:
-    """Over their geometric mean."""
+    """Divide the weights by their geometric mean, and clip the extremes."""
     logarithms = np.log(weights / weights.max(initial=0))
     typical: Array = np.exp(
         (logarithms - logarithms.mean()).clip(-_WIDEST_LOGARITHM, _WIDEST_LOGARITHM)
@@ -106,7 +109,7 @@ def _typical(weights: Array) -> Array:
 
 @kernel
 def _common(measure: _Measure, major: Array, minor: Array) -> Array:
-    """Sums over each link's common neighbours. Consecutive links with one major end share work."""
+    """Sum over each link's common neighbours. Consecutive links with one major end share work."""
     indptr, indices, values, totals = measure
     from_major, sums = np.zeros(len(totals), np.float32), np.zeros((len(major), 5), np.float32)
     for link in range(len(major)):
@@ -115,13 +118,13 @@ def _common(measure: _Measure, major: Array, minor: Array) -> Array:
             for slot in range(indptr[end], indptr[end + 1]):
                 from_major[indices[slot]] = values[slot]
         for slot in range(np.uint64(indptr[minor[link]]), np.uint64(indptr[minor[link] + 1])):
-            one, other = from_major[indices[slot]], values[slot]
-            if one > 0:
-                sums[link, 0] += one * other / totals[indices[slot]]
-                sums[link, 1] += one
-                sums[link, 2] += other
-                sums[link, 3] += min(one, other)
-                sums[link, 4] = max(sums[link, 4], min(one, other))
+            first, second = from_major[indices[slot]], values[slot]
+            if first > 0:
+                sums[link, 0] += first * second / totals[indices[slot]]
+                sums[link, 1] += first
+                sums[link, 2] += second
+                sums[link, 3] += min(first, second)
+                sums[link, 4] = max(sums[link, 4], min(first, second))
         if link + 1 < len(major) and end != major[link + 1]:
             for node in indices[indptr[end] : indptr[end + 1]]:
                 from_major[node] = 0

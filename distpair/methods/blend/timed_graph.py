@@ -1,4 +1,4 @@
-"""A graph as blend's kernels read it: with how recent each edge is, and how active each node."""
+"""The graph as blend's kernels read it, with each edge's recency and each node's activity."""
 
 from typing import NamedTuple, Self
 
@@ -8,19 +8,19 @@ from distpair.arrays import Array
 from distpair.graph.csr import Csr
 
 # An edge's age is the share of the edges that came after it, so no unit of time matters.
-MEMORY = 0.15  # the age at which an edge's weight has fallen to 1/e
+MEMORY = 0.15  # The age at which an edge's recency has fallen to 1/e.
 SHORT_MEMORY = 0.04
 OLDEST_WEIGHT = 0.01
 
 
 class TimedGraph(NamedTuple):
-    """Without times, every edge has the recency 1, and a node's activity is its degree."""
+    """A graph with recencies. Without times they are all 1, and a node's activity is its degree."""
 
     indptr: Array
     indices: Array
-    recency: Array  # aligned with `indices`
+    recency: Array  # Aligned with `indices`.
     degrees: Array  # float32, and at least 1
-    activity: Array  # the recency of a node's edges, summed; positive
+    activity: Array  # The sum of the recencies of each node's edges. It is always positive.
 
     @classmethod
     def of(cls, graph: Csr, times: Array | None) -> Self:
@@ -34,11 +34,11 @@ class TimedGraph(NamedTuple):
 
 
 class EdgeHistory(NamedTuple):
-    """What the ages of its edges say of each node, beyond its activity."""
+    """Further facts about each node that follow from the ages of its edges."""
 
-    burst: Array  # activity with a short memory
+    burst: Array  # The activity under SHORT_MEMORY.
     mean_age: Array
-    seniority: Array  # the age of its first edge
+    seniority: Array  # The age of the node's first edge.
 
     @classmethod
     def of(cls, graph: Csr, times: Array) -> Self:
@@ -50,7 +50,7 @@ class EdgeHistory(NamedTuple):
 
 
 def ages(times: Array, moments: Array | None = None) -> Array:
-    """For each edge, or each of some `moments`, the share of the edges that are later.
+    """Return, for each edge or each of `moments`, the share of the edges that are later.
 
     >>> ages(np.array([30, 10, 30, 20])).tolist()
     [0.0, 0.75, 0.0, 0.5]
@@ -60,19 +60,24 @@ def ages(times: Array, moments: Array | None = None) -> Array:
 
 
 def sum_by_node(graph: Csr, weights: Array) -> Array:
-    """Each node's sum of `weights`, which are aligned with `graph.edges()`."""
+    """Return each node's sum of `weights`, which are aligned with `graph.edges()`."""
     sums = np.bincount(graph.edges().ravel(), np.repeat(weights, 2), graph.node_count)
     return sums.astype(np.float32)
 
 
 def most_by_node(graph: Csr, values: Array) -> Array:
+    """Return each node's maximum of `values`, which are aligned with `graph.edges()`."""
     most = np.zeros(graph.node_count)
     np.maximum.at(most, graph.edges().ravel(), np.repeat(values, 2))
     return most
 
 
 def by_slot(graph: Csr, weights: Array) -> Array:
-    """A row lists its lower neighbours and then its higher ones, each in the order of the edges."""
+    """Rearrange values that are aligned with `graph.edges()` to match `graph.indices`.
+
+    A row lists its lower neighbours and then its higher ones, and both come in the order of the
+    edges.
+    """
     lower, higher = graph.edges().T
     rows = np.argsort(np.concatenate([higher, lower]), stable=True)
     return np.tile(weights.astype(np.float32), 2)[rows]

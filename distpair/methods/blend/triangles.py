@@ -1,7 +1,8 @@
-"""From the rates of two links to the rate of both.
+"""Combining the rates of two links into the rate of the triangle that they would close.
 
-The two are not independent: a node that turns out to belong with one end of a close pair likely
-belongs with the other. So their product is corrected by a small regression, learned on triangles.
+The two links are not independent: a node that belongs with one end of a close pair probably belongs
+with the other. So the product of their rates is corrected by a small regression, which is learned
+on hidden triangles.
 """
 
 from collections.abc import Sequence
@@ -13,19 +14,19 @@ from distpair.graph.triangles import count_common
 from distpair.methods.blend.links import Links
 from distpair.methods.blend.model import TRIANGLE_TERMS, Model, scores_of
 
-INDEPENDENT = [0.0, 1.0] + [0.0] * (TRIANGLE_TERMS - 2)  # the coefficients of the plain product
-_BENDS = -8, -4  # where the product's logarithm may change its slope
-_LEADING = 32  # of a seed's shortlist: those that a user may see
+INDEPENDENT = [0.0, 1.0] + [0.0] * (TRIANGLE_TERMS - 2)  # The coefficients of the plain product.
+_BENDS = -8, -4  # The regression may change its slope at these logarithms of the product.
+_LEADING = 32  # The regression learns from this many candidates of a seed: those that a user sees.
 
 
 def link_rates(links: Links, model: Model, seeds: Array, nodes: Array) -> Array:
-    """Two rows of logarithms: for the link to each of `nodes` from either end of its seed."""
+    """Return two rows of log-rates: for the links to `nodes` from each end of their seeds."""
     pairs = np.column_stack([seeds.T.ravel(), np.tile(nodes, 2)])
     return links.log_rates(model, pairs).reshape(2, -1)
 
 
 def triangle_terms(links: Links, seeds: Array, log_rates: Array) -> list[Array]:
-    """What the coefficients multiply, to add up to the logarithm of a triangle's rate."""
+    """Return the terms of the regression for the logarithm of a triangle's rate."""
     graph, degrees = links.graph, links.timed_graph.degrees
     is_first = np.r_[True, (seeds[1:] != seeds[:-1]).any(axis=1)][: len(seeds)]
     distinct, places = seeds[is_first], np.cumsum(is_first) - 1
@@ -44,7 +45,7 @@ def triangle_terms(links: Links, seeds: Array, log_rates: Array) -> list[Array]:
 
 
 def triangle_rates(model: Model, terms: Sequence[Array] | Array) -> Array:
-    """Their logarithms."""
+    """Return the calibrated logarithms of the triangles' rates."""
     rates = np.zeros(len(terms[0]))
     for coefficient, term in zip(model.triangle or INDEPENDENT, terms, strict=True):
         rates += coefficient * term
@@ -55,7 +56,7 @@ def triangle_rates(model: Model, terms: Sequence[Array] | Array) -> Array:
 
 
 def triangle_scores(links: Links, model: Model, seeds: Array, nodes: Array) -> Array:
-    """For each of `nodes` and its row of `seeds`. One that lacks one link only has that link's."""
+    """Score each of `nodes` for its seed. A row that lacks just one link gets that link's score."""
     log_rates = link_rates(links, model, seeds, nodes)
     is_edge = log_rates == np.inf
     terms = triangle_terms(links, seeds, np.where(is_edge, 0, log_rates))
@@ -65,7 +66,10 @@ def triangle_scores(links: Links, model: Model, seeds: Array, nodes: Array) -> A
 
 
 def leading_triangles(links: Links, model: Model, seeds: Array) -> tuple[Array, Array, Array]:
-    """Each seed's best candidates by the plain product: their rows of `seeds`, nodes and terms."""
+    """Find each seed's best candidates by the plain product of the links' rates.
+
+    Return their rows in `seeds`, their nodes and their `triangle_terms`.
+    """
     nodes, closeness = links.shortlists.of(seeds)
     rows, _ = listed = np.nonzero(closeness)
     products, nodes = np.full(nodes.shape, -np.inf), nodes[listed]
