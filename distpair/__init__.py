@@ -10,13 +10,11 @@ from typing import TYPE_CHECKING, Any
 from distpair.errors import DistpairError, InputError, RunError
 
 if TYPE_CHECKING:
-    from distpair.commands.diagnose import diagnose
-    from distpair.commands.evaluate import evaluate
+    from distpair.commands.evaluate import diagnose, evaluate
     from distpair.commands.generate import generate_gpa
     from distpair.commands.predict import Graph, predict
     from distpair.commands.prepare import prepare
-    from distpair.commands.score import estimate_score, score, score_nodes
-    from distpair.commands.score_list import score_list
+    from distpair.commands.score import estimate_score, score, score_list, score_nodes
     from distpair.commands.stats import stats
     from distpair.jobs.run import JobResult, run_job
     from distpair.pipeline.estimate import Estimate
@@ -46,13 +44,11 @@ __all__ = [
 ]
 
 _HOMES = {
-    "commands.diagnose": ("diagnose",),
-    "commands.evaluate": ("evaluate",),
+    "commands.evaluate": ("diagnose", "evaluate"),
     "commands.generate": ("generate_gpa",),
     "commands.predict": ("Graph", "predict"),
     "commands.prepare": ("prepare",),
-    "commands.score": ("estimate_score", "score", "score_nodes"),
-    "commands.score_list": ("score_list",),
+    "commands.score": ("estimate_score", "score", "score_list", "score_nodes"),
     "pipeline.estimate": ("Estimate",),
     "commands.stats": ("stats",),
     "jobs.run": ("JobResult", "run_job"),

@@ -3,92 +3,16 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-import click
-
-from distpair.cli.flags import (
-    cluster_flags,
-    dry_run_flag,
-    edges_argument,
-    input_flags,
-    method_flags,
-    methods_flag,
-    out_flags,
-    run_or_estimate,
-    targets_flag,
-)
+from distpair.cli.flags import batch_command
 from distpair.cli.tables import format_table
-from distpair.cli.type_flags import type_flags
-from distpair.evaluation.request import PROTOCOLS, EvaluateRequest
+from distpair.requests.evaluation import EvaluateRequest
 
 if TYPE_CHECKING:
     from distpair import Run
 
 
-def _trials(_context: click.Context, _flag: click.Parameter, text: str | None) -> int | str | None:
-    if text is None or text == "all":
-        return text
-    try:
-        return int(text)
-    except ValueError:
-        raise click.BadParameter(f"give a whole number or 'all', not {text!r}.") from None
-
-
-@click.command("evaluate")
-@edges_argument
-@out_flags
-@click.option(
-    "--protocol",
-    metavar="|".join(PROTOCOLS),
-    help="Hide random edges; the latest edges; one edge's triangles; or random edges, for seeds "
-    "that are single nodes.  [required, but holdout with --test]",
-)
-@methods_flag(
-    "Any method of score; under links, any of score-nodes. Repeatable.  "
-    "[default: all of the paper's]"
-)
-@click.option(
-    "--top-k",
-    type=int,
-    multiple=True,
-    metavar="K",
-    callback=lambda _context, _flag, cuts: cuts or None,
-    help="Where to cut the lists. Repeatable.  [default: 5 and 25]",
-)
-@click.option(
-    "--trials",
-    metavar="N|all",
-    callback=_trials,
-    help="Seeds for each repeat.  [default: 500; links: 100]",
-)
-@click.option("--repeats", type=int, metavar="R", help="How many fresh splits.  [default: 1]")
-@click.option(
-    "--train-share",
-    type=float,
-    metavar="SHARE",
-    help="The share of the edges that the methods see.  [default: 0.7; links: 0.8]",
-)
-@click.option("--test", metavar="FILE", help="Your own held-out edges. All of EDGES is trained on.")
-@click.option(
-    "--best",
-    type=int,
-    metavar="N",
-    help="Score every seed, and count the true among the best N.  [default: 1000, from a sample]",
-)
-@targets_flag
-@type_flags("Draw seeds only between these types; under links, of one type.")
-@dry_run_flag
-@method_flags()
-@input_flags
-@cluster_flags
-def command(**keywords: Any) -> None:
-    """Measure the methods on edges that are hidden from them."""
-    from distpair.commands.evaluate import estimate_evaluate, run_evaluate
-
-    run_or_estimate(EvaluateRequest, run_evaluate, estimate_evaluate, summary, keywords)
-
-
 def summary(run: "Run") -> str:
-    """A row for each method, the best by the first measure on top."""
+    """Tabulate the methods, with the best by the first measure on top."""
     from distpair.report.wording import FEW_TRIALS
 
     metrics, comparison = run.metrics().to_pylist(), run.table("comparison").to_pylist()
@@ -109,12 +33,13 @@ def summary(run: "Run") -> str:
 
 
 def _any_seed(run: "Run") -> list[str]:
+    """Describe how many of a full run's rows would be true, whatever their seeds."""
     from distpair.report.precision import PrecisionView
 
     view = PrecisionView(run._folder, run.manifest)
     if not view.rows:
         return []
-    cells = [[method, *map(view.describe, own)] for method, own in view.rows.items()]
+    cells = [[method, *map(view.describe, rows)] for method, rows in view.rows.items()]
     table = format_table(["method", "first choices true", "best rows true"], cells)
     return [view.introduction, table, *view.reliability]
 
@@ -138,3 +63,8 @@ def _cell(row: Mapping[str, Any], marked: bool) -> str:
     if row["metric"] in ("success", "auc"):
         return f"{value} [{row['low']:.3f}, {row['high']:.3f}]"
     return value
+
+
+command = batch_command(
+    EvaluateRequest, "evaluate", summary, "Measure the methods on edges that are hidden from them."
+)

@@ -10,10 +10,10 @@ from typing import Any
 
 import click
 
-from distpair.cli.flags import input_flags, method_flags, methods_flag, model_flag, targets_flag
+from distpair.cli.flags import flags_of
 from distpair.cli.tables import by_label, format_table, printable
-from distpair.cli.type_flags import type_flags
 from distpair.inputs.arguments import names_files
+from distpair.requests.scoring import Request
 
 logger = logging.getLogger(__name__)
 
@@ -38,25 +38,18 @@ class _Command(click.Command):
 
 @click.command("predict", cls=_Command)
 @click.argument("arguments", metavar="EDGES U [V]", nargs=-1, required=True)
-@methods_flag("Repeatable, or 'all'.  [default: pairseed; for one node, single]")
-@click.option("--top-k", type=int, default=10, show_default=True, help="How many to list.")
 @click.option("--explain", is_flag=True, help="Show the mutual neighbours behind each suggestion.")
 @click.option("--edges", "rank_edges", is_flag=True, help="Rank the existing edges for one node.")
-@targets_flag
-@type_flags("The types of U and V; with --edges, those of the edges to rank.")
-@model_flag
-@method_flags()
-@input_flags
+@flags_of(Request, "predict")
 def command(arguments: tuple[str, ...], explain: bool, rank_edges: bool, **keywords: Any) -> None:
     """Suggest nodes for the pair U V, or new neighbours for U alone. Each is an id or a label."""
-    from distpair.commands.predict import request_for
-    from distpair.pipeline.local_graph import LocalGraph
-    from distpair.pipeline.requests import PredictEdgesRequest
+    from distpair.commands.predict import command_for
+    from distpair.pipeline.predicting import LocalGraph
 
     inputs, u, v = _split(arguments)
     if rank_edges and (v is not None or explain):
         raise click.UsageError("--edges takes one node, and no --explain.")
-    request = (PredictEdgesRequest if rank_edges else request_for(v)).of(keywords)
+    request = Request.of(keywords, "predict_edges" if rank_edges else command_for(v))
     graph = LocalGraph(inputs, request.input, request.times)
     table = (
         graph.predict_edges(request, u)
@@ -70,9 +63,8 @@ def command(arguments: tuple[str, ...], explain: bool, rank_edges: bool, **keywo
     columns = ["method"] * (len(methods) > 1 or "all" in methods)
     named = ("u", "u_label", "v", "v_label") if rank_edges else ("node", "node_label")
     columns += ["rank", *(name for name in named if name in table.column_names), "score"]
-    header, *lines = format_table(columns, ([row[one] for one in columns] for row in rows)).split(
-        "\n"
-    )
+    cells = ([row[name] for name in columns] for row in rows)
+    header, *lines = format_table(columns, cells).split("\n")
     click.echo(header)
     for line, row in zip(lines, rows, strict=True):
         click.echo("\n".join([line, *(_explanation(by_label(row)) if explain else ())]))
@@ -87,7 +79,7 @@ def _explanation(row: dict[str, Any]) -> Iterator[str]:
 
 
 def _split(arguments: tuple[str, ...]) -> tuple[list[str], str, str | None]:
-    """The inputs and the seed: the last two arguments, unless the first of them is an input."""
+    """Return the inputs and the seed. The last two arguments are a pair, unless one is a file."""
     if len(arguments) < 2:
         raise click.UsageError("give an edge list, and then one node or two.")
     if len(arguments) == 2 or names_files(*arguments[-2:]):

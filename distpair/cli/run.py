@@ -5,12 +5,14 @@ from typing import Any
 import click
 
 from distpair.cli import diagnose, evaluate, score
-from distpair.cli.flags import cluster_flags, input_flags, method_flags, methods_flag, targets_flag
+from distpair.cli.flags import flags_of
 from distpair.cli.tables import printable
-from distpair.cli.type_flags import type_flags
+from distpair.requests.evaluation import EvaluateRequest
+from distpair.requests.scoring import Request
 
 BELOW_FLOOR = 3
 
+_SET_IN_THE_FILE = {"best", "best_per_node", "horizon", "model"}
 _SUMMARIES = {
     "score": score.summary,
     "score_nodes": score.summary,
@@ -24,10 +26,6 @@ def _one_or_several(_context: click.Context, _flag: click.Parameter, values: Any
     return values[0] if len(values) == 1 else values or None
 
 
-def _count_or_word(_context: click.Context, _flag: click.Parameter, text: str | None) -> Any:
-    return int(text) if text and text.isdecimal() else text
-
-
 @click.command("run")
 @click.argument("job_file", metavar="JOB.toml")
 @click.option("--dry-run", is_flag=True, help="Only print the plan, with its time and memory.")
@@ -36,7 +34,6 @@ def _count_or_word(_context: click.Context, _flag: click.Parameter, text: str | 
 )
 @click.option("--out", metavar="DIR", help="The job's folder: a path or a URL.")
 @click.option("--overwrite/--no-overwrite", default=None, help="Whether to run every step anew.")
-@methods_flag("The methods of every step. Repeatable.")
 @click.option(
     "--top-k",
     type=int,
@@ -44,15 +41,8 @@ def _count_or_word(_context: click.Context, _flag: click.Parameter, text: str | 
     callback=_one_or_several,
     help="How many to list, and where evaluations cut off.",
 )
-@click.option("--seeds", metavar="FILE", help="Score the seeds in this file.")
-@click.option("--sample", type=int, metavar="N", help="Score N random seeds.")
-@targets_flag
-@type_flags("Take as seeds only the pairs between these types, or the nodes of one.")
-@click.option("--trials", metavar="N|all", callback=_count_or_word, help="Of each evaluation.")
-@click.option("--repeats", type=int, help="Of each evaluation.")
-@method_flags()
-@input_flags
-@cluster_flags
+@flags_of(EvaluateRequest, only=["trials", "repeats"])
+@flags_of(Request, only=set(Request.keywords()) - _SET_IN_THE_FILE - {"top_k"})
 @click.pass_context
 def command(context: click.Context, /, job_file: str, dry_run: bool, **overrides: Any) -> None:
     """Run the steps of a job file, and print the path of its report last.

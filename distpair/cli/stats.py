@@ -9,15 +9,15 @@ from typing import Any
 import click
 
 import distpair
-from distpair.cli.flags import cluster_flags, edges_argument, input_flags
+from distpair.cli.flags import edges_argument, flags_of
 from distpair.cli.tables import format_table
+from distpair.options.graph import GraphRequest
 
 
 @click.command("stats")
 @edges_argument
 @click.option("--json", "as_json", is_flag=True, help="Print JSON instead of a table.")
-@input_flags
-@cluster_flags
+@flags_of(GraphRequest)
 def command(edges: list[str], as_json: bool, **keywords: Any) -> None:
     """Count a graph's nodes, edges and triangles."""
     count = partial(distpair.stats, edges, **keywords)
@@ -29,15 +29,14 @@ def command(edges: list[str], as_json: bool, **keywords: Any) -> None:
 @click.option("--out", required=True, metavar="DIR", help="The folder to write: a path or a URL.")
 @click.option("--overwrite", is_flag=True, help="Replace a different graph in that folder.")
 @click.option("--learn", is_flag=True, help="Store blend's model too, for every later command.")
-@input_flags
-@cluster_flags
+@flags_of(GraphRequest)
 def prepare_command(edges: list[str], out: str, **keywords: Any) -> None:
     """Store a graph in a form that every command opens at once, as EDGES."""
     click.echo(_summary(partial(distpair.prepare, edges, out, **keywords)))
 
 
 def _summary(count: Callable[[], dict[str, Any]]) -> str:
-    """The counts as a table. What was dropped is part of it, and so is no notice as well."""
+    """Tabulate the counts. The table says what was dropped, so that notice is silenced."""
     from distpair.inputs.edges import DROPPED_NOTICE, describe_dropped, logger
 
     def is_other(record: logging.LogRecord) -> bool:

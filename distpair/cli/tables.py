@@ -9,7 +9,7 @@ _NUMBER = re.compile(r"[-+−]?\d[\d,.]*(e[-+]?\d+)?%?|")
 
 
 def format_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    """Aligned columns, with numbers to the right.
+    """Lay out rows in aligned columns. Numbers are aligned to the right.
 
     >>> print(format_table(["node", "score"], [["basil", 0.25], ["egg", 12]]))
     node   score
@@ -28,12 +28,12 @@ def format_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str
 
 
 def shows_labels(manifest: Mapping[str, Any]) -> bool:
-    """Whether a run was asked for labels in its tables."""
+    """Tell whether a run was asked for labels in its tables."""
     return "labels_fingerprint" in manifest["input"]
 
 
 def by_label(row: Mapping[str, Any]) -> dict[str, Any]:
-    """The row with its labels in place of its ids, where it has any.
+    """Return the row with its labels in place of its ids, where it has any.
 
     >>> by_label({"u": 7, "via_u": [8, 9], "u_label": "Basil", "via_u_labels": [None, "Salt"]})
     {'u': 'Basil', 'via_u': [8, 'Salt']}
@@ -48,7 +48,7 @@ def by_label(row: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def printable(text: str, *, keep_lines: bool = False) -> str:
-    """The text with its control characters spelled out, so that it cannot drive a terminal."""
+    """Spell out control characters, so that the text cannot drive a terminal."""
     return "".join(
         character
         if character.isprintable() or (keep_lines and character == "\n")
@@ -65,6 +65,6 @@ def _cell(value: object) -> str:
 
 def _width(text: str) -> int:
     return sum(
-        0 if unicodedata.combining(one) else 1 + (unicodedata.east_asian_width(one) in "WF")
-        for one in text
+        0 if unicodedata.combining(letter) else 1 + (unicodedata.east_asian_width(letter) in "WF")
+        for letter in text
     )

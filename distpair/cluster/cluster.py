@@ -1,9 +1,10 @@
-"""A Dask cluster as one job sees it."""
+"""A Dask cluster as one job sees it: the `Executor` of every batch command."""
 
 from __future__ import annotations
 
 import concurrent.futures
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
+from contextlib import closing
 from functools import partial
 from typing import Any
 
@@ -11,24 +12,26 @@ from distributed import Client
 
 from distpair.cluster import probes
 from distpair.cluster.backlog import Backlog
-from distpair.cluster.connection import POLL_SECONDS, Connection, Reply
+from distpair.cluster.connection import POLL_SECONDS, Connection, Reply, has_failed
+from distpair.cluster.dispatch import Dispatcher
 from distpair.cluster.future import Future
 from distpair.cluster.lineage import Lineage
-from distpair.cluster.memory import MemoryNeed
+from distpair.cluster.progress import WorkDone, show_progress
 from distpair.cluster.results import Results
 from distpair.cluster.sealed_task import seal
 from distpair.cluster.status import WorkerStatus
 from distpair.cluster.workers import Workers
-from distpair.runs.watching import Guard, call_guarded
+from distpair.execution.executor import Executor, Progress, Shard
+from distpair.execution.memory import MemoryNeed
+from distpair.runs.watching import call_guarded
 from distpair.storage.folder import Folder
 
 
-class Cluster:
+class Cluster(Executor):
     """Runs a job's tasks. Any failure of the cluster becomes an error, never a hang."""
 
     def __init__(self, client: Client, worker_timeout: float, *, embedded: bool) -> None:
         self.is_embedded = embedded
-        self.guard: Guard | None = None  # Workers check it before and after every task.
         self._connection = Connection(client)
         self._workers = Workers(self._connection, worker_timeout, embedded=embedded)
         self._lineage = Lineage(self._connection, self._workers)
@@ -93,6 +96,27 @@ class Cluster:
             for request in attempts.values():
                 request.cancel()
 
+    def map(self, function: Callable[..., Any], calls: Sequence[tuple[Any, ...]]) -> list[Any]:
+        dispatcher, results = Dispatcher(self, partial(_call, function), enumerate(calls)), {}
+        with closing(dispatcher.run()) as rounds:
+            for done in rounds:
+                results.update({index: result for (index, _), result in done})
+        return [results[index] for index in range(len(calls))]
+
+    def run_shards(
+        self, run: Callable[[Shard, bool], Any], shards: Sequence[Shard], progress: Progress
+    ) -> Generator[tuple[Shard, Any], None, None]:
+        total = progress.done + sum(shard.size for shard in shards)
+        tally, dispatcher = (
+            WorkDone(total, progress.done, progress.unit),
+            Dispatcher(self, run, shards),
+        )
+        with show_progress(progress.label, tally) as update, closing(dispatcher.run()) as rounds:
+            for done in rounds:
+                tally.done += sum(shard.size for shard, _ in done)
+                yield from done
+                update()
+
     def fetch(self, future: Future, worker: str) -> Reply:
         """Start fetching the result of a task pinned to `worker`. The reply is a list of one."""
         return self._results.fetch([future], worker)
@@ -151,8 +175,8 @@ class Cluster:
         self._job.resize(0)
 
 
-def has_failed(request: Reply) -> bool:
-    return request.cancelled() or request.exception() is not None
+def _call(function: Callable[..., Any], call: tuple[int, tuple[Any, ...]], _is_repeat: bool) -> Any:
+    return function(*call[1])
 
 
 def _task_name(function: Callable[..., Any]) -> str:

@@ -99,3 +99,7 @@ def _keeps_killing(task: object) -> RunError:
         f"several workers died while running {task}, perhaps for lack of memory. "
         f"See their logs, and give them more memory or fewer threads. {RESUME}"
     )
+
+
+def has_failed(request: Reply) -> bool:
+    return request.cancelled() or request.exception() is not None

@@ -10,17 +10,18 @@ import math
 import statistics
 from collections import defaultdict, deque
 from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
-from contextlib import closing, suppress
+from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import partial
 from itertools import islice
 from queue import Empty, SimpleQueue
 from time import monotonic, perf_counter
-from typing import Any, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
-from distpair.cluster.cluster import Cluster, has_failed
-from distpair.cluster.connection import POLL_SECONDS, Reply, count_death
+from distpair.cluster.connection import POLL_SECONDS, Reply, count_death, has_failed
 from distpair.cluster.future import Future
+
+if TYPE_CHECKING:
+    from distpair.cluster.cluster import Cluster
 
 Item = TypeVar("Item")
 
@@ -238,21 +239,6 @@ class Dispatcher(Generic[Item]):
         if self._item_seconds and count * self._item_seconds < _GROWTH_SECONDS * threads:
             return 0
         return math.ceil(count / self._batch_size(threads))
-
-
-def spread(
-    cluster: Cluster, function: Callable[..., Any], calls: Sequence[tuple[Any, ...]]
-) -> list[Any]:
-    """Return `function(*args)` for each of `calls`. Unlike shards, these leave no receipts."""
-    results = {}
-    with closing(Dispatcher(cluster, partial(_call, function), enumerate(calls)).run()) as rounds:
-        for done in rounds:
-            results.update({index: result for (index, _), result in done})
-    return [results[index] for index in range(len(calls))]
-
-
-def _call(function: Callable[..., Any], call: tuple[int, tuple[Any, ...]], _: bool) -> Any:
-    return function(*call[1])
 
 
 def _run_batch(

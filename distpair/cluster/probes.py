@@ -10,9 +10,9 @@ from typing import Any
 from distributed import Worker
 
 from distpair import __version__
-from distpair.cluster.memory import memory_limit
 from distpair.cluster.sealed_task import seal
 from distpair.errors import DistpairError
+from distpair.execution.memory import memory_limit
 from distpair.storage.folder import Folder, StorageError, unusable_output
 from distpair.storage.retries import Outage, retried
 from distpair.storage.urls import filesystem, redact

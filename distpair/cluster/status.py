@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from distpair.cluster.connection import Connection
-from distpair.cluster.memory import in_units
+from distpair.execution.memory import in_units
 
 # Heartbeats come every 0.5 to 5 s. Dask itself gives up on a silent worker only after minutes.
 SILENCE_SECONDS = 10.0

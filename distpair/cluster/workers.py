@@ -11,10 +11,10 @@ from distributed import Worker
 
 from distpair.cluster.connection import POLL_SECONDS, Connection, Reply
 from distpair.cluster.future import Future
-from distpair.cluster.memory import MemoryNeed
 from distpair.cluster.probes import Probe, usable_memory
 from distpair.cluster.status import Monitor, WorkerStatus
 from distpair.errors import InputError, RunError
+from distpair.execution.memory import MemoryNeed
 from distpair.storage.retries import Outage
 
 logger = logging.getLogger(__name__)

@@ -15,16 +15,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from distpair.commands.diagnose import diagnose
-from distpair.commands.evaluate import evaluate
+from distpair.commands.evaluate import diagnose, evaluate
 from distpair.commands.generate import generate_gpa
 from distpair.commands.predict import Graph
 from distpair.commands.prepare import prepare
-from distpair.commands.score import score, score_nodes
-from distpair.commands.score_list import score_list
+from distpair.commands.score import score, score_list, score_nodes
 from distpair.commands.stats import stats
-from distpair.evaluation.request import PROTOCOLS
 from distpair.methods.registry import known_methods
+from distpair.requests.evaluation import PROTOCOLS
 
 _CORE_NODES = 300
 

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from distpair.arrays import from_numpy
-from distpair.cluster.memory import require_local_memory
+from distpair.execution.memory import require_local_memory
 from distpair.graph.generators import expected_edges, gpa_edges
 from distpair.options.generation import GpaRequest
 from distpair.runs.edge_file import EdgeFile

@@ -1,26 +1,26 @@
 """Single questions, answered in this process. Nothing here imports Dask, so that it starts fast."""
 
-from collections.abc import Mapping
-from typing import Any, Unpack
+from collections.abc import Collection, Mapping
+from typing import Any
 
 import pyarrow as pa
 
 from distpair.arrays import Array
 from distpair.inputs.node_lookup import Node
 from distpair.options.base import require, require_one_of, with_methods
-from distpair.options.inputs import InputKeywords, InputOptions
-from distpair.options.keywords import LocalKeywords, Location, Methods, Types
-from distpair.options.scoring import MethodKeywords, MethodOptions
-from distpair.pipeline.local_graph import LocalGraph
-from distpair.pipeline.requests import PredictEdgesRequest, PredictNodeRequest, PredictRequest
+from distpair.options.inputs import InputOptions
+from distpair.options.keywords import Methods, takes_options
+from distpair.options.scoring import MethodOptions
+from distpair.pipeline.predicting import LocalGraph
+from distpair.requests.scoring import Request
 
 
 class Graph:
-    """A graph, read once, that answers many questions. Its indexes and models are kept.
+    """A graph that is read once and answers many questions. It keeps its indexes and models.
 
     Args:
         edges: The graph: a path, folder, glob or URL, a list of those, or a graph in memory.
-        **keywords: Those of the input; see docs/python.md.
+        **keywords: The options for reading the input; see docs/python.md.
 
     >>> import networkx as nx
     >>> graph = Graph(nx.karate_club_graph())
@@ -30,7 +30,7 @@ class Graph:
     array([256., 144., 160.])
     """
 
-    def __init__(self, edges: Any, **keywords: Unpack[InputKeywords]) -> None:
+    def __init__(self, edges: Any, **keywords: Any) -> None:
         self._input = InputOptions.of(keywords)
         self._graph = LocalGraph(edges, self._input, "optional")
 
@@ -39,137 +39,77 @@ class Graph:
 
     @property
     def ids(self) -> pa.Array:
-        """Every node's id, sorted: the order of `scores`."""
+        """Every node's id, sorted. `scores` and a user's own method use this order."""
         return self._graph.ids.values
 
     def scores(
-        self,
-        u: Node,
-        v: Node | None = None,
-        *,
-        methods: Methods = None,
-        **keywords: Unpack[MethodKeywords],
+        self, u: Node, v: Node | None = None, *, methods: Methods = None, **keywords: Any
     ) -> Array:
-        """One method's score of every node, candidate or not.
+        """Return one method's score of every node, whether or not it is a candidate.
 
         Args:
             u, v: The seed: a pair of nodes, or `u` alone. Each is an id, or else a label.
-            methods: One name, also given as `method`. By default "pairseed", or "single".
-            **keywords: Those of the methods. Under `epsilon`, only shortlisted candidates score.
+            methods: One method, also given as `method`. By default "pairseed", or "single".
+            **keywords: The methods' parameters. Under `epsilon`, only shortlisted candidates score.
 
         Returns:
             A float64 for each of `ids`, in their order.
         """
-        request = self._request(request_for(v), keywords, methods=methods)
+        request = self._request(command_for(v), {"methods": methods, **keywords}, ["methods"])
         require(len(request.methods) == 1, "name one method.")
-        seed = self._graph.seed(request.types, u, v)
-        return next(self._graph.scorer(request).scores(seed))[2]
+        return self._graph.scores(request, u, v)
 
+    @takes_options(Request, "predict")
     def predict(
-        self,
-        u: Node,
-        v: Node | None = None,
-        *,
-        methods: Methods = None,
-        top_k: int = 10,
-        targets: Any = None,
-        seed_types: Types = None,
-        target_type: str | None = None,
-        explain: bool = False,
-        model: Location | None = None,
-        **keywords: Unpack[MethodKeywords],
+        self, u: Node, v: Node | None = None, *, explain: bool = False, **keywords: Any
     ) -> pa.Table:
-        """The best candidates for the pair (u, v), or the likeliest new neighbours of u alone.
+        """Rank the candidates for the pair (u, v), or the likeliest new neighbours of u alone.
 
         Args:
             u, v: The seed: a pair of nodes, or `u` alone. Each is an id, or else a label.
-            methods: A name or a list of names. By default "pairseed", or "single" for `u` alone.
-            top_k: How many rows each method gives, at most.
-            targets: The only nodes to rank, as a file, a table or a list.
-            seed_types: The types that u and v must have, which settle a label that several share.
-            target_type: Rank only the nodes of this type.
             explain: Whether to add each row's mutual neighbours with u alone (via_u), with v
                 alone (via_v), and with both (via_both).
-            model: A finished run or a stored graph, whose model blend takes instead of learning.
-            **keywords: Those of the methods (docs/python.md), and `method` for `methods`.
 
         Returns:
             Rows of method, u, v, rank, node and score, best first for each method. Under
             `nodes` or `node_label_column`, columns of labels follow.
         """
-        named = {"methods": methods, "top_k": top_k, "targets": targets, "model": model}
-        named |= {"seed_types": seed_types, "target_type": target_type}
-        request = self._request(request_for(v), keywords, **named)
-        return self._graph.predict(request, u, v, explain=explain)
+        return self._graph.predict(self._request(command_for(v), keywords), u, v, explain=explain)
 
-    def predict_edges(
-        self,
-        node: Node,
-        *,
-        methods: Methods = None,
-        top_k: int = 10,
-        targets: Any = None,
-        seed_types: Types = None,
-        target_type: str | None = None,
-        **keywords: Unpack[MethodKeywords],
-    ) -> pa.Table:
-        """The existing edges that `node` is likeliest to close a triangle with.
-
-        Args:
-            node: The id or the label of the node asked about.
-            seed_types: Rank only the edges between these two types.
-            methods, top_k, targets, target_type, **keywords: As for `predict` with one node.
+    @takes_options(Request, "predict_edges")
+    def predict_edges(self, node: Node, **keywords: Any) -> pa.Table:
+        """Rank the existing edges that `node`, an id or a label, may close a triangle with.
 
         Returns:
             The columns of `predict`. Here u and v are the ranked edge, and node is `node`.
         """
-        named = {"methods": methods, "top_k": top_k, "targets": targets}
-        named |= {"seed_types": seed_types, "target_type": target_type}
-        request = self._request(PredictEdgesRequest, keywords, **named)
-        return self._graph.predict_edges(request, node)
+        return self._graph.predict_edges(self._request("predict_edges", keywords), node)
 
     def _request(
-        self, kind: type[PredictRequest], keywords: Mapping[str, Any], **named: Any
-    ) -> PredictRequest:
+        self, command: str, keywords: Mapping[str, Any], options: Collection[str] = ()
+    ) -> Request:
+        """Build a request from the methods' parameters and `options`, by default the command's."""
+        keywords = with_methods(keywords)
+        known = (*(options or Request.keywords(command, nested=False)), *MethodOptions.keywords())
         for keyword in keywords:
-            require_one_of(keyword, (*MethodOptions.keywords(), "method"), "option")
-        return kind.pick(with_methods({**keywords, **named, "input": self._input}))
+            require_one_of(keyword, known, "option")
+        return Request.pick({**keywords, "input": self._input}, command)
 
 
+@takes_options(Request, "predict")
 def predict(
-    edges: Any,
-    u: Node,
-    v: Node | None = None,
-    *,
-    methods: Methods = None,
-    top_k: int = 10,
-    targets: Any = None,
-    seed_types: Types = None,
-    target_type: str | None = None,
-    explain: bool = False,
-    model: Location | None = None,
-    **keywords: Unpack[LocalKeywords],
+    edges: Any, u: Node, v: Node | None = None, *, explain: bool = False, **keywords: Any
 ) -> pa.Table:
-    """`Graph.predict`, for a graph that is asked one question.
-
-    Args:
-        edges: The graph: a path, folder, glob or URL, a list of those, or a graph in memory.
-        u, v, methods, top_k, targets, seed_types, target_type, explain, model: As for
-            `Graph.predict`.
-        **keywords: Those of the input and the methods; see docs/python.md.
-
-    Returns:
-        The table of `Graph.predict`.
+    """Read a graph, and answer one question as `Graph.predict` does.
 
     >>> import networkx as nx
     >>> predict(nx.path_graph(5), 0, 1, explain=True)["via_v"].to_pylist()
     [[2], []]
     """
-    named = {"methods": methods, "top_k": top_k, "targets": targets, "model": model}
-    named |= {"seed_types": seed_types, "target_type": target_type}
-    request = request_for(v).of({**named, **keywords})
+    request = Request.of(keywords, command_for(v))
     return LocalGraph(edges, request.input, request.times).predict(request, u, v, explain=explain)
 
 
-def request_for(v: Node | None) -> type[PredictRequest]:
-    return PredictNodeRequest if v is None else PredictRequest
+def command_for(v: Node | None) -> str:
+    """Return the form of `predict` for a seed whose second node is `v`."""
+    return "predict_node" if v is None else "predict"

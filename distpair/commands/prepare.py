@@ -1,6 +1,6 @@
 """The `prepare` command, which reads an input in partitions and writes a stored graph."""
 
-from typing import Any, Unpack
+from typing import Any
 
 from distributed import Client
 
@@ -9,8 +9,8 @@ from distpair.inputs.edges import content_stamp, log_reading, open_edges
 from distpair.loading.preparing import store_graph
 from distpair.loading.protection import protect_inputs
 from distpair.options.base import require
-from distpair.options.keywords import Location, ReadingKeywords
-from distpair.pipeline.requests import GraphRequest
+from distpair.options.graph import GraphRequest
+from distpair.options.keywords import Location
 from distpair.runs.format import read_manifest
 from distpair.runs.stored_graph import open_stored
 from distpair.storage.folder import Folder
@@ -23,7 +23,7 @@ def prepare(
     learn: bool = False,
     client: Client | None = None,
     overwrite: bool = False,
-    **keywords: Unpack[ReadingKeywords],
+    **keywords: Any,
 ) -> dict[str, Any]:
     """Read a graph once, in partitions, and store it in a form that opens at once.
 

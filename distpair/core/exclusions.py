@@ -10,7 +10,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from distpair.arrays import Array
-from distpair.kernels.compiling import inline
+from distpair.core.seeds import as_pairs
+from distpair.kernels.compiling import bare_kernel, inline
 
 _LOW_HALF = np.uint64(2**32 - 1)
 _HALF_BITS = np.uint64(32)
@@ -98,6 +99,41 @@ def earlier_nodes_of(excluded: Exclusions, u: int, v: int) -> Array:
     if low < len(excluded.seed_keys) and excluded.seed_keys[low] == key:
         start, stop = excluded.earlier_starts[low], excluded.earlier_starts[low + 1]
     return excluded.earlier_nodes[start:stop]
+
+
+@inline
+def is_excluded(excluded: Exclusions, u: int, v: int, node: int) -> bool:
+    """Tell whether `node` is ruled out for the seed (u, v)."""
+    partners = partners_of(excluded, node)
+    return (
+        contains(partners, u)
+        or contains(partners, v)
+        or contains(earlier_nodes_of(excluded, u, v), node)
+    )
+
+
+@bare_kernel
+def contains(ordered: Array, node: int) -> bool:
+    """Tell whether a sorted array holds `node`, by binary search."""
+    low, high = 0, len(ordered)
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if ordered[middle] < node else (low, middle)
+    return low < len(ordered) and bool(ordered[low] == node)
+
+
+def are_excluded(excluded: Exclusions, seeds: Array, nodes: Array) -> Array:
+    """Return, for each row of `seeds`, whether the node in the same row is ruled out for it."""
+    found = np.zeros(len(seeds), np.bool_)
+    if not excluded.is_empty:
+        _find_excluded(excluded, as_pairs(seeds), np.array(nodes, np.uint32), found)
+    return found
+
+
+@bare_kernel
+def _find_excluded(excluded: Exclusions, seeds: Array, nodes: Array, found: Array) -> None:
+    for row in range(len(seeds)):
+        found[row] = is_excluded(excluded, seeds[row, 0], seeds[row, 1], nodes[row])
 
 
 def _pack(high: Array, low: Array) -> Array:

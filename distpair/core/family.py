@@ -1,4 +1,8 @@
-"""What a family of methods is: those that share their work, computed together."""
+"""The interface of a family: a set of methods that share their work, and are computed together.
+
+A family must provide `blocks`, which gives whole score vectors. Ranking, listing, sharding and
+every protocol then work. The other methods of `Family` are optional fast paths.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
@@ -12,6 +16,9 @@ from distpair.arrays import Array
 from distpair.core.candidates import Candidates
 from distpair.core.exclusions import NO_EXCLUSIONS, Exclusions
 from distpair.core.method import Method
+from distpair.core.plan import Planner
+from distpair.core.query import Answer, Query
+from distpair.core.seeds import as_pairs as as_pairs
 from distpair.graph.annotations import NO_ANNOTATIONS, Annotations
 from distpair.graph.csr import Csr
 from distpair.graph.indexes import Indexes
@@ -22,15 +29,28 @@ from distpair.options.scoring import MethodOptions
 
 @dataclass(frozen=True, eq=False)
 class Context:
-    """All that a score depends on, apart from the seed."""
+    """Everything that a ranking depends on, apart from the seed.
+
+    Attributes:
+        indexes: The graph, with the structures that families share.
+        options: The methods' parameters.
+        targets: The only nodes to rank, if not all are ranked.
+        annotations: Times, repeats and the node table, for methods that learn.
+        learned: The models of those methods, by file name.
+        cache_bytes: Memory to spare beyond `Family.memory`. It changes no score.
+        excluded: The suggestions that the user has ruled out.
+        whole_graph: For a training graph, each node's number in the whole graph, and how many
+            nodes that has.
+    """
 
     indexes: Indexes
     options: MethodOptions
     targets: Array | None = None
     annotations: Annotations = NO_ANNOTATIONS
     learned: Mapping[str, bytes] = field(default_factory=dict)
-    cache_bytes: int | None = None  # to spare beyond `Family.memory`; it changes no score
+    cache_bytes: int | None = None
     excluded: Exclusions = NO_EXCLUSIONS
+    whole_graph: tuple[Array, int] | None = None
 
     @property
     def graph(self) -> Csr:
@@ -41,13 +61,14 @@ class Context:
         return Candidates(self.graph, self.options.candidates, self.targets, self.excluded)
 
     def without_triangles_on(self, u: int, v: int) -> "Context":
+        """Return the context of a `loeto` trial, which hides the triangles on the edge (u, v)."""
         graph = self.graph.without_triangles_on(u, v)
         indexes = Indexes(graph, NodeOrder.unchanged(graph))
         return replace(self, indexes=indexes, annotations=self.annotations.without_times())
 
 
 class Block(NamedTuple):
-    """One method's float64 score of every node, a row for each of some consecutive seeds."""
+    """One method's float64 scores of every node, with a row for each of some consecutive seeds."""
 
     method: str
     first_seed: int
@@ -55,16 +76,17 @@ class Block(NamedTuple):
 
 
 class Fallback(NamedTuple):
-    """The method whose scores stand in for those of one that could not learn, and why."""
+    """The method to use in place of one that could not learn, and notices that say why."""
 
     method: str
     notices: list[str]
 
 
 class Family(ABC):
-    """Seeds are C-contiguous uint32 rows (u, v). No seed's result may depend on the others.
+    """The base class of all families.
 
-    Several threads use one instance, and constructing it must be cheap.
+    Seeds are C-contiguous uint32 rows (u, v), and a single node u is (u, u). No seed's result may
+    depend on the other seeds. Several threads use one instance, and constructing it must be cheap.
     """
 
     name: ClassVar[str]
@@ -74,24 +96,48 @@ class Family(ABC):
         self.context, self.records = context, records
         self.forms = {method.name: method.form for method in records}
         self.methods = tuple(self.forms)
-        # The name of what `learn` makes, if it makes anything.
-        self.model_file = f"{self.name}.json" if any(one.learns for one in records) else None
+        # A family that learns stores its model under this name.
+        self.model_file = f"{self.name}.json" if any(method.learns for method in records) else None
         self.graph, self.options = context.graph, context.options
 
     @abstractmethod
     def blocks(self, seeds: Array) -> Iterator[Block]:
-        """Whole score vectors, a bounded number at a time."""
+        """Yield whole score vectors, a bounded number at a time."""
 
     @property
     @abstractmethod
     def seconds_per_seed(self) -> float:
-        """A rough cost of `top`, from the input alone: it sizes the shards."""
+        """The rough cost of `top`. It sizes the shards, so it may depend only on the input."""
 
     def seconds_for(self, seed_count: int) -> float:
-        """A rough cost of a whole job, by the best plan."""
+        """Return the rough cost of a whole job, under the best plan."""
         return seed_count * self.seconds_per_seed
 
+    def planner(self, query: Query) -> Planner | None:
+        """Return a planner if the family has a better way than to answer seed by seed."""
+        return None
+
+    def answer(self, query: Query) -> Answer:
+        """Answer a query about one shard's seeds."""
+        seeds = query.seeds[:]
+        pairs = seeds.pairs
+        if query.listed is None:
+            answer = Answer(seeds, self.top(pairs, query.k))
+        else:
+            nodes, found = query.listed[:, None], self.listed(pairs, query.listed)
+            rankings = {name: Ranking(nodes, scores[:, None]) for name, scores in found.items()}
+            answer = Answer(seeds, rankings, is_listed=True)
+        if not query.horizon:
+            return answer
+        probabilities = {}
+        for method, (nodes, scores) in answer.rankings.items():
+            entries = answer.entries(method)
+            rows = pairs[entries[0]], nodes[entries], scores[entries]
+            probabilities[method] = self.probabilities(*rows, query.horizon)
+        return answer._replace(probabilities=probabilities)
+
     def top(self, seeds: Array, k: int) -> dict[str, Ranking]:
+        """Return each method's ranking of the best k candidates of each seed."""
         rankings = {method: Ranking.empty(len(seeds), k) for method in self.methods}
         for method, first, scores in self.blocks(seeds):
             rows = slice(first, first + len(scores))
@@ -100,7 +146,7 @@ class Family(ABC):
         return rankings
 
     def listed(self, seeds: Array, nodes: Array) -> dict[str, Array]:
-        """Each method's score of each of `nodes`, for the seed in the same row."""
+        """Return each method's score of each of `nodes`, for the seed in the same row."""
         distinct, places = np.unique(seeds, axis=0, return_inverse=True)
         found = {method: np.empty(len(nodes)) for method in self.methods}
         order = np.argsort(places.ravel(), stable=True)
@@ -112,46 +158,39 @@ class Family(ABC):
         return found
 
     def seconds_per_row(self, rows_per_seed: float) -> float:
-        """A rough cost of `listed`, where so many rows share a seed."""
+        """Return the rough cost of `listed`, if `rows_per_seed` rows share each seed."""
         return (self.seconds_per_seed + 2e-9 * self.graph.node_count) / rows_per_seed
 
     def probabilities(
         self, seeds: Array, nodes: Array, scores: Array, horizon: float
     ) -> Array | None:
-        """For rows as in `listed`, the chance of each within `horizon`, if the scores tell it."""
+        """Return the chance that each row comes true within `horizon`, if the scores tell it."""
         return None
 
     def loeto_blocks(self, seeds: Array) -> Iterator[Block]:
-        """`blocks`, each seed on the graph less the other edges of its triangles."""
+        """Like `blocks`, but score each seed without the other two edges of its triangles."""
         for row, (u, v) in enumerate(seeds):
             family = type(self)(self.context.without_triangles_on(u, v), self.records)
             for method, _, scores in family.blocks(seeds[row : row + 1]):
                 yield Block(method, row, scores)
 
     def memory(self) -> tuple[int, int]:
-        """Bytes beyond the graph's own: for each process, and for each thread."""
+        """Return the bytes needed beyond the graph's own, in each process and in each thread."""
         return 0, 64 * self.graph.node_count
 
     def learn(self) -> bytes:
-        """The model that every worker is then given, as `Context.learned[model_file]`."""
+        """Learn the model that every worker is then given as `Context.learned[model_file]`."""
         raise NotImplementedError
 
     def fallback(self) -> Fallback | None:
-        """What to compute instead, given what was learned."""
+        """Return the method to compute instead, if nothing could be learned."""
         return None
 
     def notices(self) -> list[str]:
-        """What the user should know about how these scores come about."""
+        """Return sentences that the user should read about these scores."""
         return []
 
 
 def batches(seeds: Array, size: int) -> Iterator[tuple[int, Array]]:
-    """Consecutive runs of seeds, each with the position of its first."""
+    """Yield consecutive runs of `size` seeds, each with the position of its first seed."""
     return ((first, seeds[first : first + size]) for first in range(0, len(seeds), size))
-
-
-def as_pairs(seeds: Array) -> Array:
-    """Seeds as families take them. A single node u becomes (u, u)."""
-    seeds = np.asarray(seeds)
-    columns = seeds[:, None] if seeds.ndim == 1 else seeds
-    return np.array(columns[:, [0, -1]], np.uint32, order="C")

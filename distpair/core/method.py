@@ -1,19 +1,41 @@
-"""What the rest of the package knows of a method."""
+"""The record that describes a method to the rest of the package."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 
 @dataclass(frozen=True)
 class Method:
-    """A name may stand for one method on pairs and another on single nodes."""
+    """A method's name, the family that computes it, and what it can do.
+
+    A record travels to the workers by value. One name may have two records: one for pairs, and one
+    for single nodes.
+
+    Attributes:
+        name: What users call the method.
+        family: The class that computes it, as "module:Class" within `distpair.methods`.
+        form: Which of that family's scores it is.
+        description: An explanation for reports. It may name methods that are registered earlier.
+        node_seeds: Whether its seeds are single nodes instead of pairs.
+        approximate_family: The class that computes it under `--epsilon` or `--overlap`, if any.
+        iterative: Whether `diagnose` can follow its iterations.
+        learns: Whether it learns from the graph. An evaluation then hides the answers from it.
+        uses_times: Whether the input's times are read for it.
+        scores_joined: Whether its score means anything for a node that is joined to the whole seed.
+        in_paper: Whether `all` includes it.
+        code: For a user's own method, the pickled function.
+        fingerprint: A digest of that function, which is part of a run's identity.
+    """
 
     name: str
-    family: str  # "module:Class", within this package
-    form: str  # tells the family which of its scores this is
-    description: str  # for a reader of reports; it may name earlier methods
+    family: str
+    form: str
+    description: str
     node_seeds: bool = False
-    approximate_family: str | None = None  # takes over under `epsilon`
-    iterative: bool = False  # `diagnose` can follow it
-    learns: bool = False  # from the graph, so an evaluation must hide its answers from learning
+    approximate_family: str | None = None
+    iterative: bool = False
+    learns: bool = False
     uses_times: bool = False
-    in_paper: bool = True  # and so among "all"
+    scores_joined: bool = True
+    in_paper: bool = True
+    code: bytes = field(default=b"", repr=False, compare=False)
+    fingerprint: str = ""

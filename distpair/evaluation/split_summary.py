@@ -8,8 +8,8 @@ from typing import Any, Self
 import numpy as np
 
 from distpair.arrays import Array
-from distpair.evaluation.request import EvaluateRequest
 from distpair.evaluation.trials import Trials
+from distpair.requests.evaluation import EvaluateRequest
 
 # A temporal cut this far from the share that was requested gets a notice.
 _SHARE_SLACK = 0.01

@@ -1,12 +1,14 @@
 """A protocol's trials: the seeds, and the true nodes of each. No method has a say in them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
 from distpair.arrays import Array
-from distpair.evaluation.request import EvaluateRequest
+from distpair.core.exclusions import NO_EXCLUSIONS, Exclusions, contains, is_excluded
+from distpair.core.filter import Filter
+from distpair.core.seeds import as_pairs
 from distpair.evaluation.splits import (
     Split,
     given_split,
@@ -19,15 +21,22 @@ from distpair.graph.annotations import NO_ANNOTATIONS, Annotations
 from distpair.graph.csr import Csr
 from distpair.graph.seed_filter import SeedFilter
 from distpair.graph.triangles import count_common
+from distpair.kernels.compiling import bare_kernel
+from distpair.requests.evaluation import EvaluateRequest
 
 
 @dataclass(frozen=True)
 class Truth:
-    """The `allowed` nodes joined to the whole of a seed in `hidden`, and not already in `known`."""
+    """The true nodes of any seed.
+
+    A true node is joined to the whole seed in `hidden`, but not yet in `known`. It is also an
+    `allowed` target that is not `excluded`, or no method could suggest it.
+    """
 
     hidden: Csr
     allowed: Array
     known: Csr | None = None
+    excluded: Exclusions = NO_EXCLUSIONS
 
     @classmethod
     def of(cls, split: Split, protocol: str, candidates: str, allowed: Array) -> Self:
@@ -39,28 +48,46 @@ class Truth:
         return cls(Csr.from_edges(len(split.nodes), edges), allowed, split.training)
 
     def nodes(self, seed: Array) -> Array:
-        """The true nodes of an edge (u, v) or of a single node (u,)."""
+        """Return the true nodes of an edge (u, v) or of a single node (u,)."""
         if len(seed) == 1:
             joined = self.hidden.neighbours(seed[0])
         else:
             joined = self.hidden.common_neighbours(*seed)
         if self.known is not None:
             joined = np.setdiff1d(joined, self.known.common_neighbours(*seed), assume_unique=True)
+        if not self.excluded.is_empty:
+            joined = np.setdiff1d(joined, self.excluded.nodes_for(seed), assume_unique=True)
         true: Array = joined[self.allowed[joined]]
         return true
 
     def counts(self, seeds: Array) -> Array:
-        """`len(self.nodes(seed))` for many seeds; fastest when they are sorted."""
-        counts = count_joined(self.hidden, seeds, self.allowed)
-        if self.known is not None:
-            counts -= count_joined(self.known, seeds, self.allowed)
+        """Count the true nodes of many seeds. This is fastest when the seeds are sorted."""
+        counts = self.count_joined(self.hidden, seeds)
+        return counts if self.known is None else counts - self.count_joined(self.known, seeds)
+
+    def count_joined(self, graph: Csr, seeds: Array) -> Array:
+        """Count the possible suggestions that `graph` joins to every member of each seed."""
+        pairs = as_pairs(seeds)
+        counts = count_common(graph, pairs, self.allowed)
+        if not self.excluded.is_empty:
+            _uncount_excluded(
+                Filter(graph.indptr, graph.indices, self.allowed, 2, self.excluded), pairs, counts
+            )
         return counts
 
 
-def count_joined(graph: Csr, seeds: Array, allowed: Array) -> Array:
-    """How many `allowed` nodes are adjacent to every node of each seed."""
-    # A single node is the pair of it with itself.
-    return count_common(graph, seeds[:, [0, -1]], allowed)
+@bare_kernel
+def _uncount_excluded(rule: Filter, seeds: Array, counts: Array) -> None:
+    """Subtract from each seed's count of common neighbours those that are excluded."""
+    indptr, indices = rule.indptr, rule.indices
+    for row in range(len(seeds)):
+        u, v = seeds[row, 0], seeds[row, 1]
+        shorter, longer = indices[indptr[u] : indptr[u + 1]], indices[indptr[v] : indptr[v + 1]]
+        if len(shorter) > len(longer):
+            shorter, longer = longer, shorter
+        for node in shorter:
+            if counts[row] and rule.allowed[node] and contains(longer, node):
+                counts[row] -= is_excluded(rule.excluded, u, v, node)
 
 
 @dataclass(frozen=True)
@@ -72,20 +99,20 @@ class Trials:
     truth: Truth
     targets: Array | None
     only: SeedFilter | None
-    seeds: Array  # rows (u, v), or (u,) under `links`
-    true_counts: Array  # the number of true nodes of each seed
-    eligible: int  # how many seeds there were to draw from
-    per_repeat: int  # a fixed split holds several repeats, one after the other
+    seeds: Array  # These are rows (u, v), or (u,) under `links`.
+    true_counts: Array  # This is the number of true nodes of each seed.
+    eligible: int  # This is how many seeds there were to draw from.
+    per_repeat: int  # A fixed split holds several repeats, one after the other.
 
     def __len__(self) -> int:
         return len(self.seeds)
 
     def possible_seeds(self) -> Array:
-        """Those that a user would score, whether or not they have anything to predict."""
+        """Return the seeds that a user would score, whether or not they have true nodes."""
         return _possible_seeds(self.split.training, self.protocol, self.only)
 
     def graph_to_learn_from(self) -> Csr:
-        """The edges that every trial may see: one model serves them all.
+        """Return the edges that every trial may see, so that one model serves them all.
 
         Under `loeto` each trial hides edges of its own, so those of all the trials are taken out.
         """
@@ -103,6 +130,7 @@ def draw_trials(
     annotations: Annotations = NO_ANNOTATIONS,
     test: Array | None = None,
     only: SeedFilter | None = None,
+    excluded: Exclusions = NO_EXCLUSIONS,
 ) -> Trials:
     """Split `graph` and draw seeds that have something to predict; there may be none.
 
@@ -117,6 +145,7 @@ def draw_trials(
     split = _split(graph, request, annotations, test, rng)
     allowed = np.full(len(split.nodes), True) if targets is None else np.isin(split.nodes, targets)
     truth = Truth.of(split, request.protocol, request.parameters.candidates, allowed)
+    truth = replace(truth, excluded=excluded.in_subgraph(split.nodes, graph.node_count))
 
     only = only and only.of_nodes(split.nodes)
     possible = _possible_seeds(split.training, request.protocol, only)
@@ -164,10 +193,18 @@ def _possible_seeds(training: Csr, protocol: str, only: SeedFilter | None) -> Ar
 
 
 def _hubs(training: Csr, nodes: Array, truth: Truth, wanted: int | None) -> tuple[Array, int]:
-    """Those of the `wanted` nodes of highest degree that have an AUC, and how many nodes have."""
+    """Return those of the `wanted` nodes of highest degree that have an AUC, and how many have.
+
+    A node has an AUC if some of its candidates are true and some are not.
+    """
     nodes = nodes[np.argsort(-training.degrees[nodes[:, 0]], kind="stable")]
     true = truth.counts(nodes)
-    neighbours = count_joined(training, nodes, truth.allowed)
-    candidates = truth.allowed.sum() - neighbours - truth.allowed[nodes[:, 0]]
+    candidates = (
+        truth.allowed.sum() - truth.count_joined(training, nodes) - truth.allowed[nodes[:, 0]]
+    )
+    if not truth.excluded.is_empty:
+        for row in np.flatnonzero(true):
+            ruled_out = truth.excluded.nodes_for(nodes[row])
+            candidates[row] -= truth.allowed[ruled_out[ruled_out != nodes[row, 0]]].sum()
     has_auc = (true > 0) & (true < candidates)
     return nodes[:wanted][has_auc[:wanted]], int(has_auc.sum())

@@ -15,16 +15,36 @@ from distpair.graph.ids import NodeIds
 from distpair.inputs.cleaning.batches import SIDES, on_side
 from distpair.inputs.cleaning.ids import Column, Ends, read_ends
 from distpair.inputs.cleaning.joining import describe_origins
-from distpair.inputs.node_types import is_bipartite
+from distpair.inputs.node_types import is_bipartite, sides_of
 from distpair.inputs.rows import Origin, ReadRequest
 from distpair.inputs.sources.pieces import open_source, resolved
 from distpair.options.inputs import InputOptions
+from distpair.options.node_types import WantedTypes
 
 log = logging.getLogger(__name__)
 
 
 Notify = Callable[[str], object]
-Sides = tuple[str | None, ...]  # the prefix that each id of a row may lack, in a bipartite graph
+Sides = tuple[str | None, ...]  # In a bipartite graph, each id of a row may lack its prefix here.
+
+
+def read(
+    option: str,
+    source: Any,
+    ids: NodeIds,
+    options: InputOptions,
+    notify: Notify,
+    types: WantedTypes,
+    seed_size: int,
+) -> Array:
+    """Read the list that is given as `option`: seeds, targets, list, test or exclude."""
+    if option == "seeds":
+        read_seeds = read_nodes if seed_size == 1 else read_pairs
+        return read_seeds(source, ids, options, notify, sides=sides_of(types.seed_types, seed_size))
+    if option == "targets":
+        return read_targets(source, ids, options, notify, sides=sides_of((types.target_type,), 1))
+    readers = {"list": read_list, "test": read_test_edges, "exclude": read_excluded_pairs}
+    return readers[option](source, ids, options, notify)
 
 
 def read_pairs(
@@ -35,7 +55,7 @@ def read_pairs(
     *,
     sides: Sides = SIDES,
 ) -> Array:
-    """The nodes of each pair in a file, a table or a sequence, as written and in order.
+    """Read the nodes of each pair in a file, a table or a sequence, as written and in order.
 
     >>> read_pairs([(30, 10), (10, 20)], NodeIds(pa.array([10, 20, 30])), InputOptions()).tolist()
     [[2, 0], [0, 1]]
@@ -44,14 +64,22 @@ def read_pairs(
 
 
 def read_list(source: Any, ids: NodeIds, options: InputOptions, notify: Notify) -> Array:
-    """Rows of two nodes or of three, each after its number in the list."""
+    """Read rows of two nodes or of three. The first column is each row's number in the list."""
     return _known_rows(source, ReadRequest(options, known=ids, may_have_third=True), ids, notify)
 
 
 def read_test_edges(source: Any, ids: NodeIds, options: InputOptions, notify: Notify) -> Array:
-    """Each edge once, lower end first. Loops are dropped, as they are from any edge list."""
+    """Read each edge once, lower end first. Loops are dropped, as they are from any edge list."""
     rows = _known_rows(source, ReadRequest(options, known=ids), ids, notify, may_loop=True)[:, 1:]
     return np.unique(np.sort(rows[rows[:, 0] != rows[:, 1]]), axis=0)
+
+
+def read_excluded_pairs(source: Any, ids: NodeIds, options: InputOptions, notify: Notify) -> Array:
+    """Read pairs to exclude. Pairs with an unknown id are skipped, and there may be none left."""
+    if isinstance(source, list | tuple | set) and not source:
+        return np.empty((0, 2), np.uint32)
+    request = ReadRequest(options.replace(unknown="skip"), known=ids)
+    return _known_rows(source, request, ids, notify, may_loop=True, may_be_empty=True)[:, 1:]
 
 
 def read_nodes(
@@ -62,7 +90,7 @@ def read_nodes(
     *,
     sides: Sides = (None,),
 ) -> Array:
-    """The nodes in a file, a table or a sequence, in order.
+    """Read the nodes in a file, a table or a sequence, in order.
 
     >>> read_nodes(["20", "10"], NodeIds(pa.array([10, 20, 30])), InputOptions()).tolist()
     [1, 0]
@@ -79,7 +107,7 @@ def read_targets(
     *,
     sides: Sides = (None,),
 ) -> Array:
-    """Each node once. Ids that the graph lacks are always skipped."""
+    """Read each node once. Ids that the graph lacks are always skipped."""
     return np.unique(read_nodes(source, ids, options.replace(unknown="skip"), notify, sides=sides))
 
 
@@ -91,11 +119,13 @@ def _known_rows(
     sides: Sides = SIDES,
     *,
     may_loop: bool = False,
+    may_be_empty: bool = False,
 ) -> Array:
-    """Each row's number and its nodes, less the rows that `unknown` says to skip."""
+    """Return each row's number and its nodes. Skip rows with unknown ids, if `unknown` says to."""
     found: list[Array] = []
     first_unknown = None
-    for ends, nodes in (batch for batch in _read(source, request, ids, sides) if len(batch[1])):
+    batches = _read(source, request, ids, sides, may_be_empty=may_be_empty)
+    for ends, nodes in (batch for batch in batches if len(batch[1])):
         if found and nodes.shape[1] != found[0].shape[1]:
             raise InputError(
                 f"{ends.places.of(0)}: a list holds two nodes a row or three, not both"
@@ -109,10 +139,10 @@ def _known_rows(
         if not may_loop:
             _require_different(ends, nodes, ids)
         found.append(nodes)
-    listed = np.concatenate(found)
+    listed = np.concatenate(found or [np.empty((0, request.ends), np.int64)])
     kept = np.flatnonzero((listed >= 0).all(axis=1))
     noun = "node" if request.ends == 1 else "row"
-    if not len(kept):
+    if not len(kept) and not may_be_empty:
         rest = (
             "nor is any other node of that list" if noun == "node" else "every row has such a node"
         )
@@ -133,21 +163,21 @@ def _require_different(ends: Ends, nodes: Array, ids: NodeIds) -> None:
 
 
 def _read(
-    source: Any, request: ReadRequest, ids: NodeIds, sides: Sides
+    source: Any, request: ReadRequest, ids: NodeIds, sides: Sides, *, may_be_empty: bool
 ) -> Iterator[tuple[Ends, Array]]:
-    """Each batch, with its nodes as rows: -1 stands for an id that the graph lacks."""
+    """Yield each batch, with its nodes as rows. A -1 stands for an id that the graph lacks."""
     opened = open_source(source, request)
     origins: dict[Origin, None] = {}
     row_count = skipped = 0
     for piece in opened.pieces:
         for rows in resolved(piece).rows():
             ends = read_ends(rows)
-            nodes = [_find(one, side, ids) for one, side in zip_longest(ends.columns, sides)]
+            nodes = [_find(column, side, ids) for column, side in zip_longest(ends.columns, sides)]
             origins[rows.origin] = None
             row_count += len(nodes[0])
             skipped += rows.dropped.total() + len(rows.ends[0]) - len(nodes[0])
             yield ends, np.column_stack(nodes)
-    if not row_count:
+    if not row_count and not may_be_empty:
         raise InputError(f"{opened.names[0]} holds no {'pairs' if request.ends == 2 else 'nodes'}")
     if opened.urls or any(origin.ignored_columns for origin in origins):
         for note in describe_origins(list(origins), {}):

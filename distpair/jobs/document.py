@@ -1,4 +1,4 @@
-"""A job file's text as TOML, and the paths written in it."""
+"""Reading a job file's text as TOML, and resolving the paths that are written in it."""
 
 import codecs
 import glob
@@ -49,7 +49,7 @@ def _decode(data: bytes) -> str:
 
 
 def locate(location: str, folder: Path, key: str) -> str:
-    """A URL as it is, or a path that is absolute or relative to `folder`."""
+    """Return a URL as it is, or make a path absolute. A relative path starts from `folder`."""
     if not location.strip():
         raise InputError(f"{key} is empty. Give a path or a URL.")
     if any(character < " " for character in location):
@@ -61,7 +61,7 @@ def locate(location: str, folder: Path, key: str) -> str:
 
 
 def locate_edges(location: str, folder: Path) -> str:
-    """As `locate`, but where `location` is a pattern, the folder's own name is not part of it."""
+    """Like `locate`, but if `location` is a glob, keep the folder's name from acting as one."""
     plain = locate(location, folder, "edges")
     if not glob.has_magic(location) or os.path.exists(plain):
         return plain

@@ -1,4 +1,4 @@
-"""A job's dry run: what it would do, and at what cost. Writes nothing."""
+"""A job's dry run: what it would do, and at what cost. It writes nothing."""
 
 import json
 import os
@@ -9,14 +9,16 @@ from typing import Any
 from distpair.jobs.job import Job, Reproduction
 from distpair.jobs.job_file import read_job
 from distpair.jobs.run import check_folders
-from distpair.jobs.steps import estimate_step, open_graph
+from distpair.jobs.steps import open_graph
+from distpair.pipeline.batch import estimate_request
 from distpair.pipeline.estimate import Estimate
+from distpair.pipeline.lists import Lists
 from distpair.storage.folder import Folder
 from distpair.storage.urls import redact
 
 
 def plan_job(file: str | os.PathLike[str], **overrides: Any) -> Iterator[str]:
-    """The plan line by line, as each step's estimate arrives."""
+    """Yield the plan line by line, as each step's estimate arrives."""
     job = read_job(file, overrides)
     return _plan_reproduction(job) if isinstance(job, Reproduction) else _plan_steps(job)
 
@@ -34,11 +36,11 @@ def _plan_steps(job: Job) -> Iterator[str]:
         estimates = []
         for step in job.steps:
             kept = None if job.recurring or job.overwrite else out.child(step.name).url
-            estimates.append(estimate_step(step, cluster, graph, kept))
+            estimates.append(estimate_request(step.request, graph, kept, cluster))
             floors = [f"Floor: {floor.label()} at least {floor.at_least}." for floor in step.floors]
             yield from _section(
                 step.name,
-                _settings(step.request.recorded | step.request.node_lists),
+                _settings(step.request.recorded | Lists.given_in(step.request)),
                 *floors,
                 *estimates[-1].lines(),
             )
@@ -53,8 +55,7 @@ def _plan_steps(job: Job) -> Iterator[str]:
 def _plan_reproduction(job: Reproduction) -> Iterator[str]:
     yield f"Input: {redact(job.graphs)}"
     yield f"Output: {redact(job.out)}"
-    settings = job.request.as_dict() | {"cluster": None}
-    yield from _section("reproduce", _settings(settings), "Time: not estimated.")
+    yield from _section("reproduce", _settings(job.request.as_dict()), "Time: not estimated.")
 
 
 def _section(title: str, *lines: str) -> list[str]:
@@ -62,7 +63,7 @@ def _section(title: str, *lines: str) -> list[str]:
 
 
 def _settings(keywords: Mapping[str, Any]) -> str:
-    """As the job file would spell them.
+    """Write options as a job file would spell them.
 
     >>> _settings({"methods": ["aa"], "sample": None, "seeds": "s3://ada:secret@bucket/seeds.csv"})
     'methods = ["aa"], seeds = "s3://bucket/seeds.csv"'

@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 
-from distpair.methods.request import BatchRequest
 from distpair.options.base import Options, require, require_one_of
 from distpair.options.cluster import ClusterOptions
 from distpair.options.inputs import InputOptions
-from distpair.paper.reproduce import ReproduceRequest
+from distpair.options.reproduction import ReproduceRequest
+from distpair.requests.scoring import Request
 
 METRICS = ("success", "recall", "mrr", "auc")
 
@@ -32,7 +32,7 @@ class Floor(Options, frozen=True, kw_only=True):
         require(0 <= self.at_least <= 1, f"at_least must lie between 0 and 1, not {self.at_least}.")
 
     def label(self) -> str:
-        """What is measured, in words."""
+        """Say in words what is measured."""
         cut_off = "" if self.k is None else f" at {self.k}"
         return f"{self.method}'s {self.metric}{cut_off}"
 
@@ -55,8 +55,8 @@ class RecurringOptions(Options, frozen=True, kw_only=True):
 class Step:
     """One command, which writes the run folder `name` inside the job's folder."""
 
-    name: str  # score, score-nodes, score-list, evaluate-NAME or diagnose
-    request: BatchRequest
+    name: str  # It is score, score-nodes, score-list, evaluate-NAME or diagnose.
+    request: Request
     floors: tuple[Floor, ...] = ()
 
 
@@ -64,7 +64,7 @@ class Step:
 class Job:
     """A job file, checked, with its overrides applied and its paths made absolute."""
 
-    name: str  # the file's stem
+    name: str  # This is the stem of the file's name.
     edges: tuple[str, ...]
     out: str
     input: InputOptions

@@ -1,23 +1,22 @@
-"""A job file and its overrides as a checked `Job`, before any work starts."""
+"""Turning a job file and its overrides into a checked `Job`, before any work starts."""
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 from distpair.errors import InputError
-from distpair.evaluation.request import PROTOCOLS, EvaluateRequest
 from distpair.jobs.document import locate, locate_edges, read_document
 from distpair.jobs.job import Floor, Job, JobOptions, RecurringOptions, Reproduction, Step
 from distpair.jobs.keys import KEYS, STEPS, TABLES, TOP, Overrides, check_keys, require_keys, within
-from distpair.methods.request import NODE_LISTS
-from distpair.options.base import require, require_one_of
+from distpair.methods.user.loading import import_function
+from distpair.options.base import Declared, require, require_one_of
 from distpair.options.cluster import ClusterOptions
 from distpair.options.inputs import InputOptions
+from distpair.options.reproduction import ReproduceRequest
 from distpair.options.scoring import APPROXIMATIONS, MethodOptions
-from distpair.paper.reproduce import ReproduceRequest
-from distpair.pipeline.requests import ScoringRequest
+from distpair.requests.evaluation import PROTOCOLS, EvaluateRequest
 from distpair.storage.urls import absolute, is_url, redact
 
 Table = Mapping[str, Any]
@@ -26,9 +25,9 @@ Table = Mapping[str, Any]
 def read_job(
     file: str | os.PathLike[str], overrides: Mapping[str, Any], *, own_cluster: bool = True
 ) -> Job | Reproduction:
-    """Check every key of the file, with `overrides` in place of its own. Reads no other file.
+    """Check every key of the file, with `overrides` in place of its own. No input is read.
 
-    Without `own_cluster`, the caller has a client in place of the file's workers or scheduler.
+    `own_cluster` is false if the caller has a client, which replaces the file's cluster.
     """
     with within(redact(os.fspath(file))):
         require(not is_url(absolute(file)), "a job file must be a local file.")
@@ -54,7 +53,7 @@ def _check_layout(document: Table) -> None:
 
 
 def _tables(document: Table, name: str) -> list[tuple[str, Table]]:
-    """The tables called `name`, each with the heading by which a message refers to it."""
+    """Return the tables called `name`, each with the heading by which a message refers to it."""
     if name not in document:
         return []
     value = document[name]
@@ -64,7 +63,7 @@ def _tables(document: Table, name: str) -> list[tuple[str, Table]]:
             "for several evaluations, head each with [[evaluate]] and give it a protocol.",
         )
         return [(f"[{name}]", value)]
-    if not (value and isinstance(value, list) and all(isinstance(one, dict) for one in value)):
+    if not (value and isinstance(value, list) and all(isinstance(item, dict) for item in value)):
         raise InputError(f"{name} must be a table: write [{name}] on a line, then its keys.")
     require(name == "evaluate", f"a job has one [{name}]; write it with one bracket.")
     return [(f"[[{name}]] {number}", table) for number, table in enumerate(value, start=1)]
@@ -75,15 +74,14 @@ def _read_steps_job(name: str, document: Table, overrides: Overrides) -> Job:
     require(bool(top.edges), 'name the graph at the top of the file, as in edges = "edges.csv".')
     with within("[input]"):
         table = overrides.apply(document.get("input", {}), "input")
-        inputs = InputOptions.pick(table | {"nodes": _read_path(table, "nodes", overrides)})
+        inputs = InputOptions.pick(table | _read_inputs(table, InputOptions.declared(), overrides))
     recurring = None
     if "recurring" in document:
         with within("[recurring]"):
             recurring = RecurringOptions.pick(overrides.apply(document["recurring"], "recurring"))
     steps = _read_steps(document, overrides, inputs)
     for step in steps if not recurring else ():
-        if isinstance(step.request, ScoringRequest):
-            step.request.require_numeric_horizon()
+        step.request.require_numeric_horizon()
     return Job(
         name=name,
         edges=tuple(locate_edges(edges, overrides.folder_of("edges")) for edges in top.edges),
@@ -97,7 +95,7 @@ def _read_steps_job(name: str, document: Table, overrides: Overrides) -> Job:
 
 
 def _read_steps(document: Table, overrides: Overrides, input: InputOptions) -> tuple[Step, ...]:
-    """The steps, in the file's order."""
+    """Read the steps, in the file's order."""
     defaults = document.get("defaults", {})
     with within("[defaults]"):
         MethodOptions.pick(defaults)
@@ -163,24 +161,48 @@ def _read_step(
     table = overrides.apply(
         {**inherited, **(exact if is_own else {}), **own}, command, APPROXIMATIONS
     )
-    files = {key: _read_path(table, key, overrides) for key in (*NODE_LISTS, "model")}
-    if command == "evaluate" and "test" in table:
-        table.setdefault("protocol", "holdout")
-    require_keys(table, STEPS[command])
-    settings = {**table, **files, "input": input}
-    request = STEPS[command].pick(settings | exact)
-    # A default or a flag passes over a step that it cannot change; the step's own key is refused.
-    can_change = "epsilon" in KEYS[command] and any(m.approximate_family for m in request.records)
+    struct = STEPS[command]
+    require_keys(table, struct)
+    files = _read_inputs(table, struct.declared(command, nested=False), overrides)
+    settings = {**table, **files, "methods": _read_methods(table, overrides), "input": input}
+    request = struct.pick(settings | exact, command)
+    # An approximation from a default or a flag skips a step that it cannot change. One that the
+    # step sets for itself is kept, so that the request can refuse it.
+    can_change = "epsilon" in KEYS[command] and any(
+        method.approximate_family for method in request.records
+    )
     if is_own or can_change:
         given = overrides.apply(table, command)
-        request = STEPS[command].pick(settings | {key: given.get(key) for key in exact})
+        request = struct.pick(settings | {key: given.get(key) for key in exact}, command)
     if isinstance(request, EvaluateRequest):
         floors = _read_floors(table.get("floors", []), request)
-        return Step(f"evaluate-{_name(table)}", request, floors)
+        return Step(f"evaluate-{_name(table, request)}", request, floors)
     return Step(command.replace("_", "-"), request)
 
 
-def _read_path(table: Mapping[str, Any], key: str, overrides: Overrides) -> str | None:
+def _read_methods(table: Table, overrides: Overrides) -> Any:
+    """Import each "module:function" among the methods. Its module may lie beside the job file."""
+    if (methods := table.get("methods")) is None:
+        return None
+    folders = [overrides.folder_of("methods")]
+    return [
+        import_function(method, folders) if isinstance(method, str) and ":" in method else method
+        for method in (methods if isinstance(methods, list | tuple) else [methods])
+    ]
+
+
+def _read_inputs(table: Table, options: Iterable[Declared], overrides: Overrides) -> dict[str, Any]:
+    """Return the keys of `table` that name input files, with absolute paths."""
+    paths: dict[str, Any] = {}
+    for key in (key for key in options if key.option.is_input):
+        if key.is_repeatable and isinstance(values := table.get(key.name), list | tuple):
+            paths[key.name] = [_read_path({key.name: path}, key.name, overrides) for path in values]
+        else:
+            paths[key.name] = _read_path(table, key.name, overrides)
+    return paths
+
+
+def _read_path(table: Table, key: str, overrides: Overrides) -> str | None:
     value = table.get(key)
     if value is None:
         return None
@@ -189,8 +211,8 @@ def _read_path(table: Mapping[str, Any], key: str, overrides: Overrides) -> str 
     return locate(os.fspath(value), overrides.folder_of(key), key)
 
 
-def _name(table: Mapping[str, Any]) -> str:
-    name = table.get("name", table["protocol"])
+def _name(table: Table, evaluation: EvaluateRequest) -> str:
+    name = table.get("name", evaluation.protocol)
     require(
         isinstance(name, str) and re.fullmatch(r"[\w-]{1,60}", name) is not None,
         f"name becomes a folder's name, so use up to 60 letters, digits, - and _, not {name!r}.",

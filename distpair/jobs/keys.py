@@ -6,48 +6,39 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import msgspec
-
 from distpair.errors import InputError
-from distpair.evaluation.request import EvaluateRequest
 from distpair.jobs.job import JobOptions, RecurringOptions
 from distpair.options.base import Options, require, require_one_of, with_methods
 from distpair.options.cluster import ClusterOptions
 from distpair.options.inputs import InputOptions
+from distpair.options.reproduction import ReproduceRequest
 from distpair.options.scoring import APPROXIMATIONS, MethodOptions
-from distpair.paper.reproduce import ReproduceRequest
-from distpair.pipeline.requests import (
-    DIAGNOSED_PARAMETERS,
-    DiagnoseRequest,
-    ScoreListRequest,
-    ScoreNodesRequest,
-    ScoreRequest,
-)
+from distpair.requests.evaluation import EvaluateRequest
+from distpair.requests.scoring import DiagnoseRequest, ListRequest, Request
 
 TOP = ""
-STEPS = {
-    kind.command: kind
-    for kind in (
-        ScoreRequest,
-        ScoreNodesRequest,
-        ScoreListRequest,
-        EvaluateRequest,
-        DiagnoseRequest,
-    )
+STEPS: dict[str, type[Request]] = {
+    "score": Request,
+    "score_nodes": Request,
+    "score_list": ListRequest,
+    "evaluate": EvaluateRequest,
+    "diagnose": DiagnoseRequest,
 }
-# A flag or a default passes over the steps on which it has no bearing.
-_PARAMETERS = MethodOptions.keywords()
-_EXACT = tuple(key for key in _PARAMETERS if key not in APPROXIMATIONS)
+
+
+def _step_keys(command: str) -> tuple[str, ...]:
+    """Return the keys of a step's table. A flag or a default skips the steps that lack its key."""
+    options = [*STEPS[command].declared(command, nested=False), *MethodOptions.declared(command)]
+    keys = tuple(key.name for key in options if command not in key.option.refused_by)
+    return (*keys, "name", "floors") if command == "evaluate" else keys
+
+
 KEYS: dict[str, tuple[str, ...]] = {
     TOP: JobOptions.keywords(),
     "input": InputOptions.keywords(),
     "cluster": ClusterOptions.keywords(),
-    "defaults": _PARAMETERS,
-    "score": (*ScoreRequest.keywords(nested=False), *_PARAMETERS),
-    "score_nodes": (*ScoreNodesRequest.keywords(nested=False), *_EXACT),
-    "score_list": (*ScoreListRequest.keywords(nested=False), *_EXACT),
-    "evaluate": (*EvaluateRequest.keywords(nested=False), "name", "floors", *_PARAMETERS),
-    "diagnose": (*DiagnoseRequest.keywords(nested=False), *DIAGNOSED_PARAMETERS),
+    "defaults": MethodOptions.keywords(),
+    **{command: _step_keys(command) for command in STEPS},
     "recurring": RecurringOptions.keywords(),
     "reproduce": ("graphs", *ReproduceRequest.keywords(nested=False)),
 }
@@ -59,7 +50,7 @@ _PAIRS = (
     ("weight_column", "count_repeats"),
     APPROXIMATIONS,
 )
-_RIVAL = {one: other for pair in _PAIRS for one, other in (pair, pair[::-1])}
+_RIVAL = {key: rival for pair in _PAIRS for key, rival in (pair, pair[::-1])}
 _KNOWN = sorted({key for keys in KEYS.values() for key in keys} - {"name", "floors"})
 
 
@@ -74,8 +65,8 @@ def check_keys(table: Mapping[str, Any], known: tuple[str, ...]) -> None:
 
 
 def require_keys(table: Mapping[str, Any], group: type[Options]) -> None:
-    for field in msgspec.structs.fields(group):
-        require(not field.required or field.name in table, f"the key {field.name!r} is missing.")
+    for key in group.declared(nested=False):
+        require(not key.is_required or key.name in table, f"the key {key.name!r} is missing.")
 
 
 @contextmanager
@@ -88,7 +79,7 @@ def within(place: str) -> Iterator[None]:
 
 
 class Overrides:
-    """Each one replaces its key in every table that can have it, and must find at least one."""
+    """Flags or keywords. Each replaces its key in every table that can have it; one must exist."""
 
     def __init__(self, values: Mapping[str, Any], job_folder: Path) -> None:
         values = with_methods(values)
@@ -99,16 +90,17 @@ class Overrides:
         self._job_folder = job_folder
 
     def apply(
-        self, table: Mapping[str, Any], name: str, passing_over: Collection[str] = ()
+        self, table: Mapping[str, Any], name: str, skipping: Collection[str] = ()
     ) -> dict[str, Any]:
-        keys = set(KEYS[name]).difference(passing_over)
-        own = {key: value for key, value in self._values.items() if key in keys}
-        self._unused -= own.keys()
-        displaced = {_RIVAL.get(key) for key, value in own.items() if value is not False}
-        return {key: value for key, value in table.items() if key not in displaced} | own
+        """Return the table `name` with the overrides applied, except for those in `skipping`."""
+        keys = set(KEYS[name]).difference(skipping)
+        given = {key: value for key, value in self._values.items() if key in keys}
+        self._unused -= given.keys()
+        displaced = {_RIVAL.get(key) for key, value in given.items() if value is not False}
+        return {key: value for key, value in table.items() if key not in displaced} | given
 
     def folder_of(self, key: str) -> Path:
-        """What the path under `key` is relative to: whoever types one means the current folder."""
+        """Return where a relative path starts: the job's folder, or the current one for a flag."""
         return Path(os.getcwd()) if key in self._values else self._job_folder
 
     def __contains__(self, key: str) -> bool:

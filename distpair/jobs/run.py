@@ -119,7 +119,7 @@ def check_folders(job: Job, out: Folder) -> None:
         if job.steps.index(step) >= job.steps.index(reader):
             protect_inputs(out.child(step.name), inputs)
         elif job.overwrite:  # A later step may take the model that this one is about to learn.
-            protect_inputs(out.child(step.name), inputs | {"model": None})
+            protect_inputs(out.child(step.name), inputs | {"model": None, "exclude_run": None})
     for step in job.steps:
         check_folder(
             out.child(step.name),

@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 
 from distpair.cluster.cluster import Cluster
-from distpair.cluster.dispatch import spread
-from distpair.cluster.memory import PROCESS_BYTES
-from distpair.cluster.shards import Shard, ShardOutput, run_shards
+from distpair.execution.executor import Shard, ShardOutput
+from distpair.execution.memory import PROCESS_BYTES
+from distpair.execution.store import FolderStore
 from distpair.graph.edge_list import graph_facts
 from distpair.inputs import partitions
 from distpair.inputs.cleaning import joining
@@ -96,7 +96,7 @@ class Builder:
         notes = ids["notes"], [*added, *time_notes, *ids["table_notes"]]
         arguments = batches, texts[:1], _paths(rows), edges, dropped, *notes
         [account] = self._run("checking", tasks.account, [arguments])
-        spread(self.cluster, tasks.return_memory, [()] * len(self.cluster.workers))
+        self.cluster.map(tasks.return_memory, [()] * len(self.cluster.workers))
         self._write_arrays(_paths(rows), ids["nodes"], edges, kept, kind)
         self._count(edges, account, is_weighted=is_weighted)
 
@@ -160,8 +160,8 @@ class Builder:
             Shard(p, 1, task, (folder, p, *args)) for p, args in zip(paths, calls, strict=True)
         ]
         with self.recording.stage(stem.replace("-", "_")):
-            facts = run_shards(
-                self.cluster, self.recording, shards, label=f"Preparing ({step})", unit="parts"
+            facts = FolderStore(self.cluster, self.recording).run(
+                shards, label=f"Preparing ({step})", unit="parts"
             )
         return facts
 

@@ -2,17 +2,17 @@
 
 from distpair.graph.edge_list import EdgeList
 from distpair.methods.registry import known_methods
-from distpair.methods.request import MethodRequest
 from distpair.methods.scorer import NodeScorer
 from distpair.options.scoring import MethodOptions
+from distpair.requests.scoring import Request
 from distpair.runs.models import pretrained_models
 from distpair.runs.stored_graph import GraphFiles, StoredGraph
 from distpair.storage.folder import Folder
 
 
-def named_models(request: MethodRequest) -> dict[str, bytes]:
+def named_models(request: Request) -> dict[str, bytes]:
     """Read the models in the folder that the request's `model` names, if it names one."""
-    path = getattr(request, "model", None)
+    path = request.model
     return {} if path is None else pretrained_models(Folder(path, request.input.storage_options))
 
 

@@ -14,8 +14,9 @@ from contextlib import AbstractContextManager
 from typing import Any
 
 from distpair.cluster.cluster import Cluster
-from distpair.cluster.shards import Shard, run_shards
 from distpair.errors import InputError, RunError
+from distpair.execution.executor import Shard
+from distpair.execution.store import FolderStore
 from distpair.inputs.rows import ReadRequest
 from distpair.inputs.sources.consistency import read_consistently
 from distpair.inputs.sources.pieces import EdgeSource
@@ -110,7 +111,7 @@ def _switch(cluster: Cluster, recording: Recording, folder: Folder) -> None:
     ]
     recording.update(**{key: manifest[key] for key in ("graph", "stored_graph", "stages")})
     with recording.stage("switching"):
-        run_shards(cluster, recording, shards, label="Preparing (switching)", unit="files")
+        FolderStore(cluster, recording).run(shards, label="Preparing (switching)", unit="files")
 
 
 def _forget_unwritten_models(recording: Recording) -> None:

@@ -15,8 +15,8 @@ import pyarrow as pa
 import xxhash
 
 from distpair.arrays import Array, from_ipc, to_ipc
-from distpair.cluster.shards import ShardOutput
 from distpair.errors import RunError
+from distpair.execution.executor import ShardOutput
 from distpair.graph.csr import Csr, EdgeRows
 from distpair.graph.edge_list import fingerprints
 from distpair.graph.node_table import NodeTable

@@ -9,7 +9,7 @@ from typing import Any
 
 from distpair.errors import InputError
 from distpair.inputs.sources.listing import list_files
-from distpair.methods.request import BatchRequest
+from distpair.requests.scoring import Request
 from distpair.runs.format import LABELS, MANIFEST, WORK
 from distpair.runs.receipts import sealed
 from distpair.runs.resume import ExistingRun
@@ -18,12 +18,12 @@ from distpair.storage.lock import PRIVATE
 from distpair.storage.urls import absolute, is_url, redact
 
 
-def named_inputs(request: BatchRequest, edges: Any) -> dict[str, Any]:
+def named_inputs(request: Request, edges: Any) -> dict[str, Any]:
     """Return a batch command's inputs by option name, as `protect_inputs` takes them."""
-    # A Python list of seeds or targets holds ids, where a list of edges may hold paths.
-    lists = {name: rows for name, rows in request.node_lists.items() if _is_location(rows)}
-    model = getattr(request, "model", None)
-    return {"edges": edges, "nodes": request.input.nodes, "model": model, **lists}
+    inputs = {"edges": edges, **request.inputs()}
+    # A Python list of seeds or targets holds ids. Only these options may list several paths.
+    paths = ("edges", "nodes", "exclude_run")
+    return {name: value for name, value in inputs.items() if name in paths or _is_location(value)}
 
 
 def protect_inputs(

@@ -15,8 +15,8 @@ import xxhash
 from distpair import __version__
 from distpair.cluster.cluster import Cluster
 from distpair.cluster.future import Future
-from distpair.cluster.memory import PROCESS_BYTES
 from distpair.errors import RunError
+from distpair.execution.memory import PROCESS_BYTES
 from distpair.graph.csr import Csr
 from distpair.graph.edge_list import EdgeList, graph_facts
 from distpair.graph.ids import NodeIds

@@ -8,21 +8,24 @@ import numpy as np
 
 from distpair.arrays import Array
 from distpair.core.candidates import Candidates
+from distpair.core.exclusions import are_excluded
 
 
 def edge_scores(candidates: Candidates, node: int, edges: Array, node_scores: Array) -> Array:
-    """A score for each of `edges`: 0 where `node` is not a candidate for it."""
-    is_open = candidates.mask(node, node)
-    likelihood = np.where(is_open, node_scores, 0)
-    if candidates.most_joins:
-        neighbours = candidates.graph.neighbours(node)
-        likelihood[neighbours] = likelihood.max() * candidates.allowed[neighbours]
-    scores: Array = likelihood[edges].prod(axis=1) * is_open[edges].any(axis=1)
+    """Return a score for each of `edges`. It is 0 where `node` is not a candidate for the edge."""
+    rule, is_joined = candidates.filter, np.zeros(len(node_scores), np.bool_)
+    is_joined[candidates.graph.neighbours(node)] = True
+    likelihood = node_scores * (rule.allowed & ~is_joined)
+    likelihood[node] = 0
+    likelihood[is_joined & rule.allowed] = likelihood.max() or 1
+    is_candidate = is_joined[edges].sum(axis=1) <= rule.max_joins
+    is_candidate &= ~are_excluded(rule.excluded, edges, np.broadcast_to(node, len(edges)))
+    scores: Array = likelihood[edges].prod(axis=1) * is_candidate
     return scores
 
 
 def best_edges(scores: Array, k: int) -> Array:
-    """The positions of the `k` highest positive scores, best first and then in order."""
-    bar = np.partition(scores, -k)[-k] if k < len(scores) else 0
-    listed = np.flatnonzero((scores >= bar) & (scores > 0))
+    """Return the positions of the `k` highest positive scores, best first. Ties stay in order."""
+    threshold = np.partition(scores, -k)[-k] if k < len(scores) else 0
+    listed = np.flatnonzero((scores >= threshold) & (scores > 0))
     return listed[np.argsort(-scores[listed], stable=True)[:k]]

@@ -1,10 +1,13 @@
-"""One record for each method: all that the rest of the package knows of it.
+"""The built-in methods: one `Method` record for each, and how names resolve to records.
 
-A family is imported only when it is used, so reading the records loads no kernel.
+The methods with `in_paper` come from Nassar, Benson and Gleich, "Pairwise Link Prediction" (ASONAM
+2019). A family is imported only when it is used, so reading the records loads no kernel.
 """
 
 import pkgutil
+from collections import Counter
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from distpair.core.method import Method
@@ -24,7 +27,7 @@ _BLEND = (
     "and gives each of the likeliest nodes its chance."
 )
 
-# The first of each kind of seed is the default.
+# For each kind of seed, the first method is the default.
 # fmt: off
 METHODS = [
     Method("pairseed", _PAGERANK, "mean", approximate_family=_PUSH, description=
@@ -58,7 +61,7 @@ METHODS = [
     Method("aa-mul", _ADAMIC_ADAR, "product",
         "aa against each end of the seed separately; the two multiplied."),
     Method("blend", "blend.family:PairBlend", "product", learns=True, uses_times=True,
-        in_paper=False, description=_BLEND),
+        scores_joined=False, in_paper=False, description=_BLEND),
     Method("single", _NODE_PAGERANK, "own", node_seeds=True, description=
         "How often a random walk reaches the node, when the walk keeps restarting at the seed "
         "(personalised PageRank). The usual approach."),
@@ -85,7 +88,7 @@ METHODS = [
     Method("pa", _INDICES, "attachment", node_seeds=True, in_paper=False, description=
         "Popularity alone: the two nodes' numbers of edges, multiplied (preferential attachment)."),
     Method("blend", "blend.family:NodeBlend", "own", node_seeds=True, learns=True, uses_times=True,
-        in_paper=False, description=_BLEND),
+        scores_joined=False, in_paper=False, description=_BLEND),
 ]
 # fmt: on
 
@@ -98,24 +101,41 @@ def default_method(*, node_seeds: bool) -> str:
     return next(iter(known_methods(node_seeds=node_seeds)))
 
 
-def resolve_methods(names: Iterable[str], *, node_seeds: bool = False) -> tuple[Method, ...]:
-    """The records, once each and in the order given, with "all" spelled out.
+def resolve_methods(
+    methods: Iterable[str | Method], *, node_seeds: bool = False
+) -> tuple[Method, ...]:
+    """Return the records of `methods`, once each and in order, with "all" spelled out.
 
-    >>> [one.name for one in resolve_methods(["aa", "pa", "aa"])], len(resolve_methods(["all"]))
-    (['aa', 'pa'], 12)
+    >>> [method.name for method in resolve_methods(["aa", "pa", "aa"])]
+    ['aa', 'pa']
+    >>> len(resolve_methods(["all"]))
+    12
     """
-    known, methods = known_methods(node_seeds=node_seeds), list[Method]()
-    for name in names:
-        require_one_of(name, [*known, "all"], "single-node method" if node_seeds else "method")
-        methods += (
-            [one for one in known.values() if one.in_paper] if name == "all" else [known[name]]
-        )
-    require(bool(methods), "name at least one method.")
-    return tuple(dict.fromkeys(methods))
+    known, records = known_methods(node_seeds=node_seeds), list[Method]()
+    for method in methods:
+        if isinstance(method, Method):  # A user's function serves both kinds of seed.
+            records.append(replace(method, node_seeds=node_seeds))
+        elif method == "all":
+            records += [record for record in known.values() if record.in_paper]
+        else:
+            require_one_of(
+                method, [*known, "all"], "single-node method" if node_seeds else "method"
+            )
+            records.append(known[method])
+    require(bool(records), "name at least one method.")
+    require_distinct_names(records)
+    return tuple(dict.fromkeys(records))
+
+
+def require_distinct_names(methods: Iterable[str | Method]) -> None:
+    """Refuse two different methods of one name, whose rows could not be told apart."""
+    names = Counter(getattr(method, "name", method) for method in set(methods))
+    for name, count in names.items():
+        require(count == 1, f"two of the methods are named {name}. Rename your function.")
 
 
 def approximated(methods: Iterable[Method], options: MethodOptions) -> tuple[Method, ...]:
-    """Those of `methods` that `epsilon` or `overlap` bears on. It is an error if there is none."""
+    """Return the methods that `epsilon` or `overlap` applies to. Raise if there is none."""
     if not options.approximation:
         return ()
     changed = tuple(method for method in methods if method.approximate_family)
@@ -126,6 +146,7 @@ def approximated(methods: Iterable[Method], options: MethodOptions) -> tuple[Met
 
 
 def family_of(method: Method, *, approximate: bool = False) -> "type[Family]":
+    """Import the class that computes `method`."""
     path = (approximate and method.approximate_family) or method.family
     family: type[Family] = pkgutil.resolve_name(f"distpair.methods.{path}")
     return family

@@ -1,16 +1,15 @@
 """Several methods on one graph, behind one interface."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import ClassVar
-
-import msgspec
+from functools import partial
+from typing import Any
 
 from distpair.arrays import Array
-from distpair.core.exclusions import NO_EXCLUSIONS, Exclusions
-from distpair.core.family import Block, Context, Family, as_pairs
+from distpair.core.family import Block, Context, Family
 from distpair.core.method import Method
-from distpair.graph.annotations import NO_ANNOTATIONS, Annotations
+from distpair.core.seeds import as_pairs
 from distpair.graph.csr import Csr
 from distpair.graph.indexes import Indexes
 from distpair.kernels.ranking import Ranking
@@ -19,13 +18,13 @@ from distpair.methods.registry import family_of, resolve_methods
 from distpair.options.scoring import MethodOptions
 
 _MAPPED_BYTES_PER_EDGE = 8
-_HELD_BYTES_PER_EDGE = 40  # the edge list too, the seeds, and copies in transit
-_WEIGHT_BYTES_PER_EDGE = 48  # as given, relative, and a temporary
+_HELD_BYTES_PER_EDGE = 40  # This includes the edge list, the seeds, and copies in transit.
+_WEIGHT_BYTES_PER_EDGE = 48  # Weights are held as given, as relative, and in a temporary.
 _GRAPH_BYTES_PER_NODE = 40
 
 
 class Scorer:
-    """Scores for seeds that are pairs of nodes. Threads may share one.
+    """Groups methods into their families, which all share one `Context`. Threads may share it.
 
     >>> import numpy as np
     >>> path = Csr.from_edges(5, np.array([[0, 1], [1, 2], [2, 3], [3, 4]]))
@@ -33,67 +32,56 @@ class Scorer:
     array([[3, 4]], dtype=uint32)
     """
 
-    node_seeds: ClassVar[bool] = False
-
     def __init__(
         self,
         graph: Csr | Indexes,
-        methods: Sequence[str],
+        methods: Sequence[str | Method],
         options: MethodOptions,
         *,
-        targets: Array | None = None,
-        excluded: Exclusions = NO_EXCLUSIONS,
-        annotations: Annotations = NO_ANNOTATIONS,
-        learned: Mapping[str, bytes] | None = None,
-        cache_bytes: int | None = None,
+        node_seeds: bool = False,
         epsilons: Mapping[str, float | None] | None = None,
+        **context: Any,
     ) -> None:
-        """`epsilons` has, for some methods, one that stands in for that of `options`."""
+        """`epsilons` overrides `options.epsilon` for some methods. See `Context` for `context`."""
         indexes = graph if isinstance(graph, Indexes) else Indexes(graph)
-        self.context = Context(
-            indexes, options, targets, annotations, learned or {}, cache_bytes, excluded
-        )
-        self.records = resolve_methods(methods, node_seeds=self.node_seeds)
-        self.methods = tuple(method.name for method in self.records)
+        given = {name: value for name, value in context.items() if value is not None}
+        self.context = Context(indexes, options, **given)
+        records = resolve_methods(methods, node_seeds=node_seeds)
+        self.methods = tuple(method.name for method in records)
         self._epsilons = epsilons or {}
         self._notices: list[str] = []
-        self.families = self._families(self.records)
-        stand_ins: dict[str, Method] = {}
+        self.families = self._families(records)
+        # A method that could not learn is computed as its fallback, under its own name.
+        fallbacks: dict[str, Method] = {}
         for family in self.families.values():
             if fallback := family.fallback():
-                [other] = resolve_methods([fallback.method], node_seeds=self.node_seeds)
-                stand_ins |= dict.fromkeys(family.methods, other)
+                [other] = resolve_methods([fallback.method], node_seeds=node_seeds)
+                for name in family.methods:
+                    fallbacks[name] = replace(other, name=name, approximate_family=None)
                 self._notices += fallback.notices
-        if stand_ins:  # They are planned as that method is, and share its work.
-            self.families = self._families(
-                replace(stand_ins[one.name], name=one.name, approximate_family=None)
-                if one.name in stand_ins
-                else one
-                for one in self.records
-            )
+        if fallbacks:
+            self.families = self._families(fallbacks.get(method.name, method) for method in records)
 
     def _families(self, records: Iterable[Method]) -> dict[str, Family]:
-        groups: dict[tuple[type[Family], float | None], list[Method]] = {}
+        groups: dict[tuple[type[Family], float | None], list[Method]] = defaultdict(list)
         for method in records:
             epsilon = self._epsilons.get(method.name, self.context.options.epsilon)
-            kind = family_of(method, approximate=bool(epsilon))
-            groups.setdefault((kind, epsilon if method.approximate_family else None), []).append(
-                method
-            )
+            epsilon = epsilon if method.approximate_family else None
+            groups[family_of(method, approximate=bool(epsilon)), epsilon].append(method)
         return {
-            kind.name: kind(self._context_at(epsilon), tuple(members))
-            for (kind, epsilon), members in groups.items()
+            family.name: family(self._context_at(epsilon), tuple(members))
+            for (family, epsilon), members in groups.items()
         }
 
     def _context_at(self, epsilon: float | None) -> Context:
         if epsilon == self.context.options.epsilon:
             return self.context
-        options = msgspec.structs.replace(self.context.options, epsilon=epsilon, overlap=None)
+        options = self.context.options.replace(epsilon=epsilon, overlap=None)
         return replace(self.context, options=options)
 
     @property
     def tie_tolerance(self) -> float:
-        """Scores closer than this, relatively, differ by rounding alone."""
+        """Two scores whose relative difference is below this differ by rounding alone."""
         return 2.0 ** (3 - SIGNIFICANT_BITS[self.context.options.precision])
 
     @property
@@ -101,15 +89,16 @@ class Scorer:
         return sum(family.seconds_per_seed for family in self.families.values())
 
     def candidates(self, u: int, v: int | None = None) -> Array:
+        """Return, for each node, whether it is a candidate for the seed."""
         return self.context.candidates.mask(u, u if v is None else v)
 
     def scores(self, seeds: Array) -> Iterator[tuple[str, int, Array]]:
-        """The method, the row of `seeds` and every node's score, for each method and seed."""
+        """For each method and seed, yield the method, the row of `seeds` and every node's score."""
         for family in self.families.values():
             yield from _rows(family.blocks(as_pairs(seeds)))
 
     def loeto_scores(self, seeds: Array) -> Iterator[tuple[str, int, Array]]:
-        """`scores`, each seed on the graph less the other edges of its triangles."""
+        """Like `scores`, but score each seed without the other two edges of its triangles."""
         for family in self.families.values():
             yield from _rows(family.loeto_blocks(as_pairs(seeds)))
 
@@ -120,20 +109,20 @@ class Scorer:
         return {method: rankings[method] for method in self.methods}
 
     def memory(self) -> tuple[int, int]:
-        """About how many bytes scoring takes: in each process, and in each of its threads."""
+        """Estimate the bytes that scoring takes in each process, and in each of its threads."""
         graph = self.context.graph
         per_edge = _MAPPED_BYTES_PER_EDGE if graph.is_mapped else _HELD_BYTES_PER_EDGE
         per_edge += _WEIGHT_BYTES_PER_EDGE * graph.is_weighted
-        own = per_edge * graph.edge_count + _GRAPH_BYTES_PER_NODE * graph.node_count
+        held = per_edge * graph.edge_count + _GRAPH_BYTES_PER_NODE * graph.node_count
         shared, private = zip(*(family.memory() for family in self.families.values()), strict=True)
-        return own + sum(shared), max(private)
+        held += self.context.excluded.nbytes
+        return held + sum(shared), max(private)
 
     @property
     def memory_remedy(self) -> str:
-        indexed = [
-            name for one in self.families.values() if one.needs_triangles for name in one.methods
-        ]
-        if indexed:
+        """Advice for a user whose machine has too little memory for these methods."""
+        families = [family for family in self.families.values() if family.needs_triangles]
+        if indexed := [name for family in families for name in family.methods]:
             return (
                 "Most of that may be the index of every triangle: leave out "
                 f"{' and '.join(indexed)}, or use a machine with more memory."
@@ -141,19 +130,16 @@ class Scorer:
         return "Use fewer threads (--workers), a smaller --top-k, or a machine with more memory."
 
     def learn(self) -> dict[str, bytes]:
-        """The models of the methods that have one, to be passed back as `learned`."""
-        return {one.model_file: one.learn() for one in self.families.values() if one.model_file}
+        """Learn the models of the methods that have one. Pass them back as `learned`."""
+        families = self.families.values()
+        return {family.model_file: family.learn() for family in families if family.model_file}
 
     def notices(self) -> list[str]:
-        return self._notices + [
-            one for family in self.families.values() for one in family.notices()
-        ]
+        families = self.families.values()
+        return self._notices + [notice for family in families for notice in family.notices()]
 
 
-class NodeScorer(Scorer):
-    """Scores for seeds that are single nodes, by the methods of the `links` protocol."""
-
-    node_seeds = True
+NodeScorer = partial(Scorer, node_seeds=True)
 
 
 def _rows(blocks: Iterable[Block]) -> Iterator[tuple[str, int, Array]]:

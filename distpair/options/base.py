@@ -1,42 +1,114 @@
-"""What every group of options shares: type checks, and errors that name the option."""
+"""Declaring options.
+
+An option is declared once, as a field of an `Options` struct that is annotated with an `Option`.
+Its flag, Python keyword, job-file key and manifest entry are all derived from that declaration.
+"""
 
 import difflib
 import os
 import re
-from collections.abc import Collection, Mapping
-from typing import Any, Self, get_args, get_origin
+from collections.abc import Callable, Collection, Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Annotated, Any, Literal, NamedTuple, Self, get_args, get_origin
 
 import msgspec
 
 from distpair.errors import InputError
 
 
-class Options(msgspec.Struct, frozen=True, kw_only=True):
-    """A group of options, which may hold other groups. Keywords name them all alike.
+@dataclass(frozen=True, eq=False)
+class Option:
+    """What the interface needs to know of an option, beyond its name, type and default.
 
-    Subclasses check their ranges in `__post_init__`.
+    Attributes:
+        help: The description for `--help` and for docstrings. A default is appended to it.
+        metavar: The placeholder for the flag's value.
+        commands: The commands that take the option. None means all that use its struct.
+        help_for: Another description for some commands.
+        default_for: Another default for some commands.
+        refused_by: Commands that parse the option only to explain why it does not apply.
+        recorded: When the option enters a run's manifest, and so its identity. "if given" leaves
+            the manifests of runs without the option as they were before it existed.
+        is_input: Whether the value names input files. A job file's paths are relative to the file,
+            and no output may replace an input.
+        flag: The flag, if it is not the option's name with hyphens.
+        parse: Turns the flag's text into a value. It raises ValueError with advice.
+        once: Whether to refuse a repeated flag, because a user may expect the values to add up.
+    """
+
+    help: str = ""
+    metavar: str | None = None
+    commands: Collection[str] | None = None
+    help_for: Mapping[str, str] = field(default_factory=dict)
+    default_for: Mapping[str, Any] = field(default_factory=dict)
+    refused_by: Collection[str] = ()
+    recorded: Literal["always", "if given", "never"] = "if given"
+    is_input: bool = False
+    flag: str | None = None
+    parse: Callable[[Any], Any] | None = None
+    once: bool = False
+
+
+class Declared(NamedTuple):
+    """An option as one command takes it. `default` is `msgspec.NODEFAULT` if it is required."""
+
+    name: str
+    type: Any
+    default: Any
+    help: str
+    option: Option
+
+    @property
+    def is_required(self) -> bool:
+        return self.default is msgspec.NODEFAULT
+
+    @property
+    def is_group(self) -> bool:
+        """Whether the field holds a further struct of options."""
+        return isinstance(self.type, type) and issubclass(self.type, Options)
+
+    @property
+    def is_repeatable(self) -> bool:
+        return any(get_origin(part) is tuple for part in (self.type, *get_args(self.type)))
+
+    @property
+    def description(self) -> str:
+        """The help, followed by the default if that is a number or a word."""
+        shows_default = type(self.default) in (int, float, str) and self.default != ""
+        return f"{self.help}  [default: {self.default}]" if shows_default else self.help
+
+
+class Options(msgspec.Struct, frozen=True, kw_only=True):
+    """A struct of options, which may hold other such structs. Keywords are flat across them all.
+
+    Subclasses check their ranges in `__post_init__`. A struct that serves several commands has a
+    field `command`. A field whose name starts with an underscore is internal, and is no option.
     """
 
     @classmethod
-    def of(cls, keywords: Mapping[str, Any]) -> Self:
-        """Build from flags or keyword arguments, all of which must belong."""
-        keywords = with_methods(keywords)
+    def of(cls, keywords: Mapping[str, Any], command: str | None = None) -> Self:
+        """Build from flags or keyword arguments, and refuse any that the command does not take."""
+        keywords, known = with_methods(keywords), cls.keywords(command)
         for keyword in keywords:
-            require_one_of(keyword, cls.keywords(), "option")
-        return cls.pick(keywords)
+            require_one_of(keyword, known, "option")
+        return cls.pick(keywords, command)
 
     @classmethod
-    def pick(cls, keywords: Mapping[str, Any]) -> Self:
-        """Build from those of `keywords` that belong; None means the default."""
-        values = {}
-        for field in msgspec.structs.fields(cls):
-            value = keywords.get(field.name)
-            if _is_group(field.type):
-                value = value if isinstance(value, field.type) else field.type.pick(keywords)
-            elif value is not None and field.type is not Any:
-                value = _plain(value, repeatable=_is_repeatable(field.type))
+    def pick(cls, keywords: Mapping[str, Any], command: str | None = None) -> Self:
+        """Build from those of `keywords` that the command takes. None stands for the default."""
+        command = cls._command_or_default(command)
+        values = {"command": command} if "command" in cls.__struct_fields__ else {}
+        for declared in _declared(cls, command):
+            value = keywords.get(declared.name)
+            if declared.is_group and not isinstance(value, declared.type):
+                value = declared.type.pick(keywords, command)
+            elif value is None:
+                value = declared.option.default_for.get(command or "")
+            elif declared.type is not Any:
+                value = _plain(value, repeatable=declared.is_repeatable)
             if value is not None:
-                values[field.name] = value
+                values[declared.name] = value
         try:
             return msgspec.convert(values, cls)
         except msgspec.ValidationError as error:
@@ -44,24 +116,74 @@ class Options(msgspec.Struct, frozen=True, kw_only=True):
             raise InputError(f"{named[2]}: {named[1]}" if named else str(error)) from None
 
     @classmethod
-    def keywords(cls, *, nested: bool = True) -> tuple[str, ...]:
-        """Its options' names, with or without those of the groups within it."""
-        names: list[str] = []
-        for field in msgspec.structs.fields(cls):
-            if not _is_group(field.type):
-                names.append(field.name)
-            elif nested:
-                names += field.type.keywords()
-        return tuple(names)
+    def declared(cls, command: str | None = None, *, nested: bool = True) -> Iterator[Declared]:
+        """Yield the options that a command takes, with or without those of the inner structs."""
+        command = cls._command_or_default(command)
+        for declared in _declared(cls, command):
+            if not declared.is_group:
+                yield declared
+        for declared in _declared(cls, command):
+            if declared.is_group and nested:
+                yield from declared.type.declared(command)
 
-    def as_dict(self) -> dict[str, Any]:
-        """The options as JSON would hold them."""
-        plain: dict[str, Any] = msgspec.json.decode(msgspec.json.encode(self))
-        return plain
+    @classmethod
+    def keywords(cls, command: str | None = None, *, nested: bool = True) -> tuple[str, ...]:
+        """Return the names of the options that `declared` yields."""
+        return tuple(declared.name for declared in cls.declared(command, nested=nested))
+
+    def as_dict(self, command: str | None = None) -> dict[str, Any]:
+        """Return the options that a manifest records, as JSON would hold them."""
+        command = command or getattr(self, "command", None)
+        entries: dict[str, Any] = {}
+        for declared in _declared(type(self), command):
+            value, when = getattr(self, declared.name), declared.option.recorded
+            if when != "never" and declared.is_group:
+                entries |= value.as_dict(command)
+            elif when == "always" or (when == "if given" and value != declared.default):
+                entries[declared.name] = list(value) if isinstance(value, tuple) else value
+        return entries
+
+    def inputs(self) -> dict[str, Any]:
+        """Return the given options that name input files, including those of the inner structs."""
+        found: dict[str, Any] = {}
+        for declared in _declared(type(self), getattr(self, "command", None)):
+            value = getattr(self, declared.name)
+            if declared.is_group:
+                found |= value.inputs()
+            elif declared.option.is_input and value is not declared.default:
+                found[declared.name] = value
+        return found
+
+    def replace(self, **changes: Any) -> Self:
+        return msgspec.structs.replace(self, **changes)
+
+    @classmethod
+    def _command_or_default(cls, command: str | None) -> str | None:
+        defaults = (field.default for field in _fields(cls) if field.name == "command")
+        return command or next(defaults, None)
+
+
+_fields = cache(msgspec.structs.fields)
+
+
+@cache
+def _declared(struct: type[Options], command: str | None) -> tuple[Declared, ...]:
+    """Return the struct's own options for a command, or for any command if that is None."""
+    found = []
+    for own in _fields(struct):
+        kind, option = get_args(own.type) if get_origin(own.type) is Annotated else (own.type, None)
+        option = option or Option()
+        is_taken = command is None or option.commands is None or command in option.commands
+        if is_taken and own.name != "command" and not own.name.startswith("_"):
+            default = option.default_for.get(command or "", own.default)
+            default = default if own.required or default is not msgspec.NODEFAULT else None
+            help = option.help_for.get(command or "", option.help)
+            found.append(Declared(own.name, kind, default, help, option))
+    return tuple(found)
 
 
 def with_methods(keywords: Mapping[str, Any]) -> dict[str, Any]:
-    """The keywords, with any `method` under its other name, `methods`."""
+    """Return the keywords with any `method` moved to its other name, `methods`."""
     keywords = dict(keywords)
     if (method := keywords.pop("method", None)) is not None:
         require(keywords.get("methods") is None, "give either method or methods, not both.")
@@ -70,12 +192,13 @@ def with_methods(keywords: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def require(condition: bool, message: str) -> None:
+    """Raise an `InputError` with `message` unless `condition` holds."""
     if not condition:
         raise InputError(message)
 
 
 def require_one_of(value: str, choices: Collection[str], kind: str) -> None:
-    """Raise unless `value` is among `choices`, naming the nearest."""
+    """Raise unless `value` is among `choices`. The message suggests the nearest choice."""
     if value in choices:
         return
     nearest = difflib.get_close_matches(value.lower(), choices, n=1)
@@ -84,27 +207,24 @@ def require_one_of(value: str, choices: Collection[str], kind: str) -> None:
 
 
 def require_counts(**counts: int | str | None) -> None:
+    """Raise unless each of `counts` that is a number is at least 1."""
     for name, count in counts.items():
         require(
             not isinstance(count, int) or count >= 1, f"{name} must be at least 1, not {count}."
         )
 
 
-def _is_group(annotation: Any) -> bool:
-    return isinstance(annotation, type) and issubclass(annotation, Options)
-
-
-def _is_repeatable(annotation: Any) -> bool:
-    return any(get_origin(part) is tuple for part in (annotation, *get_args(annotation)))
+def as_flag(option: str) -> str:
+    return f"--{option.replace('_', '-')}"
 
 
 def _plain(value: Any, *, repeatable: bool) -> Any:
-    """Paths and NumPy values as built-ins, and one value where several may be given as a list."""
+    """Turn paths and NumPy values into built-ins, and a lone value of a repeatable into a list."""
     if isinstance(value, os.PathLike):
         value = os.fspath(value)
     elif hasattr(value, "tolist"):
         value = value.tolist()
     if repeatable:
         values = value if isinstance(value, list | tuple) else [value]
-        return [_plain(one, repeatable=False) for one in values]
+        return [_plain(item, repeatable=False) for item in values]
     return value

@@ -1,19 +1,26 @@
-"""Where a job runs."""
+"""Options that say where a job runs."""
 
-from typing import TypedDict
+from typing import Annotated
 
-from distpair.options.base import Options, require
+from distpair.options.base import Option, Options, require
 
 
 class ClusterOptions(Options, frozen=True, kw_only=True):
-    """An embedded cluster on `workers` cores, or the cluster at `scheduler`.
+    """An embedded cluster on `workers` cores, or the cluster at `scheduler`."""
 
-    A job stops once that cluster has had no worker for `worker_timeout` seconds.
-    """
-
-    workers: int | None = None
-    scheduler: str | None = None
-    worker_timeout: float = 60.0
+    workers: Annotated[
+        int | None,
+        Option("Cores for the embedded cluster.  [default: all that this process may use]", "N"),
+    ] = None
+    scheduler: Annotated[
+        str | None,
+        Option(
+            "Run on a Dask cluster: a tcp:// or tls:// address, or a scheduler file.", "ADDRESS"
+        ),
+    ] = None
+    worker_timeout: Annotated[
+        float, Option("How long to wait while that cluster has no workers.", "SECONDS")
+    ] = 60.0
 
     def __post_init__(self) -> None:
         require(
@@ -28,11 +35,3 @@ class ClusterOptions(Options, frozen=True, kw_only=True):
             self.worker_timeout >= 0,
             f"worker_timeout must be 0 or more seconds, not {self.worker_timeout}.",
         )
-
-
-class ClusterKeywords(TypedDict, total=False):
-    """`ClusterOptions` as keyword arguments."""
-
-    workers: int | None
-    scheduler: str | None
-    worker_timeout: float | None

@@ -1,6 +1,8 @@
-"""The parameters of synthetic graphs."""
+"""Options for generating synthetic graphs."""
 
-from distpair.options.base import Options, require
+from typing import Annotated
+
+from distpair.options.base import Option, Options, require
 
 CLIQUE = 5
 MAX_NODES = 2**31 - 1
@@ -9,12 +11,16 @@ MAX_EDGE_PROBABILITY = 0.99
 
 
 class GpaRequest(Options, frozen=True, kw_only=True):
-    """Generalised preferential attachment. The probability left over is that of a new node."""
+    """Generalised preferential attachment. Any other step joins a new node to an old one."""
 
-    nodes: int
-    edge_probability: float = 0.5
-    component_probability: float = 0.0
-    random_seed: int = 0
+    nodes: Annotated[int, Option(f"The number of nodes, at least {CLIQUE}.", "N")]
+    edge_probability: Annotated[
+        float, Option("The probability that a step joins two old nodes.", "P")
+    ] = 0.5
+    component_probability: Annotated[
+        float, Option("The probability that a step adds two new nodes, joined to each other.", "P")
+    ] = 0.0
+    random_seed: Annotated[int, Option("The same seed gives the same graph.")] = 0
 
     def __post_init__(self) -> None:
         require(

@@ -1,11 +1,14 @@
-"""How to read an edge list."""
+"""Options that say how to read an edge list and a node table."""
 
-from typing import Any, Literal, Self, TypedDict
+from functools import partial
+from typing import Annotated, Any, Literal
 
 import msgspec
 
 from distpair.errors import InputError
-from distpair.options.base import Options, require, require_one_of
+from distpair.options.base import Option, Options, require, require_one_of
+from distpair.options.base import as_flag as as_flag
+from distpair.options.parsing import parse_settings
 
 Times = Literal["ignore", "optional", "required"]
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
@@ -19,31 +22,67 @@ _FORMAT_SUFFIXES = {
 }
 
 NODE_COLUMNS = ("node_id_column", "node_label_column", "node_type_column")
-# Left out of a manifest unless they are given, so that folders from before them still match.
-_RECORDED_IF_GIVEN = ("format", "weight_column", "count_repeats", *NODE_COLUMNS)
+_Recorded = partial(Option, recorded="always")
+_Column = str | int | None
+
+
+def _column(content: str, **settings: Any) -> Option:
+    return Option(f"The column of {content}: its name, or its place from 1.", "NAME", **settings)
 
 
 class InputOptions(Options, frozen=True, kw_only=True):
-    """Overrides for what is otherwise found from the file. A column is a name or a position."""
+    """Overrides for what the reader otherwise finds out from the file."""
 
-    format: str | None = None
-    source_column: str | int | None = None
-    target_column: str | int | None = None
-    time_column: str | int | None = None
-    header: bool | None = None
-    bipartite: bool | None = None
-    comments: bool | None = None
-    separator: str | None = None
-    encoding: str | None = None
-    date_format: str | None = None
-    weight_column: str | int | None = None
-    count_repeats: bool = False
-    nodes: Any = None
-    node_id_column: str | int | None = None
-    node_label_column: str | int | None = None
-    node_type_column: str | int | None = None
-    unknown: str = "error"
-    storage_options: dict[str, Any] = {}  # noqa: RUF012 - msgspec copies it
+    format: Annotated[
+        str | None, Option(f"{', '.join(FORMATS)}.  [default: found from the content]", "NAME")
+    ] = None
+    source_column: Annotated[_Column, _column("first endpoints", recorded="always")] = None
+    target_column: Annotated[_Column, _column("second endpoints", recorded="always")] = None
+    time_column: Annotated[_Column, _column("times", recorded="always")] = None
+    header: Annotated[bool | None, _Recorded("Whether the first row holds names.")] = None
+    bipartite: Annotated[
+        bool | None, _Recorded("Whether the two columns number different kinds of thing.")
+    ] = None
+    comments: Annotated[
+        bool | None, _Recorded("Whether lines that start with # or % are comments.")
+    ] = None
+    separator: Annotated[str | None, _Recorded("One character, 'tab' or 'space'.", "CHAR")] = None
+    encoding: Annotated[str | None, _Recorded("The encoding, if it is not UTF-8.", "NAME")] = None
+    date_format: Annotated[
+        str | None, _Recorded("How dates are written, as in %d/%m/%Y.", "FORMAT")
+    ] = None
+    weight_column: Annotated[_Column, _column("weights")] = None
+    count_repeats: Annotated[bool, Option("Weigh an edge by its number of rows.")] = False
+    nodes: Annotated[
+        Any,
+        Option(
+            "A table of nodes: ids, labels, types and more.",
+            "FILE",
+            recorded="never",
+            is_input=True,
+        ),
+    ] = None
+    node_id_column: Annotated[_Column, _column("the node table's ids")] = None
+    node_label_column: Annotated[_Column, _column("the node table's labels")] = None
+    node_type_column: Annotated[_Column, _column("the node table's types")] = None
+    unknown: Annotated[
+        str,
+        Option(
+            "What to do with a seed or a listed row that has a node which the graph lacks.",
+            "error|skip",
+            recorded="never",
+        ),
+    ] = "error"
+    storage_options: Annotated[
+        dict[str, Any],
+        Option(
+            "An fsspec setting for URLs. Repeatable.",
+            "KEY=VALUE",
+            recorded="never",  # The settings may hold secrets.
+            flag="--storage-option",
+            parse=parse_settings,
+        ),
+    ] = {}  # noqa: RUF012 - msgspec copies it
 
     def __post_init__(self) -> None:
         if self.format is not None:
@@ -69,54 +108,15 @@ class InputOptions(Options, frozen=True, kw_only=True):
                 f"unknown encoding {self.encoding!r}: give a name such as utf-8, cp1252 or gbk"
             ) from None
 
-    def replace(self, **changes: Any) -> Self:
-        return msgspec.structs.replace(self, **changes)
-
-    def as_dict(self) -> dict[str, Any]:
-        """How the inputs are read. Storage options and `nodes` may hold secrets, or any object."""
-        options = msgspec.structs.asdict(self)
-        del options["storage_options"], options["unknown"], options["nodes"]
-        for name in _RECORDED_IF_GIVEN:
-            if options[name] is None or options[name] is False:
-                del options[name]
-        return options
-
     @property
     def is_weighted(self) -> bool:
         return self.weight_column is not None or self.count_repeats
 
     @property
     def node_column_flags(self) -> list[str]:
-        """Those that are given."""
+        """The flags that name a column of the node table, as far as they are given."""
         return [as_flag(name) for name in NODE_COLUMNS if getattr(self, name) is not None]
 
     @property
     def separator_character(self) -> str | None:
         return self.separator and _SEPARATOR_NAMES.get(self.separator, self.separator)
-
-
-def as_flag(option: str) -> str:
-    return f"--{option.replace('_', '-')}"
-
-
-class InputKeywords(TypedDict, total=False):
-    """`InputOptions` as keyword arguments."""
-
-    format: str | None
-    source_column: str | int | None
-    target_column: str | int | None
-    time_column: str | int | None
-    header: bool | None
-    bipartite: bool | None
-    comments: bool | None
-    separator: str | None
-    encoding: str | None
-    date_format: str | None
-    weight_column: str | int | None
-    count_repeats: bool
-    nodes: Any
-    node_id_column: str | int | None
-    node_label_column: str | int | None
-    node_type_column: str | int | None
-    unknown: str
-    storage_options: dict[str, Any] | None

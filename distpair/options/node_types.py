@@ -1,20 +1,20 @@
-"""The types of node that a request is confined to."""
+"""The types of node to which a request confines its seeds and its candidates."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from distpair.options.base import require
 
 
 class WantedTypes(NamedTuple):
+    """The values of `--seed-types` and `--target-type`."""
+
     seed_types: tuple[str, ...] = ()
     target_type: str | None = None
 
     @property
-    def given(self) -> dict[str, Any]:
-        """As a manifest holds them. A run without types records what it always did."""
-        values = {"seed_types": list(self.seed_types), "target_type": self.target_type}
-        return {name: value for name, value in values.items() if value not in (None, [])}
+    def given(self) -> bool:
+        return bool(self.seed_types) or self.target_type is not None
 
     def describe_seeds(self) -> str:
         first, *second = map(repr, self.seed_types)
@@ -22,7 +22,7 @@ class WantedTypes(NamedTuple):
 
 
 def checked_seed_types(types: Sequence[str], seed_size: int) -> tuple[str, ...]:
-    """One for each node of a seed. They are sorted, as an edge has no direction.
+    """Return one type for each node of a seed, sorted, because an edge has no direction.
 
     >>> checked_seed_types(["gene, disease"], 2)
     ('disease', 'gene')

@@ -1,30 +1,80 @@
-"""The parameters of the methods."""
+"""Options that set the parameters of the methods."""
 
-from collections.abc import Sequence
-from typing import Any, TypedDict
+from functools import partial
+from typing import Annotated
 
-from distpair.options.base import Options, require, require_one_of
+from distpair.options.base import Option, Options, require, require_one_of
+from distpair.options.commands import ALL_BUT_DIAGNOSE
 
 MAX_TOP_K = 10_000
 MAX_BEST = 1_000_000
 APPROXIMATIONS = ("epsilon", "overlap")
+CANDIDATE_RULES = ("neither", "not-both", "any")
+
+_ALWAYS_EXACT = ("score_nodes", "score_list")
+_Recorded = partial(Option, recorded="always")
 
 
 class MethodOptions(Options, frozen=True, kw_only=True):
-    alpha: float = 0.85
-    iterations: int = 10
-    precision: str = "float32"
-    candidates: str = "neither"
-    neighbourhood: str = "union"
-    epsilon: float | None = None
-    overlap: float | None = None
-    random_seed: int = 0
+    """The parameters that the methods read. docs/methods.md defines each."""
+
+    alpha: Annotated[float, _Recorded("The probability that a random walk continues.")] = 0.85
+    iterations: Annotated[
+        int,
+        _Recorded(
+            "The number of steps of trpr and trprw.",
+            help_for={"diagnose": "The step to compare with the last."},
+        ),
+    ] = 10
+    precision: Annotated[
+        str,
+        _Recorded(
+            "Keep scores within 1e-4 or 1e-9 of the seed's best score.",
+            "float32|float64",
+            # In float32, rounding would hide the change between steps long before the last.
+            default_for={"diagnose": "float64"},
+        ),
+    ] = "float32"
+    candidates: Annotated[
+        str,
+        _Recorded(
+            "Suggest nodes that are joined to neither of u and v, not to both, or any node.",
+            "|".join(CANDIDATE_RULES),
+            ALL_BUT_DIAGNOSE,
+        ),
+    ] = "neither"
+    neighbourhood: Annotated[
+        str,
+        _Recorded(
+            "A pair's neighbours, for js, aa and pa.", "union|intersection", ALL_BUT_DIAGNOSE
+        ),
+    ] = "union"
+    epsilon: Annotated[
+        float | None,
+        _Recorded(
+            "Approximate the diffusions with this tolerance. A smaller one is closer to exact.",
+            "E",
+            ALL_BUT_DIAGNOSE,
+            refused_by=_ALWAYS_EXACT,
+        ),
+    ] = None
+    overlap: Annotated[
+        float | None,
+        Option(
+            "Approximate the diffusions if that is faster, keeping this share of the exact top k, "
+            "such as 0.95.  [default: exact]",
+            "X",
+            ALL_BUT_DIAGNOSE,
+            refused_by=_ALWAYS_EXACT,
+        ),
+    ] = None
+    random_seed: Annotated[int, _Recorded("The seed for samples, splits and learning.")] = 0
 
     def __post_init__(self) -> None:
         require(0 < self.alpha < 1, f"alpha must lie strictly between 0 and 1, not {self.alpha}.")
         require(self.iterations >= 1, f"iterations must be at least 1, not {self.iterations}.")
         require_one_of(self.precision, ("float32", "float64"), "precision")
-        require_one_of(self.candidates, ("neither", "not-both", "any"), "candidates rule")
+        require_one_of(self.candidates, CANDIDATE_RULES, "candidates rule")
         require_one_of(self.neighbourhood, ("union", "intersection"), "neighbourhood")
         require(
             self.epsilon is None or 0 < self.epsilon < 1,
@@ -40,28 +90,10 @@ class MethodOptions(Options, frozen=True, kw_only=True):
             f"the random seed must lie between 0 and 2^63 - 1, not {self.random_seed}.",
         )
 
-    def as_dict(self) -> dict[str, Any]:
-        """Without `overlap` unless it is given, so that a run records what it always did."""
-        return {key: one for key, one in super().as_dict().items() if one or key != "overlap"}
-
     @property
     def approximation(self) -> str | None:
-        """Which of `APPROXIMATIONS` is given."""
+        """The name of the option in `APPROXIMATIONS` that is given, if any."""
         return next((name for name in APPROXIMATIONS if getattr(self, name)), None)
-
-
-class MethodKeywords(TypedDict, total=False):
-    """`MethodOptions` as keyword arguments, and `method`, another name for `methods`."""
-
-    method: str | Sequence[str] | None
-    alpha: float
-    iterations: int
-    precision: str
-    candidates: str
-    neighbourhood: str
-    epsilon: float | None
-    overlap: float | None
-    random_seed: int
 
 
 def require_top_k(k: int) -> None:

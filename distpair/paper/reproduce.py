@@ -6,39 +6,25 @@ from dataclasses import dataclass
 from typing import Any
 
 from distpair.cluster.connect import connect
-from distpair.commands.diagnose import diagnose, medians
-from distpair.commands.evaluate import evaluate
+from distpair.commands.evaluate import diagnose, evaluate
 from distpair.commands.generate import generate_gpa
 from distpair.errors import InputError
 from distpair.loading.remote import RemoteGraph, load
-from distpair.options.base import Options, require, require_counts, require_one_of
-from distpair.options.cluster import ClusterOptions
+from distpair.options.base import require, require_one_of
 from distpair.options.inputs import InputOptions, Times
 from distpair.options.keywords import Location
+from distpair.options.reproduction import ReproduceRequest
 from distpair.paper import published
 from distpair.paper.markdown import render
 from distpair.paper.published import PaperGraph
 from distpair.paper.results import Results
+from distpair.pipeline.diagnosis import medians
 from distpair.storage.folder import Folder, StorageError, unusable_output
 
 logger = logging.getLogger(__name__)
 
 PAGE = "reproduction.md"
 _DEPTH = 2  # How many levels of subfolders are searched for the graphs.
-
-
-class ReproduceRequest(Options, frozen=True, kw_only=True):
-    """Options for `reproduce`: the size of the experiments, and `only` which graphs to use."""
-
-    trials: int = 500
-    repeats: int = 3
-    sample: int | None = None
-    only: tuple[str, ...] = ()
-    random_seed: int = 0
-    cluster: ClusterOptions = ClusterOptions()
-
-    def __post_init__(self) -> None:
-        require_counts(trials=self.trials, repeats=self.repeats, sample=self.sample)
 
 
 @dataclass(frozen=True)

@@ -1,1 +1,1 @@
-"""The stages that batch commands are made of, as tasks on a cluster."""
+"""The steps between a request and its results, which all commands share."""

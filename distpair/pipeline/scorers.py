@@ -1,170 +1,174 @@
-"""Scorers on the workers: the memory check, the index, the models."""
+"""Making a scorer ready: check its memory, learn its models, and build its index."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
+from typing import NamedTuple
 
-from distpair.cluster.cluster import Cluster
-from distpair.cluster.future import Future
-from distpair.cluster.memory import PROCESS_BYTES
+from distpair.core.method import Method
 from distpair.errors import InputError
+from distpair.execution.executor import Executor, Handle
+from distpair.execution.memory import PROCESS_BYTES
+from distpair.execution.store import Store
 from distpair.graph.indexes import Indexes
 from distpair.graph.node_order import NodeOrder
 from distpair.graph.triangle_index import TriangleRows
-from distpair.loading.models import own_models
-from distpair.methods.registry import approximated, resolve_methods
-from distpair.methods.request import MethodRequest
+from distpair.methods.registry import approximated
 from distpair.methods.scorer import Scorer
 from distpair.options.scoring import MethodOptions
-from distpair.pipeline.approximation import Epsilons, Seeds, settle_epsilons
-from distpair.pipeline.session import Inputs
+from distpair.pipeline.approximation import Epsilons, Workload, settle_epsilons
 from distpair.runs.format import MODELS
 
-_MOST_INDEX_PARTS = 8  # Each orients the whole graph first.
+_MOST_INDEX_PARTS = 8  # Each part orients the whole graph first, so more would not be faster.
 
 
 @dataclass(frozen=True)
-class FamilyFacts:
+class ScorerRecipe:
+    """The arguments of a `Scorer`. The graph and the values of `context` may be handles."""
+
+    graph: Handle
+    methods: tuple[Method, ...]
+    options: MethodOptions
+    context: Mapping[str, Handle] = field(default_factory=dict)
+
+    def adding(self, **context: Handle) -> "ScorerRecipe":
+        return replace(self, context={**self.context, **context})
+
+    def build_scorer(self) -> Scorer:
+        node_seeds = self.methods[0].node_seeds
+        return Scorer(self.graph, self.methods, self.options, node_seeds=node_seeds, **self.context)
+
+
+class FamilyFacts(NamedTuple):
+    """What the client knows of one family of a scorer."""
+
     methods: tuple[str, ...]
-    seconds_per_seed: float
     needs_triangles: bool
     model_file: str | None
 
 
 @dataclass(frozen=True)
-class ScorerFacts:
-    """What the client needs to know of a scorer in order to plan its shards."""
+class PreparedScorer:
+    """A scorer that stays with the executor, and what the client knows of it.
 
+    Attributes:
+        handle: The scorer.
+        families: Its families, by name and in order.
+        memory: The bytes that it needs in each process, and in each thread.
+        memory_remedy: Advice for when that is too much.
+        checking_memory: Like `memory`, for the time when approximations were measured.
+    """
+
+    handle: Handle
     families: dict[str, FamilyFacts]
-    memory: tuple[int, int]  # bytes for each process, and for each thread
+    memory: tuple[int, int]
     memory_remedy: str
-    checking_memory: tuple[int, int] = (0, 0)  # the same, while approximations were checked
-
-    @classmethod
-    def of(cls, scorer: Scorer) -> "ScorerFacts":
-        families = {
-            name: FamilyFacts(
-                one.methods, one.seconds_per_seed, one.needs_triangles, one.model_file
-            )
-            for name, one in scorer.families.items()
-        }
-        shared, private = scorer.memory()
-        return cls(families, (PROCESS_BYTES + shared, private), scorer.memory_remedy)
+    checking_memory: tuple[int, int] = (0, 0)
 
     @property
-    def needs_triangles(self) -> bool:
-        return any(family.needs_triangles for family in self.families.values())
-
-    @property
-    def seconds_per_seed(self) -> float:
-        return sum(family.seconds_per_seed for family in self.families.values())
-
-    def horizon_notices(self, horizon: object) -> list[str]:
-        is_idle = horizon and not any(family.model_file for family in self.families.values())
-        return ["There are no probabilities, as nothing was learned."] if is_idle else []
+    def methods(self) -> list[str]:
+        return [method for family in self.families.values() for method in family.methods]
 
 
 def prepare_scorer(
-    session: Inputs,
-    graph: Future,
-    methods: Sequence[str],
-    options: MethodOptions,
+    store: Store,
+    recipe: ScorerRecipe,
     *,
-    targets: Any = None,
-    annotations: Future | None = None,
-    name: str = "",
-    kind: type[Scorer] = Scorer,
-    learn_from: Future | None = None,
-    seeds: Seeds | None = None,
-    lent: Mapping[str, bytes] | None = None,
-) -> tuple[Future, ScorerFacts]:
-    """A scorer on `graph`. Models are learned from it, or from `learn_from`, and kept as `name`.
+    pretrained: Mapping[str, bytes] | None = None,
+    learn_from: Handle | None = None,
+    model_folder: str = "",
+    workload: Workload | None = None,
+) -> PreparedScorer:
+    """Make a scorer ready to answer queries.
 
-    Those that are `lent` are taken as they are. Approximations are tried on a sample of `seeds`.
+    Args:
+        store: Where learned models and chosen epsilons are kept, so that a resumed run reuses them.
+        recipe: The scorer's arguments.
+        pretrained: Models to use instead of learning, by file name.
+        learn_from: The graph to learn from, if that is not the recipe's.
+        model_folder: The subfolder of the store's models.
+        workload: The job's seeds. Approximations are measured on a sample of them.
     """
-    cluster, checking = session.cluster, [(0, 0)]
-    epsilons: Epsilons = {}
-    known = {"annotations": annotations} if annotations else {}
+    executor, checking_memory = store.executor, [(0, 0)]
 
-    def scorer_on(graph: Future, **more: Any) -> Future:
-        settings: dict[str, Any] = {"methods": methods, "epsilons": epsilons} | more
-        return cluster.submit(
-            _scorer, partial(kind, options=options, targets=targets, **settings), graph
-        )
-
-    def to_check(chosen: Epsilons, *, may_skip: bool) -> Future | None:
-        own = {"methods": list(chosen), "epsilons": chosen}
-        facts = _facts(cluster, scorer_on(graph, **own))
+    def scorer_to_measure(epsilons: Epsilons, *, may_skip: bool) -> Handle | None:
+        methods = tuple(method for method in recipe.methods if method.name in epsilons)
+        trial = replace(recipe, methods=methods).adding(epsilons=epsilons)
+        draft = _draft(executor, trial)
         try:
-            spare = cluster.require_memory(*facts.memory, ", ".join(chosen), facts.memory_remedy)
+            cache_bytes = _require_memory(executor, draft)
         except InputError:
             if may_skip:
                 return None
             raise
-        checking.append(facts.memory)
-        whole = _indexed(cluster, graph) if facts.needs_triangles else graph
-        return scorer_on(whole, cache_bytes=spare // 2, **own)
+        checking_memory.append(draft.memory)
+        return _build(executor, trial, draft, cache_bytes)
 
-    if seeds and options.approximation:
-        approximate = approximated(resolve_methods(methods), options)
-        epsilons = settle_epsilons(session, approximate, options, seeds, to_check)
-    facts = replace(
-        _facts(cluster, scorer_on(graph, **known)), checking_memory=max(checking, key=sum)
+    if workload and recipe.options.approximation:
+        methods = approximated(recipe.methods, recipe.options)
+        epsilons = settle_epsilons(store, methods, recipe.options, workload, scorer_to_measure)
+        recipe = recipe.adding(epsilons=epsilons)
+    draft = _draft(executor, recipe)
+    cache_bytes = _require_memory(executor, draft)
+
+    teacher, models = recipe if learn_from is None else replace(recipe, graph=learn_from), {}
+    for name, family in draft.families.items():
+        if file := family.model_file:
+            given = (pretrained or {}).get(file)
+            make = partial(bytes, given) if given else partial(executor.call, _learn, teacher, name)
+            with store.stage("learn"):
+                models[file] = store.stored(
+                    "/".join(filter(None, [MODELS, model_folder, file])), make
+                )
+    if models:  # A method that could not learn falls back on another, which has other needs.
+        recipe = recipe.adding(learned=models)
+        draft = _draft(executor, recipe)
+        cache_bytes = _require_memory(executor, draft)
+
+    with store.stage("index"):
+        scorer = _build(executor, recipe, draft, cache_bytes)
+        store.notify(executor.call(Scorer.notices, scorer))
+    return replace(draft, handle=scorer, checking_memory=max(checking_memory, key=sum))
+
+
+def _draft(executor: Executor, recipe: ScorerRecipe) -> PreparedScorer:
+    """Find out what a scorer would be like, without keeping it."""
+    return executor.call(_describe_scorer, recipe)
+
+
+def _describe_scorer(recipe: ScorerRecipe) -> PreparedScorer:
+    scorer = recipe.build_scorer()
+    families = {
+        name: FamilyFacts(family.methods, family.needs_triangles, family.model_file)
+        for name, family in scorer.families.items()
+    }
+    per_process, per_thread = scorer.memory()
+    return PreparedScorer(
+        None, families, (PROCESS_BYTES + per_process, per_thread), scorer.memory_remedy
     )
-    spare = cluster.require_memory(*facts.memory, ", ".join(methods), facts.memory_remedy)
-
-    learned = {}
-    for family, about in facts.families.items():
-        if about.model_file:
-            teacher = scorer_on(learn_from or graph, **known)
-            path = "/".join(filter(None, [MODELS, name, about.model_file]))
-            given = (lent or {}).get(about.model_file)
-            make = partial(bytes, given) if given else partial(_model, cluster, teacher, family)
-            with session.stage("learn"):
-                learned[about.model_file] = session.stored(path, make)
-    if learned:  # A method may have fallen back on another.
-        taught = _facts(cluster, scorer_on(graph, learned=learned, **known))
-        facts = replace(taught, checking_memory=facts.checking_memory)
-        spare = cluster.require_memory(*facts.memory, ", ".join(methods), facts.memory_remedy)
-
-    with session.stage("index"):
-        if facts.needs_triangles:
-            graph = _indexed(cluster, graph)
-        scorer = scorer_on(graph, learned=learned, cache_bytes=spare // 2, **known)
-        session.notify(cluster.result(cluster.submit(Scorer.notices, scorer)))
-    return scorer, facts
 
 
-def models_at_hand(inputs: Inputs, request: MethodRequest) -> dict[str, bytes]:
-    """Those that the request names, or else those of a stored graph."""
-    if inputs.lent or not request.learners:
-        return inputs.lent
-    cluster, graph = inputs.cluster, inputs.graph.edge_list
-    models: dict[str, bytes] = cluster.result(cluster.submit(own_models, graph, request.parameters))
-    return models
+def _require_memory(executor: Executor, draft: PreparedScorer) -> int | None:
+    """Refuse a scorer that cannot fit. Return the bytes that its caches may take, if known."""
+    spare = executor.require_memory(*draft.memory, ", ".join(draft.methods), draft.memory_remedy)
+    return spare and spare // 2
 
 
-def _facts(cluster: Cluster, scorer: Future) -> ScorerFacts:
-    facts: ScorerFacts = cluster.result(cluster.submit(ScorerFacts.of, scorer))
-    return facts
+def _learn(recipe: ScorerRecipe, family: str) -> bytes:
+    return recipe.build_scorer().families[family].learn()
 
 
-def _scorer(make: "partial[Scorer]", graph: Any) -> Scorer:
-    return make(graph)
-
-
-def _model(cluster: Cluster, scorer: Future, family: str) -> bytes:
-    model: bytes = cluster.result(cluster.submit(lambda one: one.families[family].learn(), scorer))
-    return model
-
-
-def _indexed(cluster: Cluster, graph: Future) -> Future:
-    """The graph with its triangles, listed in partitions."""
-    order = cluster.submit(NodeOrder.of, graph)
-    parts = min(cluster.threads, _MOST_INDEX_PARTS)
-    shares = [cluster.submit(_list_triangles, order, part, parts) for part in range(parts)]
-    return cluster.submit(Indexes, graph, order, shares)
+def _build(
+    executor: Executor, recipe: ScorerRecipe, draft: PreparedScorer, cache_bytes: int | None
+) -> Handle:
+    """Build the scorer. Any index of triangles is built first, in parallel parts."""
+    needs_triangles = any(family.needs_triangles for family in draft.families.values())
+    if needs_triangles and not isinstance(recipe.graph, Indexes):  # Indexes keep their own.
+        order = executor.submit(NodeOrder.of, recipe.graph)
+        parts = min(executor.threads, _MOST_INDEX_PARTS)
+        shares = [executor.submit(_list_triangles, order, part, parts) for part in range(parts)]
+        recipe = replace(recipe, graph=executor.submit(Indexes, recipe.graph, order, shares))
+    return executor.submit(ScorerRecipe.build_scorer, recipe.adding(cache_bytes=cache_bytes))
 
 
 def _list_triangles(order: NodeOrder, part: int, parts: int) -> TriangleRows:

@@ -1,103 +1,65 @@
-"""Scoring shards of seeds: each worker ranks its own, and writes its own part."""
+"""`score`, `score-nodes` and `score-list`: answer one query into a run folder, or estimate that."""
 
+import time
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from operator import methodcaller
 from typing import Any
 
 import numpy as np
 
-from distpair.arrays import Array
-from distpair.cluster.future import Future
-from distpair.cluster.shards import Shard, ShardOutput, run_shards
-from distpair.core.family import as_pairs
-from distpair.graph.ids import NodeIds
-from distpair.kernels.ranking import Ranking
-from distpair.methods.scorer import NodeScorer, Scorer
-from distpair.pipeline.approximation import Seeds
-from distpair.pipeline.requests import DiagnoseRequest, ScoreRequest
-from distpair.pipeline.scorers import ScorerFacts, models_at_hand, prepare_scorer
-from distpair.pipeline.seeds import plan_seeds
-from distpair.pipeline.session import Inputs, Session
-from distpair.pipeline.sharding import shard_ranges
-from distpair.runs.format import PREDICTIONS
-from distpair.runs.predictions import Probabilities, prediction_table
-
-SECONDS_PER_ROW = 1e-7  # to turn a ranked node into Parquet
+from distpair.core.plan import SECONDS_PER_ROW
+from distpair.pipeline.answering import plan_query, run_plans
+from distpair.pipeline.best import write_best
+from distpair.pipeline.estimate import Estimate, describe_duration, estimate_of
+from distpair.pipeline.queries import prepare_query
+from distpair.pipeline.session import Session
+from distpair.requests.scoring import Request
+from distpair.runs.receipts import Facts
 
 
-@dataclass(frozen=True)
-class ScorePlan:
-    """What shards are made from. Tasks carry these futures and a range, never an array."""
-
-    scorer: Future
-    facts: ScorerFacts
-    ids: Future
-    seeds: Future  # a column for each node of a seed
-    count: int
-    k: int
-    horizon: float | None
-
-
-def plan_scoring(inputs: Inputs, request: ScoreRequest | DiagnoseRequest, top_k: int) -> ScorePlan:
-    """Set a request up on the cluster, as far as its first shard."""
-    graph = inputs.graph
-    seeds, count = plan_seeds(inputs, request)
-    k = min(top_k, graph.info.nodes)
-    scorer, facts = prepare_scorer(
-        inputs,
-        graph.csr,
-        request.methods,
-        request.parameters,
-        targets=inputs.targets,
-        annotations=graph.annotations,
-        kind=NodeScorer if request.node_seeds else Scorer,
-        seeds=Seeds(seeds, count, k),
-        lent=models_at_hand(inputs, request),
-    )
-    horizon = request.numeric_horizon if isinstance(request, ScoreRequest) else None
-    inputs.notify(facts.horizon_notices(horizon))
-    return ScorePlan(scorer, facts, graph.ids, seeds, count, k, horizon)
+def run(session: Session, request: Request) -> None:
+    store, query = session.store, prepare_query(session, request)
+    parts = run_plans(store, plan_query(store, query.scorer, query.handle), session.graph.ids)
+    methods = query.recipe.methods
+    totals = _total_counts(parts, [method.name for method in methods])
+    if "list" in session.lists.nodes:
+        kind = "links" if methods[0].node_seeds else "triangles"
+        store.record(counts={"listed": query.count, "kind": kind, **totals})
+    else:
+        store.record(counts={"seeds": query.count, **totals})
+        store.notify(_why_empty(session, request, totals["rows_by_method"]))
+    with store.stage("best"):
+        write_best(session, request, methods, parts)
 
 
-def score_in_shards(session: Session, plan: ScorePlan, family: str) -> list[dict[str, Any]]:
-    about = plan.facts.families[family]
-    rows_each = plan.k * len(about.methods)
-    seconds_each = about.seconds_per_seed + rows_each * SECONDS_PER_ROW
-    shards = []
-    for rows in shard_ranges(plan.count, seconds_each, rows_each):
-        name = part_name(plan, family, rows)
-        arguments = name, plan.scorer, family, plan.ids, plan.seeds, rows, plan.k, plan.horizon
-        shards.append(Shard(name, len(rows), _score_shard, arguments))
-    label = ", ".join(about.methods)
-    return run_shards(session.cluster, session.recording, shards, label=label, unit="seeds")
+def estimate(session: Session, request: Request) -> Estimate:
+    query, graph = prepare_query(session, request), session.graph
+    plans = plan_query(session.store, query.scorer, query.handle)
+    details = [
+        f"Graph: {graph.info.nodes:,} nodes, {graph.info.edges:,} edges, "
+        f"{graph.facts['triangles']:,} triangles.",
+        f"Rows: {query.count:,}, for {', '.join(query.scorer.methods)}."
+        if "list" in session.lists.nodes
+        else f"Seeds: {query.count:,}, with up to {query.k:,} rows each for each method.",
+    ]
+    work = sampling = 0.0
+    for plan in plans:
+        seconds, spent = session.executor.call(methodcaller("time_sample"), plan.plan)
+        rows = query.count * query.k * len(query.scorer.families[plan.family].methods)
+        seconds += rows * SECONDS_PER_ROW
+        work, sampling = work + seconds, sampling + spent
+        cost = f"{describe_duration(seconds)} on one core"
+        details.append(f"{plan.label}: {plan.outline.description}, {cost}.")
+    for method, epsilon in session.store.manifest.get("epsilons", {}).items():
+        details += [f"{method} is approximate, at epsilon {epsilon:g}."] if epsilon else []
+    extra_memory = np.max([plan.outline.extra_memory for plan in plans], axis=0)
+    setup = time.perf_counter() - session.started - sampling
+    return estimate_of(session, setup, work, query.scorer, details, extra_memory)
 
 
-def part_name(plan: ScorePlan, family: str, rows: range) -> str:
-    """Named by its family and its seeds, so that parts sort in the order of the seeds."""
-    position = list(plan.facts.families).index(family)
-    return f"part-{position}-{rows.start:010d}-{len(rows)}"
-
-
-def part(
-    name: str,
-    ids: NodeIds,
-    seeds: Array,
-    rankings: Mapping[str, Ranking],
-    probabilities: Probabilities | None,
-) -> ShardOutput:
-    counts = {method: ranking.counts for method, ranking in rankings.items()}
-    facts = {
-        "path": (path := f"{PREDICTIONS}/{name}.parquet"),
-        "best_scores": {method: ranking.scores[:, 0].max() for method, ranking in rankings.items()},
-        "rows_by_method": {method: each.sum() for method, each in counts.items()},
-        "seeds_without_rows": {method: (each == 0).sum() for method, each in counts.items()},
-    }
-    return ShardOutput({path: prediction_table(ids, seeds, rankings, probabilities)}, facts)
-
-
-def total_counts(parts: Sequence[Mapping[str, Any]], methods: Sequence[str]) -> dict[str, Any]:
-    """The sums of the parts' counts for each method, and all the rows."""
+def _total_counts(parts: Sequence[Facts], methods: Sequence[str]) -> dict[str, Any]:
+    """Add up each method's counts over the parts, and count all the rows."""
     keys = [key for key in parts[0] if key not in ("path", "best_scores")]
     totals = {key: Counter(dict.fromkeys(methods, 0)) for key in keys}
     for facts in parts:
@@ -106,23 +68,18 @@ def total_counts(parts: Sequence[Mapping[str, Any]], methods: Sequence[str]) -> 
     return {"rows": totals["rows_by_method"].total(), **{key: dict(totals[key]) for key in keys}}
 
 
-def _score_shard(
-    name: str,
-    scorer: Scorer,
-    family: str,
-    ids: NodeIds,
-    seeds: Array,
-    rows: range,
-    k: int,
-    horizon: float | None,
-) -> ShardOutput:
-    seeds, methods = seeds[rows.start : rows.stop], scorer.families[family]
-    rankings = methods.top(pairs := as_pairs(seeds), k)
-    if not horizon:
-        return part(name, ids, seeds, rankings, None)
-    probabilities = {}
-    for method, (nodes, scores) in rankings.items():
-        listed = np.nonzero(scores)
-        own = pairs[listed[0]], nodes[listed], scores[listed]
-        probabilities[method] = methods.probabilities(*own, horizon)
-    return part(name, ids, seeds, rankings, probabilities)
+def _why_empty(session: Session, request: Request, rows: dict[str, int]) -> list[str]:
+    """Return a notice that explains why some methods have no rows, if any has none."""
+    if not (empty := [method for method, count in rows.items() if not count]):
+        return []
+    rule = request.parameters.candidates
+    reasons = ["is in the seed"]
+    reasons += ["is joined to it already"] if rule != "any" else []
+    reasons += ["is excluded"] if not session.lists.excluded.is_empty else []
+    among = "node" if session.targets is None else "target"
+    zero = "scores 0 or less" if "functions" in request.recorded else "scores 0"
+    notice = f"There are no rows for {', '.join(empty)}: for each seed, every {among} "
+    notice += f"{', '.join(reasons)}, or {zero}."
+    if rule == "neither" and not request.node_seeds:
+        notice += " With --candidates not-both, a node may be joined to one end."
+    return [notice]

@@ -2,34 +2,32 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from operator import attrgetter
 from typing import Any
 
-from msgspec.structs import replace
-
-from distpair.cluster.future import Future
-from distpair.cluster.memory import PROCESS_BYTES
-from distpair.cluster.shards import Shard, ShardOutput
+from distpair.core.plan import shard_ranges
 from distpair.errors import InputError
 from distpair.evaluation.metrics import measure_trials, top_predictions
-from distpair.evaluation.request import EvaluateRequest
 from distpair.evaluation.split_summary import SplitSummary, nothing_to_predict
 from distpair.evaluation.statistics import Tally
 from distpair.evaluation.tables import examples_table, trials_table
 from distpair.evaluation.trials import Trials, draw_trials
+from distpair.execution.executor import Handle, Shard, ShardOutput
+from distpair.execution.memory import PROCESS_BYTES
 from distpair.graph.ids import NodeIds
 from distpair.graph.labels import Labels
 from distpair.loading.labels import with_labels
-from distpair.methods.scorer import NodeScorer, Scorer
+from distpair.methods.scorer import Scorer
 from distpair.options.inputs import InputOptions
-from distpair.pipeline.approximation import Seeds
-from distpair.pipeline.scorers import ScorerFacts, prepare_scorer
-from distpair.pipeline.session import Inputs
-from distpair.pipeline.sharding import shard_ranges
+from distpair.pipeline.approximation import Workload
+from distpair.pipeline.scorers import PreparedScorer, ScorerRecipe, prepare_scorer
+from distpair.pipeline.session import Session
+from distpair.requests.evaluation import EvaluateRequest
 
 _EXAMPLE_TRIALS = 3
 _EXAMPLE_RANKS = 5
-# Turning one method's scores into one trial's metrics; and rebuilding the graph for one trial.
+# These are the costs of turning one method's scores into one trial's metrics.
 _SECONDS_PER_RANKING, _SECONDS_PER_RANKED_NODE = 3e-5, 2e-9
 _SECONDS_PER_REBUILT_EDGE = 5e-8
 _SPLITTING_BYTES_PER_EDGE = 64
@@ -37,21 +35,21 @@ _SPLITTING_BYTES_PER_EDGE = 64
 
 @dataclass(frozen=True)
 class PreparedSplit:
-    """Tasks carry these futures and a range, never an array."""
+    """A split that is ready for its trials. Tasks carry these handles, never an array."""
 
     request: EvaluateRequest
     repeat: int
     summary: SplitSummary
-    ids: Future
-    trials: Future
-    scorer: Future
-    facts: ScorerFacts
+    ids: Handle
+    trials: Handle
+    scorer: PreparedScorer
+    seconds_per_seed: dict[str, float]  # This is each family's rough cost.
 
     @property
     def seconds_per_trial(self) -> float:
         request, summary = self.request, self.summary
         ranking = _SECONDS_PER_RANKING + _SECONDS_PER_RANKED_NODE * summary.nodes
-        seconds = self.facts.seconds_per_seed + len(request.methods) * ranking
+        seconds = sum(self.seconds_per_seed.values()) + len(request.methods) * ranking
         # Only the paper's exact methods can mask a trial's edges in place.
         if request.protocol == "loeto" and (request.learners or request.parameters.epsilon):
             seconds += _SECONDS_PER_REBUILT_EDGE * summary.edges
@@ -59,7 +57,7 @@ class PreparedSplit:
 
     def shard(self, rows: range) -> Shard:
         name = f"trials/part-{self.repeat:04d}-{rows.start:010d}-{len(rows)}.parquet"
-        arguments = name, self.request, self.repeat, self.ids, self.trials, self.scorer, rows
+        arguments = name, self.request, self.repeat, self.ids, self.trials, self.scorer.handle, rows
         return Shard(name, len(rows), _measure, arguments)
 
     def shards(self) -> list[Shard]:
@@ -67,62 +65,83 @@ class PreparedSplit:
         ranges = shard_ranges(self.summary.trials, self.seconds_per_trial, rows_each)
         return list(map(self.shard, ranges))
 
-    def examples(self, labels: Future | None) -> Shard:
-        return Shard("examples", 0, _examples, (self.ids, labels, self.trials, self.scorer))
+    def examples(self, labels: Handle | None) -> Shard:
+        return Shard("examples", 0, _examples, (self.ids, labels, self.trials, self.scorer.handle))
 
 
 def prepared_splits(
-    inputs: Inputs, request: EvaluateRequest, summaries: list[SplitSummary]
+    session: Session, request: EvaluateRequest, summaries: list[SplitSummary]
 ) -> Iterator[PreparedSplit]:
-    """The splits that have trials, one at a time; `summaries` gets an entry for every split."""
-    cluster, graph = inputs.cluster, inputs.graph
-    test = inputs.lists.get("test")
+    """Yield the splits that have trials, one at a time. Add each split's summary to `summaries`."""
+    executor, graph, test = session.executor, session.graph, session.lists.nodes.get("test")
     # The lists and any node table have been read, and need not travel in every task.
-    request = replace(
-        request, input=InputOptions(), targets=None, test=None if test is None else True
-    )
+    has_test = None if test is None else True
+    request = request.replace(input=InputOptions(), targets=None, exclude=None, test=has_test)
     needed = PROCESS_BYTES + _SPLITTING_BYTES_PER_EDGE * graph.info.edges
-    cluster.require_memory(needed, 0, "splitting the graph", "Use a machine with more memory.")
+    executor.require_memory(needed, 0, "splitting the graph", "Use a machine with more memory.")
+    annotations: Handle = graph.annotations
+    draw = partial(
+        draw_trials,
+        targets=session.targets,
+        annotations=annotations,
+        test=test,
+        only=session.types.seeds,
+        excluded=session.excluded,
+    )
     for repeat in range(request.splits):
-        with inputs.stage("split"):
-            known = inputs.targets, graph.annotations, test, inputs.types.seeds
-            trials = cluster.submit(draw_trials, graph.csr, request, repeat, *known)
-            summary = cluster.result(cluster.submit(SplitSummary.of, trials))
+        with session.store.stage("split"):
+            trials = executor.submit(draw, graph.csr, request, repeat)
+            summary = executor.call(SplitSummary.of, trials)
         summaries.append(summary)
         if summary.trials:
-            scorer, facts = _scorer(inputs, request, repeat, trials, summary.trials)
-            yield PreparedSplit(request, repeat, summary, graph.ids, trials, scorer, facts)
+            scorer = _scorer(session, request, repeat, trials, summary.trials)
+            seconds = executor.call(_seconds_per_seed, scorer.handle)
+            yield PreparedSplit(request, repeat, summary, graph.ids, trials, scorer, seconds)
     if not any(summary.trials for summary in summaries):
         has_triangles = graph.facts["triangles"] > 0 or test is not None
-        had = {"has_targets": inputs.targets is not None, "has_triangles": has_triangles}
-        raise InputError(nothing_to_predict(request, summaries, **had))
+        has_targets = session.targets is not None
+        message = nothing_to_predict(
+            request, summaries, has_targets=has_targets, has_triangles=has_triangles
+        )
+        if not session.lists.excluded.is_empty:
+            message += " An excluded node never counts as a true one."
+        raise InputError(message)
 
 
 def tallies_of(shards: Sequence[dict[str, Any]]) -> list[Tally]:
-    """From the facts of a split's shards, its tally of each measure."""
+    """Add up the facts of a split's shards into one tally for each measure."""
     by_measure = zip(*(facts["tallies"] for facts in shards), strict=True)
     return [Tally.total([Tally.from_json(part) for part in parts]) for parts in by_measure]
 
 
 def _scorer(
-    inputs: Inputs, request: EvaluateRequest, repeat: int, trials: Future, count: int
-) -> tuple[Future, ScorerFacts]:
-    """It is given the training graph, its annotations and its targets, and nothing else."""
-    submit = inputs.cluster.submit
-    learns_apart = request.protocol == "loeto" and request.learners
-    pairs, k = submit(attrgetter("seeds"), trials), max(request.top_k)
+    session: Session, request: EvaluateRequest, repeat: int, trials: Handle, count: int
+) -> PreparedScorer:
+    """Prepare a scorer that sees only the training graph, with its annotations and its filter."""
+
+    def part(name: str) -> Handle:
+        return session.executor.submit(attrgetter(name), trials)
+
+    context = {
+        "targets": part("targets"),
+        "excluded": part("truth.excluded"),
+        "annotations": part("split.annotations"),
+        "whole_graph": (part("split.nodes"), session.graph.info.nodes),
+    }
+    is_loeto, learn_from = request.protocol == "loeto", None
+    if is_loeto and request.learners:
+        learn_from = session.executor.submit(Trials.graph_to_learn_from, trials)
     return prepare_scorer(
-        inputs,
-        submit(attrgetter("split.training"), trials),
-        request.methods,
-        request.parameters,
-        targets=submit(attrgetter("targets"), trials),
-        annotations=submit(attrgetter("split.annotations"), trials),
-        name=f"split-{repeat}",
-        kind=NodeScorer if request.node_seeds else Scorer,
-        learn_from=submit(Trials.graph_to_learn_from, trials) if learns_apart else None,
-        seeds=Seeds(pairs, count * request.splits, k, share_work=request.protocol != "loeto"),
+        session.store,
+        ScorerRecipe(part("split.training"), request.records, request.parameters, context),
+        learn_from=learn_from,
+        model_folder=f"split-{repeat}",
+        workload=Workload(part("seeds"), count * request.splits, max(request.top_k), not is_loeto),
     )
+
+
+def _seconds_per_seed(scorer: Scorer) -> dict[str, float]:
+    return {name: family.seconds_per_seed for name, family in scorer.families.items()}
 
 
 def _measure(
@@ -137,7 +156,9 @@ def _measure(
     part = slice(rows.start, rows.stop)
     values = measure_trials(trials, scorer, request.top_k, part)
     table = trials_table(trials, ids, part, repeat, request.methods, request.top_k, values)
-    return ShardOutput({path: table}, {"tallies": [Tally.of(one).to_json() for one in values]})
+    return ShardOutput(
+        {path: table}, {"tallies": [Tally.of(measure).to_json() for measure in values]}
+    )
 
 
 def _examples(ids: NodeIds, labels: Labels | None, trials: Trials, scorer: Scorer) -> ShardOutput:

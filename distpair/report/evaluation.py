@@ -73,7 +73,11 @@ class EvaluationView:
         self.precision = PrecisionView(folder, self.manifest)
         self.main_measures = [m for m in self.measures if m.metric in ("success", "auc")]
         self.methods = [row["method"] for row in self.main_measures[0].rows]
-        self.glossary = describe_methods(self.methods, node_seeds=self.protocol == "links")
+        self.glossary = describe_methods(
+            self.methods,
+            node_seeds=self.protocol == "links",
+            functions=self.manifest["options"].get("functions", ()),
+        )
 
     @property
     def finding(self) -> Finding:

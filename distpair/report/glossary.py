@@ -1,7 +1,7 @@
 """Describe the methods and protocols in plain words, for a reader who does not know the paper."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from distpair.methods.registry import known_methods
@@ -52,15 +52,22 @@ def describe_protocol(protocol: str, hidden: str | None, candidates: str) -> str
     return text if hidden else f"The hidden edges came from a file. {text.partition('. ')[2]}"
 
 
-def describe_methods(methods: list[str], *, node_seeds: bool = False) -> dict[str, str]:
+def describe_methods(
+    methods: list[str], *, node_seeds: bool = False, functions: Sequence[str] = ()
+) -> dict[str, str]:
     """Return the description of each method, and of any method that a description mentions.
+
+    `functions` are the names of the user's own methods.
 
     >>> list(describe_methods(["aa-mul", "trprw"]))
     ['pairseed', 'trpr', 'trprw', 'aa', 'aa-mul']
     """
-    known = {m.name: m.description for m in known_methods(node_seeds=node_seeds).values()}
-    needed = set(methods)
+    known = {
+        name: record.description for name, record in known_methods(node_seeds=node_seeds).items()
+    }
+    needed = set(methods) - set(functions)
     for method, meaning in reversed(known.items()):  # A description mentions only earlier ones.
         if method in needed:
             needed.update(re.findall(r"\w+", meaning))
-    return {method: meaning for method, meaning in known.items() if method in needed}
+    built_in = {method: meaning for method, meaning in known.items() if method in needed}
+    return built_in | dict.fromkeys(functions, "A method that was supplied as a Python function.")

@@ -34,7 +34,11 @@ class _PredictionsView:
         self.node_seeds = (
             self.manifest["command"] == "score_nodes" or self.counts.get("kind") == "links"
         )
-        self.glossary = describe_methods(self.methods, node_seeds=self.node_seeds)
+        self.glossary = describe_methods(
+            self.methods,
+            node_seeds=self.node_seeds,
+            functions=self.manifest["options"].get("functions", ()),
+        )
         self.strongest = read_strongest(folder) or []
         self.labels = read_labels(folder)
 

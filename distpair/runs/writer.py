@@ -49,6 +49,7 @@ class Recording:
 
     Attributes:
         finished: The facts of the shards that are known to be done, by shard name.
+        location: The folder, for reading only. Unlike `folder`, its use removes nothing.
     """
 
     def __init__(
@@ -62,6 +63,7 @@ class Recording:
         self.manifest = manifest
         self.is_complete = is_complete
         self.finished: dict[str, Facts] = {}
+        self.location = Folder(locked.url, locked.storage_options)
         self._locked = locked
         self._claimed = ClaimedFolder(locked, identity_digest(manifest))
         self._old_run = old_run

@@ -9,10 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from distpair.evaluation.metrics import measure_trials
-from distpair.evaluation.request import EvaluateRequest
 from distpair.evaluation.trials import draw_trials
 from distpair.methods.scorer import Scorer
 from distpair.options.scoring import MethodOptions
+from distpair.requests.evaluation import EvaluateRequest
 from tests.benchmarks.graphs import read_csr
 
 GRAPHS = {

@@ -13,8 +13,8 @@ import tempfile
 from functools import partial
 from pathlib import Path
 
-from distpair.commands.evaluate import estimate_evaluate
-from distpair.evaluation.request import EvaluateRequest
+from distpair.pipeline.batch import estimate_request
+from distpair.requests.evaluation import EvaluateRequest
 from tests.benchmarks.gpa_timing import seconds
 from tests.benchmarks.graphs import read_csr
 from tests.benchmarks.plain_trpr import seconds_per_seed
@@ -22,7 +22,7 @@ from tests.benchmarks.plain_trpr import seconds_per_seed
 
 def time_evaluate(edges, protocol, trials):
     dry_run = partial(
-        estimate_evaluate, EvaluateRequest.of({"protocol": protocol, "workers": 1}), edges
+        estimate_request, EvaluateRequest.of({"protocol": protocol, "workers": 1}), edges
     )
     dry_run(trials=1)  # Compiles the kernels.
     estimate = dry_run(trials=trials)

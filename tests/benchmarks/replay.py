@@ -20,9 +20,9 @@ from pathlib import Path
 
 import psutil
 
-from distpair.cluster import shards
 from distpair.cluster.connect import connect
-from distpair.cluster.shards import Shard, ShardOutput, run_shards
+from distpair.execution.executor import Shard, ShardOutput
+from distpair.execution.store import FolderStore
 from distpair.options.cluster import ClusterOptions
 from distpair.runs.receipts import Stamp
 from distpair.runs.writer import record_run
@@ -47,17 +47,15 @@ def timed(task, *arguments) -> ShardOutput:
 
 
 def record(trace: Path, command: list[str]) -> None:
-    stages = []
+    stages, run_shards = [], FolderStore.run
 
-    def recording_run_shards(cluster, recording, todo, *, label, unit):
-        wrapped = [replace(one, task=timed, args=(one.task, *one.args)) for one in todo]
-        facts = [
-            dict(one) for one in run_shards(cluster, recording, wrapped, label=label, unit=unit)
-        ]
-        stages.append({"label": label, "seconds": [round(one.pop(SECONDS), 4) for one in facts]})
-        return facts
+    def recording_run(store, shards, *, label, unit):
+        wrapped = [replace(shard, task=timed, args=(shard.task, *shard.args)) for shard in shards]
+        parts = [dict(facts) for facts in run_shards(store, wrapped, label=label, unit=unit)]
+        stages.append({"label": label, "seconds": [round(part.pop(SECONDS), 4) for part in parts]})
+        return parts
 
-    shards.run_shards = recording_run_shards  # before any command imports it
+    FolderStore.run = recording_run
     from distpair.cli.main import run
 
     if status := run(command):
@@ -110,7 +108,7 @@ def replay(trace: Path, scale: float, processes: int, threads: int) -> None:
                 durations = [scale * seconds for seconds in stage["seconds"]]
                 todo = [Shard(f"{number}-{at}", 1, nap, (one,)) for at, one in enumerate(durations)]
                 before = meters()
-                run_shards(cluster, recording, todo, label=stage["label"], unit="shards")
+                FolderStore(cluster, recording).run(todo, label=stage["label"], unit="shards")
                 tasks, *spent = (b - a for a, b in zip(before, meters(), strict=True))
                 ideal = ideal_seconds(durations, processes * threads)
                 rows.append((stage["label"], len(todo), tasks, sum(durations), ideal, *spent))

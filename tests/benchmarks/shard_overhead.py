@@ -11,7 +11,8 @@ import numpy as np
 import pyarrow as pa
 
 from distpair.cluster.connect import connect
-from distpair.cluster.shards import Shard, ShardOutput, run_shards
+from distpair.execution.executor import Shard, ShardOutput
+from distpair.execution.store import FolderStore
 from distpair.options.cluster import ClusterOptions
 from distpair.runs.writer import record_run
 from distpair.storage.folder import Folder
@@ -47,7 +48,7 @@ def seconds_to_write(table: pa.Table, count: int) -> float:
         ):
             held = cluster.submit(pa.table, table)
             shards = [Shard(str(at), 1, write_part, (at, held)) for at in range(count)]
-            run_shards(cluster, recording, shards, label="Writing", unit="shards")
+            FolderStore(cluster, recording).run(shards, label="Writing", unit="shards")
         return process_time() - start
 
 

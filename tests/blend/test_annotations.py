@@ -6,7 +6,6 @@ import pytest
 
 from distpair.errors import InputError
 from distpair.evaluation.metrics import measure_trials
-from distpair.evaluation.request import EvaluateRequest
 from distpair.evaluation.trials import draw_trials
 from distpair.graph.annotations import NO_ANNOTATIONS, Annotations
 from distpair.graph.csr import Csr
@@ -15,6 +14,7 @@ from distpair.inputs.edges import read_edges
 from distpair.methods.scorer import NodeScorer
 from distpair.options.inputs import InputOptions
 from distpair.options.scoring import MethodOptions
+from distpair.requests.evaluation import EvaluateRequest
 from tests.blend.test_scoring import model_of
 
 NODES = 400

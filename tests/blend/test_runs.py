@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 import distpair
-from distpair.evaluation.request import EvaluateRequest
 from distpair.evaluation.trials import draw_trials
 from distpair.graph.annotations import Annotations
 from distpair.methods.scorer import Scorer
 from distpair.options.scoring import MethodOptions
+from distpair.requests.evaluation import EvaluateRequest
 from tests.commands import run_cli
 from tests.graphs import COUPLE, clustered
 from tests.learning import history_of
@@ -65,7 +65,7 @@ def test_evaluate_shows_blend_no_hidden_edge(edges, tmp_path, protocol):
 
 
 def test_a_resumed_run_uses_the_stored_model(edges, tmp_path, monkeypatch):
-    monkeypatch.setattr("distpair.pipeline.sharding.SHARD_SECONDS", 0.05)
+    monkeypatch.setattr("distpair.core.plan.SHARD_SECONDS", 0.05)
     out = tmp_path / "run"
     first = distpair.score(edges, out, methods="blend", top_k=3, workers=1).predictions()
     assert json.loads((out / "models/blend.json").read_bytes())["timed"]

@@ -9,12 +9,12 @@ import pytest
 
 from distpair.errors import InputError
 from distpair.evaluation.metrics import measure_trials
-from distpair.evaluation.request import EvaluateRequest
 from distpair.evaluation.trials import draw_trials
 from distpair.graph.annotations import NO_ANNOTATIONS, Annotations
 from distpair.graph.csr import Csr
 from distpair.methods.scorer import Scorer
 from distpair.options.scoring import MethodOptions
+from distpair.requests.evaluation import EvaluateRequest
 from tests.graphs import COUPLE, clustered, csr, some_pairs
 from tests.learning import history_of
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import pyarrow as pa
 import pytest
 
-from distpair.pipeline import sharding
+from distpair.core import plan as sharding
 from distpair.storage.folder import Folder
 from tests.cluster.jobs import SMALL_SHARDS, rows, score, write_graph
 from tests.cluster.object_store import BUCKET, object_store

@@ -13,7 +13,7 @@ import pyarrow.parquet as pq
 
 import distpair
 from distpair.cli.main import main
-from distpair.pipeline import sharding
+from distpair.core import plan as sharding
 
 METHODS = ("trpr", "js")
 TOP_K = 5

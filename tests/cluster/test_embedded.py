@@ -11,10 +11,12 @@ import psutil
 import pyarrow as pa
 import pytest
 
-from distpair.cluster import memory, progress
+from distpair.cluster import progress
 from distpair.cluster.connect import connect
-from distpair.cluster.shards import Shard, ShardOutput, run_shards, unfinished
 from distpair.errors import InputError, RunError
+from distpair.execution import memory
+from distpair.execution.executor import Shard, ShardOutput
+from distpair.execution.store import FolderStore
 from distpair.options.cluster import ClusterOptions
 from distpair.runs.format import read_manifest
 from distpair.storage.folder import Folder
@@ -47,9 +49,9 @@ def two_phases(cluster, folder: Folder) -> list[str]:
     with begin(folder) as recording:
         first = [Shard(f"square-{n}", 1, square, (n,)) for n in range(4)]
         second = [Shard(f"total-{n}", 1, total, (recording.folder, n)) for n in range(4)]
-        if unfinished(cluster, recording, second):
-            run_shards(cluster, recording, first, label="Squaring", unit="numbers")
-        facts = run_shards(cluster, recording, second, label="Adding", unit="numbers")
+        if FolderStore(cluster, recording).unfinished(second):
+            FolderStore(cluster, recording).run(first, label="Squaring", unit="numbers")
+        facts = FolderStore(cluster, recording).run(second, label="Adding", unit="numbers")
     assert [fact["n"] for fact in facts] == [0, 1, 5, 14]
     assert folder.read_table("predictions")["n"].to_pylist() == [0, 1, 5, 14]
     assert not folder.exists("_work")

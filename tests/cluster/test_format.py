@@ -11,8 +11,8 @@ import pyarrow.parquet as pq
 import pytest
 
 import distpair
+from distpair.core import plan as sharding
 from distpair.errors import InputError
-from distpair.pipeline import sharding
 from tests.cluster.jobs import SMALL_SHARDS, in_order, parts, rows, score
 
 COLUMNS = ["method", "u", "v", "rank", "node", "score"]

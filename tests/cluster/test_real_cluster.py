@@ -23,7 +23,7 @@ pytestmark = pytest.mark.usefixtures("small_shards")
 def test_all_methods_give_the_in_process_rows_bit_for_bit(cluster, edges, tmp_path, monkeypatch):
     gate = Gate(tmp_path / "there").close(after=10**9)
     with monkeypatch.context() as patch:
-        patch.setattr("distpair.pipeline.sharding.SHARD_SECONDS", 20)
+        patch.setattr("distpair.core.plan.SHARD_SECONDS", 20)
         score(edges, tmp_path / "here", methods="all", workers=1)
     score(edges, tmp_path / "there", methods="all", scheduler=cluster.scheduler_file)
     assert len(set(gate.workers("written"))) == 2

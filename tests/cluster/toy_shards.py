@@ -6,7 +6,8 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from distpair.cluster.cluster import Cluster
-from distpair.cluster.shards import Shard, ShardOutput, run_shards
+from distpair.execution.executor import Shard, ShardOutput
+from distpair.execution.store import FolderStore
 from distpair.storage.folder import Folder
 from tests.cluster.toy_runs import begin
 
@@ -38,7 +39,7 @@ def run_calls(cluster: Cluster, out: Path, calls: Iterable[tuple]) -> list[dict]
     """The facts of a run with one shard for each `(task, *arguments)`."""
     shards = [Shard(str(index), 1, task, tuple(rest)) for index, (task, *rest) in enumerate(calls)]
     with begin(Folder(out)) as recording:
-        return run_shards(cluster, recording, shards, label="Napping", unit="naps")
+        return FolderStore(cluster, recording).run(shards, label="Napping", unit="naps")
 
 
 def most_at_once(facts: Iterable[dict], pid: int) -> int:

@@ -8,9 +8,9 @@ import pyarrow as pa
 import pytest
 
 from distpair import evaluate
-from distpair.evaluation.request import EvaluateRequest
 from distpair.evaluation.trials import draw_trials
 from distpair.methods.blend.family import PairBlend
+from distpair.requests.evaluation import EvaluateRequest
 from tests.evaluation.graphs import clustered_edges, csr, history
 from tests.learning import in_order_of_a_history, learn_briefly
 from tests.reference import PAPER_METHODS

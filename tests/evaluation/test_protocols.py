@@ -6,11 +6,11 @@ import pyarrow as pa
 import pytest
 
 from distpair import evaluate
-from distpair.evaluation.request import EvaluateRequest
 from distpair.evaluation.trials import draw_trials
 from distpair.methods.scorer import Scorer
 from distpair.options.scoring import MethodOptions
 from distpair.paper.published import NODE_METHODS
+from distpair.requests.evaluation import EvaluateRequest
 from tests import reference
 from tests.evaluation import naive
 from tests.evaluation.graphs import clustered_edges, csr, history, original_edges

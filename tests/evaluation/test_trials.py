@@ -3,10 +3,10 @@ import numpy as np
 import pytest
 
 from distpair.errors import InputError
-from distpair.evaluation.request import EvaluateRequest
 from distpair.evaluation.splits import random_split, temporal_split
 from distpair.evaluation.trials import count_joined, draw_trials
 from distpair.graph.annotations import Annotations
+from distpair.requests.evaluation import EvaluateRequest
 from tests.evaluation.graphs import clustered_edges, csr, original_edges
 
 GRAPH = csr(clustered_edges())

@@ -48,7 +48,7 @@ def test_paths_are_relative_to_the_file_and_overrides_to_the_caller(write_job, j
     assert job.edges == (f"{jobs}/a.csv", "/data/b.csv", "s3://bucket/c.csv")
     assert job.out == f"{jobs.parent}/runs/x"
     assert job.cluster.scheduler == f"{jobs}/dask.json"
-    assert job.steps[0].request.node_lists == {
+    assert job.steps[0].request.inputs() == {
         "seeds": f"{jobs}/s.csv",
         "targets": f"{jobs.parent}/mine.csv",
     }
@@ -58,7 +58,7 @@ def test_an_override_reaches_every_step_and_displaces_its_rival(write_job):
     file = write_job(f'[cluster]\nworkers = 2\n[score]\nseeds = "s.csv"\nalpha = 0.1\n{EVALUATE}')
     changes = {"alpha": 0.3, "sample": 7, "top_k": 4, "scheduler": "head:8786", "trials": None}
     job = read_job(file, changes)
-    scoring, evaluation = (step.request.recorded | step.request.node_lists for step in job.steps)
+    scoring, evaluation = (step.request.recorded | step.request.inputs() for step in job.steps)
     assert (scoring["alpha"], scoring["top_k"]) == (0.3, 4)
     assert (evaluation["alpha"], evaluation["top_k"]) == (0.3, [4])
     assert (scoring.get("seeds"), scoring["sample"]) == (None, 7)
@@ -117,7 +117,7 @@ def floor(keys):
         ("recurring = []\n[score]", "recurring must be a table"),
         ("[[score]]", "a job has one [score]"),
         ("[evaluate]\n[evaluate]", "head each with [[evaluate]]"),
-        ("[evaluate]", "[evaluate]: the key 'protocol' is missing."),
+        ("[evaluate]", "[evaluate]: name a protocol"),
         ("[evaluate.holdout]", "head each with [[evaluate]]"),
         (EVALUATE * 2, "another step writes to evaluate-holdout too"),
         (f"{EVALUATE}name = '../up'", "name becomes a folder's name"),

@@ -15,7 +15,6 @@ import distpair
 from distpair.cluster.connect import connect
 from distpair.core.family import Block, Family
 from distpair.evaluation.metrics import measure_trials
-from distpair.evaluation.request import PROTOCOLS
 from distpair.evaluation.splits import split_edges
 from distpair.evaluation.trials import draw_trials
 from distpair.graph.annotations import Annotations
@@ -26,6 +25,7 @@ from distpair.methods.scorer import NodeScorer, Scorer
 from distpair.options.cluster import ClusterOptions
 from distpair.options.scoring import MethodOptions
 from distpair.pipeline import splits
+from distpair.requests.evaluation import PROTOCOLS
 from tests import reference
 from tests.evaluation.graphs import history
 from tests.graphs import clustered, some_pairs, weighted

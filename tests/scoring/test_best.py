@@ -38,7 +38,7 @@ def test_best_is_what_sorting_every_row_gives(
     command, edges, best, per_node, tmp_path, monkeypatch
 ):
     monkeypatch.setattr("distpair.runs.best._FIRST_FETCH", 8)
-    monkeypatch.setattr("distpair.pipeline.sharding._MOST_ROWS", 400)
+    monkeypatch.setattr("distpair.core.plan._MOST_ROWS", 400)
     options = {"methods": METHODS[command], "top_k": 10, "best": best, "best_per_node": per_node}
     run = command(edges, tmp_path, workers=2, **options)
     assert len(list(tmp_path.glob("predictions/*"))) > 2 * len(METHODS[command])

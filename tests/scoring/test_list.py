@@ -42,7 +42,7 @@ def test_the_indices_are_those_of_networkx(tmp_path):
 
 @pytest.mark.parametrize("rows", [LINKS, ROWS], ids=["links", "triples"])
 def test_every_method_gives_its_own_score(rows, tmp_path, monkeypatch):
-    monkeypatch.setattr("distpair.pipeline.sharding._MOST_ROWS", 100)
+    monkeypatch.setattr("distpair.core.plan._MOST_ROWS", 100)
     methods, graph = list(known_methods(node_seeds=rows is LINKS)), distpair.Graph(GRAPH)
     run = distpair.score_list(GRAPH, tmp_path, list=rows, methods=methods, workers=2)
     for method in methods:
@@ -60,7 +60,7 @@ def test_every_method_gives_its_own_score(rows, tmp_path, monkeypatch):
 
 
 def test_a_lost_part_is_made_again(tmp_path, monkeypatch):
-    monkeypatch.setattr("distpair.pipeline.sharding._MOST_ROWS", 32)
+    monkeypatch.setattr("distpair.core.plan._MOST_ROWS", 32)
     first = distpair.score_list(GRAPH, tmp_path, list=ROWS).predictions()
     lost, *kept = sorted(tmp_path.glob("predictions/*"))
     lost.unlink()

@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import distpair
-from distpair.cluster import memory
+from distpair.execution import memory
 from distpair.paper.published import NODE_METHODS
 from tests import reference
 from tests.commands import run_cli

@@ -1,15 +1,16 @@
 """The PageRank sweep, through `score`."""
 
-from importlib import import_module
+from types import SimpleNamespace
 
 import networkx as nx
 import pytest
 
 import distpair
+from distpair.core import plan as sharding
+from distpair.execution.store import FolderStore
 from distpair.methods import precision
+from distpair.methods.pagerank import sweep_plan
 from distpair.methods.pagerank.sweep import OPENING, Sweep
-from distpair.pipeline import sharding, sweep
-from distpair.pipeline.session import Session
 from tests.scoring.rows import check_rows, rows_of
 
 METHODS = ["pairseed", "max", "mul"]
@@ -20,15 +21,17 @@ LATTICE = nx.watts_strogatz_graph(900, 6, 0.1, seed=0)
 @pytest.fixture
 def plans(monkeypatch):
     """The plan of each run that swept."""
-    seen = []
+    seen, outline = [], sweep_plan.SweepPlan.outline
 
-    def watched(session, plan, family, remote):
-        seen.append(remote.plan)
-        return sweep.score_by_sweep(session, plan, family, remote)
+    def watched(self):
+        solving = [round_ for round_ in outline(self).rounds if not round_.is_checkpoint]
+        rounds = [[step.rows for step in round_.steps] for round_ in solving]
+        seen.append(SimpleNamespace(rounds=rounds, section_size=self.sweep.section_size))
+        return outline(self)
 
-    monkeypatch.setattr(import_module("distpair.commands.score"), "score_by_sweep", watched)
-    monkeypatch.setattr(sweep, "_SECTION_ROWS", 10_000)
-    monkeypatch.setattr(sweep, "_SLAB_BYTES", 1)
+    monkeypatch.setattr(sweep_plan.SweepPlan, "outline", watched)
+    monkeypatch.setattr(sweep_plan, "_SECTION_ROWS", 10_000)
+    monkeypatch.setattr(sweep_plan, "_SLAB_BYTES", 1)
     return seen
 
 
@@ -82,14 +85,14 @@ def test_the_folder_stays_within_three_times_the_result(tmp_path, monkeypatch):
     def size(folder):
         return sum(file.stat().st_size for file in folder.iterdir())
 
-    scratch, discard = [], Session.discard
+    scratch, discard = [], FolderStore.discard
 
-    def watched(session, shards):
+    def watched(store, shards):
         scratch.append(size(tmp_path / "_work"))
-        discard(session, shards)
+        discard(store, shards)
 
     monkeypatch.setattr(precision, "SMALL_GRAPH_EDGES", 0)
-    monkeypatch.setattr(Session, "discard", watched)
+    monkeypatch.setattr(FolderStore, "discard", watched)
     distpair.score(LATTICE, tmp_path, workers=1)
     result = size(tmp_path / "predictions")
     *earlier, last = scratch

@@ -16,8 +16,8 @@ import pytest
 from fsspec.implementations.memory import MemoryFileSystem
 
 import distpair
+from distpair.core import plan as sharding
 from distpair.errors import InputError
-from distpair.pipeline import sharding
 from distpair.storage import lock, retries
 from distpair.storage.folder import Folder
 from distpair.storage.retries import Outage

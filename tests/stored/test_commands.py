@@ -12,7 +12,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import distpair
-from distpair.cluster import memory
+from distpair.execution import memory
 from distpair.loading import preparing_tasks
 from distpair.loading import remote as loading
 from distpair.loading.local import open_graph

@@ -7,10 +7,10 @@ from pathlib import Path
 import pytest
 
 import distpair
-from distpair.cluster import memory
+from distpair.execution import memory
 from distpair.loading import remote
 from distpair.loading.protection import protect_inputs
-from distpair.pipeline import scoring
+from distpair.pipeline import answering
 from distpair.storage.folder import Folder
 from tests.cluster.toy_runs import complete, contents, part
 from tests.commands import run_cli
@@ -147,7 +147,7 @@ def test_a_lack_of_memory_leaves_the_old_run(home, monkeypatch):
 
 
 def test_a_failure_to_compute_any_result_leaves_the_old_run(home, embedded, monkeypatch):
-    monkeypatch.setattr(scoring, "_score_shard", lambda *_: 1 / 0)
+    monkeypatch.setattr(answering, "_write_part", lambda *_: 1 / 0)
     before = contents(home)
     with pytest.raises(distpair.RunError, match="division by zero"):
         distpair.score("graph", "run", methods="aa", overwrite=True, client=embedded)

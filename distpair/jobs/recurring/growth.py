@@ -10,7 +10,7 @@ from distpair.errors import InputError
 from distpair.jobs.job import Job
 from distpair.jobs.recurring.comparison import Lookup, graph_change
 from distpair.loading.remote import RemoteGraph
-from distpair.pipeline.requests import GROWTH
+from distpair.requests.scoring import GROWTH
 from distpair.runs.history import Record
 from distpair.storage.folder import Folder
 
@@ -42,7 +42,7 @@ def with_horizons(
     job: Job, cluster: Cluster, graph: RemoteGraph, previous: Record | None, top: Folder
 ) -> Job:
     """Replace each horizon of "growth" with the share of edges added since `previous`."""
-    waiting = [step for step in job.steps if getattr(step.request, "horizon", None) == GROWTH]
+    waiting = [step for step in job.steps if step.request.horizon == GROWTH]
     horizon = None
     if waiting and previous:
         today = cluster.submit(Lookup.of, graph.edge_list)

@@ -24,7 +24,13 @@ from distpair.jobs.recurring.growth import check_shrinkage, with_horizons
 from distpair.jobs.steps import breaches, open_graph, run_steps
 from distpair.loading.models import named_models
 from distpair.loading.remote import RemoteGraph
-from distpair.pipeline.session import graph_fingerprints, read_node_lists, table_labels
+from distpair.pipeline.lists import Lists
+from distpair.pipeline.session import (
+    graph_fingerprints,
+    other_fingerprints,
+    read_lists,
+    table_labels,
+)
 from distpair.report.front import INDEX, write_front_pages
 from distpair.report.recurring import write_run_page
 from distpair.runs.format import MANIFEST, REPORT
@@ -193,13 +199,11 @@ def _mark_steps(job: Job, graph: RemoteGraph) -> list[StepMark]:
 def _options(step: Step) -> str:
     # An option that is not set is left out, so that a release which adds one reruns nothing.
     options = {key: value for key, value in step.request.recorded.items() if value is not None}
-    options |= dict.fromkeys(step.request.node_lists, True)
+    options |= dict.fromkeys(Lists.given_in(step.request), True)
     return xxhash.xxh3_64_hexdigest(json.dumps(options, sort_keys=True).encode())
 
 
 def _node_lists(step: Step, graph: RemoteGraph) -> str:
-    digest = xxhash.xxh3_64()
-    lists = [nodes.tobytes() for nodes in read_node_lists(step.request, graph).values()]
-    for content in (*lists, *named_models(step.request).values()):
-        digest.update(xxhash.xxh3_64_digest(content))
-    return digest.hexdigest()
+    request = step.request
+    digests = other_fingerprints(request, read_lists(request, graph), named_models(request))
+    return xxhash.xxh3_64_hexdigest("".join(digests.values()).encode())

@@ -13,6 +13,8 @@ import numpy as np
 
 from distpair.arrays import Array
 from distpair.core.family import Block, batches
+from distpair.core.plan import Planner
+from distpair.core.query import Query
 from distpair.graph.node_order import by_node, order_bytes
 from distpair.kernels.lanes import WIDTH
 from distpair.methods import precision
@@ -162,6 +164,14 @@ class PairPageRank(CertifiedFamily):
     def is_worth_sweeping(self, seed_count: int) -> bool:
         """Whether solving for every candidate is less work than solving for every seed."""
         return seed_count >= max(len(self.swept_nodes) / 2, _FEWEST_SWEPT_SEEDS)
+
+    def planner(self, query: Query) -> Planner | None:
+        if query.listed is not None or len(query) < _FEWEST_SWEPT_SEEDS:
+            return None
+        from distpair.methods.pagerank.sweep_plan import SweepPlanner  # It imports this module.
+
+        is_less_work = self.is_worth_sweeping(len(query))
+        return SweepPlanner(self.for_many_solves(), query) if is_less_work else None
 
     def seconds_for(self, seed_count: int) -> float:
         if not self.is_worth_sweeping(seed_count):

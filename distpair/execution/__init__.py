@@ -1,0 +1,1 @@
+"""Running shards of work, and keeping their outputs. Nothing here imports Dask."""

@@ -1,0 +1,1 @@
+"""A user's own method: a Python function that scores batches of seeds."""

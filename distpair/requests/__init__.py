@@ -1,0 +1,1 @@
+"""Requests: everything that a command which runs methods is asked, checked and complete."""
