@@ -102,7 +102,7 @@ def test_overlap_takes_the_exact_method_where_it_is_out_of_reach(edges, tmp_path
     monkeypatch.setattr(choice, "_EPSILONS", [1e-3, 5e-4])
     run = distpair.evaluate(edges, tmp_path / "run", protocol="holdout", method="mul", overlap=0.99)
     assert run.manifest["epsilons"] == {"mul": None}
-    assert any("no epsilon reaches an overlap of 0.99" in one for one in run.manifest["notices"])
+    assert any("no epsilon reaches an overlap of 0.99" in text for text in run.manifest["notices"])
 
 
 @pytest.mark.parametrize("asked", [{"overlap": 0.95}, {"epsilon": 1e-5}])

@@ -149,9 +149,9 @@ def test_a_full_cache_and_short_batches_change_no_row(rule, monkeypatch):
         assert len(fresh) > 3  # The cache has started afresh between batches.
         with ThreadPoolExecutor(3) as threads:
             alone = list(threads.map(scorer.top, seeds[::-1, None], [10] * len(seeds)))
-        for row, one in enumerate(alone[::-1]):
-            np.testing.assert_array_equal(one[method].nodes[0], ranking.nodes[row])
-            np.testing.assert_array_equal(one[method].scores[0], ranking.scores[row])
+        for row, rankings in enumerate(alone[::-1]):
+            np.testing.assert_array_equal(rankings[method].nodes[0], ranking.nodes[row])
+            np.testing.assert_array_equal(rankings[method].scores[0], ranking.scores[row])
 
 
 def test_a_scorer_travels_without_its_lists():

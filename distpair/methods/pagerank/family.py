@@ -1,7 +1,11 @@
-"""The PageRank methods: solve for the seeds' nodes, combine, and prove that it was enough.
+"""The PageRank methods, from Nassar, Benson and Gleich, "Pairwise Link Prediction".
 
-The contract is relative to a seed's best candidate, which is known only after solving. So each seed
-is solved to an error that is nearly always small enough, and again, more finely, if it was not.
+Node u's personalised PageRank vector x_u solves (I − αAD⁻¹)x = (1 − α)e_u. Each method solves for
+the nodes of a seed and combines their vectors, in a way that is called the method's *form*.
+
+The accuracy contract is relative to the score of a seed's best candidate, which is known only after
+solving. So each seed is first solved to an error that is nearly always small enough. If the result
+shows that it was not, the seed is solved again to a smaller error.
 """
 
 from abc import abstractmethod
@@ -34,11 +38,11 @@ _SCORES_PER_BATCH = 2**21
 _FEWEST_SWEPT_SEEDS = 1000
 _SECONDS_PER_SWEPT_SEED = 1e-5
 _FINEST_FLOAT32_ERROR = 1e-13
-# The solver visits nodes in order, so nodes that are alike tie only once the error is rounded away.
-# That costs little on a graph up to this many times as large as a small one.
+# The solver visits nodes in order, so symmetric nodes tie only if the error is below rounding.
+# That accuracy costs little on a graph of up to this many times `SMALL_GRAPH_EDGES`.
 _SMALL_GRAPHS = 25
 _ROUNDING_ERROR = 1e-18
-_FINEST_ERROR = 1e-130  # Squared residuals underflow soon after.
+_FINEST_ERROR = 1e-130  # Not far below this, squared residuals underflow.
 _COMBINE: dict[str, Callable[[Array, Array], Array]] = {
     "mean": lambda from_u, from_v: (from_u + from_v) / 2,
     "maximum": np.maximum,
@@ -47,12 +51,14 @@ _COMBINE: dict[str, Callable[[Array, Array], Array]] = {
 
 
 class CertifiedFamily(Diffusion):
+    """A PageRank family that checks each seed's error against the accuracy contract."""
+
     name = "pagerank"
     elimination: Elimination | None = None
 
     @abstractmethod
     def combine(self, seeds: Array, error: float) -> dict[str, Array]:
-        """Each form's scores from `vectors`, and those of any other that `certain` needs."""
+        """Return the scores of each form that `allowed_error` needs, solving to within `error`."""
 
     def diffuse(self, seeds: Array) -> Iterator[Block]:
         for first, batch in batches(seeds, self.batch_size):
@@ -69,7 +75,7 @@ class CertifiedFamily(Diffusion):
 
     @property
     def first_error(self) -> float:
-        """Far below what the walk's long-run share of the largest hub would allow."""
+        """The error of the first solve. It is far below the largest hub's stationary score."""
         if self.graph.edge_count <= _SMALL_GRAPHS * precision.SMALL_GRAPH_EDGES:
             return _ROUNDING_ERROR
         hub_share = max(self.graph.strengths.max(), 1) / max(2 * self.graph.edge_count, 1)
@@ -92,7 +98,7 @@ class CertifiedFamily(Diffusion):
         return seconds_per_solve(reads, self.options.alpha)
 
     def for_many_solves(self) -> Self:
-        """The same family, after any set-up that repays itself over a solve for every node."""
+        """Return a copy that is prepared to solve for every node, by elimination if that pays."""
         family, alpha = copy(self), self.options.alpha
         if self._reduced:
             family._reduced = self._reduced.for_many_solves()
@@ -101,7 +107,7 @@ class CertifiedFamily(Diffusion):
         return family
 
     def vectors(self, sources: Array, error: float) -> Iterator[Array]:
-        """The PageRank vectors of `sources`, sixteen rows at a time, every entry within `error`."""
+        """Yield the vectors of `sources`, sixteen rows at a time, with entries within `error`."""
         solver, degrees = self.solver(error), self.graph.divisors
         for _, batch in batches(sources, WIDTH):
             y = solver.solve(batch, np.ones(len(batch)), error / degrees.max())
@@ -110,13 +116,14 @@ class CertifiedFamily(Diffusion):
             yield drop_noise(rows, self.options)
 
     def best_scores(self, seeds: Array, scores: Mapping[str, Array]) -> dict[str, Array]:
+        """Return, for each form, the score of each seed's best candidate."""
         top = self.context.candidates.top
         return {form: top(seeds, rows, 1).scores[:, 0] for form, rows in scores.items()}
 
     def allowed_error(self, seeds: Array, best: Mapping[str, Array], error: float) -> Array:
-        """For each seed, the error in the vectors that keeps the contract.
+        """Return, for each seed, the largest error in the vectors that keeps the contract.
 
-        `best` has each form's best score, found within `error`. Half of the tolerance is left
+        `best` has each form's best scores, computed within `error`. Half of the tolerance is left
         for rounding.
         """
         allowed = np.full(len(seeds), np.inf)
@@ -133,6 +140,7 @@ class CertifiedFamily(Diffusion):
         return allowed
 
     def _certified(self, seeds: Array, error: float) -> dict[str, Array]:
+        """Return `combine`, solving again for the seeds that need a smaller error."""
         scores = self.combine(seeds, error)
         unsure = self.allowed_error(seeds, self.best_scores(seeds, scores), error) < error
         if unsure.any() and error > _FINEST_ERROR:
@@ -147,7 +155,7 @@ class PairPageRank(CertifiedFamily):
 
     @property
     def computed(self) -> tuple[str, ...]:
-        """The forms, and the maximum too where it is needed to bound the product's error."""
+        """The forms to compute. The product needs the maximum too, to bound its error."""
         forms = tuple(self.forms.values())
         return (*forms, "maximum") if "product" in forms and "maximum" not in forms else forms
 
@@ -184,6 +192,7 @@ class PairPageRank(CertifiedFamily):
         return {form: _COMBINE[form](from_u, from_v) for form in self.computed}
 
     def vectors_of_ends(self, seeds: Array, error: float) -> Array:
+        """Return the vectors in an array of shape (2, seeds, nodes)."""
         sources, ends = np.unique(seeds, return_inverse=True)
         vectors = np.concatenate(list(self.vectors(sources, error)))
         by_end: Array = vectors[ends.reshape(-1, 2).T]
@@ -196,10 +205,10 @@ class PairPageRank(CertifiedFamily):
 
 
 class _LoetoPageRank(PairPageRank):
-    """Each seed on the graph less the other edges of its triangles."""
+    """Scores each seed on the graph without the other edges of the seed's triangles."""
 
     def best_scores(self, seeds: Array, scores: Mapping[str, Array]) -> dict[str, Array]:
-        """The common neighbours have become candidates too."""
+        """Include the common neighbours, which are candidates once their edges are hidden."""
         best, rule = super().best_scores(seeds, scores), self.context.candidates.filter
         for row, seed in enumerate(seeds):
             common = self.graph.common_neighbours(*seed)
@@ -209,9 +218,9 @@ class _LoetoPageRank(PairPageRank):
         return best
 
     def vectors_of_ends(self, seeds: Array, error: float) -> Array:
-        parameters = self.options.alpha, error, self.dtype(error)
+        indexes, alpha, dtype = self.context.indexes, self.options.alpha, self.dtype(error)
         vectors = [
-            drop_noise(loeto_vectors(self.context.indexes, batch, *parameters), self.options)
+            drop_noise(loeto_vectors(indexes, batch, alpha, error, dtype), self.options)
             for _, batch in batches(seeds, SEEDS_PER_SOLVE)
         ]
         return np.concatenate(vectors).reshape(len(seeds), 2, -1).swapaxes(0, 1)
@@ -220,8 +229,8 @@ class _LoetoPageRank(PairPageRank):
 class NodePageRank(CertifiedFamily):
     """`single`, `sum`, `star` and `max`: PageRank from one node, and from its surroundings.
 
-    x_i = (1 − α)e_i + α·mean(x_j over i's neighbours), so one solve gives the first three. With
-    weights that mean is weighted, and the plain one takes a second solve.
+    Since x_i = (1 − α)e_i + α·mean(x_j over i's neighbours), one solve gives the first three. On a
+    weighted graph that mean is weighted, so the unweighted mean takes a second solve.
     """
 
     @property
@@ -248,6 +257,7 @@ class NodePageRank(CertifiedFamily):
         return {form: scores[form]() for form in self.forms.values()}  # type: ignore[no-untyped-call]
 
     def _neighbours_mean(self, nodes: Array, error: float) -> Array:
+        """Return the unweighted mean of the vectors of each node's neighbours."""
         graph, means = self.graph, np.zeros((len(nodes), self.graph.node_count))
         solver = Solver(self.context.indexes, self.options.alpha, self.dtype(error))
         for _, rows in batches(np.flatnonzero(graph.degrees[nodes]), WIDTH):
@@ -259,6 +269,7 @@ class NodePageRank(CertifiedFamily):
         return drop_noise(means, self.options)
 
     def _neighbours_max(self, nodes: Array, error: float) -> Array:
+        """Return the entrywise maximum of the vectors of each node's neighbours."""
         around = [self.graph.neighbours(node) for node in nodes]
         sources = np.unique(np.concatenate(around))
         wanted = np.array([np.isin(sources, neighbours) for neighbours in around])

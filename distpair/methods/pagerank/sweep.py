@@ -1,15 +1,16 @@
-"""PageRank for very many seeds, at one solve for each candidate and without an n × n array.
+"""The sweep: PageRank for very many seeds, with one solve for each candidate and no n × n array.
 
-d(u)·x_u[w] = d(w)·x_w[u], so solving for a candidate w gives its score for every seed. Candidates
-are taken in rounds. A seed's *leaders* are its top k of the rounds so far, and
-its *bar* is the worst of them. A slab of the next round reports only its *survivors*, which beat
-the bar; merging those gives the new leaders. So the slabs of a round share nothing, and no true
-member of the top k can be missed.
+On an undirected graph d(u)·x_u[w] = d(w)·x_w[u], so solving for a candidate w gives its score for
+every seed. The candidates are taken in rounds, and each round is cut into *slabs*. A seed's
+*leaders* are its top k from the rounds so far, and its *threshold* is the worst of them. A slab
+reports only its *survivors*: the pairs of a seed and a candidate that pass the filter and beat the
+seed's threshold. Merging the survivors gives the new leaders. So the slabs of a round share no
+state, and no true member of the top k can be missed.
 
-Where hubs rank high for most seeds, taking them first makes the bars rise fast. Where each seed's
-best lie near it, as on the web, a scattered order is better: a round that doubles the candidates
-then leaves about k survivors a seed, whatever the graph. A pilot on a few seeds chooses the order,
-and makes each round as long as a budget of survivors allows.
+If hubs rank high for most seeds, taking them first makes the thresholds rise fast. If each seed's
+best candidates lie near it, as on the web, a scattered order is better: a round that doubles the
+number of candidates then leaves about k survivors for each seed, on any graph. A pilot on a few
+seeds chooses the order, and makes each round as long as a budget of survivors allows.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
@@ -37,28 +38,28 @@ from distpair.methods.pagerank.survivors import (
 )
 from distpair.methods.precision import drop_noise
 
-OPENING = 4 * WIDTH  # candidates that set the first bars; every process solves them for itself
-LARGEST = 2**16  # seeds in a section, or candidates in a slab: a survivor names each in 16 bits
+OPENING = 4 * WIDTH  # So many candidates set the first thresholds. Every process solves for them.
+LARGEST = 2**16  # The most seeds in a section or candidates in a slab, as each is named in 16 bits.
 
 _PILOT_SEEDS = 64
-_PILOT_MARGIN = 4
-_CUT_RATIO = 1.15
+_PILOT_MARGIN = 4  # The sweep's error is this many times smaller than the pilot's seeds need.
+_CUT_RATIO = 1.15  # Between successive points at which a round may end.
 _CLEARLY_FEWER = 1.5
-_SURVIVOR_BYTES_PER_ROW = 10  # in a round; a row of the result takes about 12
-_GOLDEN_RATIO = np.uint32(2654435769)  # of 2^32
+_SURVIVOR_BYTES_PER_ROW = 10  # The budget of one round. A row of the result takes about 12 bytes.
+_GOLDEN_RATIO = np.uint32(2654435769)  # Multiplying by 2^32 over that ratio scatters the nodes.
 
 
 def pilot_rows(seed_count: int) -> list[Array]:
-    """Which seeds the pilot solves, in batches that fill a solve."""
+    """Return the rows of the seeds that the pilot solves, in batches that fill a solve."""
     rows = np.arange(0, seed_count, -(-seed_count // _PILOT_SEEDS))
     return [batch for _, batch in batches(rows, WIDTH // 2)]
 
 
 class Pilot(NamedTuple):
-    """What the whole score vectors of a few seeds tell of the sweep."""
+    """What the whole score vectors of a few seeds predict about the sweep."""
 
-    error: float  # that all of them allow
-    survivors: Array  # [order, i, j]: those of a seed, on average, in a round from cut i to cut j
+    error: float  # The largest error that keeps the contract for all of those seeds.
+    survivors: Array  # At [order, i, j], the mean for one seed in a round from cut i to cut j.
 
     @classmethod
     def of(cls, family: PairPageRank, seeds: Array, k: int) -> "Pilot":
@@ -67,21 +68,21 @@ class Pilot(NamedTuple):
         scores = family.combine(seeds, family.first_error)
         error = family.allowed_error(seeds, family.best_scores(seeds, scores), family.first_error)
         survivors = sum(
-            np.array([_count_survivors(own[order], depth) for order in orders])
+            np.array([_count_survivors(eligible[order], depth) for order in orders])
             for row, seed in enumerate(seeds)
             for form, depth in _depths(family, k).items()
-            for own in [scores[form][row] * family.context.candidates.mask(*seed)]
+            for eligible in [scores[form][row] * family.context.candidates.mask(*seed)]
         )
         return cls(float(error.min()), np.divide(survivors, len(seeds)))
 
 
 class Round(NamedTuple):
-    candidates: range  # of `Sweep.candidates`
-    survivor_bytes: float  # expected
+    candidates: range  # Positions in `Sweep.candidates`.
+    survivor_bytes: float  # The pilot's estimate.
 
 
 class Sweep:
-    """Seeds come in sections of `section_size`. Threads may share one."""
+    """The steps of one sweep. Seeds come in sections of `section_size`. Threads may share one."""
 
     def __init__(
         self, family: PairPageRank, seeds: Array, k: int, section_size: int, pilots: Sequence[Pilot]
@@ -89,27 +90,28 @@ class Sweep:
         self.whole_family, self.seeds, self.section_size = family, seeds, section_size
         self.family = family = family.reduced  # Candidates and leaders are in its numbering.
         self.k, self.depths = k, _depths(family, k)
-        # It suits nearly every seed; `finish` solves again for the few that it does not.
+        # This error suits nearly every seed. `finish` solves again for the few others.
         error = min(pilot.error for pilot in pilots) / _PILOT_MARGIN
         self.error = float(np.clip(error, *family.first_error * np.array([1e-3, 1e2])))
         self.dtype = family.dtype(self.error)
         self.survivor = survivor_dtype(self.dtype)
         survivors = np.mean([pilot.survivors for pilot in pilots], axis=0)
-        plans = [self._rounds(one) for one in survivors]
-        by_degree, scattered = (sum(one.survivor_bytes for one in plan) for plan in plans)
-        # Twins share a degree, and a pilot can miss the seeds for which thousands of them survive.
+        plans = [self._rounds(counts) for counts in survivors]
+        by_degree, scattered = (sum(cost for _, cost in plan) for plan in plans)
+        # The order by degree must win clearly. Nodes with the same neighbours are adjacent in it,
+        # and a pilot can miss the seeds for which thousands of those survive.
         choice = int(_CLEARLY_FEWER * by_degree > scattered)
         self.rounds, self.candidates = plans[choice], _orders(family)[choice]
 
     def __getstate__(self) -> dict[str, Any]:
-        """Without what each process builds for itself."""
+        """Leave out the private structures, which each process builds for itself."""
         return {name: value for name, value in vars(self).copy().items() if name[0] != "_"}
 
     def section(self, section: int) -> Array:
         return as_pairs(self.seeds[section * self.section_size : (section + 1) * self.section_size])
 
     def opening(self, section: int) -> list[Ranking]:
-        """A section's leaders among the first candidates: heaps for each of `depths`' forms."""
+        """Return a section's leaders among the first candidates, as heaps for each form."""
         seeds = self.whole_family.reduce(self.section(section))
         ends, earlier = self._place_of[seeds], EarlierRows.of(self.family.context.excluded, seeds)
         leaders = [Ranking.empty(len(ends), k, self.dtype) for k in self.depths.values()]
@@ -120,14 +122,14 @@ class Sweep:
         return leaders
 
     def bars(self, worst: Sequence[Sequence[Ranking]]) -> list[Bars]:
-        """For each form, from the worst leaders of each section and then each form."""
+        """Return each form's thresholds. `worst[section][form]` has the seeds' worst leaders."""
         return [
             Bars.of(form, self._seed_indexes[0], Ranking.join(sections))
             for form, *sections in zip(self.depths, *worst, strict=True)
         ]
 
     def survivors(self, slab: range, bars: Sequence[Bars]) -> list[Array]:
-        """For each section and then each form, those in `slab` that beat their bars."""
+        """Return the survivors of a slab: one array for each section and, within it, each form."""
         ends, earlier = self._seed_indexes
         found = [Survivors(ends, form) for form in bars]
         for block in self._blocks(slab):
@@ -143,7 +145,7 @@ class Sweep:
             offer_survivors(survivors.view(self.survivor), self.candidates[first:], heaps)
 
     def finish(self, section: int, leaders: list[Ranking]) -> dict[str, Ranking]:
-        """Each method's ranking, from a section's leaders after the last round."""
+        """Return each method's ranking, from a section's leaders after the last round."""
         family, seeds = self.whole_family, self.section(section)
         rankings = {
             form: family.restore(Ranking(heaps.sort().nodes, heaps.scores.astype(np.float64)))
@@ -158,15 +160,15 @@ class Sweep:
         return {method: rankings[form] for method, form in family.forms.items()}
 
     def _rounds(self, survivors: Array) -> list[Round]:
-        """The rounds after the opening."""
+        """Cut the candidates after the opening into rounds that keep to the budget."""
         cuts, cost = _cuts(len(self.family.swept_nodes)), self.survivor.itemsize
         budget = _SURVIVOR_BYTES_PER_ROW * self.k * len(self.family.methods) / cost
-        rounds, at = [], 0
-        while at < len(cuts) - 1:
-            stop = max(int(np.searchsorted(survivors[at], budget, "right")) - 1, at + 1)
-            expected = survivors[at, stop] * cost * len(self.seeds)
-            rounds.append(Round(range(cuts[at], cuts[stop]), float(expected)))
-            at = stop
+        rounds, start = [], 0
+        while start < len(cuts) - 1:
+            stop = max(int(np.searchsorted(survivors[start], budget, "right")) - 1, start + 1)
+            expected = survivors[start, stop] * cost * len(self.seeds)
+            rounds.append(Round(range(cuts[start], cuts[stop]), float(expected)))
+            start = stop
         return rounds
 
     @built_once
@@ -197,30 +199,30 @@ class Sweep:
 
 
 def _orders(family: PairPageRank) -> tuple[Array, Array]:
-    """The candidates by falling degree, and scattered."""
+    """Return the candidates in two orders: by falling degree, and scattered."""
     nodes = family.swept_nodes
     return nodes, nodes[np.argsort(nodes * _GOLDEN_RATIO)]
 
 
 def _count_survivors(scores: Array, depth: int) -> Array:
-    """[i, j]: how many of one seed's `scores` from cut i to cut j beat its bar at cut i."""
+    """Count, at [i, j], one seed's `scores` from cut i to cut j that beat its threshold at i."""
     cuts = _cuts(len(scores))
     survivors = np.zeros((len(cuts), len(cuts)))
     leaders = np.append(np.zeros(depth), scores[: cuts[0]])
-    for at, cut in enumerate(cuts[:-1]):
+    for index, cut in enumerate(cuts[:-1]):
         leaders = np.partition(leaders, -depth)[-depth:]
-        survivors[at] = np.searchsorted(cut + np.flatnonzero(scores[cut:] > leaders[0]), cuts)
-        leaders = np.append(leaders, scores[cut : cuts[at + 1]])
+        survivors[index] = np.searchsorted(cut + np.flatnonzero(scores[cut:] > leaders[0]), cuts)
+        leaders = np.append(leaders, scores[cut : cuts[index + 1]])
     return survivors
 
 
 def _depths(family: PairPageRank, k: int) -> dict[str, int]:
-    """How many leaders each form needs: of one that only bounds an error, just the best."""
+    """Return how many leaders each form needs. A form that only bounds an error needs one."""
     return {form: k if form in family.forms.values() else 1 for form in family.computed}
 
 
 def _cuts(candidates: int) -> list[int]:
-    """Where a round may end."""
+    """Return the positions at which a round may end."""
     cuts = [min(OPENING, candidates)]
     while cuts[-1] < candidates:
         cuts.append(min(-(-int(cuts[-1] * _CUT_RATIO) // WIDTH) * WIDTH, candidates))
