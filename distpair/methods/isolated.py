@@ -50,6 +50,10 @@ class Diffusion(Family):
     def diffuse(self, seeds: Array) -> Iterator[Block]:
         """Compute `blocks` on this family's own graph."""
 
+    @abstractmethod
+    def work_bytes(self) -> tuple[int, int]:
+        """Compute `memory` for this family's own graph."""
+
     def diffuse_without_triangles(self, seeds: Array) -> Iterator[Block]:
         """Compute `loeto_blocks` on this family's own graph."""
         return super().loeto_blocks(seeds)
@@ -64,10 +68,12 @@ class Diffusion(Family):
         """The same family on the reduced graph, or this one if few nodes are isolated."""
         return self._reduced or self
 
-    @property
-    def expansion_bytes(self) -> int:
-        """The memory that `expand` takes in each thread."""
-        return 16 * max(_SCORES_PER_BLOCK, self.graph.node_count) if self._reduced else 0
+    def memory(self) -> tuple[int, int]:
+        if not self._reduced:
+            return self.work_bytes()
+        graph, (per_process, per_thread) = self.graph, self._reduced.work_bytes()
+        copied = (8 + 32 * graph.is_weighted) * graph.edge_count
+        return per_process + copied, per_thread + 16 * max(_SCORES_PER_BLOCK, graph.node_count)
 
     def blocks(self, seeds: Array) -> Iterator[Block]:
         return self.expand(seeds, self.reduced.diffuse(self.reduce(seeds)))
@@ -90,7 +96,7 @@ class Diffusion(Family):
         if not self._reduced:
             return super().listed(seeds, nodes)
         ends, others = self.reduce(seeds), self._numbering.number_of[nodes]
-        return self._reduced.listed(
+        return self.reduced.listed(
             ends, np.select([*(seeds == nodes[:, None]).T], [*ends.T], others)
         )
 
@@ -108,7 +114,7 @@ class Diffusion(Family):
     def loses_exclusions(self, seeds: Array) -> Array:
         """Return, for each seed, whether a stand-in would hide what is excluded for it."""
         is_at_risk = self._reduced is not None and not self.context.excluded.is_empty
-        loses: Array = is_at_risk & ~self.graph.degrees[seeds].all(axis=1)
+        loses: Array = is_at_risk & (self.graph.degrees[seeds].min(axis=1) == 0)
         return loses
 
     def restore(self, ranking: Ranking) -> Ranking:

@@ -51,10 +51,10 @@ def sweep(scorer, seeds, k, order=lambda slabs: slabs, slab_width=16):
     plan = Sweep(family, seeds, k, 7, pilots)
     leaders, forms = [plan.opening(at) for at in range(-(-len(seeds) // 7))], len(plan.depths)
     for candidates, _ in plan.rounds:
-        bars = plan.bars([[heaps.worst() for heaps in section] for section in leaders])
+        thresholds = plan.thresholds([[heaps.worst() for heaps in section] for section in leaders])
         slabs = [candidates[at : at + slab_width] for at in range(0, len(candidates), slab_width)]
         for slab in order(slabs):
-            found = plan.survivors(slab, bars)
+            found = plan.survivors(slab, thresholds)
             for at, section in enumerate(leaders):
                 plan.merge(section, slab.start, found[at * forms : (at + 1) * forms])
     sections = [plan.finish(at, section) for at, section in enumerate(leaders)]

@@ -3,6 +3,7 @@
 from types import SimpleNamespace
 
 import networkx as nx
+import pandas as pd
 import pytest
 
 import distpair
@@ -14,7 +15,7 @@ from distpair.methods.pagerank.sweep import OPENING, Sweep
 from tests.scoring.rows import check_rows, rows_of
 
 METHODS = ["pairseed", "max", "mul"]
-# Without hubs to set high bars early, a sweep takes several rounds.
+# Without hubs to set high thresholds early, a sweep takes several rounds.
 LATTICE = nx.watts_strogatz_graph(900, 6, 0.1, seed=0)
 
 
@@ -40,9 +41,9 @@ def slabs(monkeypatch):
     """Each slab that was solved, with the type of its scores."""
     seen, survivors = [], Sweep.survivors
 
-    def watched(self, slab, bars):
+    def watched(self, slab, thresholds):
         seen.append((slab, self.survivor["score"].name))
-        return survivors(self, slab, bars)
+        return survivors(self, slab, thresholds)
 
     monkeypatch.setattr(Sweep, "survivors", watched)
     return seen
@@ -72,13 +73,24 @@ def test_the_float32_sweep_keeps_the_contract_and_solves_each_candidate_once(
     monkeypatch.setattr(precision, "SMALL_GRAPH_EDGES", 0)  # Or it would be solved in float64.
     distpair.score(edges, tmp_path, methods=METHODS, top_k=5, workers=3)
     assert {dtype for _, dtype in slabs} == {"float32"}
-    assert sorted(at for slab, _ in slabs for at in slab) == list(range(OPENING, graph.node_count))
+    assert sorted(position for slab, _ in slabs for position in slab) == list(
+        range(OPENING, graph.node_count)
+    )
     assert len(slabs) > len(plans[0].rounds)
     assert plans[0].section_size < graph.edge_count
 
     rows = rows_of(tmp_path)
     assert len(rows) == 3 * 5 * graph.edge_count
     check_rows(rows.to_pandas(), graph, 5, every=101)
+
+
+def test_isolated_nodes_in_a_node_table_change_neither_the_plan_nor_a_row(tmp_path, plans):
+    edges, options = pd.DataFrame(LATTICE.edges, columns=["u", "v"]), {"top_k": 5, "workers": 1}
+    nodes = pd.DataFrame({"id": range(-10_000, 10_000)})
+    distpair.score(edges, tmp_path / "plain", **options)
+    distpair.score(edges, tmp_path / "table", nodes=nodes, **options)
+    assert [plan.rounds[-1][-1].stop for plan in plans] == [len(LATTICE)] * 2  # The solves.
+    assert rows_of(tmp_path / "table").equals(rows_of(tmp_path / "plain"))
 
 
 def test_the_folder_stays_within_three_times_the_result(tmp_path, monkeypatch):

@@ -65,9 +65,9 @@ class CertifiedFamily(Diffusion):
             scores = self._certified(batch, self.first_error)
             yield from (Block(method, first, scores[form]) for method, form in self.forms.items())
 
-    def memory(self) -> tuple[int, int]:
-        graph, rows = self.reduced.graph, 5 * WIDTH + 8 * self.reduced.batch_size
-        return order_bytes(graph), 8 * graph.node_count * rows + self.expansion_bytes
+    def work_bytes(self) -> tuple[int, int]:
+        vectors = 5 * WIDTH + 8 * self.batch_size
+        return order_bytes(self.graph), 8 * vectors * self.graph.node_count
 
     @property
     def batch_size(self) -> int:

@@ -77,7 +77,7 @@ class EarlierRows(NamedTuple):
         return earlier
 
 
-class Bars(NamedTuple):
+class Thresholds(NamedTuple):
     """The entry that a candidate must beat for each seed, in the order of `SeedEnds`."""
 
     form: int
@@ -107,7 +107,7 @@ class _Buffers(NamedTuple):
 class Survivors:
     """Collects the survivors of one slab, for one form."""
 
-    def __init__(self, ends: SeedEnds, thresholds: Bars) -> None:
+    def __init__(self, ends: SeedEnds, thresholds: Thresholds) -> None:
         self._ends, self._thresholds, self._score = ends, thresholds, thresholds.scores.dtype.type
         self._slots = np.empty(np.diff(ends.starts).max() + 1, np.uint64)
         self._found, self._count = np.empty(0, survivor_dtype(self._score, "u4")), 0
@@ -207,7 +207,12 @@ def _was_listed(earlier: EarlierRows, seed: int, node: int) -> bool:
 
 @bare_kernel
 def _find(
-    block: Block, ends: SeedEnds, thresholds: Bars, buffers: _Buffers, first_place: int, count: int
+    block: Block,
+    ends: SeedEnds,
+    thresholds: Thresholds,
+    buffers: _Buffers,
+    first_place: int,
+    count: int,
 ) -> tuple[int, int]:
     """Add survivors while there is room. Return the place to resume from, and their new count."""
     (values, nodes, first_column, combined), (found, slots) = block, buffers

@@ -19,18 +19,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from distpair.arrays import Array
-from distpair.core.family import as_pairs, batches
+from distpair.core.family import batches
+from distpair.core.seeds import as_pairs
 from distpair.graph.indexes import built_once
 from distpair.kernels.lanes import WIDTH
 from distpair.kernels.ranking import Ranking
 from distpair.methods.pagerank.family import PairPageRank
 from distpair.methods.pagerank.survivors import (
     FORMS,
-    Bars,
     Block,
     EarlierRows,
     SeedEnds,
     Survivors,
+    Thresholds,
     mark_block,
     offer_block,
     offer_survivors,
@@ -121,17 +122,17 @@ class Sweep:
                 offer_block(block, FORMS[form], ends, earlier, heaps)
         return leaders
 
-    def bars(self, worst: Sequence[Sequence[Ranking]]) -> list[Bars]:
+    def thresholds(self, worst: Sequence[Sequence[Ranking]]) -> list[Thresholds]:
         """Return each form's thresholds. `worst[section][form]` has the seeds' worst leaders."""
         return [
-            Bars.of(form, self._seed_indexes[0], Ranking.join(sections))
+            Thresholds.of(form, self._seed_indexes[0], Ranking.join(sections))
             for form, *sections in zip(self.depths, *worst, strict=True)
         ]
 
-    def survivors(self, slab: range, bars: Sequence[Bars]) -> list[Array]:
+    def survivors(self, slab: range, thresholds: Sequence[Thresholds]) -> list[Array]:
         """Return the survivors of a slab: one array for each section and, within it, each form."""
         ends, earlier = self._seed_indexes
-        found = [Survivors(ends, form) for form in bars]
+        found = [Survivors(ends, form) for form in thresholds]
         for block in self._blocks(slab):
             for survivors in found:
                 survivors.add(block)

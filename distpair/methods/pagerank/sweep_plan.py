@@ -20,7 +20,7 @@ from distpair.kernels.lanes import WIDTH
 from distpair.kernels.ranking import Ranking
 from distpair.methods.pagerank import elimination
 from distpair.methods.pagerank.family import PairPageRank
-from distpair.methods.pagerank.survivors import Bars
+from distpair.methods.pagerank.survivors import Thresholds
 from distpair.methods.pagerank.sweep import LARGEST, OPENING, Pilot, Sweep, pilot_rows
 
 _SECTION_ROWS = 2**19
@@ -68,7 +68,7 @@ class SweepPlan(Plan):
     def __init__(self, sweep: Sweep, query: Query) -> None:
         self.sweep, self._query = sweep, query
         self._sections = plan.ranges_of(len(query), sweep.section_size)
-        self._thresholds: dict[int, list[Bars]] = {}  # This process keeps the last that it read.
+        self._thresholds: dict[int, list[Thresholds]] = {}  # Only the last that were read.
         self._lock = Lock()
 
     def outline(self) -> Outline:
@@ -104,7 +104,7 @@ class SweepPlan(Plan):
         sweep, seed_count, started = self.sweep, len(self._query), time.perf_counter()
         count = sum(len(round_.candidates) for round_ in sweep.rounds)
         unreachable = Ranking(np.zeros(seed_count, np.uint32), np.ones(seed_count, sweep.dtype))
-        thresholds, seconds = sweep.bars([[unreachable] * len(sweep.depths)]), []
+        thresholds, seconds = sweep.thresholds([[unreachable] * len(sweep.depths)]), []
         for start in np.linspace(OPENING, max(count, OPENING), 6).astype(int):
             began = time.perf_counter()
             sweep.survivors(range(start, start + _TIMED_BLOCKS * WIDTH), thresholds)
@@ -123,7 +123,9 @@ class SweepPlan(Plan):
         for candidates, survivor_bytes in sweep.rounds:
             fitting = len(candidates) * _SLAB_BYTES / max(survivor_bytes, 1)
             width = max(int(min(longest, fitting, LARGEST)) // WIDTH, 1) * WIDTH
-            slabs.append([candidates[at : at + width] for at in range(0, len(candidates), width)])
+            slabs.append(
+                [candidates[start : start + width] for start in range(0, len(candidates), width)]
+            )
             slab_bytes = max(slab_bytes, survivor_bytes * width / len(candidates))
         return slabs, slab_bytes
 
@@ -132,18 +134,21 @@ class SweepPlan(Plan):
         size, forms = np.dtype(sweep.dtype).itemsize, len(sweep.depths)
         per_process = len(self._query) * (16 + 3 * forms * (4 + size))
         per_process += OPENING * graph.node_count * size
-        per_process += (
-            elimination.BYTES_PER_EDGE * graph.edge_count * bool(sweep.family.elimination)
-        )
+        if sweep.family.elimination:
+            per_process += elimination.BYTES_PER_EDGE * graph.edge_count
+        if earlier := sweep.family.context.excluded.earlier_nodes.nbytes:  # They are copied.
+            per_process += earlier + 8 * len(self._query)
         # The first slab of a round has several times its share of survivors, and is held twice.
         return per_process, 2**26 + int(6 * slab_bytes)
 
-    def _read_thresholds(self, detail: _Solve, read: ReadScratch) -> list[Bars]:
+    def _read_thresholds(self, detail: _Solve, read: ReadScratch) -> list[Thresholds]:
         stop = detail.previous_stop
         with self._lock:
             if stop not in self._thresholds:
                 names = [_leaders(stop, rows) for rows in self._sections]
-                self._thresholds = {stop: self.sweep.bars(self._read_rankings(names, 0, read))}
+                self._thresholds = {
+                    stop: self.sweep.thresholds(self._read_rankings(names, 0, read))
+                }
             return self._thresholds[stop]
 
     def _merge(self, rows: range, slabs: list[range], read: ReadScratch) -> list[Ranking]:

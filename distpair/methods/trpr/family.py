@@ -127,10 +127,9 @@ class Trpr(Diffusion):
         per_pass = 6e-10 * triangles + 8e-9 * graph.edge_count + 50e-9 * graph.node_count + 2e-5
         return len(self.methods) * self.options.iterations * per_pass / WIDTH
 
-    def memory(self) -> tuple[int, int]:
-        graph, triangles = self.reduced.graph, self.reduced.context.indexes.estimated_triangles
-        per_thread = 7 * 8 * WIDTH * graph.node_count + self.expansion_bytes
-        return index_bytes(graph, triangles) + order_bytes(graph), per_thread
+    def work_bytes(self) -> tuple[int, int]:
+        index = index_bytes(self.graph, self.context.indexes.estimated_triangles)
+        return index + order_bytes(self.graph), 7 * 8 * WIDTH * self.graph.node_count
 
     def diffuse(self, seeds: Array) -> Iterator[Block]:
         tensor = Tensor(self.context.indexes, self._dtype)
