@@ -22,7 +22,7 @@ _MANY_ROWS = 30  # Fewer rows are too often sorted, or distinct, by accident.
 _ALIKE = 0.25  # The least likeness at which two columns may share an id space.
 _CLEARLY = 2.5  # One pair clearly beats another if its likeness is this many times higher.
 
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+_NUMBER = re.compile(r"[-+]?(\d++\.?\d*+|\.\d+)([eE][-+]?\d+)?")
 _INTEGER = re.compile(r"-?[0-9]{1,40}")
 
 

@@ -82,7 +82,7 @@ class ScoreView(_PredictionsView):
         if not rows:
             return Finding(
                 f"No predictions for the {seeds}.",
-                ["Every node is either joined to the seed already, or scores 0."],
+                ["Every node is either no candidate for the seed, or scores 0."],
             )
         top_k = count(self.manifest["options"]["top_k"], "node")
         task = (

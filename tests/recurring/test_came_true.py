@@ -4,6 +4,7 @@ import shutil
 from collections import Counter
 
 import networkx as nx
+import pyarrow.parquet as pq
 import pytest
 
 from distpair.jobs.recurring import comparison as came_true
@@ -131,3 +132,18 @@ def test_damage_to_the_previous_run_costs_only_the_count(tmp_path, damage):
     assert "could not all be read, so those that came true are not counted" in job.page
     assert "have come true" not in job.page
     assert ("The graph has gained 200 edges" in job.page) == (damage != "folder lost")
+
+
+def test_a_row_that_was_true_when_it_was_listed_does_not_come_true(tmp_path):
+    job = Nightly(tmp_path, '[score]\nmethods = ["aa"]\ntop_k = 5\ncandidates = "any"\n')
+    job.run(before := growing_edges(300))
+    job.run(now := growing_edges(450))
+    previous, record = job.history["runs"]
+    step = job.out / previous["name"] / "score"
+    already = come_true(step, before)
+    newly = [row for row in come_true(step, now) if row not in already]
+    assert already
+    assert newly
+    [tally] = record["reviews"][0]["methods"]
+    assert tally["came_true"] == len(newly)
+    assert tally["predictions"] == len(pq.read_table(step / "predictions")) - len(already)

@@ -2,13 +2,15 @@
 
 A prediction has come true if today its node is joined to both ends of its seed, or to the seed
 itself where that is one node. Workers stream the predictions, and return only counts and examples.
+Under `--candidates any`, a row that was true when it was listed is not counted as a prediction.
 
 Node numbers mean nothing from one run to the next, and even the type of the ids may change: one
 new node called "x" turns every integer id into text. So runs are joined by id.
 """
 
-from dataclasses import dataclass
-from typing import Self
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Self, TypeVar
 
 import msgspec
 import numpy as np
@@ -22,7 +24,7 @@ from distpair.cluster.future import Future
 from distpair.graph.edge_list import EdgeList
 from distpair.loading.remote import RemoteGraph
 from distpair.runs.best import NODE_COLUMNS
-from distpair.runs.format import BEST, METRICS, PREDICTIONS
+from distpair.runs.format import BEST, METRICS, PREDICTIONS, NotAManifest, read_manifest
 from distpair.runs.history import (
     Attempt,
     BestCameTrue,
@@ -48,6 +50,8 @@ NODES, EDGES = f"{SNAPSHOT}/nodes.parquet", f"{SNAPSHOT}/edges.parquet"
 TASKS_PER_THREAD = 4
 EXAMPLES = 10
 
+_Rows = TypeVar("_Rows", pa.Table, pa.RecordBatch)
+
 
 @dataclass(frozen=True)
 class Lookup:
@@ -55,6 +59,7 @@ class Lookup:
 
     ids: pa.Array
     keys: Array  # one for each edge, sorted
+    earlier: "Lookup | None" = None  # If this is given, `new_rows` drops what was true in it.
 
     @classmethod
     def of(cls, graph: EdgeList | StoredGraph) -> Self:
@@ -73,6 +78,15 @@ class Lookup:
         nearest = self.keys.take(np.searchsorted(self.keys, keys), mode="clip")
         joined: Array = (nearest == keys) & (a != ABSENT) & (b != ABSENT)
         return joined
+
+    def new_rows(self, rows: _Rows) -> _Rows:
+        """Drop the predictions whose node was joined to the whole seed in the `earlier` graph."""
+        if not (earlier := self.earlier):
+            return rows
+        nodes = earlier.nodes(rows["node"])
+        to_u, to_v = (earlier.joined(earlier.nodes(rows[end]), nodes) for end in "uv")
+        kept: _Rows = rows.filter(~(to_u & (to_v | np.asarray(rows["v"].is_null()))))
+        return kept
 
 
 def _keys(lower: Array, higher: Array) -> Array:
@@ -110,7 +124,11 @@ def compare(
             "are not counted."
         )
     for step in (step for step in previous.steps if step.command in SCORING_COMMANDS):
-        if reviewed := review(cluster, today, folder.child(step.name), step.command):
+        run = folder.child(step.name)
+        graphs: Future | None = today
+        if _lists_joined_nodes(run):
+            graphs = cluster.submit(_with_earlier, today, folder) if record.change else None
+        if graphs and (reviewed := review(cluster, graphs, run, step.command)):
             record.reviews.append(reviewed)
         else:
             record.notices.append(
@@ -126,6 +144,20 @@ def compare(
             record.new[step.name] = [
                 place for place, row in enumerate(now, 1) if row.nodes not in known
             ]
+
+
+def _lists_joined_nodes(run: Folder) -> bool:
+    """Tell whether a scoring run may have listed rows that were true already."""
+    with suppress(FileNotFoundError, NotAManifest):
+        return bool(read_manifest(run)["options"].get("candidates") == "any")
+    return False
+
+
+def _with_earlier(today: Lookup, previous: Folder) -> Lookup:
+    ids, edges = previous.read_table(NODES)["id"].combine_chunks(), previous.read_table(EDGES)
+    return replace(
+        today, earlier=Lookup(ids, _keys(np.asarray(edges["u"]), np.asarray(edges["v"])))
+    )
 
 
 def save_snapshot(graph: EdgeList | StoredGraph, folder: Folder) -> None:
@@ -185,7 +217,7 @@ def review(cluster: Cluster, today: Future, step: Folder, command: str) -> Revie
 
 def _review_best(today: Lookup, step: Folder) -> list[BestCameTrue]:
     """Count each method's best rows that came true. Rows with the same nodes count once."""
-    table = step.read_table(BEST)
+    table = today.new_rows(step.read_table(BEST))
     nodes = today.nodes(table["node"])
     u, v = (today.joined(today.nodes(table[end]), nodes) for end in "uv")
     outcomes: dict[str, dict[frozenset[object], tuple[bool, float | None]]] = {}
@@ -214,7 +246,7 @@ def _review_parts(today: Lookup, command: str, step: Folder, parts: Inventory) -
         batches = file.iter_batches(
             BATCH_ROWS, columns=Prediction.__struct_fields__, use_threads=False
         )
-        reviews += [_review_batch(today, command, batch) for batch in batches]
+        reviews += [_review_batch(today, command, today.new_rows(batch)) for batch in batches]
     return _merge(command, reviews)
 
 

@@ -90,7 +90,7 @@ def _call(method: Method, adjacency: Any, seeds: list[Array]) -> Any:
         raise
     except (Exception, SystemExit) as error:
         frames = traceback.extract_tb(error.__traceback__)[1:2]
-        place = "".join(f" at line {frame.lineno} of {frame.filename}" for frame in frames)
+        place = "".join(f" at line {frame.lineno}" for frame in frames)
         message = f"the function {method.name} raised {type(error).__name__}{place}: {error}"
         if isinstance(error, ImportError):
             message += ". Install libraries on every worker, and import your own modules at the top"
