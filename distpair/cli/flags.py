@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, get_args, get_origin
 
 import click
 
-from distpair.options.base import Declared, Options, as_flag
+from distpair.options.base import Option, Options, as_flag
 
 if TYPE_CHECKING:
     from distpair import Run
@@ -41,7 +41,7 @@ def flags_of(
 ) -> Decorator:
     """Add a flag for each of a command's options. A flag that is left out gives None."""
     options = [option for option in struct.declared(command) if only is None or option.name in only]
-    options.sort(key=lambda declared: not declared.is_required)
+    options.sort(key=lambda option: not option.is_required)
     return combined(*(_flag(declared, command) for declared in options))
 
 
@@ -69,35 +69,35 @@ def batch_command(
     return run
 
 
-def _flag(declared: Declared, command: str | None) -> Decorator:
-    option, flag = declared.option, declared.option.flag or as_flag(declared.name)
-    types = get_args(declared.type) or (declared.type,)
-    is_multiple = declared.is_repeatable or option.once or get_origin(declared.type) is dict
+def _flag(option: Option, command: str | None) -> Decorator:
+    flag = option.flag or as_flag(option.name)
+    types = get_args(option.type) or (option.type,)
+    is_multiple = option.is_repeatable or option.once or get_origin(option.type) is dict
     if bool in types:
-        names = flag if declared.type is bool else f"{flag}/--no-{flag[2:]}"
-        return click.option(names, declared.name, is_flag=True, default=None, help=declared.help)
+        names = flag if option.type is bool else f"{flag}/--no-{flag[2:]}"
+        return click.option(names, option.name, is_flag=True, default=None, help=option.help)
     is_number = types[0] in (int, float) and not option.parse
     return click.option(
         flag,
-        declared.name,
+        option.name,
         type=types[0] if is_number else str,
         metavar=option.metavar,
-        help=declared.description,
-        required=declared.is_required,
+        help=option.description,
+        required=option.is_required,
         hidden=command in option.refused_by,
         multiple=is_multiple,
-        callback=partial(_parse, declared),
+        callback=partial(_parse, option),
     )
 
 
-def _parse(declared: Declared, _context: click.Context, _flag: click.Parameter, value: Any) -> Any:
+def _parse(option: Option, _context: click.Context, _flag: click.Parameter, value: Any) -> Any:
     if value in (None, ()):
         return None
-    if declared.option.once:
+    if option.once:
         if len(value) > 1:
             raise click.BadParameter("give it only once.")
         value = value[0]
     try:
-        return declared.option.parse(value) if declared.option.parse else value
+        return option.parse(value) if option.parse else value
     except ValueError as error:
         raise click.BadParameter(str(error)) from None

@@ -2,7 +2,7 @@
 
 A metric is the expected value under a random order of tied candidates, so neither node ids nor luck
 decide a trial. Scores within a relative `tolerance` of each other tie. Nothing sorts the
-candidates: a true node's rank follows from how many score above it and how many level with it.
+candidates: a true node's rank follows from how many score above it and how many tie with it.
 """
 
 from collections.abc import Iterator, Sequence
@@ -34,7 +34,7 @@ class TopCandidates(NamedTuple):
 
 
 def measures_of(protocol: str, top_k: Sequence[int]) -> list[Measure]:
-    """What `measure_trials` computes, in its order."""
+    """Return the measures that `measure_trials` computes, in its order."""
     if protocol == "links":
         return [Measure("auc", None), *(Measure("success", k) for k in top_k)]
     at_k = [Measure(metric, k) for metric in ("success", "recall") for k in top_k]
@@ -44,9 +44,9 @@ def measures_of(protocol: str, top_k: Sequence[int]) -> list[Measure]:
 def measure_trials(
     trials: Trials, scorer: Scorer, top_k: Sequence[int], rows: slice = slice(None)
 ) -> Array:
-    """An array indexed by measure, method and trial. `top_k` is ascending.
+    """Return an array that is indexed by measure, method and trial. `top_k` is ascending.
 
-    The scorer is one built on `trials.split.training` and `trials.targets`.
+    The scorer must be built on `trials.split.training` and `trials.targets`.
     """
     seeds, cuts, tolerance = trials.seeds[rows], np.array(top_k), scorer.tie_tolerance
     values = np.empty((len(measures_of(trials.protocol, top_k)), len(scorer.methods), len(seeds)))
@@ -59,7 +59,7 @@ def measure_trials(
 
 
 def top_predictions(trials: Trials, scorer: Scorer, count: int, k: int) -> list[TopCandidates]:
-    """Every method's top `k` in the first `count` trials, by trial and then by method."""
+    """Return every method's top `k` in the first `count` trials, by trial and then by method."""
     predictions = []
     for method, row, scores, candidates, true in _rankings(trials, scorer, trials.seeds[:count]):
         nodes = np.flatnonzero(candidates & (scores > 0))
@@ -67,13 +67,13 @@ def top_predictions(trials: Trials, scorer: Scorer, count: int, k: int) -> list[
             nodes = nodes[scores[nodes] >= np.partition(scores[nodes], -k)[-k]]
         nodes = nodes[np.argsort(-scores[nodes], kind="stable")[:k]]
         predictions.append(TopCandidates(method, row, nodes, scores[nodes], np.isin(nodes, true)))
-    return sorted(predictions, key=lambda one: (one.trial, scorer.methods.index(one.method)))
+    return sorted(predictions, key=lambda top: (top.trial, scorer.methods.index(top.method)))
 
 
 def _rankings(
     trials: Trials, scorer: Scorer, seeds: Array
 ) -> Iterator[tuple[str, int, Array, Array, Array]]:
-    """The method, the row of `seeds`, every node's score, the candidates and the true nodes."""
+    """Yield the method, the row of `seeds`, every node's score, the candidates and true nodes."""
     scored = scorer.loeto_scores(seeds) if trials.protocol == "loeto" else scorer.scores(seeds)
     true_nodes = [trials.truth.nodes(seed) for seed in seeds]
     for method, row, scores in scored:
@@ -86,7 +86,7 @@ def _rankings(
 def ranking_metrics(
     scores: Array, candidates: Array, true_nodes: Array, top_k: Array, tolerance: float
 ) -> Array:
-    """Success at each of `top_k` (ascending), recall at each, and the reciprocal rank.
+    """Return success at each of `top_k` (ascending), recall at each, and the reciprocal rank.
 
     `candidates` is a mask that includes `true_nodes`. Here the true node ties for ranks 2 and 3:
 
@@ -98,7 +98,7 @@ def ranking_metrics(
 
 
 def auc(scores: Array, candidates: Array, true_nodes: Array, tolerance: float) -> float:
-    """The chance that a true node outscores another candidate, a tie counting half.
+    """Return the chance that a true node outscores another candidate, a tie counting half.
 
     >>> auc(np.array([0.9, 0.5, 0.5]), np.full(3, True), np.array([2]), 0.0)
     0.25
@@ -116,25 +116,25 @@ def auc(scores: Array, candidates: Array, true_nodes: Array, tolerance: float) -
 def _ranking_metrics(
     scores: Array, candidates: Array, true_scores: Array, top_k: Array, tolerance: float
 ) -> Array:
-    """`true_scores` are descending."""
+    """Compute `ranking_metrics` from the true nodes' scores, in descending order."""
     cuts, best = len(top_k), true_scores[0]
     metrics = np.zeros(2 * cuts + 1)
 
-    above, level = _standing(scores, candidates, best, tolerance)
-    true_level = 0
+    above, tied = _standing(scores, candidates, best, tolerance)
+    true_tied = 0
     for score in true_scores:
-        true_level += score >= best - abs(best) * tolerance
+        true_tied += score >= best - abs(best) * tolerance
     for cut in range(cuts):
-        metrics[cut] = _chance_of_a_hit(top_k[cut] - above, level, true_level)
-    metrics[-1] = _reciprocal_rank(above, level, true_level)
+        metrics[cut] = _chance_of_a_hit(top_k[cut] - above, tied, true_tied)
+    metrics[-1] = _reciprocal_rank(above, tied, true_tied)
 
     for place, score in enumerate(true_scores):
         if place and score != true_scores[place - 1]:
-            above, level = _standing(scores, candidates, score, tolerance)
+            above, tied = _standing(scores, candidates, score, tolerance)
         if above >= top_k[-1]:
             break
         for cut in range(cuts):
-            metrics[cuts + cut] += min(max(top_k[cut] - above, 0) / level, 1.0)
+            metrics[cuts + cut] += min(max(top_k[cut] - above, 0) / tied, 1.0)
     for cut in range(cuts):
         metrics[cuts + cut] /= len(true_scores)
     return metrics
@@ -142,7 +142,7 @@ def _ranking_metrics(
 
 @kernel
 def _standing(scores: Array, candidates: Array, score: float, tolerance: float) -> tuple[int, int]:
-    """How many candidates are above `score`, and how many level with it. Free of branches."""
+    """Count the candidates above `score`, and those tied with it. The loop has no branches."""
     low, high = score - abs(score) * tolerance, score + abs(score) * tolerance
     above = not_below = 0
     for node in range(len(scores)):
@@ -152,22 +152,22 @@ def _standing(scores: Array, candidates: Array, score: float, tolerance: float) 
 
 
 @kernel
-def _chance_of_a_hit(places: int, level: int, true_level: int) -> float:
-    """That `places` draws from `level` tied nodes include one of the `true_level` true ones."""
-    if places > level - true_level:
+def _chance_of_a_hit(places: int, tied: int, true_tied: int) -> float:
+    """Return the chance that `places` draws from `tied` tied nodes include a true one."""
+    if places > tied - true_tied:
         return 1.0
     all_missed = 1.0
     for drawn in range(places):
-        all_missed *= (level - true_level - drawn) / (level - drawn)
+        all_missed *= (tied - true_tied - drawn) / (tied - drawn)
     return 1 - all_missed
 
 
 @kernel
-def _reciprocal_rank(above: int, level: int, true_level: int) -> float:
-    """The mean of 1/rank of the first true node, over the orders of the tied nodes."""
+def _reciprocal_rank(above: int, tied: int, true_tied: int) -> float:
+    """Return the mean of 1/rank of the first true node, over the orders of the tied nodes."""
     mean, all_missed = 0.0, 1.0
-    for drawn in range(level - true_level + 1):
-        hit = true_level / (level - drawn)
+    for drawn in range(tied - true_tied + 1):
+        hit = true_tied / (tied - drawn)
         mean += all_missed * hit / (above + drawn + 1)
         all_missed *= 1 - hit
     return mean

@@ -18,7 +18,7 @@ from distpair.evaluation.trials import Trials
 
 Facts = dict[str, Any]
 
-_FEWEST_BEST = 100  # rows of a sample, to estimate from
+_FEWEST_BEST = 100  # An estimate from a sample rests on at least so many rows.
 _BINS_PER_DECADE, _DECADES = 50, 10
 _PRECISION = pa.schema(
     {
@@ -36,18 +36,18 @@ _RELIABILITY = pa.schema(
 
 
 def sample_seeds(trials: Trials, count: int, random_seed: int) -> Array:
-    """Edges of the training graph, or its nodes, in order. A smaller sample is part of a larger."""
+    """Sample the training graph's edges or nodes, in order. Larger samples include smaller."""
     seeds = trials.possible_seeds()
     return seeds[np.sort(np.random.default_rng(random_seed).permutation(len(seeds))[:count])]
 
 
 def best_of_sample(best: int, sampled: int, seeds: int) -> int:
-    """How many of a sample's best rows stand for the `best` of all the seeds."""
+    """Return how many of a sample's best rows stand for the `best` of all the seeds."""
     return best if sampled == seeds else max(round(best * sampled / seeds), _FEWEST_BEST)
 
 
 def tally_rows(trials: Trials, family: Family, seeds: Array, k: int, best: int) -> dict[str, Facts]:
-    """For each method, what its top k for these seeds adds to the tables."""
+    """Return, for each method, what its top k for these seeds adds to the tables."""
     split, pairs, tallies = trials.split, as_pairs(seeds), {}
     for method, ranking in family.top(pairs, min(k, split.training.node_count)).items():
         rows, ranks = listed = np.nonzero(ranking.scores)
@@ -74,24 +74,31 @@ def tally_rows(trials: Trials, family: Family, seeds: Array, k: int, best: int) 
 
 
 def _binned(chances: Array, true: Array) -> Array:
-    """For each narrow band of probability that has rows: its number, rows, true rows and sum."""
+    """Group rows into narrow bands of probability: band, rows, true rows, sum of probabilities."""
     bands = (np.log10(chances.clip(10.0**-_DECADES)) + _DECADES) * _BINS_PER_DECADE
     used, places = np.unique(bands.astype(np.int64), return_inverse=True)
-    return np.column_stack([used, *(np.bincount(places, one) for one in (None, true, chances))])
+    return np.column_stack(
+        [used, *(np.bincount(places, weights) for weights in (None, true, chances))]
+    )
 
 
 def precision_rows(
     method: str, tallies: Sequence[Facts], best: int, sampled: int, seeds: int
 ) -> list[tuple[Any, ...]]:
-    """`tallies` are those of `sampled` of all the `seeds`; `best` counts rows of the sample."""
-    scores, true, links = ([x for one in tallies for x in one["best"][at]] for at in range(3))
+    """Return one method's rows of the precision table.
+
+    `tallies` cover `sampled` of all the `seeds`, and `best` counts rows of that sample.
+    """
+    scores, true, links = (
+        [value for tally in tallies for value in tally["best"][column]] for column in range(3)
+    )
     order = np.argsort(np.negative(scores), stable=True).tolist()
-    if links:  # Each stands once, whichever end listed it.
+    if links:  # A link counts once, whichever end listed it.
         firsts: dict[tuple[int, ...], int] = {}
-        order = [at for at in order if firsts.setdefault(tuple(links[at]), at) == at]
+        order = [row for row in order if firsts.setdefault(tuple(links[row]), row) == row]
     counts = {
-        "first_choice": np.sum([one["first"] for one in tallies], axis=0).tolist(),
-        "best": [len(order[:best]), sum(true[at] for at in order[:best])],
+        "first_choice": np.sum([tally["first"] for tally in tallies], axis=0).tolist(),
+        "best": [len(order[:best]), sum(true[row] for row in order[:best])],
     }
     return [
         (method, metric, round(rows * seeds / sampled), *wilson(hits / rows, rows), rows, sampled)
@@ -101,8 +108,8 @@ def precision_rows(
 
 
 def reliability_rows(method: str, tallies: Sequence[Facts]) -> list[tuple[Any, ...]]:
-    """The listed rows in tenths, as nearly as the bands allow, from the least probable."""
-    bins = np.array([band for one in tallies for band in one["bins"]]).reshape(-1, 4)
+    """Split the listed rows into tenths by rising probability, as evenly as the bands allow."""
+    bins = np.array([band for tally in tallies for band in tally["bins"]]).reshape(-1, 4)
     _, bands = np.unique(bins[:, 0], return_inverse=True)
     sizes = np.bincount(bands, bins[:, 1])
     tenths = (10 * (np.cumsum(sizes) - sizes / 2) / max(sizes.sum(), 1)).astype(np.int64)[bands]

@@ -1,4 +1,4 @@
-"""The nodes that a user means by what they typed: an id, an id without its side, or a label."""
+"""Find the nodes that a user typed: by id, by an id without its bipartite side, or by label."""
 
 import logging
 from dataclasses import dataclass
@@ -24,12 +24,14 @@ class UnknownNode(InputError):
 
 @dataclass(frozen=True)
 class NodeLookup:
+    """Finds seeds in one graph. The wanted `types` settle a name that several nodes share."""
+
     ids: NodeIds
     labels: Labels | None
     types: TypedNodes
 
     def seed(self, *names: Node) -> Array:
-        """One row: a pair, or a single node."""
+        """Return the seed with these names, as an array of one row."""
         sides = sides_of(self.types.wanted.seed_types, len(names))
         nodes = list(map(self._find, names, sides))
         require(
@@ -55,10 +57,13 @@ class NodeLookup:
         return only_node(name, nodes, self.ids)
 
     def _unprefixed(self, text: str, side: str | None) -> Array:
-        """A single node that may be on either side is taken to face the targets."""
+        """Find an id of a bipartite graph that was typed without its side.
+
+        If both sides have that id, and the targets are on one of them, take it from the other.
+        """
         sides = ([side] if side else SIDES) if is_bipartite(self.ids) else ()
-        nodes = {one: node_with_id(self.ids, one + text) for one in sides}
-        found = {one: node for one, node in nodes.items() if node is not None}
+        nodes = {prefix: node_with_id(self.ids, prefix + text) for prefix in sides}
+        found = {prefix: node for prefix, node in nodes.items() if node is not None}
         if len(found) == 2 and (taken := SIDE_OF_TYPE.get(self.types.wanted.target_type or "")):
             del found[taken]
             logger.info("%r is on both sides, and is taken as %r.", text, next(iter(found)) + text)

@@ -1,4 +1,4 @@
-"""The types that a request names, as a graph's nodes. A bipartite graph's sides are types too."""
+"""Find the nodes of the types that a request names. A bipartite graph's sides are types too."""
 
 from difflib import get_close_matches
 from typing import NamedTuple, Protocol, Self
@@ -28,11 +28,11 @@ class TypedGraph(Protocol):
 
 
 class TypedNodes(NamedTuple):
-    """Which nodes are of the wanted types; None where any will do."""
+    """The nodes that may be seeds and targets. A field is None if any node will do."""
 
     wanted: WantedTypes = WantedTypes()
     seeds: SeedFilter | None = None
-    targets: Array | None = None  # a mask
+    targets: Array | None = None  # This is a mask over all the nodes.
 
     @classmethod
     def of(cls, graph: TypedGraph, wanted: WantedTypes) -> Self:
@@ -41,7 +41,7 @@ class TypedNodes(NamedTuple):
         return cls(wanted, SeedFilter(np.array(masks)) if masks else None, targets)
 
     def among_targets(self, listed: Array | None) -> Array | None:
-        """The nodes of the target type: of those `listed`, or of all."""
+        """Return the nodes of the target type, among those `listed` if there is a list."""
         if self.targets is None:
             return listed
         if listed is None:
@@ -57,7 +57,7 @@ def is_bipartite(ids: NodeIds) -> bool:
 
 
 def sides_of(types: tuple[str | None, ...], size: int) -> tuple[str | None, ...]:
-    """The prefix that each of a row's ids may leave out, in a bipartite graph.
+    """Return the prefix that each of a row's ids may leave out, in a bipartite graph.
 
     >>> sides_of((), 2), sides_of((), 1), sides_of(("target",), 1)
     (('source:', 'target:'), (None,), ('target:',))
@@ -85,9 +85,10 @@ def _describe_unknown(name: str, known: list[str]) -> str:
             "--nodes, or name its column of types with --node-type-column. With --bipartite, the "
             "types are source and target."
         )
-    folded = {one.casefold(): one for one in known}
+    folded = {type_.casefold(): type_ for type_ in known}
     hint = "".join(
-        f" Did you mean {folded[one]!r}?" for one in get_close_matches(name.casefold(), folded, 1)
+        f" Did you mean {folded[match]!r}?"
+        for match in get_close_matches(name.casefold(), folded, 1)
     )
     more = f" and {len(known) - _TYPES_LISTED:,} more" * (len(known) > _TYPES_LISTED)
     listed = ", ".join(map(repr, known[:_TYPES_LISTED]))

@@ -9,9 +9,9 @@ from typing import Any
 from distpair.errors import InputError
 from distpair.jobs.document import locate, locate_edges, read_document
 from distpair.jobs.job import Floor, Job, JobOptions, RecurringOptions, Reproduction, Step
-from distpair.jobs.keys import KEYS, STEPS, TABLES, TOP, Overrides, check_keys, require_keys, within
+from distpair.jobs.keys import KEYS, STEPS, TABLES, TOP, Overrides, check_keys, within
 from distpair.methods.user.loading import import_function
-from distpair.options.base import Declared, require, require_one_of
+from distpair.options.base import Option, require, require_one_of
 from distpair.options.cluster import ClusterOptions
 from distpair.options.inputs import InputOptions
 from distpair.options.reproduction import ReproduceRequest
@@ -162,7 +162,6 @@ def _read_step(
         {**inherited, **(exact if is_own else {}), **own}, command, APPROXIMATIONS
     )
     struct = STEPS[command]
-    require_keys(table, struct)
     files = _read_inputs(table, struct.declared(command, nested=False), overrides)
     settings = {**table, **files, "methods": _read_methods(table, overrides), "input": input}
     request = struct.pick(settings | exact, command)
@@ -191,10 +190,10 @@ def _read_methods(table: Table, overrides: Overrides) -> Any:
     ]
 
 
-def _read_inputs(table: Table, options: Iterable[Declared], overrides: Overrides) -> dict[str, Any]:
+def _read_inputs(table: Table, options: Iterable[Option], overrides: Overrides) -> dict[str, Any]:
     """Return the keys of `table` that name input files, with absolute paths."""
     paths: dict[str, Any] = {}
-    for key in (key for key in options if key.option.is_input):
+    for key in (key for key in options if key.is_input):
         if key.is_repeatable and isinstance(values := table.get(key.name), list | tuple):
             paths[key.name] = [_read_path({key.name: path}, key.name, overrides) for path in values]
         else:
@@ -229,7 +228,6 @@ def _read_floors(tables: Any, evaluation: EvaluateRequest) -> tuple[Floor, ...]:
     for number, table in enumerate(tables, start=1):
         with within(f"floor {number}"):
             check_keys(table, Floor.keywords())
-            require_keys(table, Floor)
             floors.append(Floor.pick(table))
             _require_measured(floors[-1], evaluation)
     return tuple(floors)

@@ -8,7 +8,7 @@ from typing import Any
 
 from distpair.errors import InputError
 from distpair.jobs.job import JobOptions, RecurringOptions
-from distpair.options.base import Options, require, require_one_of, with_methods
+from distpair.options.base import require_one_of, with_methods
 from distpair.options.cluster import ClusterOptions
 from distpair.options.inputs import InputOptions
 from distpair.options.reproduction import ReproduceRequest
@@ -29,7 +29,7 @@ STEPS: dict[str, type[Request]] = {
 def _step_keys(command: str) -> tuple[str, ...]:
     """Return the keys of a step's table. A flag or a default skips the steps that lack its key."""
     options = [*STEPS[command].declared(command, nested=False), *MethodOptions.declared(command)]
-    keys = tuple(key.name for key in options if command not in key.option.refused_by)
+    keys = tuple(key.name for key in options if command not in key.refused_by)
     return (*keys, "name", "floors") if command == "evaluate" else keys
 
 
@@ -62,11 +62,6 @@ def check_keys(table: Mapping[str, Any], known: tuple[str, ...]) -> None:
         if homes := [f"[{name}]" for name in TABLES if key in KEYS[name]]:
             raise InputError(f"{key!r} is not a key here. It belongs in {' or '.join(homes)}.")
         require_one_of(key, known, "key")
-
-
-def require_keys(table: Mapping[str, Any], group: type[Options]) -> None:
-    for key in group.declared(nested=False):
-        require(not key.is_required or key.name in table, f"the key {key.name!r} is missing.")
 
 
 @contextmanager

@@ -2,7 +2,7 @@
 
 from distpair.graph.edge_list import EdgeList
 from distpair.methods.registry import known_methods
-from distpair.methods.scorer import NodeScorer
+from distpair.methods.scorer import Scorer
 from distpair.options.scoring import MethodOptions
 from distpair.requests.scoring import Request
 from distpair.runs.models import pretrained_models
@@ -24,4 +24,6 @@ def own_models(graph: EdgeList | StoredGraph, options: MethodOptions) -> dict[st
 def learn_models(files: GraphFiles) -> dict[str, bytes]:
     """Learn every model of a stored graph. A model for single nodes serves pairs too."""
     learners = [name for name, method in known_methods(node_seeds=True).items() if method.learns]
-    return NodeScorer(files.csr, learners, MethodOptions(), annotations=files.annotations).learn()
+    return Scorer(
+        files.csr, learners, MethodOptions(), node_seeds=True, annotations=files.annotations
+    ).learn()

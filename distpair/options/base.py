@@ -1,6 +1,6 @@
 """Declaring options.
 
-An option is declared once, as a field of an `Options` struct that is annotated with an `Option`.
+An option is declared once, as a field of an `Options` struct whose value is `option(...)`.
 Its flag, Python keyword, job-file key and manifest entry are all derived from that declaration.
 """
 
@@ -8,39 +8,45 @@ import difflib
 import os
 import re
 from collections.abc import Callable, Collection, Iterator, Mapping
-from dataclasses import dataclass, field
+from copy import copy
+from dataclasses import dataclass, field, replace
 from functools import cache
-from typing import Annotated, Any, Literal, NamedTuple, Self, get_args, get_origin
+from typing import Any, Literal, Self, get_args, get_origin
 
 import msgspec
 
 from distpair.errors import InputError
 
+REQUIRED: Any = msgspec.NODEFAULT
+
 
 @dataclass(frozen=True, eq=False)
 class Option:
-    """What the interface needs to know of an option, beyond its name, type and default.
+    """The declaration of an option.
 
     Attributes:
         help: The description for `--help` and for docstrings. A default is appended to it.
         metavar: The placeholder for the flag's value.
         commands: The commands that take the option. None means all that use its struct.
         help_for: Another description for some commands.
+        default: The value when the option is not given, or `REQUIRED`.
         default_for: Another default for some commands.
         refused_by: Commands that parse the option only to explain why it does not apply.
         recorded: When the option enters a run's manifest, and so its identity. "if given" leaves
             the manifests of runs without the option as they were before it existed.
-        is_input: Whether the value names input files. A job file's paths are relative to the file,
-            and no output may replace an input.
+        is_input: Whether the value names input files. A manifest has their fingerprint in place of
+            the option. A job file's paths are relative to the file. No output may replace an input.
         flag: The flag, if it is not the option's name with hyphens.
         parse: Turns the flag's text into a value. It raises ValueError with advice.
         once: Whether to refuse a repeated flag, because a user may expect the values to add up.
+        name, type: Those of the struct's field. `Options.declared` fills them in.
     """
 
     help: str = ""
     metavar: str | None = None
     commands: Collection[str] | None = None
     help_for: Mapping[str, str] = field(default_factory=dict)
+    default: Any = None
     default_for: Mapping[str, Any] = field(default_factory=dict)
     refused_by: Collection[str] = ()
     recorded: Literal["always", "if given", "never"] = "if given"
@@ -48,20 +54,16 @@ class Option:
     flag: str | None = None
     parse: Callable[[Any], Any] | None = None
     once: bool = False
+    name: str = ""
+    type: Any = Any
 
-
-class Declared(NamedTuple):
-    """An option as one command takes it. `default` is `msgspec.NODEFAULT` if it is required."""
-
-    name: str
-    type: Any
-    default: Any
-    help: str
-    option: Option
+    def __call__(self) -> Any:
+        """Return the default. An `Option` is its field's default factory, and is found as that."""
+        return copy(self.default)
 
     @property
     def is_required(self) -> bool:
-        return self.default is msgspec.NODEFAULT
+        return self.default is REQUIRED
 
     @property
     def is_group(self) -> bool:
@@ -77,6 +79,11 @@ class Declared(NamedTuple):
         """The help, followed by the default if that is a number or a word."""
         shows_default = type(self.default) in (int, float, str) and self.default != ""
         return f"{self.help}  [default: {self.default}]" if shows_default else self.help
+
+
+def option(*arguments: Any, **attributes: Any) -> Any:
+    """Declare a field of an `Options` struct. The arguments are those of `Option`."""
+    return msgspec.field(default_factory=Option(*arguments, **attributes))
 
 
 class Options(msgspec.Struct, frozen=True, kw_only=True):
@@ -104,7 +111,8 @@ class Options(msgspec.Struct, frozen=True, kw_only=True):
             if declared.is_group and not isinstance(value, declared.type):
                 value = declared.type.pick(keywords, command)
             elif value is None:
-                value = declared.option.default_for.get(command or "")
+                require(not declared.is_required, f"the key {declared.name!r} is missing.")
+                value = copy(declared.default)
             elif declared.type is not Any:
                 value = _plain(value, repeatable=declared.is_repeatable)
             if value is not None:
@@ -116,7 +124,7 @@ class Options(msgspec.Struct, frozen=True, kw_only=True):
             raise InputError(f"{named[2]}: {named[1]}" if named else str(error)) from None
 
     @classmethod
-    def declared(cls, command: str | None = None, *, nested: bool = True) -> Iterator[Declared]:
+    def declared(cls, command: str | None = None, *, nested: bool = True) -> Iterator[Option]:
         """Yield the options that a command takes, with or without those of the inner structs."""
         command = cls._command_or_default(command)
         for declared in _declared(cls, command):
@@ -136,7 +144,10 @@ class Options(msgspec.Struct, frozen=True, kw_only=True):
         command = command or getattr(self, "command", None)
         entries: dict[str, Any] = {}
         for declared in _declared(type(self), command):
-            value, when = getattr(self, declared.name), declared.option.recorded
+            value, when = (
+                getattr(self, declared.name),
+                "never" if declared.is_input else declared.recorded,
+            )
             if when != "never" and declared.is_group:
                 entries |= value.as_dict(command)
             elif when == "always" or (when == "if given" and value != declared.default):
@@ -150,7 +161,7 @@ class Options(msgspec.Struct, frozen=True, kw_only=True):
             value = getattr(self, declared.name)
             if declared.is_group:
                 found |= value.inputs()
-            elif declared.option.is_input and value is not declared.default:
+            elif declared.is_input and value is not declared.default:
                 found[declared.name] = value
         return found
 
@@ -167,18 +178,19 @@ _fields = cache(msgspec.structs.fields)
 
 
 @cache
-def _declared(struct: type[Options], command: str | None) -> tuple[Declared, ...]:
-    """Return the struct's own options for a command, or for any command if that is None."""
+def _declared(struct: type[Options], command: str | None) -> tuple[Option, ...]:
+    """Return the struct's own options as a command takes them, or all if `command` is None."""
     found = []
-    for own in _fields(struct):
-        kind, option = get_args(own.type) if get_origin(own.type) is Annotated else (own.type, None)
-        option = option or Option()
-        is_taken = command is None or option.commands is None or command in option.commands
-        if is_taken and own.name != "command" and not own.name.startswith("_"):
-            default = option.default_for.get(command or "", own.default)
-            default = default if own.required or default is not msgspec.NODEFAULT else None
-            help = option.help_for.get(command or "", option.help)
-            found.append(Declared(own.name, kind, default, help, option))
+    for member in _fields(struct):
+        is_declared = isinstance(member.default_factory, Option)
+        declared: Any = member.default_factory if is_declared else Option(default=member.default)
+        is_taken = command is None or declared.commands is None or command in declared.commands
+        if is_taken and member.name != "command" and not member.name.startswith("_"):
+            help = declared.help_for.get(command, declared.help)
+            default = declared.default_for.get(command, declared.default)
+            found.append(
+                replace(declared, name=member.name, type=member.type, help=help, default=default)
+            )
     return tuple(found)
 
 

@@ -1,26 +1,20 @@
 """Options that say where a job runs."""
 
-from typing import Annotated
-
-from distpair.options.base import Option, Options, require
+from distpair.options.base import Options, option, require
 
 
 class ClusterOptions(Options, frozen=True, kw_only=True):
     """An embedded cluster on `workers` cores, or the cluster at `scheduler`."""
 
-    workers: Annotated[
-        int | None,
-        Option("Cores for the embedded cluster.  [default: all that this process may use]", "N"),
-    ] = None
-    scheduler: Annotated[
-        str | None,
-        Option(
-            "Run on a Dask cluster: a tcp:// or tls:// address, or a scheduler file.", "ADDRESS"
-        ),
-    ] = None
-    worker_timeout: Annotated[
-        float, Option("How long to wait while that cluster has no workers.", "SECONDS")
-    ] = 60.0
+    workers: int | None = option(
+        "Cores for the embedded cluster.  [default: all that this process may use]", "N"
+    )
+    scheduler: str | None = option(
+        "Run on a Dask cluster: a tcp:// or tls:// address, or a scheduler file.", "ADDRESS"
+    )
+    worker_timeout: float = option(
+        "How long to wait while that cluster has no workers.", "SECONDS", default=60.0
+    )
 
     def __post_init__(self) -> None:
         require(

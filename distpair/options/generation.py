@@ -1,8 +1,6 @@
 """Options for generating synthetic graphs."""
 
-from typing import Annotated
-
-from distpair.options.base import Option, Options, require
+from distpair.options.base import REQUIRED, Options, option, require
 
 CLIQUE = 5
 MAX_NODES = 2**31 - 1
@@ -13,14 +11,14 @@ MAX_EDGE_PROBABILITY = 0.99
 class GpaRequest(Options, frozen=True, kw_only=True):
     """Generalised preferential attachment. Any other step joins a new node to an old one."""
 
-    nodes: Annotated[int, Option(f"The number of nodes, at least {CLIQUE}.", "N")]
-    edge_probability: Annotated[
-        float, Option("The probability that a step joins two old nodes.", "P")
-    ] = 0.5
-    component_probability: Annotated[
-        float, Option("The probability that a step adds two new nodes, joined to each other.", "P")
-    ] = 0.0
-    random_seed: Annotated[int, Option("The same seed gives the same graph.")] = 0
+    nodes: int = option(f"The number of nodes, at least {CLIQUE}.", "N", default=REQUIRED)
+    edge_probability: float = option(
+        "The probability that a step joins two old nodes.", "P", default=0.5
+    )
+    component_probability: float = option(
+        "The probability that a step adds two new nodes, joined to each other.", "P", default=0.0
+    )
+    random_seed: int = option("The same seed gives the same graph.", default=0)
 
     def __post_init__(self) -> None:
         require(

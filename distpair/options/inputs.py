@@ -1,12 +1,12 @@
 """Options that say how to read an edge list and a node table."""
 
 from functools import partial
-from typing import Annotated, Any, Literal
+from typing import Any, Literal
 
 import msgspec
 
 from distpair.errors import InputError
-from distpair.options.base import Option, Options, require, require_one_of
+from distpair.options.base import Options, option, require, require_one_of
 from distpair.options.base import as_flag as as_flag
 from distpair.options.parsing import parse_settings
 
@@ -22,67 +22,48 @@ _FORMAT_SUFFIXES = {
 }
 
 NODE_COLUMNS = ("node_id_column", "node_label_column", "node_type_column")
-_Recorded = partial(Option, recorded="always")
+_recorded = partial(option, recorded="always")
 _Column = str | int | None
 
 
-def _column(content: str, **settings: Any) -> Option:
-    return Option(f"The column of {content}: its name, or its place from 1.", "NAME", **settings)
+def _column(content: str, **settings: Any) -> Any:
+    return option(f"The column of {content}: its name, or its place from 1.", "NAME", **settings)
 
 
 class InputOptions(Options, frozen=True, kw_only=True):
     """Overrides for what the reader otherwise finds out from the file."""
 
-    format: Annotated[
-        str | None, Option(f"{', '.join(FORMATS)}.  [default: found from the content]", "NAME")
-    ] = None
-    source_column: Annotated[_Column, _column("first endpoints", recorded="always")] = None
-    target_column: Annotated[_Column, _column("second endpoints", recorded="always")] = None
-    time_column: Annotated[_Column, _column("times", recorded="always")] = None
-    header: Annotated[bool | None, _Recorded("Whether the first row holds names.")] = None
-    bipartite: Annotated[
-        bool | None, _Recorded("Whether the two columns number different kinds of thing.")
-    ] = None
-    comments: Annotated[
-        bool | None, _Recorded("Whether lines that start with # or % are comments.")
-    ] = None
-    separator: Annotated[str | None, _Recorded("One character, 'tab' or 'space'.", "CHAR")] = None
-    encoding: Annotated[str | None, _Recorded("The encoding, if it is not UTF-8.", "NAME")] = None
-    date_format: Annotated[
-        str | None, _Recorded("How dates are written, as in %d/%m/%Y.", "FORMAT")
-    ] = None
-    weight_column: Annotated[_Column, _column("weights")] = None
-    count_repeats: Annotated[bool, Option("Weigh an edge by its number of rows.")] = False
-    nodes: Annotated[
-        Any,
-        Option(
-            "A table of nodes: ids, labels, types and more.",
-            "FILE",
-            recorded="never",
-            is_input=True,
-        ),
-    ] = None
-    node_id_column: Annotated[_Column, _column("the node table's ids")] = None
-    node_label_column: Annotated[_Column, _column("the node table's labels")] = None
-    node_type_column: Annotated[_Column, _column("the node table's types")] = None
-    unknown: Annotated[
-        str,
-        Option(
-            "What to do with a seed or a listed row that has a node which the graph lacks.",
-            "error|skip",
-            recorded="never",
-        ),
-    ] = "error"
-    storage_options: Annotated[
-        dict[str, Any],
-        Option(
-            "An fsspec setting for URLs. Repeatable.",
-            "KEY=VALUE",
-            recorded="never",  # The settings may hold secrets.
-            flag="--storage-option",
-            parse=parse_settings,
-        ),
-    ] = {}  # noqa: RUF012 - msgspec copies it
+    format: str | None = option(f"{', '.join(FORMATS)}.  [default: found from the content]", "NAME")
+    source_column: _Column = _column("first endpoints", recorded="always")
+    target_column: _Column = _column("second endpoints", recorded="always")
+    time_column: _Column = _column("times", recorded="always")
+    header: bool | None = _recorded("Whether the first row holds names.")
+    bipartite: bool | None = _recorded("Whether the two columns number different kinds of thing.")
+    comments: bool | None = _recorded("Whether lines that start with # or % are comments.")
+    separator: str | None = _recorded("One character, 'tab' or 'space'.", "CHAR")
+    encoding: str | None = _recorded("The encoding, if it is not UTF-8.", "NAME")
+    date_format: str | None = _recorded("How dates are written, as in %d/%m/%Y.", "FORMAT")
+    weight_column: _Column = _column("weights")
+    count_repeats: bool = option("Weigh an edge by its number of rows.", default=False)
+    nodes: Any = option("A table of nodes: ids, labels, types and more.", "FILE", is_input=True)
+    node_id_column: _Column = _column("the node table's ids")
+    node_label_column: _Column = _column("the node table's labels")
+    node_type_column: _Column = _column("the node table's types")
+    unknown: str = option(
+        "What to do with a seed or a listed row that has a node which the graph lacks.",
+        "error|skip",
+        default="error",
+        recorded="never",
+    )
+    # The settings may hold secrets, so they are never recorded.
+    storage_options: dict[str, Any] = option(
+        "An fsspec setting for URLs. Repeatable.",
+        "KEY=VALUE",
+        default={},
+        recorded="never",
+        flag="--storage-option",
+        parse=parse_settings,
+    )
 
     def __post_init__(self) -> None:
         if self.format is not None:

@@ -1,9 +1,8 @@
 """Options that set the parameters of the methods."""
 
 from functools import partial
-from typing import Annotated
 
-from distpair.options.base import Option, Options, require, require_one_of
+from distpair.options.base import Options, option, require, require_one_of
 from distpair.options.commands import ALL_BUT_DIAGNOSE
 
 MAX_TOP_K = 10_000
@@ -12,63 +11,51 @@ APPROXIMATIONS = ("epsilon", "overlap")
 CANDIDATE_RULES = ("neither", "not-both", "any")
 
 _ALWAYS_EXACT = ("score_nodes", "score_list")
-_Recorded = partial(Option, recorded="always")
+_recorded = partial(option, recorded="always")
 
 
 class MethodOptions(Options, frozen=True, kw_only=True):
     """The parameters that the methods read. docs/methods.md defines each."""
 
-    alpha: Annotated[float, _Recorded("The probability that a random walk continues.")] = 0.85
-    iterations: Annotated[
-        int,
-        _Recorded(
-            "The number of steps of trpr and trprw.",
-            help_for={"diagnose": "The step to compare with the last."},
-        ),
-    ] = 10
-    precision: Annotated[
-        str,
-        _Recorded(
-            "Keep scores within 1e-4 or 1e-9 of the seed's best score.",
-            "float32|float64",
-            # In float32, rounding would hide the change between steps long before the last.
-            default_for={"diagnose": "float64"},
-        ),
-    ] = "float32"
-    candidates: Annotated[
-        str,
-        _Recorded(
-            "Suggest nodes that are joined to neither of u and v, not to both, or any node.",
-            "|".join(CANDIDATE_RULES),
-            ALL_BUT_DIAGNOSE,
-        ),
-    ] = "neither"
-    neighbourhood: Annotated[
-        str,
-        _Recorded(
-            "A pair's neighbours, for js, aa and pa.", "union|intersection", ALL_BUT_DIAGNOSE
-        ),
-    ] = "union"
-    epsilon: Annotated[
-        float | None,
-        _Recorded(
-            "Approximate the diffusions with this tolerance. A smaller one is closer to exact.",
-            "E",
-            ALL_BUT_DIAGNOSE,
-            refused_by=_ALWAYS_EXACT,
-        ),
-    ] = None
-    overlap: Annotated[
-        float | None,
-        Option(
-            "Approximate the diffusions if that is faster, keeping this share of the exact top k, "
-            "such as 0.95.  [default: exact]",
-            "X",
-            ALL_BUT_DIAGNOSE,
-            refused_by=_ALWAYS_EXACT,
-        ),
-    ] = None
-    random_seed: Annotated[int, _Recorded("The seed for samples, splits and learning.")] = 0
+    alpha: float = _recorded("The probability that a random walk continues.", default=0.85)
+    iterations: int = _recorded(
+        "The number of steps of trpr and trprw.",
+        default=10,
+        help_for={"diagnose": "The step to compare with the last."},
+    )
+    # Diagnose defaults to float64, as rounding would hide the change between late steps.
+    precision: str = _recorded(
+        "Keep scores within 1e-4 or 1e-9 of the seed's best score.",
+        "float32|float64",
+        default="float32",
+        default_for={"diagnose": "float64"},
+    )
+    candidates: str = _recorded(
+        "Suggest nodes that are joined to neither of u and v, not to both, or any node.",
+        "|".join(CANDIDATE_RULES),
+        ALL_BUT_DIAGNOSE,
+        default="neither",
+    )
+    neighbourhood: str = _recorded(
+        "A pair's neighbours, for js, aa and pa.",
+        "union|intersection",
+        ALL_BUT_DIAGNOSE,
+        default="union",
+    )
+    epsilon: float | None = _recorded(
+        "Approximate the diffusions with this tolerance. A smaller one is closer to exact.",
+        "E",
+        ALL_BUT_DIAGNOSE,
+        refused_by=_ALWAYS_EXACT,
+    )
+    overlap: float | None = option(
+        "Approximate the diffusions if that is faster, keeping this share of the exact top k, "
+        "such as 0.95.  [default: exact]",
+        "X",
+        ALL_BUT_DIAGNOSE,
+        refused_by=_ALWAYS_EXACT,
+    )
+    random_seed: int = _recorded("The seed for samples, splits and learning.", default=0)
 
     def __post_init__(self) -> None:
         require(0 < self.alpha < 1, f"alpha must lie strictly between 0 and 1, not {self.alpha}.")

@@ -1,10 +1,10 @@
 """The options of `evaluate`."""
 
-from typing import Annotated, Any, Literal
+from typing import Any, Literal
 
 from msgspec.structs import force_setattr
 
-from distpair.options.base import Option, require, require_counts, require_one_of
+from distpair.options.base import option, require, require_counts, require_one_of
 from distpair.options.inputs import Times
 from distpair.options.parsing import parse_count_or_all
 from distpair.options.scoring import require_best, require_top_k
@@ -18,42 +18,32 @@ class EvaluateRequest(Request, frozen=True, kw_only=True):
     """A protocol and its size. None stands for the protocol's own default."""
 
     command: str = "evaluate"
-    protocol: Annotated[
-        str,
-        Option(
-            "Hide random edges; the latest edges; one edge's triangles; or random edges, for seeds "
-            "that are single nodes.  [required, but holdout with --test]",
-            "|".join(PROTOCOLS),
-            recorded="always",
-        ),
-    ] = ""
-    top_k: Annotated[
-        tuple[int, ...],
-        Option("Where to cut the lists. Repeatable.  [default: 5 and 25]", "K", recorded="always"),
-    ] = _TOP_K  # type: ignore[assignment]
-    trials: Annotated[
-        int | Literal["all"] | None,
-        Option(
-            "The number of seeds in each repeat.  [default: 500; links: 100]",
-            "N|all",
-            recorded="always",
-            parse=parse_count_or_all,
-        ),
-    ] = None
-    repeats: Annotated[int, Option("The number of fresh splits.", "R", recorded="always")] = 1
-    train_share: Annotated[
-        float | None,
-        Option("The share of the edges that the methods see.  [default: 0.7; links: 0.8]", "SHARE"),
-    ] = None
-    test: Annotated[
-        Any,
-        Option(
-            "Your own held-out edges. The methods then see the whole graph.",
-            "FILE",
-            recorded="never",
-            is_input=True,
-        ),
-    ] = None
+    protocol: str = option(
+        "Hide random edges; the latest edges; one edge's triangles; or random edges, for seeds "
+        "that are single nodes.  [required, but holdout with --test]",
+        "|".join(PROTOCOLS),
+        default="",
+        recorded="always",
+    )
+    top_k: tuple[int, ...] = option(
+        "Where to cut the lists. Repeatable.  [default: 5 and 25]",
+        "K",
+        default=_TOP_K,
+        recorded="always",
+    )
+    trials: int | Literal["all"] | None = option(
+        "The number of seeds in each repeat.  [default: 500; links: 100]",
+        "N|all",
+        recorded="always",
+        parse=parse_count_or_all,
+    )
+    repeats: int = option("The number of fresh splits.", "R", default=1, recorded="always")
+    train_share: float | None = option(
+        "The share of the edges that the methods see.  [default: 0.7; links: 0.8]", "SHARE"
+    )
+    test: Any = option(
+        "Your own held-out edges. The methods then see the whole graph.", "FILE", is_input=True
+    )
 
     def _check_options(self) -> None:
         if not self.protocol and self.test is not None:

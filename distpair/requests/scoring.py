@@ -5,7 +5,7 @@ spells out "all", so two spellings of one request are equal.
 """
 
 import math
-from typing import Annotated, Any, Literal
+from typing import Any, Literal
 
 from msgspec.structs import force_setattr
 
@@ -19,7 +19,7 @@ from distpair.methods.registry import (
     resolve_methods,
 )
 from distpair.options import commands
-from distpair.options.base import Option, Options, require, require_counts, require_one_of
+from distpair.options.base import REQUIRED, Options, option, require, require_counts, require_one_of
 from distpair.options.cluster import ClusterOptions
 from distpair.options.inputs import InputOptions, Times
 from distpair.options.node_types import WantedTypes, checked_seed_types
@@ -43,146 +43,105 @@ class Request(Options, frozen=True, kw_only=True):
     """The options of `score`, `score-nodes` and `predict`, most of which other commands share."""
 
     command: str = "score"
-    methods: Annotated[
-        tuple[Any, ...],
-        Option(
-            _listing(node_seeds=False),
-            "M",
-            help_for={
-                "score_nodes": _listing(node_seeds=True),
-                "score_list": "For links, any method of score-nodes; for rows of three, any of "
-                "score. Repeatable.  [default: single, or pairseed]",
-                "predict": "Any method of score; for one node, any of score-nodes. Repeatable.  "
-                "[default: pairseed, or single]",
-                "evaluate": "Any method of score; under links, any of score-nodes. Repeatable.  "
-                "[default: all of the paper's]",
-                "diagnose": "trpr or trprw. Repeatable.  [default: both]",
-            },
-            recorded="always",
-            flag="--method",
-        ),
-    ] = _DEFAULT_METHODS
-    top_k: Annotated[
-        int,
-        Option(
-            "How many candidates to list for each seed and method.",
-            "K",
-            (*commands.RANKING_SEEDS, *commands.PREDICTING),
-            default_for=dict.fromkeys(commands.PREDICTING, 10),
-            recorded="always",
-        ),
-    ] = 25
-    seeds: Annotated[
-        Any,
-        Option(
-            "Take as seeds the pairs in this file.",
-            "FILE",
-            _CHOOSING_SEEDS,
-            {"score_nodes": "Take as seeds the nodes in this file."},
-            recorded="never",
-            is_input=True,
-        ),
-    ] = None
-    sample: Annotated[
-        int | None,
-        Option(
-            "Take this many random seeds.",
-            "N",
-            _CHOOSING_SEEDS,
-            {"diagnose": f"Take this many random seeds.  [default: {DIAGNOSED_SEEDS}]"},
-            recorded="always",
-        ),
-    ] = None
-    targets: Annotated[
-        Any,
-        Option(
-            "Rank only the nodes in this file.",
-            "FILE",
-            commands.RANKING_CANDIDATES,
-            recorded="never",
-            is_input=True,
-        ),
-    ] = None
-    exclude: Annotated[
-        Any,
-        Option(
-            "Leave out a candidate that forms one of this file's pairs with a member of the seed.",
-            "FILE",
-            commands.ALL_BUT_DIAGNOSE,
-            recorded="never",
-            is_input=True,
-            once=True,
-        ),
-    ] = None
-    exclude_run: Annotated[
-        tuple[str, ...],
-        Option(
-            "Leave out what this earlier run listed for the same seed. Repeatable.",
-            "RUN",
-            commands.ALL_BUT_DIAGNOSE,
-            recorded="never",
-            is_input=True,
-        ),
-    ] = ()
-    seed_types: Annotated[
-        tuple[str, ...],
-        Option(
-            "Take as seeds only the pairs between these two types, or the single nodes of one.",
-            "A,B",
-            (*commands.RANKING_CANDIDATES, "diagnose"),
-            {"predict": "The types of U and V; with --edges, those of the edges to rank."},
-            once=True,
-        ),
-    ] = ()
-    target_type: Annotated[
-        str | None,
-        Option(
-            "Rank only the nodes of this type. A bipartite graph has source and target.",
-            "T",
-            commands.RANKING_CANDIDATES,
-            once=True,
-        ),
-    ] = None
-    best: Annotated[
-        int | None,
-        Option(
-            "The number of rows for each method in best.parquet.  [default: 1000]",
-            "N",
-            (*commands.SCORING, "evaluate"),
-            {
-                "evaluate": "Score every seed, and count the true rows among the best N.  "
-                "[default: 1000, from a sample]"
-            },
-        ),
-    ] = None
-    best_per_node: Annotated[
-        int | None,
-        Option("The maximum number of best rows that contain any one node.", "M", commands.SCORING),
-    ] = None
-    horizon: Annotated[
-        float | Literal["growth"] | None,
-        Option(
-            "Add blend's probability, supposing that H times the graph's edges are missing or will "
-            "arrive.",
-            "H",
-            commands.SCORING,
-            parse=parse_share,
-        ),
-    ] = None
-    model: Annotated[
-        str | None,
-        Option(
-            "Take blend's model from this run or stored graph, instead of learning one.",
-            "DIR",
-            (*commands.SCORING, *commands.PREDICTING),
-            recorded="never",
-            is_input=True,
-        ),
-    ] = None
+    methods: tuple[Any, ...] = option(
+        _listing(node_seeds=False),
+        "M",
+        default=_DEFAULT_METHODS,
+        help_for={
+            "score_nodes": _listing(node_seeds=True),
+            "score_list": "For links, any method of score-nodes; for rows of three, any of "
+            "score. Repeatable.  [default: single, or pairseed]",
+            "predict": "Any method of score; for one node, any of score-nodes. Repeatable.  "
+            "[default: pairseed, or single]",
+            "evaluate": "Any method of score; under links, any of score-nodes. Repeatable.  "
+            "[default: all of the paper's]",
+            "diagnose": "trpr or trprw. Repeatable.  [default: both]",
+        },
+        recorded="always",
+        flag="--method",
+    )
+    top_k: int = option(
+        "How many candidates to list for each seed and method.",
+        "K",
+        (*commands.RANKING_SEEDS, *commands.PREDICTING),
+        default=25,
+        default_for=dict.fromkeys(commands.PREDICTING, 10),
+        recorded="always",
+    )
+    seeds: Any = option(
+        "Take as seeds the pairs in this file.",
+        "FILE",
+        _CHOOSING_SEEDS,
+        help_for={"score_nodes": "Take as seeds the nodes in this file."},
+        is_input=True,
+    )
+    sample: int | None = option(
+        "Take this many random seeds.",
+        "N",
+        _CHOOSING_SEEDS,
+        help_for={"diagnose": f"Take this many random seeds.  [default: {DIAGNOSED_SEEDS}]"},
+        recorded="always",
+    )
+    targets: Any = option(
+        "Rank only the nodes in this file.", "FILE", commands.RANKING_CANDIDATES, is_input=True
+    )
+    exclude: Any = option(
+        "Leave out a candidate that forms one of this file's pairs with a member of the seed.",
+        "FILE",
+        commands.ALL_BUT_DIAGNOSE,
+        is_input=True,
+        once=True,
+    )
+    exclude_run: tuple[str, ...] = option(
+        "Leave out what this earlier run listed for the same seed. Repeatable.",
+        "RUN",
+        commands.ALL_BUT_DIAGNOSE,
+        default=(),
+        is_input=True,
+    )
+    seed_types: tuple[str, ...] = option(
+        "Take as seeds only the pairs between these two types, or the single nodes of one.",
+        "A,B",
+        (*commands.RANKING_CANDIDATES, "diagnose"),
+        help_for={"predict": "The types of U and V; with --edges, those of the edges to rank."},
+        default=(),
+        once=True,
+    )
+    target_type: str | None = option(
+        "Rank only the nodes of this type. A bipartite graph has source and target.",
+        "T",
+        commands.RANKING_CANDIDATES,
+        once=True,
+    )
+    best: int | None = option(
+        "The number of rows for each method in best.parquet.  [default: 1000]",
+        "N",
+        (*commands.SCORING, "evaluate"),
+        help_for={
+            "evaluate": "Score every seed, and count the true rows among the best N.  "
+            "[default: 1000, from a sample]"
+        },
+    )
+    best_per_node: int | None = option(
+        "The maximum number of best rows that contain any one node.", "M", commands.SCORING
+    )
+    horizon: float | Literal["growth"] | None = option(
+        "Add blend's probability, supposing that H times the graph's edges are missing or will "
+        "arrive.",
+        "H",
+        commands.SCORING,
+        parse=parse_share,
+    )
+    model: str | None = option(
+        "Take blend's model from this run or stored graph, instead of learning one.",
+        "DIR",
+        (*commands.SCORING, *commands.PREDICTING),
+        is_input=True,
+    )
     parameters: MethodOptions = MethodOptions()
-    input: Annotated[InputOptions, Option(recorded="never")] = InputOptions()
-    cluster: Annotated[ClusterOptions, Option(commands=commands.ON_A_CLUSTER, recorded="never")] = (
-        ClusterOptions()
+    input: InputOptions = option(default=InputOptions(), recorded="never")
+    cluster: ClusterOptions = option(
+        default=ClusterOptions(), commands=commands.ON_A_CLUSTER, recorded="never"
     )
     _functions: tuple[Method, ...] = ()  # These are the user's own methods among `methods`.
 
@@ -285,15 +244,12 @@ class ListRequest(Request, frozen=True, kw_only=True):
     """
 
     command: str = "score_list"
-    list: Annotated[
-        Any,
-        Option(
-            "Rows of two nodes, a link; or of three, a seed and a candidate.",
-            "FILE",
-            recorded="never",
-            is_input=True,
-        ),
-    ]
+    list: Any = option(
+        "Rows of two nodes, a link; or of three, a seed and a candidate.",
+        "FILE",
+        default=REQUIRED,
+        is_input=True,
+    )
 
     def __post_init__(self) -> None:
         given = self.parameters.approximation
@@ -332,7 +288,7 @@ class DiagnoseRequest(Request, frozen=True, kw_only=True):
     """The options of `diagnose`."""
 
     command: str = "diagnose"
-    max_iterations: Annotated[int, Option("How many steps to follow.", recorded="always")] = 200
+    max_iterations: int = option("How many steps to follow.", default=200, recorded="always")
 
     def __post_init__(self) -> None:
         if self.sample is None and self.seeds is None:

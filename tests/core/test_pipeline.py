@@ -1,7 +1,6 @@
 """The core's parts, without a cluster."""
 
 import inspect
-from typing import Annotated
 
 import click
 import networkx as nx
@@ -17,7 +16,7 @@ from distpair.execution.executor import InlineExecutor
 from distpair.execution.store import MemoryStore
 from distpair.graph.ids import NodeIds
 from distpair.methods.registry import resolve_methods
-from distpair.options.base import Option
+from distpair.options.base import option
 from distpair.options.keywords import takes_options
 from distpair.options.scoring import MethodOptions
 from distpair.pipeline.answering import plan_query, run_plans
@@ -50,7 +49,7 @@ def test_a_plan_of_several_rounds_runs_on_any_executor_and_store():
 
 def test_one_declaration_gives_a_flag_a_keyword_and_a_manifest_entry():
     class Extended(Request, frozen=True, kw_only=True):
-        walk_length: Annotated[int, Option("The steps of a walk.", "N", ["score"])] = 3
+        walk_length: int = option("The steps of a walk.", "N", ["score"], default=3)
 
     requests = []
 
