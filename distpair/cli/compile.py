@@ -9,8 +9,8 @@ import click
 def command() -> None:
     """Compile every kernel now, so that no job has to.
 
-    It takes some minutes, and serves every machine with this kind of processor. Run it when you
-    build an image. NUMBA_CACHE_DIR chooses where the kernels are kept.
+    It takes a minute or two, and uses every core. The result serves all machines with this kind of
+    processor, so run it when you build an image. NUMBA_CACHE_DIR chooses where kernels are kept.
     """
     from distpair.commands.compile import compile_kernels
 

@@ -1,149 +1,179 @@
-"""`compile`: synthetic graphs → every command and method → a full cache of kernels.
+"""`compile`: fill the cache of kernels, by running every method on some synthetic graphs.
 
-No kernel is named here. Each is compiled for the types that it is called with, so the graphs and
-options below are chosen to reach every type that a real job can.
+No kernel and no signature is named here. A kernel is compiled for the types that it is called with,
+so the graphs and options below are chosen to reach every type that a real job can. The methods are
+called directly, with no cluster and no files, and each package of methods gets its own process.
 """
 
-import logging
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor, as_completed
 from functools import partial
-from pathlib import Path
-from tempfile import TemporaryDirectory
-from typing import Any, NamedTuple
+from itertools import product
+from multiprocessing import get_context
+from typing import Any
 
 import numpy as np
+import psutil
 import pyarrow as pa
+from dask.system import cpu_count
 
-from distpair.commands.evaluate import diagnose, evaluate
+from distpair.arrays import Array
 from distpair.commands.generate import generate_gpa
-from distpair.commands.predict import Graph
-from distpair.commands.prepare import prepare
-from distpair.commands.score import score, score_list, score_nodes
-from distpair.commands.stats import stats
-from distpair.methods.registry import known_methods
-from distpair.requests.evaluation import PROTOCOLS
+from distpair.core.candidates import Candidates, are_joined
+from distpair.core.exclusions import Exclusions
+from distpair.core.method import Method
+from distpair.core.plan import Plan, Segments
+from distpair.core.query import Query
+from distpair.core.seeds import Seeds, as_pairs
+from distpair.errors import InputError
+from distpair.evaluation.metrics import ranking_metrics
+from distpair.graph.annotations import NO_ANNOTATIONS, Annotations, Occurrences
+from distpair.graph.csr import Csr, EdgeRows
+from distpair.graph.indexes import Indexes
+from distpair.graph.node_table import NodeTable
+from distpair.graph.triangles import count_triangles
+from distpair.kernels.cache import can_keep_kernels
+from distpair.kernels.lanes import WIDTH
+from distpair.methods.precision import TOLERANCE
+from distpair.methods.registry import METHODS, family_of
+from distpair.methods.scorer import Scorer
+from distpair.options.scoring import MethodOptions
 
 _CORE_NODES = 300
-
-
-class Shape(NamedTuple):
-    """A core that is rich in triangles, and apart from it a band of the other nodes."""
-
-    nodes: int = _CORE_NODES
-    band_width: int = 1  # Each node of the band is joined to this many that follow it.
-
-
-# Above 4,096, nodes are reordered. PageRank takes float32 only above 50,000 edges, and eliminates
-# nodes only where many have a low degree.
-SHAPES = {
-    "a small graph": Shape(),
-    "16-bit node numbers": Shape(5_000, band_width=16),
-    "32-bit node numbers": Shape(66_000),
-}
-_PRECISIONS = ("float32", "float64")
-_TARGETS = list(range(96))  # more than the sweep's opening
-_SEEDS = [(0, 1), (2, 3)]
+_LEARNING_NODES = 50  # This part of the core has just enough triangles to learn from.
+_MANY_SEEDS, _TARGETS = 1024, 96  # PageRank answers such a query by a sweep of several rounds.
+_K = 2
 _EPSILON = 1e-4
-_TRIALS = 16  # so that some have a hidden edge to find
-
-_PAIR_METHODS = known_methods().values()
-_FIXED = [method.name for method in _PAIR_METHODS if not method.learns]
-_LEARNERS = [method.name for method in _PAIR_METHODS if method.learns]
-_APPROXIMATE = [method.name for method in _PAIR_METHODS if method.approximate_family]
-_SWEPT = [one.name for one in _PAIR_METHODS if one.approximate_family and not one.iterative]
-_NODE_METHODS = [name for name, one in known_methods(node_seeds=True).items() if not one.learns]
+_BYTES_PER_PROCESS = 2**30
 
 
 def compile_kernels(report: Callable[[str], None]) -> None:
-    """Fill this machine's cache of kernels, calling `report` as each stage begins."""
-    with TemporaryDirectory(prefix="distpair-compile-") as scratch, _quiet():
-        run: dict[str, Any] = {"out": Path(scratch, "run"), "overwrite": True, "workers": 1}
-        for name, shape in SHAPES.items():
-            report(f"Compiling for {name}.")
-            timed = _graph(shape)
-            stats(timed, workers=1)
-            for precision in _PRECISIONS:
-                _predict(timed, precision)
-                _score(timed, precision=precision, **run)
-                _evaluate(timed, precision=precision, **run)
-                _weigh(timed, precision=precision, **run)
-        report("Compiling for every edge and every candidate.")
-        prepare(_graph(Shape()), stored := Path(scratch, "graph"), workers=1)
-        score(stored, methods=_FIXED, **run)
-        score(_hubs(), methods=_FIXED, **run)
-        for precision in _PRECISIONS:
-            score(_hubs(), methods=_FIXED, weight_column="weight", precision=precision, **run)
-        report(f"Compiling for {', '.join(_LEARNERS)}.")
-        _learn(_graph(Shape()), **run)
-
-
-def _graph(shape: Shape) -> pa.Table:
-    core = generate_gpa(nodes=_CORE_NODES, edge_probability=0.92)
-    band = np.arange(_CORE_NODES, shape.nodes)
-    pairs = [(band[:-step], band[step:]) for step in range(1, shape.band_width + 1)]
-    pairs.append((core["src"], core["dst"]))
-    source, target = map(np.concatenate, zip(*pairs, strict=True))
-    times = np.random.default_rng(0).permutation(len(source))
-    return pa.table({"source": source, "target": target, "time": times, "weight": 1 + times % 5})
-
-
-def _hubs() -> pa.Table:
-    """Two nodes that are joined to all the others."""
-    leaves = np.arange(2, 2 * _CORE_NODES)
-    source, target = np.repeat([0, 1], len(leaves)), np.tile(leaves, 2)
-    return pa.table({"source": source, "target": target, "weight": 1.1 + target % 5})
-
-
-def _predict(edges: pa.Table, precision: str) -> None:
-    graph, (u, v) = Graph(edges), _SEEDS[0]
-    graph.predict(u, v, methods=_FIXED, explain=True, precision=precision)
-    graph.predict(u, v, methods=_APPROXIMATE, epsilon=_EPSILON, precision=precision)
-    graph.predict(u, methods=_NODE_METHODS, precision=precision)
-    graph.predict_edges(u, methods=_NODE_METHODS, precision=precision)
-    for method in _FIXED:
-        graph.scores(u, v, methods=method, precision=precision)
-
-
-def _score(edges: pa.Table, **run: Any) -> None:
-    score(edges, methods=_FIXED, seeds=_SEEDS, **run)
-    score(edges, methods=_APPROXIMATE, seeds=_SEEDS, epsilon=_EPSILON, **run)
-    score(edges, methods=_SWEPT, targets=_TARGETS, top_k=2, **run)  # Every edge: the sweep.
-    score_nodes(edges, methods=_NODE_METHODS, seeds=_SEEDS[0], **run)
-    diagnose(edges, seeds=_SEEDS, iterations=2, max_iterations=3, **run)
-
-
-def _evaluate(edges: pa.Table, **run: Any) -> None:
-    trial = partial(evaluate, edges, trials=_TRIALS, **run)
-    for protocol in PROTOCOLS:
-        trial(protocol=protocol)
-    trial(protocol="links", methods=_NODE_METHODS)
-    trial(protocol="holdout", methods=_APPROXIMATE, epsilon=_EPSILON)
-
-
-def _weigh(edges: pa.Table, **run: Any) -> None:
-    """Most kernels take weights in the signature that they have without."""
-    evaluate(edges, protocol="loeto", trials=2, weight_column="weight", **run)
-    score(edges, methods=_FIXED, seeds=_SEEDS, weight_column="weight", **run)
-
-
-def _learn(timed: pa.Table, **run: Any) -> None:
-    for edges in (timed, timed.drop_columns("time")):
-        score(edges, methods=_LEARNERS, seeds=_SEEDS, horizon=0.1, **run)
-        score_nodes(edges, methods=_LEARNERS, seeds=_SEEDS[0], **run)
-    nodes = pa.table({"id": np.arange(_CORE_NODES), "group": np.arange(_CORE_NODES) % 3})
-    score(timed, methods=_LEARNERS, seeds=_SEEDS, weight_column="weight", nodes=nodes, **run)
-    score_list(timed, list=_SEEDS, methods=[*_NODE_METHODS, *_LEARNERS], **run)
-    evaluate(timed, protocol="temporal", methods=_LEARNERS, trials=_TRIALS, **run)
-
-
-@contextmanager
-def _quiet() -> Iterator[None]:
-    """What the commands say of these graphs means nothing to the user."""
-    logger = logging.getLogger("distpair")
-    level = logger.level
-    logger.setLevel(logging.ERROR)
+    """Fill this machine's cache of kernels. Call `report` as each part is finished."""
+    if not can_keep_kernels():
+        raise InputError("no folder can keep the kernels. Set NUMBA_CACHE_DIR to a writable one.")
+    tasks = _tasks()
+    room = max(psutil.virtual_memory().available // _BYTES_PER_PROCESS, 1)
+    pool = ProcessPoolExecutor(min(cpu_count(), len(tasks), room), get_context("spawn"))
     try:
-        yield
+        names = {pool.submit(task): name for name, task in tasks.items()}
+        for count, future in enumerate(as_completed(names), 1):
+            future.result()
+            report(f"Compiled {count} of {len(tasks)}: {names[future]}.")
     finally:
-        logger.setLevel(level)
+        pool.shutdown(cancel_futures=True)
+
+
+def _tasks() -> dict[str, Callable[[], None]]:
+    """Divide the work by package of methods, so that processes seldom wait for the same kernel."""
+    packages: dict[str, list[tuple[Method, float | None]]] = {}
+    for method in METHODS:
+        for epsilon in (None, _EPSILON) if method.approximate_family else (None,):
+            package = family_of(method, approximate=bool(epsilon)).__module__.split(".")[2]
+            packages.setdefault(package, []).append((method, epsilon))
+    tasks: dict[str, Callable[[], None]] = {}
+    for precision, (package, members) in product(TOLERANCE, packages.items()):
+        methods, epsilon = [method for method, _ in members], members[0][1]
+        options = MethodOptions(precision=precision, epsilon=epsilon, alpha=0.2, iterations=2)
+        if methods[0].learns:  # Precision means nothing to these.
+            tasks[package] = partial(_run_learners, methods)
+        else:
+            tasks[f"{package} in {precision}"] = partial(_run_methods, methods, options)
+    return tasks | {"graphs and metrics": _run_the_rest}
+
+
+def _edges(node_count: int, band_width: int = 1) -> Array:
+    """Return a dense core, and a band in which each other node is joined to the next few."""
+    chances = np.random.default_rng(0).random((_CORE_NODES, _CORE_NODES))
+    weights = np.linspace(0.6, 0.1, _CORE_NODES)
+    core = np.argwhere(np.triu(chances < np.outer(weights, weights), 1))
+    band = np.arange(_CORE_NODES, node_count)
+    steps = [np.column_stack([band[:-step], band[step:]]) for step in range(1, band_width + 1)]
+    return np.concatenate([core, *steps])
+
+
+def _graphs() -> Iterator[Csr]:
+    """Yield a graph of each kind that has kernels of its own, with and without weights."""
+    # Two hubs that are joined to all other nodes call for the tiled overlap kernel.
+    hubs = np.array(list(product(range(2), range(2, 2 * _CORE_NODES))))
+    # Above 4,096 nodes, they are reordered, and above 65,535 their numbers take 32 bits. PageRank
+    # uses float32 only above 50,000 edges, and eliminates nodes only if many have a low degree.
+    for edges in (hubs, _edges(5_000, band_width=16), _edges(50_000), _edges(66_000)):
+        counts = 1 + np.arange(len(edges)) % 5
+        for weights in (None, counts, counts + 0.1)[: 3 if edges is hubs else 2]:
+            yield Csr.from_edges(int(edges.max()) + 1, edges, weights)
+
+
+def _run_methods(methods: list[Method], options: MethodOptions) -> None:
+    for graph in _graphs():
+        for scorer, seeds in _scorers(Indexes(graph), methods, options):
+            _ask(scorer, seeds)
+
+
+def _run_learners(methods: list[Method]) -> None:
+    """Learn and score with nothing but the edges, and then with all that an input can add."""
+    edges = _edges(_CORE_NODES)
+    edges = edges[edges[:, 1] < _LEARNING_NODES]
+    # Times that are purely random, or sorted by node, would be ignored as no real history.
+    times = edges.sum(axis=1) + np.random.default_rng(0).uniform(0, _LEARNING_NODES, len(edges))
+    weights = 1 + times % 5
+    annotated = Annotations(
+        times=times,
+        occurrences=Occurrences(np.arange(len(edges) + 1), times, weights),
+        node_table=NodeTable(attributes={"group": pa.array(np.arange(_LEARNING_NODES) % 3)}),
+    )
+    for given, annotations in ((None, NO_ANNOTATIONS), (weights, annotated)):
+        indexes = Indexes(Csr.from_edges(_LEARNING_NODES, edges, given))
+        build = partial(_scorers, indexes, methods, MethodOptions(), annotations=annotations)
+        learned = next(build())[0].learn()
+        for scorer, seeds in build(learned=learned):
+            _ask(scorer, seeds)
+
+
+def _scorers(
+    indexes: Indexes, methods: list[Method], options: MethodOptions, **context: Any
+) -> Iterator[tuple[Scorer, Array]]:
+    """Yield a scorer with some seeds for the methods that take pairs, and one for single nodes."""
+    pairs, count = EdgeRows(indexes.graph)[:WIDTH], indexes.graph.node_count
+    context["targets"] = np.arange(min(_TARGETS, count), dtype=np.uint32)
+    context["excluded"] = Exclusions.of(count, pairs, pairs[:, [0, 1, 1]])
+    for node_seeds, seeds in ((False, pairs), (True, pairs[-1:, 1:])):
+        if chosen := [method for method in methods if method.node_seeds == node_seeds]:
+            yield Scorer(indexes, chosen, options, node_seeds=node_seeds, **context), seeds
+
+
+def _ask(scorer: Scorer, seeds: Array) -> None:
+    """Put to each family every kind of question that a command can."""
+    first = as_pairs(seeds[:1])
+    for family in scorer.families.values():
+        family.seconds_for(len(seeds))
+        family.answer(Query(Seeds.of(seeds), _K, horizon=0.1))
+        family.answer(Query(Seeds.of(seeds[:1]), listed=np.array([_LEARNING_NODES - 1], np.uint32)))
+        next(family.blocks(first))
+        if seeds.shape[1] == 2 and family.context.annotations.times is None:
+            next(family.loeto_blocks(first))
+        if planner := family.planner(Query(Seeds.of(seeds[:1].repeat(_MANY_SEEDS, axis=0)), _K)):
+            _follow(planner.plan([planner.run_pilot(planner.pilots()[0])]))
+
+
+def _follow(plan: Plan) -> None:
+    """Run all the steps of a plan, with its scratch files in memory."""
+    files: dict[str | None, Any] = {}
+
+    def read(names: Sequence[str], first: int, count: int) -> list[Segments]:
+        parts = (files[name][first : first + count] for name in names)
+        return [[array.ravel().view(np.uint8) for array in part] for part in parts]
+
+    for steps, *_ in plan.outline().rounds:
+        files |= {step.name: plan.run(step, read) for step in steps}
+
+
+def _run_the_rest() -> None:
+    """Call the kernels that commands use without going through a method."""
+    generate_gpa(nodes=_CORE_NODES)
+    graph = next(_graphs())
+    seeds, scores = EdgeRows(graph)[:1], np.ones(graph.node_count)
+    count_triangles(graph)
+    are_joined(graph, seeds)
+    candidates = Candidates(graph, "neither", None)
+    candidates.any_connected(seeds)
+    ranking_metrics(scores, candidates.mask(0, 0), np.array([1]), np.array([_K]), 0.0)

@@ -1,1 +1,1 @@
-"""What every kernel is made with: compiling and its cache, the lane type, heaps."""
+"""The tools that all kernels use: compilation and its cache, vectors of lanes, and top-k heaps."""

@@ -106,7 +106,12 @@ class KernelCache(NullCache):  # type: ignore[misc]
         return xxhash.xxh3_128_digest(repr(facts).encode()) + xxhash.xxh3_128_digest(code)
 
 
-def _writable_folder(function: FunctionType) -> str | None:
+def can_keep_kernels() -> bool:
+    """Tell whether there is a folder that compiled kernels can be written to."""
+    return _writable_folder(can_keep_kernels) is not None
+
+
+def _writable_folder(function: Callable[..., Any]) -> str | None:
     with suppress(RuntimeError):  # No folder is writable, so each process compiles for itself.
         return str(CompileResultCacheImpl(function).locator.get_cache_path())
     return None

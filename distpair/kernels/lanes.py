@@ -1,8 +1,8 @@
-"""Sixteen numbers as one value inside a kernel: LLVM's `<16 x float>` or `<16 x double>`.
+"""SIMD vectors for kernels: sixteen *lanes*, as LLVM's `<16 x float>` or `<16 x double>`.
 
-A block is sixteen consecutive elements of a C-contiguous array, so row i of an (n, 16) array is
-block i, and in float32 it is one cache line. LLVM lowers the type for any CPU. No operation here
-mixes lanes, which is why a seed's result never depends on the seeds that share its batch.
+A *block* is sixteen consecutive elements of a C-contiguous array, so row i of an (n, 16) array is
+block i. In float32 a block is one cache line. LLVM compiles the type for any CPU. No operation here
+mixes lanes, which is why a seed's result never depends on the other seeds in its batch.
 """
 
 import math
@@ -25,7 +25,7 @@ _CACHE_LINE = 64
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: npt.DTypeLike) -> Array:
-    """Zeros that start on a cache line."""
+    """Return an array of zeros that starts on a cache line."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
     raw = np.zeros(size + _CACHE_LINE, np.uint8)
     start = -raw.ctypes.data % _CACHE_LINE
@@ -34,15 +34,15 @@ def aligned_zeros(shape: tuple[int, ...], dtype: npt.DTypeLike) -> Array:
 
 @inline
 def four(nodes: Array, at: np.uint64) -> tuple[int, int, int, int]:
-    """`nodes[at:at + 4]`. Unsigned positions spare numba its test for negative ones."""
+    """Return `nodes[at:at + 4]` as a tuple. With an unsigned index, numba omits a sign test."""
     return nodes[at], nodes[at + np.uint64(1)], nodes[at + np.uint64(2)], nodes[at + np.uint64(3)]
 
 
 @inline
 def before(at: np.uint64, stop: np.uint64) -> bool:
-    """`at < stop`, for a loop with an even stride, in a form whose turns LLVM cannot count.
+    """Test `at < stop` in a loop with an even stride, so that LLVM cannot count the iterations.
 
-    It would unroll the loop, and a short one would then end on two mispredicted branches.
+    LLVM would otherwise unroll the loop, and a short loop would end on two mispredicted branches.
     """
     return bool(at < stop and at + np.uint64(1) != stop)
 
@@ -63,7 +63,7 @@ register_model(_Lanes)(_LanesModel)
 
 
 def _instruction(define: Callable[..., Any]) -> Callable[..., Any]:
-    """A numba intrinsic; `define` maps argument types to a signature and an emitter of IR."""
+    """Make a numba intrinsic. `define` maps argument types to a signature and an IR emitter."""
     compiled: Callable[..., Any] = intrinsic(define)
     return compiled
 
@@ -77,6 +77,8 @@ def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
 
 @_instruction
 def load(_: Any, array: Any, block: Any) -> Any:
+    """Read a block of an array as lanes."""
+
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.load(_address(context, builder, signature, args), align=4)
 
@@ -85,6 +87,8 @@ def load(_: Any, array: Any, block: Any) -> Any:
 
 @_instruction
 def store(_: Any, array: Any, block: Any, value: Any) -> Any:
+    """Write lanes to a block of an array."""
+
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         builder.store(args[2], _address(context, builder, signature, args), align=4)
 
@@ -94,21 +98,21 @@ def store(_: Any, array: Any, block: Any, value: Any) -> Any:
 
 @_instruction
 def prefetch(_: Any, array: Any, block: Any) -> Any:
-    """Ask for a block ahead of its use."""
+    """Ask the processor to fetch a block early. It does no harm if the block is out of bounds."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         word = ir.IntType(32)
         kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
         hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
         address = builder.bitcast(_address(context, builder, signature, args), cgutils.voidptr_t)
-        builder.call(hint, [address, word(0), word(3), word(1)])  # read, keep close, data
+        builder.call(hint, [address, word(0), word(3), word(1)])  # Read data, and keep it close.
 
     return types.void(array, block), emit
 
 
 @_instruction
 def splat(_: Any, like: Any, number: Any) -> Any:
-    """`number` in every lane, with the dtype of the array or lanes `like`."""
+    """Return `number` in every lane. `like` is an array or lanes, and gives the dtype."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         vector = context.get_value_type(signature.return_type)
@@ -131,7 +135,7 @@ def absolute(_: Any, value: Any) -> Any:
 
 @_instruction
 def at_least(_: Any, left: Any, right: Any) -> Any:
-    """A bit for each lane where left >= right; never for NaN."""
+    """Return an integer with a bit set for each lane where left >= right. NaN sets no bit."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         bits = builder.bitcast(builder.fcmp_ordered(">=", *args), ir.IntType(WIDTH))
@@ -142,6 +146,8 @@ def at_least(_: Any, left: Any, right: Any) -> Any:
 
 @_instruction
 def lowest_bit(_: Any, bits: Any) -> Any:
+    """Return the position of the lowest set bit. `bits` must not be 0."""
+
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.cttz(args[0], cgutils.true_bit)
 
@@ -157,16 +163,18 @@ def count_bits(_: Any, bits: Any) -> Any:
 
 
 @_instruction
-def where_above(_: Any, value: Any, bar: Any, above: Any, otherwise: Any) -> Any:
-    """In each lane, `above` where value > bar, and else `otherwise`."""
+def where_above(_: Any, value: Any, threshold: Any, above: Any, otherwise: Any) -> Any:
+    """Return `above` in each lane where value > threshold, and `otherwise` in the others."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.select(builder.fcmp_ordered(">", args[0], args[1]), args[2], args[3])
 
-    return above(value, bar, above, otherwise), emit
+    return above(value, threshold, above, otherwise), emit
 
 
 def _lanewise(combine: Callable[[Any, Any, Any], Any]) -> Callable[..., Any]:
+    """Make an intrinsic that combines two values of the same lane type."""
+
     def define(_: Any, left: Any, right: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
             return combine(builder, *args)
@@ -177,6 +185,7 @@ def _lanewise(combine: Callable[[Any, Any, Any], Any]) -> Callable[..., Any]:
 
 
 def _arithmetic(opcode: str, *operators: Callable[[Any, Any], Any]) -> None:
+    """Make Python's `operators` apply an LLVM instruction to lanes."""
     apply = _lanewise(lambda builder, a, b: getattr(builder, opcode)(a, b, flags=["contract"]))
 
     def choose(left, right):  # type: ignore[no-untyped-def]  # numba compares annotations too

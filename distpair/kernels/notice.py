@@ -1,4 +1,4 @@
-"""Saying that kernels are being compiled. It imports no numba, so any process may listen."""
+"""Notices that kernels are being compiled. Any process may listen, since this imports no numba."""
 
 import logging
 from collections.abc import Callable
@@ -13,7 +13,7 @@ def _say_once() -> None:
 
 
 listeners: set[Callable[[], None]] = {_say_once}
-"""Each is called, in the thread that needs a kernel, whenever the cache lacks it."""
+"""Functions that are called whenever the cache lacks a kernel, in the thread that needs it."""
 
 
 def announce() -> None:

@@ -1,7 +1,7 @@
-"""The best k candidates of each seed: best first, and equal scores in the order of the nodes.
+"""Top-k lists of candidates. Each is sorted best first, with equal scores in the order of nodes.
 
-While a ranking is being filled, each row is a heap with its worst entry first, so that most offers
-are turned down by one comparison. Empty places hold the score 0, which nothing listed can have.
+While a ranking is being filled, each row is a heap with its worst entry first, so that one
+comparison rejects most offers. Empty places hold the score 0, which no listed node can have.
 """
 
 from collections.abc import Sequence
@@ -13,11 +13,11 @@ import numpy.typing as npt
 from distpair.arrays import Array
 from distpair.kernels.compiling import inline, inline_kernel, kernel
 
-_SHORT = 48  # Such a heap is kept sorted: shifting its entries is faster than sinking one.
+_SHORT = 48  # A heap up to this size is kept sorted, as shifting entries is faster than sifting.
 
 
 class Ranking(NamedTuple):
-    """Two arrays of shape (seeds, k)."""
+    """The best nodes of each seed and their scores, as two arrays of shape (seeds, k)."""
 
     nodes: Array
     scores: Array
@@ -37,7 +37,7 @@ class Ranking(NamedTuple):
         return counts
 
     def count_shared(self, other: Self) -> Array:
-        """For each seed, how many of its entries in `other` it has here."""
+        """Count, for each seed, the nodes that both rankings list."""
         return np.array(
             [
                 np.isin(wanted[listed > 0], nodes[scores > 0]).sum()
@@ -46,15 +46,16 @@ class Ranking(NamedTuple):
         )
 
     def share_of(self, other: Self) -> float:
-        """The share of all the entries of `other` that the same seeds have here."""
+        """Return the share of the entries of `other` that this ranking lists too."""
         total = other.counts.sum()
         return float(self.count_shared(other).sum() / total) if total else 1.0
 
     def worst(self) -> Self:
-        """Each heap's worst entry, which a newcomer must beat, as flat arrays."""
+        """Return each heap's worst entry, which a new node must beat, as flat arrays."""
         return type(self)(self.nodes[:, 0].copy(), self.scores[:, 0].copy())
 
     def offer_all(self, rows: Array, nodes: Array, scores: Array) -> None:
+        """Offer each node, with its score, to the heap in the same position of `rows`."""
         _offer_all(self.nodes, self.scores, rows, nodes, scores)
 
     def sort(self) -> Self:
@@ -70,8 +71,8 @@ def beats(score: float, node: int, rival_score: float, rival: int) -> bool:
 
 @inline
 def _sink(nodes: Array, scores: Array, row: int, size: int, node: int, score: float) -> None:
-    """Replace the first entry of a heap of `size` entries."""
-    at, child = np.uint64(0), np.uint64(1)
+    """Replace the first entry of a heap of `size` entries, and sift the new one down."""
+    gap, child = np.uint64(0), np.uint64(1)
     while child < np.uint64(size):
         sibling = min(child + np.uint64(1), np.uint64(size - 1))
         child += np.uint64(
@@ -79,20 +80,22 @@ def _sink(nodes: Array, scores: Array, row: int, size: int, node: int, score: fl
         )
         if not beats(score, node, scores[row, child], nodes[row, child]):
             break
-        nodes[row, at], scores[row, at] = nodes[row, child], scores[row, child]
-        at, child = child, child + child + np.uint64(1)
-    nodes[row, at], scores[row, at] = node, score
+        nodes[row, gap], scores[row, gap] = nodes[row, child], scores[row, child]
+        gap, child = child, child + child + np.uint64(1)
+    nodes[row, gap], scores[row, gap] = node, score
 
 
 @inline
 def _insert(nodes: Array, scores: Array, row: int, node: int, score: float) -> None:
-    """Replace the first entry of a row that is sorted, worst first."""
-    at, one, last = np.uint64(0), np.uint64(1), np.uint64(nodes.shape[1] - 1)
-    while at < last and score > scores[row, at + one]:
-        nodes[row, at], scores[row, at], at = nodes[row, at + one], scores[row, at + one], at + one
-    while at < last and score == scores[row, at + one] and node < nodes[row, at + one]:
-        nodes[row, at], scores[row, at], at = nodes[row, at + one], scores[row, at + one], at + one
-    nodes[row, at], scores[row, at] = node, score
+    """Drop the first entry of a row that is sorted worst first, and insert the new one in order."""
+    gap, step, last = np.uint64(0), np.uint64(1), np.uint64(nodes.shape[1] - 1)
+    while gap < last and score > scores[row, gap + step]:
+        nodes[row, gap], scores[row, gap] = nodes[row, gap + step], scores[row, gap + step]
+        gap += step
+    while gap < last and score == scores[row, gap + step] and node < nodes[row, gap + step]:
+        nodes[row, gap], scores[row, gap] = nodes[row, gap + step], scores[row, gap + step]
+        gap += step
+    nodes[row, gap], scores[row, gap] = node, score
 
 
 @inline_kernel
@@ -108,8 +111,8 @@ def offer(nodes: Array, scores: Array, row: int, node: Any, score: float) -> boo
 
 @kernel
 def _offer_all(nodes: Array, scores: Array, rows: Array, offered: Array, values: Array) -> None:
-    for at in range(len(rows)):
-        offer(nodes, scores, rows[at], offered[at], values[at])
+    for index in range(len(rows)):
+        offer(nodes, scores, rows[index], offered[index], values[index])
 
 
 @kernel
@@ -118,7 +121,7 @@ def _sort(nodes: Array, scores: Array) -> None:
         sort_row(nodes, scores, row)
 
 
-@inline
+@inline_kernel
 def sort_row(nodes: Array, scores: Array, row: int) -> None:
     """Turn one heap into a list, best first."""
     size = nodes.shape[1]

@@ -121,13 +121,13 @@ def test_systemd_retries_only_what_a_retry_can_repair(host, statuses):
 
 
 def test_the_image_compiles_its_kernels(monkeypatch):
-    """With the cache as it is, one graph and one precision: all of it from cold takes minutes."""
-    monkeypatch.setattr(compiling, "_PRECISIONS", ("float32",))
-    monkeypatch.setattr(compiling, "SHAPES", dict([next(iter(compiling.SHAPES.items()))]))
+    """Only one of its tasks runs here. A slow test in tests/kernels checks the whole result."""
+    name, task = compiling._tasks().popitem()
+    monkeypatch.setattr(compiling, "_tasks", lambda: {name: task})
     program, *arguments = dict(final_stage())["RUN"].split()
     status, out, err = run_cli(*arguments)
     assert (program, status, out) == ("distpair", 0, "Every kernel is compiled.\n"), err
-    assert all(line.startswith("Compiling for ") for line in err.splitlines())
+    assert err == f"Compiled 1 of 1: {name}.\n"
 
 
 SBATCH = """#!/bin/bash

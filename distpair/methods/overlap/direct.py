@@ -5,14 +5,14 @@ second vector collects the paths from the other end. Both are divided into *stre
 and a stretch that no path has reached is skipped.
 """
 
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from distpair.arrays import Array
 from distpair.core.filter import Filter, is_candidate, mark_earlier, mark_member
 from distpair.kernels.compiling import bare_kernel, kernel
-from distpair.kernels.lanes import WIDTH, aligned_zeros, load, lowest_bit, splat, store
+from distpair.kernels.lanes import WIDTH, aligned_zeros, load, lowest_bit, prefetch, splat, store
 from distpair.kernels.ranking import Ranking, offer
 from distpair.methods.overlap.formulas import (
     INTERSECTION,
@@ -36,6 +36,7 @@ from distpair.methods.overlap.steps import (
 
 _STRETCH = 64
 _BLOCKS = _STRETCH // WIDTH
+_PREFETCHED_LINES = 4
 _BY_ANCHOR, _BY_OTHER = 1, 2  # The bits of `Scratch.reached`.
 
 
@@ -129,6 +130,8 @@ def _follow(
     for step in range(count - 1, -1, -1):
         node, weight, floor = steps.nodes[step], steps.weights[step], steps.floors[step]
         start, stop = np.uint64(indptr[node]), np.uint64(indptr[node + 1])
+        for line in range(_PREFETCHED_LINES):  # The next row lies far away in memory.
+            prefetch(indices, indptr[steps.nodes[max(step - 1, 0)]] // WIDTH + line)
         if len(measure.values):
             for slot in range(start, stop):
                 sums[indices[slot]] += path_weight(
@@ -172,7 +175,7 @@ def _rank(rule: Filter, formula: Formula, scratch: Scratch, ranking: Ranking, ro
             lanes = passing_lanes(formula, first, load(varying, block), degrees, block, threshold)
             passing |= lanes << (WIDTH * offset)
         while passing:
-            node = np.uint32(_STRETCH * stretch + lowest_bit(passing))
+            node: Any = np.uint32(_STRETCH * stretch + lowest_bit(passing))
             passing &= passing - 1
             if is_candidate(rule, joins, node):
                 sums = np.float64(anchored[node]), np.float64(varying[node])

@@ -36,22 +36,24 @@ def score_of(formula: Formula, first: float, second: float, degree: float) -> fl
 
 @inline_kernel
 def passing_lanes(
-    formula: Formula, first: Any, second: Any, degrees: Array, block: int, threshold: Any
+    formula: Formula, first: Any, second: Any, degrees: Array, block: Any, threshold: Any
 ) -> int:
     """Return a bit for each of sixteen nodes whose score reaches `threshold`, up to rounding.
 
     `first`, `second` and `threshold` are lanes. For an intersection, `first` must be zero.
     """
     if formula.form <= UNION:
-        first, second = first + second, splat(first, 0)
+        first += second
     first_needs = second_needs = threshold
     if formula.normalised:
         degree, unit = load(degrees, block), splat(first, 1)
         first_needs = threshold * maximum(degree + splat(first, formula.first_size) - first, unit)
         second_union = maximum(degree + splat(first, formula.second_size) - second, unit)
         second_needs = (first_needs if formula.form == PRODUCT else threshold) * second_union
-    if formula.form == PRODUCT:
-        passing: int = at_least(first * second, second_needs)
+    if formula.form <= UNION:
+        passing: int = at_least(first, first_needs)
+    elif formula.form == PRODUCT:
+        passing = at_least(first * second, second_needs)
     else:
         passing = at_least(first, first_needs) | at_least(second, second_needs)
     return passing

@@ -247,7 +247,8 @@ def _rank_tile(
                 formula, first, second, degrees, np.int64(block + offset), threshold
             )
             passing |= np.uint64(lanes) << np.uint64(WIDTH) * offset
-        passing &= _candidates(tiles, scratch.marks, stretch)
+        if passing:
+            passing &= _candidates(tiles, scratch.marks, stretch)
         while passing:
             lane = lowest_bit(passing)
             passing &= passing - np.uint64(1)

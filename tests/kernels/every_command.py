@@ -1,0 +1,95 @@
+"""Run every command, on inputs of every kind that could call for another signature of a kernel.
+
+It shares no graph with `distpair compile`. Run it as a module, with a folder to work in.
+"""
+
+import sys
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+import distpair
+from distpair.methods.registry import known_methods
+from distpair.requests.evaluation import PROTOCOLS
+
+PAIR_METHODS = [name for name, method in known_methods().items() if not method.learns]
+NODE_METHODS = [
+    name for name, method in known_methods(node_seeds=True).items() if not method.learns
+]
+DIFFUSIONS = [name for name, method in known_methods().items() if method.approximate_family]
+SEEDS, TARGETS = [(0, 1), (2, 3)], list(range(100))
+
+
+def table(source, target):
+    times, draws = np.arange(len(source)), np.random.default_rng(1).integers(50, size=len(source))
+    weights = {"count": 1 + draws % 4, "amount": 1.3 + np.sqrt(draws)}
+    return pa.table({"source": source, "target": target, "time": times, **weights})
+
+
+def grown(nodes, edge_probability):
+    edges = distpair.generate_gpa(nodes=nodes, edge_probability=edge_probability, random_seed=1)
+    return table(edges["src"], edges["dst"])
+
+
+def with_hubs():
+    """Three hubs, each of which is joined to two thirds of the other nodes."""
+    leaves = np.arange(3, 900)
+    return table(np.r_[leaves % 3, (leaves + 1) % 3], np.r_[leaves, leaves])
+
+
+def score_in_every_way(edges, **run):
+    distpair.score(edges, methods=PAIR_METHODS, seeds=SEEDS, best=5, **run)
+    distpair.score(edges, methods=DIFFUSIONS, seeds=SEEDS, epsilon=1e-5, **run)
+    distpair.score(edges, methods=["pairseed", "mul"], targets=TARGETS, top_k=1, **run)  # A sweep.
+    distpair.score_nodes(edges, methods=NODE_METHODS, seeds=[250], **run)
+    distpair.evaluate(edges, protocol="loeto", trials=2, **run)
+
+
+def main(folder):
+    run = {"out": folder / "run", "overwrite": True, "workers": 1}
+    small = grown(400, 0.92)
+    for edges in (small, grown(4500, 0.93), grown(30_000, 0.5), grown(66_000, 0.2)):
+        score_in_every_way(edges, **run)
+        score_in_every_way(edges, precision="float64", weight_column="amount", **run)
+    for weights in (None, "count", "amount"):
+        for precision in ("float32", "float64"):
+            options = {"weight_column": weights, "precision": precision}
+            distpair.score(with_hubs(), methods=PAIR_METHODS, **options, **run)
+
+    distpair.stats(small, workers=1)
+    distpair.prepare(small, folder / "graph", workers=1)
+    distpair.score(folder / "graph", methods=PAIR_METHODS, **run)
+    distpair.score(small, methods=DIFFUSIONS, sample=200, overlap=0.9, **run)
+    distpair.score(small, methods=PAIR_METHODS, candidates="not-both", sample=50, **run)
+    distpair.score(small, folder / "earlier", methods="aa", sample=50, workers=1)
+    excluding = {"exclude": [(0, 250), (3, 251)], "exclude_run": folder / "earlier", **run}
+    distpair.score(small, methods=PAIR_METHODS, candidates="any", **excluding)
+    distpair.score(small, methods=[*DIFFUSIONS, "blend"], epsilon=1e-3, sample=50, **excluding)
+    distpair.score_nodes(small, methods=[*NODE_METHODS, "blend"], exclude=[(0, 250)], **run)
+    distpair.diagnose(small, seeds=SEEDS, iterations=2, max_iterations=3, **run)
+    distpair.score_list(small, list=SEEDS, methods=[*NODE_METHODS, "blend"], **run)
+    distpair.score_list(small, list=[(0, 1, 250)], methods=[*PAIR_METHODS, "blend"], **run)
+
+    evaluate = partial(distpair.evaluate, small, trials=16, **run)
+    for protocol in PROTOCOLS:
+        evaluate(protocol=protocol, methods=["all", "blend"])
+    evaluate(protocol="holdout", methods=DIFFUSIONS, epsilon=1e-4, best=10)
+
+    # Most of this table's nodes have no edge.
+    nodes = pa.table({"id": np.arange(900), "group": np.arange(900) % 3, "age": np.arange(900) / 7})
+    everything = {"methods": ["all", "blend"], "seeds": SEEDS, "horizon": 0.1}
+    distpair.score(small, weight_column="count", nodes=nodes, **everything, **run)
+    distpair.score(small.drop_columns("time"), **everything, **run)
+    distpair.score_nodes(small, methods="blend", seeds=[0, 250], **run)
+
+    graph = distpair.Graph(small)
+    graph.predict(0, 1, methods=["all", "blend"], explain=True, targets=TARGETS)
+    graph.predict(0, methods=NODE_METHODS)
+    graph.predict_edges(250, methods=NODE_METHODS)
+    graph.scores(0, 1, method="aa", neighbourhood="intersection")
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))
