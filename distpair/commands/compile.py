@@ -156,12 +156,12 @@ def _ask(scorer: Scorer, seeds: Array) -> None:
 
 
 def _follow(plan: Plan) -> None:
-    """Run all the steps of a plan, with its scratch files in memory."""
+    """Run all the steps of a plan. Its scratch files stay in memory, and are read back as bytes."""
     files: dict[str | None, Any] = {}
 
     def read(names: Sequence[str], first: int, count: int) -> list[Segments]:
         parts = (files[name][first : first + count] for name in names)
-        return [[array.ravel().view(np.uint8) for array in part] for part in parts]
+        return [[np.frombuffer(array.tobytes(), np.uint8) for array in part] for part in parts]
 
     for steps, *_ in plan.outline().rounds:
         files |= {step.name: plan.run(step, read) for step in steps}
