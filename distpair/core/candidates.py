@@ -76,8 +76,8 @@ def _joined(indptr: Array, indices: Array, seeds: Array) -> Array:
     joined = np.empty(len(seeds), np.bool_)
     for row in range(len(seeds)):
         neighbours = indices[indptr[seeds[row, 0]] : indptr[seeds[row, 0] + 1]]
-        at = np.searchsorted(neighbours, seeds[row, 1])
-        joined[row] = at < len(neighbours) and neighbours[at] == seeds[row, 1]
+        slot = np.searchsorted(neighbours, seeds[row, 1])
+        joined[row] = slot < len(neighbours) and neighbours[slot] == seeds[row, 1]
     return joined
 
 

@@ -33,18 +33,19 @@ def aligned_zeros(shape: tuple[int, ...], dtype: npt.DTypeLike) -> Array:
 
 
 @inline
-def four(nodes: Array, at: np.uint64) -> tuple[int, int, int, int]:
-    """Return `nodes[at:at + 4]` as a tuple. With an unsigned index, numba omits a sign test."""
-    return nodes[at], nodes[at + np.uint64(1)], nodes[at + np.uint64(2)], nodes[at + np.uint64(3)]
+def four(array: Array, slot: np.uint64) -> tuple[int, int, int, int]:
+    """Return `array[slot:slot + 4]` as a tuple. With an unsigned index, numba omits a sign test."""
+    second, third, fourth = slot + np.uint64(1), slot + np.uint64(2), slot + np.uint64(3)
+    return array[slot], array[second], array[third], array[fourth]
 
 
 @inline
-def before(at: np.uint64, stop: np.uint64) -> bool:
-    """Test `at < stop` in a loop with an even stride, so that LLVM cannot count the iterations.
+def before(slot: np.uint64, stop: np.uint64) -> bool:
+    """Test `slot < stop` in a loop with an even stride, so that LLVM cannot count iterations.
 
     LLVM would otherwise unroll the loop, and a short loop would end on two mispredicted branches.
     """
-    return bool(at < stop and at + np.uint64(1) != stop)
+    return bool(slot < stop and slot + np.uint64(1) != stop)
 
 
 class _Lanes(types.Type):  # type: ignore[misc]

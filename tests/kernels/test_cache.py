@@ -1,3 +1,5 @@
+"""The cache of kernels never gives stale code."""
+
 import os
 import subprocess
 import sys
@@ -61,6 +63,7 @@ def change(file, old, new):
     file.write_text(file.read_text().replace(old, new))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("file", "old", "new", "expected"),
     [

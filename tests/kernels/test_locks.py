@@ -6,6 +6,8 @@ import pytest
 
 from tests.cluster.processes import PATIENCE, Processes, kill, wait_until
 
+pytestmark = pytest.mark.slow  # Each test starts several processes.
+
 KERNELS = """
 from distpair.kernels.compiling import kernel
 @kernel

@@ -5,6 +5,8 @@ import pytest
 from tests.cluster.processes import PATIENCE, ProcessCluster, Processes
 from tests.commands import run_cli
 
+pytestmark = pytest.mark.slow  # Each test compiles into an empty cache.
+
 
 @pytest.fixture
 def edges(tmp_path):
@@ -25,6 +27,6 @@ def test_on_remote_workers(edges, tmp_path):
     cold = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     with ProcessCluster(tmp_path, workers=1, environment=cold) as cluster:
         for notices in (1, 0):
-            status, _, said = run_cli("stats", edges, "--scheduler", cluster.address)
-            assert status == 0, said
-            assert said.count("Workers are compiling kernels") == notices
+            status, _, errors = run_cli("stats", edges, "--scheduler", cluster.address)
+            assert status == 0, errors
+            assert errors.count("Workers are compiling kernels") == notices
