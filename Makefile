@@ -1,14 +1,18 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python
+PYTEST := $(BIN)/pytest -q --numprocesses 2 --dist worksteal
 
-.PHONY: demo test lint benchmark-tools
+.PHONY: demo test test-slow lint benchmark-tools
 
 demo: .venv/.product
 	@$(BIN)/distpair run jobs/quickstart.toml
 
 test: .venv/.tests
-	$(BIN)/pytest -q --numprocesses 2 --dist loadfile
+	$(PYTEST) -m 'not slow'
+
+test-slow: .venv/.tests
+	$(PYTEST) -m slow
 
 lint: .venv/.tests
 	$(BIN)/ruff check .

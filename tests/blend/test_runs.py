@@ -20,11 +20,6 @@ GRAPH = clustered(300)
 TIMES = history_of(GRAPH)
 
 
-@pytest.fixture(autouse=True)
-def _no_report(monkeypatch):
-    monkeypatch.setattr("distpair.pipeline.session.write_report", lambda folder: None)
-
-
 def written(folder, rows, header="source,target"):
     path = folder / "edges.csv"
     np.savetxt(path, rows, "%d", ",", header=header, comments="")

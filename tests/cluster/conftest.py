@@ -8,17 +8,11 @@ import pytest
 from distpair.core import plan as sharding
 from distpair.storage.folder import Folder
 from tests.cluster.jobs import SMALL_SHARDS, rows, score, write_graph
-from tests.cluster.object_store import BUCKET, object_store
+from tests.cluster.object_store import BUCKET
 from tests.cluster.processes import ProcessCluster
 
 
-@pytest.fixture(scope="session")
-def s3() -> Iterator[dict]:
-    with object_store() as storage_options:
-        yield storage_options
-
-
-@pytest.fixture(params=["local", "memory", "s3"])
+@pytest.fixture(params=["local", "memory", pytest.param("s3", marks=pytest.mark.slow)])
 def folder(request: pytest.FixtureRequest, tmp_path: Path) -> Folder:
     """A folder yet to be made, on each kind of storage, whose name a glob would misread."""
     name = f"{uuid.uuid4().hex}/run [1] é"

@@ -17,6 +17,7 @@ from tests.cluster.toy_shards import nap_while, run_calls
 OWN_DISK = "/proc/self/cwd"  # leads each process to its own working directory
 
 
+@pytest.mark.slow
 def test_an_adaptive_cluster_starts_from_zero_and_grows(tmp_path, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(ROOT))
     (slow := tmp_path / "slow").touch()

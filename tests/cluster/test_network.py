@@ -1,5 +1,6 @@
 """A cluster whose parts share only a network: TLS between them, and S3 for the files."""
 
+import pytest
 import trustme
 
 from tests.cluster.gate import Gate
@@ -37,6 +38,7 @@ def succeed(host: Host, process) -> str:
     return host.log(process)
 
 
+@pytest.mark.slow
 def test_a_workers_link_is_cut(edges, undisturbed, tmp_path):
     authority = trustme.CA()
     with private_network(tmp_path) as network:

@@ -86,7 +86,6 @@ def test_a_worker_without_this_distpair(refusal, shared_cluster, tmp_path, code,
     assert message in printed
 
 
-@pytest.mark.slow
 def test_a_worker_that_may_not_compile(refusal, shared_cluster):
     worker = shared_cluster.add_worker(gated=False, NUMBA_DISABLE_JIT="1")
     try:

@@ -38,6 +38,7 @@ def assert_finished(output, folder):
     assert distpair.open_run(scored).manifest["counts"]["rows"] > 0
 
 
+@pytest.mark.slow
 def test_compose(host, ports):
     services, port = compose_services(), ports[0]
     host.start(at(port, services["scheduler"]["command"]) + ON_LOOPBACK)
@@ -52,6 +53,7 @@ def test_compose(host, ports):
     assert {address.ip for address in host.listening()} == {LOOPBACK}
 
 
+@pytest.mark.slow
 def test_kubernetes(host, ports):
     containers = {key: pod["containers"][0] for key, pod in kubernetes_pods().items()}
     scheduler, worker = containers["DaskJob", "scheduler"], containers["DaskJob", "worker"]
@@ -170,6 +172,7 @@ def test_sigterm_cancels_the_slurm_jobs(host):
     assert set((host.home / "cancelled").read_text().split()) == {"7"}
 
 
+@pytest.mark.slow
 def test_slurm(host):
     """The stand-ins run and end the job script on this machine."""
     site, script = slurm_site(host, SBATCH), SLURM_SCRIPT

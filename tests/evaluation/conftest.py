@@ -8,9 +8,3 @@ from distpair.options.cluster import ClusterOptions
 def cluster():
     with connect(ClusterOptions(workers=1)) as cluster:
         yield cluster
-
-
-@pytest.fixture
-def no_report(monkeypatch):
-    """Drawing the report takes far longer than these small runs do."""
-    monkeypatch.setattr("distpair.pipeline.session.write_report", lambda folder: None)

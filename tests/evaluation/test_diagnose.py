@@ -8,8 +8,6 @@ from tests.commands import run_cli
 from tests.evaluation import naive
 from tests.evaluation.graphs import clustered_edges
 
-pytestmark = pytest.mark.usefixtures("no_report")
-
 NODES = 130
 EDGES = clustered_edges(NODES)
 COLUMNS = ("change", "spearman", "kendall", "spearman_top", "kendall_top")

@@ -20,8 +20,6 @@ from distpair.pipeline import splits as evaluate_splits
 from tests.commands import run_cli
 from tests.evaluation.graphs import clustered_edges, history
 
-pytestmark = pytest.mark.usefixtures("no_report")
-
 EDGES = np.random.default_rng(0).permutation(clustered_edges(80))
 TABLES = ("metrics", "comparison", "trials", "examples")
 DTYPES = set()
@@ -70,6 +68,7 @@ def take_dtypes():
 
 
 @pytest.mark.usefixtures("small_shards")
+@pytest.mark.slow
 def test_worker_processes_give_the_same_tables_as_one_thread(cluster, tmp_path, monkeypatch):
     edges = clustered_edges(650)
     note_dtypes(monkeypatch)

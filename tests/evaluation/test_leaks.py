@@ -15,8 +15,6 @@ from tests.evaluation.graphs import clustered_edges, csr, history
 from tests.learning import in_order_of_a_history, learn_briefly
 from tests.reference import PAPER_METHODS
 
-pytestmark = pytest.mark.usefixtures("no_report")
-
 NODES = 700  # enough for blend to learn from
 EDGES = np.random.default_rng(0).permutation(clustered_edges(NODES)).tolist()
 EDGES[:2800] = in_order_of_a_history(EDGES[:2800])

@@ -16,8 +16,6 @@ from tests.evaluation import naive
 from tests.evaluation.graphs import clustered_edges, csr, history, original_edges
 from tests.reference import PAPER_METHODS
 
-pytestmark = pytest.mark.usefixtures("no_report")
-
 NODES = 60
 EDGES = clustered_edges(NODES)
 WHOLE = naive.matrix(EDGES, NODES)

@@ -12,8 +12,6 @@ from tests.commands import run_cli
 from tests.evaluation.graphs import clustered_edges
 from tests.shared_data import shared_file
 
-pytestmark = pytest.mark.usefixtures("no_report")
-
 
 def test_the_graphs_at_hand_are_run_and_the_others_named(tmp_path):
     (tmp_path / "data/snap").mkdir(parents=True)

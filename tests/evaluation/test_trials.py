@@ -4,7 +4,7 @@ import pytest
 
 from distpair.errors import InputError
 from distpair.evaluation.splits import random_split, temporal_split
-from distpair.evaluation.trials import count_joined, draw_trials
+from distpair.evaluation.trials import Truth, draw_trials
 from distpair.graph.annotations import Annotations
 from distpair.requests.evaluation import EvaluateRequest
 from tests.evaluation.graphs import clustered_edges, csr, original_edges
@@ -108,7 +108,7 @@ def test_all_trials_match_the_definition(protocol, candidates):
 def test_common_neighbours_of_a_leaf_and_a_hub():
     wheel = csr((100 - u, 100 - v) for u, v in nx.wheel_graph(101).edges)
     allowed = np.arange(101) != 4
-    counts = count_joined(wheel, np.array([[3, 100], [7, 100], [100, 7]]), allowed)
+    counts = Truth(wheel, allowed).counts(np.array([[3, 100], [7, 100], [100, 7]]))
     assert counts.tolist() == [1, 2, 2]
 
 

@@ -1,18 +1,10 @@
-"""Servers on loopback for the tests of remote inputs."""
+"""A web server on loopback for the tests of remote inputs."""
 
 import threading
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
-
-from tests.cluster.object_store import object_store
-
-
-@pytest.fixture(scope="package")
-def s3():
-    with object_store() as options:
-        yield options
 
 
 @pytest.fixture

@@ -154,7 +154,6 @@ def test_a_web_file_is_judged_by_its_content_when_its_time_differs(web, tmp_path
         read_consistently(source, with_a_stale_mirror)
 
 
-@pytest.mark.slow
 def test_an_object_is_known_by_its_etag(s3):
     system, url = fsspec.filesystem("s3", skip_instance_cache=True, **s3), f"s3://{BUCKET}/a.csv"
     system.pipe(url, NEW.encode())

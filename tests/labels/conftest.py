@@ -54,8 +54,3 @@ def ratings(tmp_path):
 def cluster():
     with connect(ClusterOptions(workers=1)) as cluster:
         yield cluster
-
-
-@pytest.fixture
-def no_report(monkeypatch):
-    monkeypatch.setattr("distpair.pipeline.session.write_report", lambda folder: None)

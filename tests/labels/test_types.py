@@ -9,7 +9,6 @@ from distpair import InputError
 from tests.commands import run_cli
 
 TYPES = {"seed_types": ("gene", "disease"), "target_type": "drug"}
-pytestmark = pytest.mark.usefixtures("no_report")
 
 
 def seeds_of(table):

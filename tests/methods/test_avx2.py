@@ -30,6 +30,7 @@ KERNELS = [
 
 @pytest.mark.slow
 @pytest.mark.skipif(not binding.get_host_cpu_features().get("avx2"), reason="needs AVX2")
+@pytest.mark.slow
 def test_the_kernels_are_right_and_vectorised(tmp_path):
     target = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "", "NUMBA_CACHE_DIR": tmp_path}
     command = [sys.executable, "-m", "tests.methods.test_avx2"]

@@ -93,7 +93,6 @@ def each(names, values):
 @pytest.fixture(autouse=True)
 def _briefly(monkeypatch):
     learn_briefly(monkeypatch)
-    monkeypatch.setattr("distpair.pipeline.session.write_report", lambda folder: None)
 
 
 @pytest.fixture(scope="module")
@@ -235,8 +234,8 @@ def split_off_the_past(graph, share, rng, annotations):
     return split_edges(graph, np.array([past.has_edge(*edge) for edge in graph.edges().tolist()]))
 
 
-def draw_the_seed(*arguments):
-    trials, seeds = draw_trials(*arguments), np.array([SEED], np.uint32)
+def draw_the_seed(*arguments, **keywords):
+    trials, seeds = draw_trials(*arguments, **keywords), np.array([SEED], np.uint32)
     return replace(trials, seeds=seeds, true_counts=trials.truth.counts(seeds))
 
 

@@ -8,6 +8,8 @@ from distpair import run_job
 from tests.recurring.nightly import growing_edges
 from tests.report.pages import chromium, visit
 
+pytestmark = [pytest.mark.slow, pytest.mark.charts]
+
 # As written, and as a reader should see it.
 NAME = (
     "<script>alert(1)</script><img src=x> &amp; {{ 7*7 }} $\\frac{a$ <!--start--> "

@@ -14,6 +14,8 @@ from distpair.storage.folder import Folder
 from tests.recurring.nightly import growing_edges
 from tests.report.pages import text_of
 
+pytestmark = pytest.mark.charts
+
 GRAPH = nx.Graph(growing_edges(450))
 
 

@@ -49,9 +49,7 @@ CALLS = {
 
 
 @pytest.fixture(params=CALLS)
-def call(request, monkeypatch):
-    monkeypatch.setattr("distpair.pipeline.session.write_report", lambda folder: None)
-    monkeypatch.setattr("distpair.jobs.run.write_job_report", lambda *arguments: None)
+def call(request):
     return CALLS[request.param]
 
 

@@ -214,7 +214,6 @@ def test_a_job_file_finds_the_module_beside_it(kitchen, tmp_path, write_module, 
     assert len(run.predictions("two_steps")) > 0
 
 
-@pytest.mark.slow
 def test_it_runs_on_real_workers_that_cannot_import_it(kitchen, tmp_path, write_module):
     method = write_module()
     options = {"methods": [method, "aa"], "exclude": [("salt", "tomato")]}

@@ -22,7 +22,7 @@ from distpair.storage import lock, retries
 from distpair.storage.folder import Folder
 from distpair.storage.retries import Outage
 from tests.cluster.jobs import SMALL_SHARDS, in_order, write_graph
-from tests.cluster.object_store import BUCKET, KEY, SECRET, object_store
+from tests.cluster.object_store import BUCKET, KEY, SECRET
 from tests.cluster.processes import ProcessCluster, wait_until
 from tests.commands import run_cli
 from tests.inputs.reading import pairs, read
@@ -40,12 +40,11 @@ def patient(monkeypatch):
 
 
 @pytest.fixture(scope="module")
-def direct(tmp_path_factory):
+def direct(s3, tmp_path_factory):
     """The options that reach the store with no proxy. It holds `EDGES`."""
-    with object_store() as options:
-        for file in write_graph(tmp_path_factory.mktemp("edges")).iterdir():
-            Folder(EDGES, options).put(file.name, file.read_bytes())
-        yield options
+    for file in write_graph(tmp_path_factory.mktemp("edges")).iterdir():
+        Folder(EDGES, s3).put(file.name, file.read_bytes())
+    return s3
 
 
 @pytest.fixture(scope="module")

@@ -20,7 +20,7 @@ from distpair.options.inputs import InputOptions
 from distpair.runs import mapping
 from distpair.runs.stored_graph import FORMAT_VERSION, open_stored
 from distpair.storage.folder import Folder
-from tests.cluster.object_store import BUCKET, SECRET, object_store
+from tests.cluster.object_store import BUCKET, SECRET
 from tests.cluster.processes import ProcessCluster
 from tests.commands import run_cli
 from tests.graphs import clustered
@@ -193,11 +193,10 @@ def test_a_join_that_cannot_fit_is_refused_before_it_starts(edges, monkeypatch):
         distpair.stats(edges)
 
 
-@pytest.mark.slow
-def test_workers_prepare_on_an_object_store_and_share_one_local_copy(edges, tmp_path, cache):
+def test_workers_prepare_on_an_object_store_and_share_one_local_copy(s3, edges, tmp_path, cache):
     keywords = {"methods": ["mul", "aa"], "top_k": 3}
     expected = distpair.score(edges, tmp_path / "here", **keywords).predictions()
-    with object_store() as s3, ProcessCluster(tmp_path / "cluster") as cluster:
+    with ProcessCluster(tmp_path / "cluster") as cluster:
         graph, out = f"s3://{BUCKET}/graph", f"s3://{BUCKET}/run"
         where = {"storage_options": s3, "scheduler": cluster.address}
         distpair.prepare([(1, 2), (2, 3)], graph, **where)

@@ -11,11 +11,12 @@ import pyarrow as pa
 import pytest
 
 import distpair
+from distpair.core import plan
 from distpair.errors import InputError, RunError
 from distpair.loading import remote
 from distpair.loading.labels import labels_for_tables
 from distpair.options.inputs import InputOptions
-from distpair.pipeline import scoring, sharding
+from distpair.pipeline.seed_by_seed import SeedBySeed
 from distpair.runs import mapping
 from distpair.runs.models import pretrained_models
 from distpair.runs.stored_graph import open_stored
@@ -55,10 +56,10 @@ def copy_over(source, graph):
 def test_no_shard_of_an_overwritten_graph_is_kept(
     embedded, graphs, graph, tmp_path, monkeypatch, is_put_back
 ):
-    monkeypatch.setattr(sharding, "SHARD_SECONDS", 1e-5)
+    monkeypatch.setattr(plan, "SHARD_SECONDS", 1e-5)
     keywords = {"methods": "pa", "top_k": 3, "client": embedded}
     expected = distpair.score(graphs / "old", tmp_path / "expected", **keywords).predictions()
-    score_shard, first = scoring._score_shard, iter([True])
+    score_shard, first = SeedBySeed.run, iter([True])
 
     def disturbed(*arguments):
         if not next(first, False):
@@ -70,7 +71,7 @@ def test_no_shard_of_an_overwritten_graph_is_kept(
         return output
 
     with monkeypatch.context() as patch:
-        patch.setattr(scoring, "_score_shard", disturbed)
+        patch.setattr(SeedBySeed, "run", disturbed)
         with pytest.raises(RunError, match=OVERWRITTEN):
             distpair.score(graph, tmp_path / "run", **keywords)
     assert not (tmp_path / "run/_SUCCESS").exists()
