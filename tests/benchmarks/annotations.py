@@ -24,7 +24,8 @@ def local_info(data):
     """Cornell5's attributes, where 0 means unknown."""
     values = scipy.io.loadmat(data / "large/Cornell5.mat")["local_info"].astype(np.int64)
     columns = {
-        name: pa.array(one, mask=one == 0) for name, one in zip(LOCAL_INFO, values.T, strict=True)
+        name: pa.array(column, mask=column == 0)
+        for name, column in zip(LOCAL_INFO, values.T, strict=True)
     }
     return {"nodes": pa.table({"id": np.arange(len(values)), **columns})}
 
@@ -55,11 +56,11 @@ def gain(without, given, column):
     assert without.index.equals(given.index)
     pair = np.array([without[column], given[column]])
     repeats = without.index.get_level_values("repeat")
-    return compare([Tally.of(pair[:, repeats == one]) for one in repeats.unique()], 1, 0)
+    return compare([Tally.of(pair[:, repeats == repeat]) for repeat in repeats.unique()], 1, 0)
 
 
 def main(data, only):
-    print("| graph | protocol | trials |", " | ".join(f"`{one}`" for one in METHODS), end="")
+    print("| graph | protocol | trials |", " | ".join(f"`{method}`" for method in METHODS), end="")
     print(" | blend's gain (95%) | at 25 |\n|---|---|--:|" + "---|" * (len(METHODS) + 2))
     for graph, file, protocol, trials, repeats, added in experiments(data):
         if only and graph not in only:
@@ -68,8 +69,10 @@ def main(data, only):
         design = {"protocol": protocol, "trials": trials, "repeats": repeats, "methods": methods}
         without, given = (successes(data / file, **design, **more) for more in ({}, added))
         cells = [
-            f"{without[5, one].mean():.3f} → {given[5, one].mean():.3f}" if one in methods else ""
-            for one in METHODS
+            f"{without[5, method].mean():.3f} → {given[5, method].mean():.3f}"
+            if method in methods
+            else ""
+            for method in METHODS
         ]
         for gap in (gain(without, given, (k, "blend")) for k in (5, 25)):
             cells.append(f"{gap.difference:+.3f} ({gap.low:+.3f} to {gap.high:+.3f})")

@@ -51,7 +51,7 @@ def time_trpr(nodes, probability):
     times = max(first - alone, 0), alone, batch / WIDTH, seconds_per_seed(graph, seeds=1)
     triangles = count_triangles(graph)[0]
     sizes = f"{nodes:,}", probability, f"{graph.edge_count:,}", f"{triangles:,}"
-    return [*sizes, *(f"{1000 * one:,.2f}" for one in times)]
+    return [*sizes, *(f"{1000 * seconds:,.2f}" for seconds in times)]
 
 
 def time_generate(edges):

@@ -30,7 +30,7 @@ def measure(cluster, out, *arguments):
     job = subprocess.Popen(list(map(str, command)), stdout=subprocess.DEVNULL)
     while job.poll() is None:
         memory = max(
-            memory, *(psutil.Process(one.pid).memory_info().rss for one in cluster.workers)
+            memory, *(psutil.Process(worker.pid).memory_info().rss for worker in cluster.workers)
         )
         with suppress(OSError):
             disk = max(
@@ -58,13 +58,13 @@ def main(data, work, copies):
         measure(cluster, graph, "prepare", edges)
         facts = json.loads((graph / "manifest.json").read_text())["graph"]
         counts = [facts[key] for key in ("nodes", "edges", "triangles", "components")]
-        assert counts == [copies * one for one in (NODES, EDGES, TRIANGLES, 1)], counts
+        assert counts == [copies * count for count in (NODES, EDGES, TRIANGLES, 1)], counts
         for flags in (["--method", "aa-mul"], ["--epsilon", 3e-6]):
             measure(cluster, work / "run", "score", graph, "--sample", 10_000, *flags)
         print("times that a worker paused:", cluster.log().count("Pausing worker"))
     ours = [DISTPAIR, "predict", graph, 1, 5, "--method", "aa"]
     imports = [sys.executable, "-c", "import numba, scipy.sparse, pyarrow"]
-    seconds = [[timed(one, cores=2)[0] for one in (ours, imports)] for _ in range(11)]
+    seconds = [[timed(command, cores=2)[0] for command in (ours, imports)] for _ in range(11)]
     taken, floor = np.median(seconds, axis=0)
     print(f"predict {taken:.2f} s, imports {floor:.2f} s: {taken / floor:.2f}×")
 

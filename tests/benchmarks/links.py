@@ -44,7 +44,7 @@ def hits_at_50(matrix, rng, methods):
     with tempfile.TemporaryDirectory() as out:
         run = distpair.score_list(training, out, list=np.vstack([true, false]), methods=methods)
         scores = [run.predictions(method)["score"].to_numpy() for method in methods]
-    return [100 * np.mean(one[: len(true)] > np.sort(one[len(true) :])[-50]) for one in scores]
+    return [100 * np.mean(row[: len(true)] > np.sort(row[len(true) :])[-50]) for row in scores]
 
 
 def hits(given):
@@ -57,7 +57,7 @@ def hits(given):
         (ra, blend), error = found.mean(axis=0), found[:, 1].std() / np.sqrt(max(len(found) - 1, 1))
         print(f"| {name} | {ra:.1f} | {published:.1f} | {blend:.1f} ± {error:.1f} |", flush=True)
         means.append([ra, published, blend])
-    print("| mean |", " | ".join(f"{one:.1f}" for one in np.mean(means, axis=0)), "|")
+    print("| mean |", " | ".join(f"{mean:.1f}" for mean in np.mean(means, axis=0)), "|")
 
 
 def best(given):
@@ -91,8 +91,9 @@ def sparse(given):
             values = run.metrics().to_pandas().pivot(index="method", columns="metric")["value"]
         rivals = values.loc[RIVALS]
         cells = [
-            f"{rivals[one].max():.3f} `{rivals[one].idxmax()}` | {values.loc['blend', one]:.3f}"
-            for one in ("auc", "success")
+            f"{rivals[metric].max():.3f} `{rivals[metric].idxmax()}` | "
+            f"{values.loc['blend', metric]:.3f}"
+            for metric in ("auc", "success")
         ]
         print(f"| {name} |", " | ".join(cells), "|", flush=True)
 

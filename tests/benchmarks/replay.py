@@ -106,7 +106,10 @@ def replay(trace: Path, scale: float, processes: int, threads: int) -> None:
             rows = []
             for number, stage in enumerate(recorded["stages"]):
                 durations = [scale * seconds for seconds in stage["seconds"]]
-                todo = [Shard(f"{number}-{at}", 1, nap, (one,)) for at, one in enumerate(durations)]
+                todo = [
+                    Shard(f"{number}-{at}", 1, nap, (duration,))
+                    for at, duration in enumerate(durations)
+                ]
                 before = meters()
                 FolderStore(cluster, recording).run(todo, label=stage["label"], unit="shards")
                 tasks, *spent = (b - a for a, b in zip(before, meters(), strict=True))
@@ -117,7 +120,7 @@ def replay(trace: Path, scale: float, processes: int, threads: int) -> None:
     print("| stage | shards | tasks |", " | ".join(f"{name}, s" for name in times), "|")
     print("|---|" + "--:|" * 8)
     for label, count, tasks, *seconds in rows:
-        print(f"| {label} | {count:,} | {tasks:,} |", *(f"{one:,.1f} |" for one in seconds))
+        print(f"| {label} | {count:,} | {tasks:,} |", *(f"{elapsed:,.1f} |" for elapsed in seconds))
 
 
 def main() -> None:

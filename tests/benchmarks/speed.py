@@ -114,8 +114,8 @@ def overlap(edges, given):
         print(f"{method}: epsilon {epsilon}, dry run {estimate.core_seconds:.0f} s")
         if epsilon:
             found, true = (
-                Scorer(graph, [method], MethodOptions(epsilon=one)).top(seeds, 25)[method]
-                for one in (epsilon, None)
+                Scorer(graph, [method], MethodOptions(epsilon=setting)).top(seeds, 25)[method]
+                for setting in (epsilon, None)
             )
             print(f"  overlap {found.share_of(true):.3f}")
         if epsilon and given.seeds:
@@ -139,7 +139,7 @@ def predict(edges, given):
     for name, program in {"ours": DISTPAIR, "release": given.release}.items():
         if program:
             commands[name] = [program, "predict", edges, 1, 5, "--method", given.methods[0]]
-    seconds = [[timed(one, cores=2)[0] for one in commands.values()] for _ in range(7)]
+    seconds = [[timed(command, cores=2)[0] for command in commands.values()] for _ in range(7)]
     print(dict(zip(commands, np.median(seconds, axis=0).round(2).tolist(), strict=True)))
 
 

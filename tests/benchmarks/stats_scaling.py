@@ -52,7 +52,7 @@ def measure(path: Path, flags: list[str]) -> tuple[dict, float, float, int]:
     while process.poll() is None:
         with suppress(psutil.NoSuchProcess):
             family = [process, *process.children(recursive=True)]
-            peak = max(peak, sum(one.memory_info().rss for one in family))
+            peak = max(peak, sum(member.memory_info().rss for member in family))
         time.sleep(0.02)
     seconds, after = time.perf_counter() - started, psutil.Process().cpu_times()
     out, err = process.communicate()
@@ -96,7 +96,7 @@ def main() -> None:
                 size, *growth = figures / first.setdefault(kind, figures)
                 cells = [f"{count:,}" for count in counts[1:]]
                 cells += [f"{seconds:.1f}", f"{cpu:.1f}", f"{peak / 1e6:.0f}"]
-                print(ROW(kind, *cells, *(f"{one / size:.2f}" for one in growth)), flush=True)
+                print(ROW(kind, *cells, *(f"{grown / size:.2f}" for grown in growth)), flush=True)
 
 
 if __name__ == "__main__":

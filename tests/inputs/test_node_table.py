@@ -39,9 +39,9 @@ def described(graph):
     table = graph.node_table
     columns = {"id": graph.ids.values, "labels": table.labels, "types": table.types}
     return {
-        name: one.to_pylist()
-        for name, one in (columns | table.attributes).items()
-        if one is not None
+        name: column.to_pylist()
+        for name, column in (columns | table.attributes).items()
+        if column is not None
     }
 
 
@@ -60,7 +60,7 @@ FILES = {
     "gzip": gzip.compress(CSV.encode()),
     "a commented header": "# " + TSV,
     "a stored index": "".join(f"{at or ''},{line}\n" for at, line in enumerate(CSV.splitlines())),
-    "json lines": "".join(json.dumps(one) + "\n" for one in RECORDS),
+    "json lines": "".join(json.dumps(record) + "\n" for record in RECORDS),
     "json records": json.dumps(RECORDS),
     "json columns": json.dumps(COLUMNS),
     "json nodes": json.dumps({"nodes": RECORDS}),
@@ -196,7 +196,7 @@ def test_bipartite():
 
     def labels(**nodes):
         graph = read(ratings, bipartite=True, nodes=nodes | {"name": ["x", "y", "z"]})
-        return {id: one for id, one in zip(*described(graph).values(), strict=True) if one}
+        return {id: value for id, value in zip(*described(graph).values(), strict=True) if value}
 
     assert labels(id=[1, "target:2", 9]) == {"source:1": "x", "target:2": "y"}
     assert labels(movieId=[2, 5, 1]) == {"target:2": "x", "target:5": "y", "target:1": "z"}
@@ -292,11 +292,11 @@ def test_odd_attributes_are_harmless():
 
 
 def test_fingerprints_and_a_graph_that_is_read_again():
-    one, same = read(as_graph()), read(EDGES, nodes=COLUMNS)
+    first, same = read(as_graph()), read(EDGES, nodes=COLUMNS)
     other = read(EDGES, nodes=COLUMNS | {"age": [30, 20, None, 70]})
-    assert one.fingerprint() == same.fingerprint() == other.fingerprint()
-    assert one.nodes_fingerprint() == same.nodes_fingerprint() != other.nodes_fingerprint()
-    assert described(read(one)) == EXPECTED
+    assert first.fingerprint() == same.fingerprint() == other.fingerprint()
+    assert first.nodes_fingerprint() == same.nodes_fingerprint() != other.nodes_fingerprint()
+    assert described(read(first)) == EXPECTED
 
 
 def test_what_a_manifest_records():
@@ -307,7 +307,9 @@ def test_what_a_manifest_records():
 
 
 def test_hetionet():
-    edges, nodes = (shared_file(f"data/typed/hetionet-{one}") for one in ("edges.csv", "nodes.tsv"))
+    edges, nodes = (
+        shared_file(f"data/typed/hetionet-{name}") for name in ("edges.csv", "nodes.tsv")
+    )
     graph = read(edges, nodes=nodes)
     node, table = graph.ids.find("Compound::DB00014"), graph.node_table
     assert (table.labels[node].as_py(), table.types[node].as_py()) == ("Goserelin", "Compound")

@@ -96,9 +96,9 @@ def test_strings_of_every_layout_stay_strings(tmp_path):
     for kind in (pa.string(), pa.large_string(), pa.binary(), pa.string_view()):
         table = pa.table({"u": pa.array(["10"], kind), "v": pa.array(["9"]).dictionary_encode()})
         assert pairs(read(table)) == [("10", "9")]
-    one, two = uuid.UUID(int=1), uuid.UUID(int=2)
-    path = parquet(tmp_path, u=pa.array([one.bytes], pa.uuid()), v=[str(two)])
-    assert pairs(read(path)) == [(str(one), str(two))]
+    first, second = uuid.UUID(int=1), uuid.UUID(int=2)
+    path = parquet(tmp_path, u=pa.array([first.bytes], pa.uuid()), v=[str(second)])
+    assert pairs(read(path)) == [(str(first), str(second))]
 
 
 def test_integers_beside_strings_become_text(tmp_path):

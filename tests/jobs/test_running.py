@@ -82,7 +82,7 @@ def test_a_dry_run_estimates_each_step_and_writes_nothing(every_step, tmp_path):
     _, *sections = done.out.split("\n\n")
     titles = ["score", "score-nodes", "evaluate-temporal", "evaluate-links", "diagnose"]
     assert [section.splitlines()[0] for section in sections[:-1]] == titles
-    assert all(re.search(r"Time: about \d.*\n  Memory: about \d", one) for one in sections)
+    assert all(re.search(r"Time: about \d.*\n  Memory: about \d", section) for section in sections)
     assert "alpha = 0.7" in sections[0]
 
 

@@ -60,7 +60,7 @@ def sweep(scorer, seeds, k, order=lambda slabs: slabs, slab_width=16):
     sections = [plan.finish(at, section) for at, section in enumerate(leaders)]
     return {
         method: type(first)(
-            *map(np.concatenate, zip(*(one[method] for one in sections), strict=True))
+            *map(np.concatenate, zip(*(section[method] for section in sections), strict=True))
         )
         for method, first in sections[0].items()
     }

@@ -69,19 +69,21 @@ class Case(NamedTuple):
 
     @property
     def protocols(self):
-        return [one for one in PROTOCOLS if (one == "links") == self.record.node_seeds]
+        return [name for name in PROTOCOLS if (name == "links") == self.record.node_seeds]
 
     @property
     def company(self):
         """Itself, and every other case of its kind."""
         kind = self.record.node_seeds, self.epsilon
-        return tuple(one.name for one in CASES if (one.record.node_seeds, one.epsilon) == kind)
+        return tuple(case.name for case in CASES if (case.record.node_seeds, case.epsilon) == kind)
 
 
 CASES = [Case(record, None) for record in registry.METHODS]
 CASES += [Case(record, EPSILON) for record in registry.METHODS if record.approximate_family]
 ASKED = [
-    (case, one) for case in CASES for one in ("plain", "not-both", "float64-targets", "weighted")
+    (case, question)
+    for case in CASES
+    for question in ("plain", "not-both", "float64-targets", "weighted")
 ]
 ASKED += [(case, "timed") for case in CASES if case.record.uses_times]
 
@@ -169,11 +171,11 @@ def test_no_seed_depends_on_its_batch_its_thread_or_the_other_methods(case, ques
         with ThreadPoolExecutor(3) as threads:
             parts = threads.map(elsewhere.top, [seeds[rows] for rows in batches], [25] * len(seeds))
         columns = zip(*(part[case.name] for part in parts), strict=True)
-        found = type(expected)(*(np.vstack(one)[np.argsort(order)] for one in columns))
+        found = type(expected)(*(np.vstack(column)[np.argsort(order)] for column in columns))
         assert_same_rows(found, expected)
 
 
-@each(("case", "question"), [one for one in ASKED if not one[0].record.node_seeds])
+@each(("case", "question"), [asked for asked in ASKED if not asked[0].record.node_seeds])
 def test_the_order_of_a_seeds_ends_makes_no_difference(case, question):
     forward, backward = (alone(case, question).top(seeds, 25) for seeds in (PAIRS, PAIRS[:, ::-1]))
     assert_same_rows(backward[case.name], forward[case.name])
@@ -195,7 +197,9 @@ def test_top_lists_the_best_candidates_of_the_whole_vector(case, question):
 
 @each("case", CASES)
 def test_only_targets_are_listed(case):
-    free, bound = (alone(case, one).top(case.seeds, 25)[case.name] for one in ("plain", "targets"))
+    free, bound = (
+        alone(case, question).top(case.seeds, 25)[case.name] for question in ("plain", "targets")
+    )
     assert not np.isin(free.nodes[free.scores > 0], TARGETS).all()
     assert bound.counts.any()
     assert np.isin(bound.nodes[bound.scores > 0], TARGETS).all()
@@ -272,7 +276,9 @@ def evaluations(cluster, tmp_path_factory):
 
         [(trials, scorer)] = used
         assert not [
-            one.name for one in scorer.families.values() if one.model_file and one.notices()
+            family.name
+            for family in scorer.families.values()
+            if family.model_file and family.notices()
         ]
         if protocol == "loeto":
             answers, scored = trials.truth.nodes(SEED), scorer.loeto_scores(trials.seeds)
@@ -294,12 +300,12 @@ def evaluations(cluster, tmp_path_factory):
 
 @each(("case", "protocol"), [(case, protocol) for case in CASES for protocol in case.protocols])
 def test_the_hidden_edges_change_neither_scores_nor_models(evaluations, case, protocol):
-    one, other = evaluations(protocol, case.company, case.epsilon)
-    assert one.answers != other.answers
-    assert one.learned == other.learned
-    assert one.learned or not case.record.learns
+    first, other = evaluations(protocol, case.company, case.epsilon)
+    assert first.answers != other.answers
+    assert first.learned == other.learned
+    assert first.learned or not case.record.learns
 
-    expected = np.array(one.scores[case.name])
+    expected = np.array(first.scores[case.name])
     assert expected.any()
     # Masking edges in place changes the order of sums; any other graph is simply the same graph.
     slack = TOLERANCE["float64"] * expected.max() if protocol == "loeto" else 0

@@ -19,7 +19,7 @@ COUNTS = np.random.default_rng(0).integers(1, 20, len(EDGES))
 QUESTIONS = [(method, (3, 50), None) for method in known_methods()]
 QUESTIONS += [(method, (50,), None) for method in known_methods(node_seeds=True)]
 QUESTIONS += [
-    (name, (3, 50), 1e-30) for name, one in known_methods().items() if one.approximate_family
+    (name, (3, 50), 1e-30) for name, record in known_methods().items() if record.approximate_family
 ]
 
 
@@ -54,7 +54,7 @@ def test_equal_weights_in_any_unit_give_the_unweighted_scores():
 
 def test_the_weighted_kernels_tend_to_the_unweighted_scores():
     """Equal weights never reach those kernels."""
-    fixed = [one for one in QUESTIONS if one[0] != "blend"]
+    fixed = [question for question in QUESTIONS if question[0] != "blend"]
     nearly = answers(7 + 1e-12 * COUNTS, fixed)
     assert differences(nearly, answers(None, fixed)).max() < 1e-6
 
@@ -63,7 +63,7 @@ def test_weights_change_every_method_and_their_unit_none():
     counted = answers(COUNTS)
     assert differences(counted, answers(None)).min() > 1e-3
     assert differences(answers(COUNTS * 2.0**-900), counted).max() == 0
-    fixed = [at for at, one in enumerate(QUESTIONS) if one[0] != "blend"]
+    fixed = [at for at, question in enumerate(QUESTIONS) if question[0] != "blend"]
     in_tenths = answers(COUNTS / 10, [QUESTIONS[at] for at in fixed])
     assert differences(in_tenths, counted[fixed]).max() < 1e-6
 

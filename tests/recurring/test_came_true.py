@@ -17,18 +17,18 @@ def check_last_run(job, before, now, step="score"):
     """Hold the last run's account of what changed against the truth; return the true rows."""
     previous, record = job.history["runs"][-2:]
     true = come_true(job.out / previous["name"] / step, now)
-    (review,) = [one for one in record["reviews"] if one["command"] == step.replace("-", "_")]
+    (review,) = [found for found in record["reviews"] if found["command"] == step.replace("-", "_")]
     counts = Counter(row["method"] for row in true)
     firsts = Counter(row["method"] for row in true if row["rank"] == 1)
-    assert Counter({one["method"]: one["came_true"] for one in review["methods"]}) == counts
+    assert Counter({row["method"]: row["came_true"] for row in review["methods"]}) == counts
     assert (
-        Counter({one["method"]: one["first_choices_true"] for one in review["methods"]}) == firsts
+        Counter({row["method"]: row["first_choices_true"] for row in review["methods"]}) == firsts
     )
 
     best = {}
     for row in sorted(true, key=lambda row: (row["rank"], row["u"], row.get("v"), row["method"])):
         best.setdefault((row["u"], row.get("v"), row["node"]), row["rank"])
-    shown = [((one["u"], one["v"], one["node"]), one["rank"]) for one in review["examples"]]
+    shown = [((row["u"], row["v"], row["node"]), row["rank"]) for row in review["examples"]]
     assert shown == list(best.items())[:10]
 
     old, new = (nx.Graph((str(u), str(v)) for u, v, *_ in edges) for edges in (before, now))

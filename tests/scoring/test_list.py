@@ -23,7 +23,9 @@ def _briefly(monkeypatch):
 
 def test_the_indices_are_those_of_networkx(tmp_path):
     theirs = {
-        "cn": lambda graph, pairs: [(0, 0, len(nx.common_neighbors(graph, *one))) for one in pairs],
+        "cn": lambda graph, pairs: [
+            (0, 0, len(nx.common_neighbors(graph, *pair))) for pair in pairs
+        ],
         "aa": nx.adamic_adar_index,
         "ra": nx.resource_allocation_index,
         "js": nx.jaccard_coefficient,
