@@ -1,6 +1,9 @@
 """Every method straight from its definition, on a dense matrix. Shares no code with distpair."""
 
+from functools import lru_cache
+
 import numpy as np
+from scipy.linalg import lu_factor, lu_solve
 
 PAPER_METHODS = (
     *("pairseed", "max", "mul", "trpr", "trprw"),
@@ -26,8 +29,14 @@ def divide(top, bottom):
 
 
 def pagerank(A, teleport, alpha):
-    P = divide(A, A.sum(axis=0))
-    return np.linalg.solve(np.eye(len(A)) - alpha * P, (1 - alpha) * teleport)
+    return lu_solve(_factors(A.astype(float).tobytes(), len(A), alpha), (1 - alpha) * teleport)
+
+
+@lru_cache(maxsize=2)
+def _factors(entries, size, alpha):
+    """Factorise I − αP once for all the seeds of a graph, whose matrix is given as bytes."""
+    A = np.frombuffer(entries).reshape(size, size)
+    return lu_factor(np.eye(size) - alpha * divide(A, A.sum(axis=0)))
 
 
 def trpr(A, start, alpha, iterations, weighted):
