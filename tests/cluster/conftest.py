@@ -7,7 +7,8 @@ import pytest
 
 from distpair.core import plan as sharding
 from distpair.storage.folder import Folder
-from tests.cluster.jobs import SMALL_SHARDS, rows, score, write_graph
+from tests.cluster.gate import SMALL_SHARDS
+from tests.cluster.jobs import rows, score, write_graph
 from tests.cluster.object_store import BUCKET
 from tests.cluster.processes import ProcessCluster
 

@@ -1,13 +1,16 @@
 """Holds a run at a known point, so that a test can strike in mid-run without racing it.
 
 Workers load this module. Once a few shards of a gated folder are written, each worker stops just
-before it writes another, until the gate opens. Nothing else about the worker changes.
+before it writes another, until the gate opens. Workers also plan the shards, so here they are
+made to plan small ones. Nothing else about the worker changes.
 For a folder on an object store, `TEST_GATE` names a local path that stands for it.
 """
 
 import os
 import time
 from pathlib import Path
+
+SMALL_SHARDS = 1e-9  # as SHARD_SECONDS: one batch of seeds to a shard
 
 
 class Gate:
@@ -45,8 +48,10 @@ class Gate:
 
 
 def dask_setup(worker: object) -> None:
+    from distpair.core import plan
     from distpair.runs.receipts import ClaimedFolder
 
+    plan.SHARD_SECONDS = SMALL_SHARDS
     commit = ClaimedFolder.commit
 
     def gated_commit(folder: ClaimedFolder, *arguments):

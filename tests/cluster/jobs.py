@@ -14,10 +14,10 @@ import pyarrow.parquet as pq
 import distpair
 from distpair.cli.main import main
 from distpair.core import plan as sharding
+from tests.cluster.gate import SMALL_SHARDS
 
 METHODS = ("trpr", "js")
 TOP_K = 5
-SMALL_SHARDS = 1e-9  # as SHARD_SECONDS: one batch of seeds to a shard
 
 
 def write_graph(folder: Path, nodes: int = 50, rows: int = 260) -> Path:

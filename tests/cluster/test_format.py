@@ -13,7 +13,8 @@ import pytest
 import distpair
 from distpair.core import plan as sharding
 from distpair.errors import InputError
-from tests.cluster.jobs import SMALL_SHARDS, in_order, parts, rows, score
+from tests.cluster.gate import SMALL_SHARDS
+from tests.cluster.jobs import in_order, parts, rows, score
 
 COLUMNS = ["method", "u", "v", "rank", "node", "score"]
 

@@ -21,7 +21,8 @@ from distpair.errors import InputError
 from distpair.storage import lock, retries
 from distpair.storage.folder import Folder
 from distpair.storage.retries import Outage
-from tests.cluster.jobs import SMALL_SHARDS, in_order, write_graph
+from tests.cluster.gate import SMALL_SHARDS
+from tests.cluster.jobs import in_order, write_graph
 from tests.cluster.object_store import BUCKET, KEY, SECRET
 from tests.cluster.processes import ProcessCluster, wait_until
 from tests.commands import run_cli
