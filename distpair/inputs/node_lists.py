@@ -18,6 +18,7 @@ from distpair.inputs.cleaning.joining import describe_origins
 from distpair.inputs.node_types import is_bipartite, sides_of
 from distpair.inputs.rows import Origin, ReadRequest
 from distpair.inputs.sources.pieces import open_source, resolved
+from distpair.options.base import require
 from distpair.options.inputs import InputOptions
 from distpair.options.node_types import WantedTypes
 
@@ -76,10 +77,12 @@ def read_test_edges(source: Any, ids: NodeIds, options: InputOptions, notify: No
 
 def read_excluded_pairs(source: Any, ids: NodeIds, options: InputOptions, notify: Notify) -> Array:
     """Read pairs to exclude. Pairs with an unknown id are skipped, and there may be none left."""
-    if isinstance(source, list | tuple | set) and not source:
-        return np.empty((0, 2), np.uint32)
+    if isinstance(source, list | tuple | set | frozenset):
+        source = [tuple(pair) if isinstance(pair, set | frozenset) else pair for pair in source]
+        if not source:
+            return np.empty((0, 2), np.uint32)
     request = ReadRequest(options.replace(unknown="skip"), known=ids)
-    return _known_rows(source, request, ids, notify, may_loop=True, may_be_empty=True)[:, 1:]
+    return _known_rows(source, request, ids, notify, may_loop=True, are_exclusions=True)[:, 1:]
 
 
 def read_nodes(
@@ -119,12 +122,12 @@ def _known_rows(
     sides: Sides = SIDES,
     *,
     may_loop: bool = False,
-    may_be_empty: bool = False,
+    are_exclusions: bool = False,
 ) -> Array:
     """Return each row's number and its nodes. Skip rows with unknown ids, if `unknown` says to."""
     found: list[Array] = []
     first_unknown = None
-    batches = _read(source, request, ids, sides, may_be_empty=may_be_empty)
+    batches = _read(source, request, ids, sides, are_exclusions=are_exclusions)
     for ends, nodes in (batch for batch in batches if len(batch[1])):
         if found and nodes.shape[1] != found[0].shape[1]:
             raise InputError(
@@ -142,7 +145,7 @@ def _known_rows(
     listed = np.concatenate(found or [np.empty((0, request.ends), np.int64)])
     kept = np.flatnonzero((listed >= 0).all(axis=1))
     noun = "node" if request.ends == 1 else "row"
-    if not len(kept) and not may_be_empty:
+    if not len(kept) and not are_exclusions:
         rest = (
             "nor is any other node of that list" if noun == "node" else "every row has such a node"
         )
@@ -163,7 +166,7 @@ def _require_different(ends: Ends, nodes: Array, ids: NodeIds) -> None:
 
 
 def _read(
-    source: Any, request: ReadRequest, ids: NodeIds, sides: Sides, *, may_be_empty: bool
+    source: Any, request: ReadRequest, ids: NodeIds, sides: Sides, *, are_exclusions: bool
 ) -> Iterator[tuple[Ends, Array]]:
     """Yield each batch, with its nodes as rows. A -1 stands for an id that the graph lacks."""
     opened = open_source(source, request)
@@ -171,13 +174,18 @@ def _read(
     row_count = skipped = 0
     for piece in opened.pieces:
         for rows in resolved(piece).rows():
+            require(
+                not (are_exclusions and {"u", "v", "node"} <= {*rows.origin.columns}),
+                f"{opened.names[0]} holds predictions, but --exclude takes pairs of nodes. Give "
+                "their run folder to --exclude-run, or keep two columns, such as u and node.",
+            )
             ends = read_ends(rows)
             nodes = [_find(column, side, ids) for column, side in zip_longest(ends.columns, sides)]
             origins[rows.origin] = None
             row_count += len(nodes[0])
             skipped += rows.dropped.total() + len(rows.ends[0]) - len(nodes[0])
             yield ends, np.column_stack(nodes)
-    if not row_count and not may_be_empty:
+    if not row_count and not are_exclusions:
         raise InputError(f"{opened.names[0]} holds no {'pairs' if request.ends == 2 else 'nodes'}")
     if opened.urls or any(origin.ignored_columns for origin in origins):
         for note in describe_origins(list(origins), {}):

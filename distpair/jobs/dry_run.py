@@ -8,6 +8,7 @@ from typing import Any
 
 from distpair.jobs.job import Job, Reproduction
 from distpair.jobs.job_file import read_job
+from distpair.jobs.recurring.invocation import with_latest_resolved
 from distpair.jobs.run import check_folders
 from distpair.jobs.steps import open_graph
 from distpair.pipeline.batch import estimate_request
@@ -25,7 +26,9 @@ def plan_job(file: str | os.PathLike[str], **overrides: Any) -> Iterator[str]:
 
 def _plan_steps(job: Job) -> Iterator[str]:
     out = Folder(job.out, job.input.storage_options)
-    if not job.recurring:
+    if job.recurring:
+        job = with_latest_resolved(job)
+    else:
         check_folders(job, out)
     began = time.perf_counter()
     with open_graph(job, None) as (cluster, graph):

@@ -15,7 +15,7 @@ def edge_scores(candidates: Candidates, node: int, edges: Array, node_scores: Ar
     """Return a score for each of `edges`. It is 0 where `node` is not a candidate for the edge."""
     rule, is_joined = candidates.filter, np.zeros(len(node_scores), np.bool_)
     is_joined[candidates.graph.neighbours(node)] = True
-    likelihood = node_scores * (rule.allowed & ~is_joined)
+    likelihood = node_scores.clip(0) * (rule.allowed & ~is_joined)
     likelihood[node] = 0
     likelihood[is_joined & rule.allowed] = likelihood.max() or 1
     is_candidate = is_joined[edges].sum(axis=1) <= rule.max_joins

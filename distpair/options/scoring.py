@@ -34,6 +34,11 @@ class MethodOptions(Options, frozen=True, kw_only=True):
         "Suggest nodes that are joined to neither of u and v, not to both, or any node.",
         "|".join(CANDIDATE_RULES),
         ALL_BUT_DIAGNOSE,
+        help_for={
+            "score_nodes": "With any, a node's neighbours are suggested too.",
+            "evaluate": "Suggest nodes that are joined to neither of u and v, or not to both. No "
+            "protocol can measure any.",
+        },
         default="neither",
     )
     neighbourhood: str = _recorded(

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -85,7 +86,12 @@ def _earlier_rows(
     """Yield the (u, v, node) that a run listed, in batches. A single seed u is (u, u)."""
     from distpair.runs.reader import open_run  # It is slow to import for `predict`.
 
-    run, total, unknown = open_run(path, storage_options=request.input.storage_options), 0, 0
+    open_earlier = partial(open_run, path, storage_options=request.input.storage_options)
+    require(
+        open_earlier(allow_incomplete=True).manifest["status"] == "complete",
+        f"the run at {redact(path)} is unfinished. Finish it before you exclude its rows.",
+    )
+    run, total, unknown = open_earlier(), 0, 0
     for table in _gathered(run._parts("predictions")):
         require(
             (1 if table["v"].null_count else 2) == seed_size,

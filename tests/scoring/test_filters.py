@@ -12,6 +12,7 @@ from tests import reference
 from tests.commands import run_cli
 from tests.graphs import clustered
 from tests.learning import learn_briefly
+from tests.recurring.nightly import SCORE, Nightly
 from tests.report.pages import text_of
 
 GRAPH = clustered(150, 8)  # It has enough edges for the sweep.
@@ -196,3 +197,25 @@ def test_a_job_file_names_exclusions_relative_to_itself(kitchen, tmp_path):
     rows = [(row["u"], row["v"], row["node"]) for row in first + second]
     assert len(set(rows)) == len(rows) > len(first)
     assert not [row for row in rows if "tomato" in row[:2] and row[2] == "salt"]
+
+
+def test_exclusions_may_be_sets_but_not_predictions(tmp_path):
+    rows = distpair.predict(EDGES, 0, 1, exclude=PAIRS)
+    assert (
+        distpair.predict(EDGES, 0, 1, exclude={pair for pair in EXCLUDED if len(pair) == 2}) == rows
+    )
+    rows.to_pandas().to_csv(tmp_path / "rows.csv", index=False)
+    for given in (rows, tmp_path / "rows.csv"):
+        with pytest.raises(distpair.InputError, match="--exclude-run"):
+            distpair.predict(EDGES, 0, 1, exclude=given)
+
+
+def test_a_recurring_job_can_exclude_its_latest_run_from_the_first_night(tmp_path):
+    job = Nightly(tmp_path, SCORE + 'exclude_run = "out/latest/score"\n')
+    job.feed(300)
+    assert run_cli("run", job.file, "--dry-run", "--workers", 1).status == 0
+    nights = [job.run().runs["score"].predictions().select(["u", "v", "node"]) for _ in range(2)]
+    first, second = ({tuple(row.values()) for row in night.to_pylist()} for night in nights)
+    assert first
+    assert second
+    assert not first & second

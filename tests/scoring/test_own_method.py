@@ -1,5 +1,6 @@
 """A user's own method, as a function or as module:function."""
 
+import pickle
 import subprocess
 import sys
 import threading
@@ -11,6 +12,9 @@ import pytest
 from scipy import sparse
 
 import distpair
+from distpair.methods.scorer import Scorer
+from distpair.methods.user.loading import method_of
+from distpair.options.scoring import MethodOptions
 from tests.cluster.processes import ProcessCluster
 from tests.commands import run_cli
 from tests.graphs import clustered
@@ -141,9 +145,10 @@ def changes_the_graph(adjacency, seeds):
         (lambda A, seeds: sparse.csr_array((1, 7)), r"returned shape \(1, 7\)"),
         (lambda A, seeds: np.full((1, 120), np.nan), "returned NaN"),
         (lambda A, seeds: np.full((1, 120), np.inf), "returned an infinite score"),
+        (lambda A, seeds: np.ma.masked_all((1, 120)), "returned a masked array"),
         (lambda A, seeds: None, "returned None"),
         (lambda A, seeds: [["a"] * 120], "returned a list of <U1"),
-        (lambda A, seeds: {}["key"], r"raised KeyError at line \d+: 'key'"),
+        (lambda A, seeds: {}["key"], r"raised KeyError at line \d\d\d: 'key'"),
         (lambda A, seeds: sys.exit(3), "raised SystemExit"),
         (changes_the_graph, "raised ValueError.*change only a copy"),
     ],
@@ -226,3 +231,50 @@ def test_it_runs_on_real_workers_that_cannot_import_it(kitchen, tmp_path, write_
         )
         run = distpair.evaluate(EDGES, "trials", protocol="loeto", method=method, client=client)
     assert run.metrics()["value"][0].as_py() > 0
+
+
+class Memory:
+    """It keeps the first graph that it sees, in its class."""
+
+    def __call__(self, adjacency, seeds):
+        if not hasattr(Memory, "seen"):
+            Memory.seen = adjacency
+        return common(Memory.seen, seeds)
+
+
+SEEN = []
+
+
+def remembers(adjacency, seeds):
+    SEEN.append(adjacency)
+    return common(SEEN[0], seeds)
+
+
+@pytest.mark.parametrize("protocol", ["holdout", "loeto"])
+def test_what_it_caches_never_reaches_another_training_graph(tmp_path, protocol):
+    options = {"protocol": protocol, "repeats": 2, "trials": 16, **ONE}
+    run = distpair.evaluate(EDGES, tmp_path, methods=[common, remembers, Memory()], **options)
+    values = run.metrics().to_pandas().groupby("method")["value"].apply(list)
+    assert values["common"] == values["remembers"] == values["Memory"]
+
+
+def test_an_edge_whose_ends_score_below_zero_is_not_ranked():
+    def centred(adjacency, seeds):
+        return popularity(adjacency, seeds) - 8
+
+    rows = distpair.Graph(EDGES).predict_edges(119, method=centred, top_k=1000)
+    degrees = np.bincount(EDGES.ravel())
+    assert min(degrees[rows["u"]].min(), degrees[rows["v"]].min()) > 8
+
+
+def test_the_order_of_a_dictionary_is_part_of_the_fingerprint():
+    first, second = (partial(popularity, **order) for order in ({"a": 1, "b": 2}, {"b": 2, "a": 1}))
+    assert method_of(first).fingerprint != method_of(second).fingerprint
+
+
+def test_a_scorer_that_has_been_used_can_still_move_to_another_worker(write_module):
+    scorer = Scorer(clustered(120), [method_of(write_module())], MethodOptions())
+    expected = scorer.top(EDGES[:3], 5)["two_steps"].scores
+    assert (
+        pickle.loads(pickle.dumps(scorer)).top(EDGES[:3], 5)["two_steps"].scores == expected
+    ).all()

@@ -8,7 +8,7 @@ import json
 import logging
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from typing import Literal
 
@@ -33,6 +33,7 @@ from distpair.pipeline.session import (
 )
 from distpair.report.front import INDEX, write_front_pages
 from distpair.report.recurring import write_run_page
+from distpair.requests.scoring import Request
 from distpair.runs.format import MANIFEST, REPORT
 from distpair.runs.history import HISTORY, Attempt, History, Record, Start, StepMark
 from distpair.storage.folder import Folder, unusable_output
@@ -62,7 +63,7 @@ def run_recurring(job: Job, client: Client | None) -> Invocation:
         except FolderBusy:
             logger.warning("Another start of this job is still at work in %s.", out.location())
             return Invocation("busy", out.location(REPORT))
-        history = _read_history(top, job)
+        history, job = _read_history(top, job), with_latest_resolved(job)
         start = stack.enter_context(_noted_start(top, history))
         cluster, graph = stack.enter_context(open_graph(job, client, out))
 
@@ -97,6 +98,29 @@ def run_recurring(job: Job, client: Client | None) -> Invocation:
         start.outcome = outcome
         _publish(top, history, options.keep, job)
     return Invocation(outcome, out.location(REPORT), out.child(record.name).url, record.breaches)
+
+
+def with_latest_resolved(job: Job) -> Job:
+    """Point each `exclude_run` under the job's own `latest` at that run, if there is one yet.
+
+    The link is missing before the first run, and object stores never have one.
+    """
+    out = Folder(job.out, job.input.storage_options)
+    link = f"{out.child(folders.LINK).url}/"
+    if not any(path.startswith(link) for step in job.steps for path in step.request.exclude_run):
+        return job
+    if not (latest := _read_history(out, job).latest):
+        logger.info("This job has no earlier run yet, so none of its own rows are excluded.")
+
+    def resolved(request: Request) -> Request:
+        paths = [path for path in request.exclude_run if not path.startswith(link)]
+        steps = [path.removeprefix(link) for path in request.exclude_run if path.startswith(link)]
+        paths += [out.child(f"{latest.name}/{step}").url for step in steps] if latest else []
+        return request.replace(exclude_run=tuple(paths))
+
+    return replace(
+        job, steps=tuple(replace(step, request=resolved(step.request)) for step in job.steps)
+    )
 
 
 def _read_history(top: Folder, job: Job) -> History:

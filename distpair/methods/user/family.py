@@ -3,8 +3,8 @@
 import pickle
 import traceback
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from copy import copy
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -30,6 +30,10 @@ class UserFunctions(Family):
 
     name = "user"
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Travel to another worker without the unpacked functions, which may hold anything."""
+        return type(self), (self.context, self.records)
+
     @property
     def seconds_per_seed(self) -> float:
         size = self.graph.node_count + self.graph.edge_count
@@ -45,12 +49,23 @@ class UserFunctions(Family):
             for method in self.records:
                 members = numbers[batch[:, :1] if method.node_seeds else batch]
                 # The copy shares its read-only arrays, so a call cannot change what the next sees.
-                returned = _call(method, copy(self._adjacency), list(members))
+                function, adjacency = self._functions[method.name], copy(self._adjacency)
+                with _blaming(method):
+                    returned = function(adjacency, list(members))
                 scores = _checked(method, returned, (len(batch), node_count))
                 is_whole = len(numbers) == node_count
                 yield Block(
                     method.name, first, scores if is_whole else scores.take(numbers, axis=1)
                 )
+
+    @built_once
+    def _functions(self) -> dict[str, Callable[..., Any]]:
+        """A new copy of each function, so that nothing it caches can leak into another split."""
+        functions = {}
+        for method in self.records:
+            with _blaming(method):
+                functions[method.name] = pickle.loads(method.code)
+        return functions
 
     @built_once
     def _numbering(self) -> tuple[Array, int]:
@@ -77,19 +92,15 @@ class UserFunctions(Family):
         return adjacency
 
 
-@lru_cache(maxsize=8)
-def _unpack(code: bytes) -> Callable[..., Any]:
-    function: Callable[..., Any] = pickle.loads(code)
-    return function
-
-
-def _call(method: Method, adjacency: Any, seeds: list[Array]) -> Any:
+@contextmanager
+def _blaming(method: Method) -> Iterator[None]:
+    """Turn any failure of the user's code into an error that names the function."""
     try:
-        return _unpack(method.code)(adjacency, seeds)
+        yield
     except MemoryError:
         raise
     except (Exception, SystemExit) as error:
-        frames = traceback.extract_tb(error.__traceback__)[1:2]
+        frames = traceback.extract_tb(error.__traceback__)[2:3]
         place = "".join(f" at line {frame.lineno}" for frame in frames)
         message = f"the function {method.name} raised {type(error).__name__}{place}: {error}"
         if isinstance(error, ImportError):
@@ -111,6 +122,8 @@ def _checked(method: Method, returned: Any, shape: tuple[int, int]) -> Array:
     if scores.dtype.kind not in "biuf":
         kind = "None" if returned is None else f"a {type(returned).__name__} of {scores.dtype}"
         raise InputError(f"the function {method.name} returned {kind}, not real numbers. {wanted}")
+    if np.ma.is_masked(returned):
+        raise InputError(f"the function {method.name} returned a masked array. Fill it first.")
     if scores.shape != shape:
         raise InputError(f"the function {method.name} returned shape {scores.shape}. {wanted}")
     if not np.isfinite(scores).all():

@@ -30,7 +30,8 @@ def method_of(function: Callable[..., Any] | str) -> Method:
     except Exception as error:  # Pickling runs the user's code, which may raise anything.
         raise InputError(
             f"the function {name} cannot be sent to the workers: {error}. Create open files, "
-            "connections and locks inside the function, not beside it."
+            "connections and locks inside the function. A module of your own that it refers to is "
+            "sent whole, so import only the names that it needs."
         ) from None
     family = "user.family:UserFunctions"
     return Method(name, family, name, "", in_paper=False, code=code, fingerprint=digest)

@@ -50,10 +50,15 @@ def fingerprint(function: Callable[..., Any], package: str) -> str:
 
 class _Packer(cloudpickle.Pickler):  # type: ignore[misc]
     def reducer_override(self, value: object) -> Any:
-        """`functools.cache` would pickle its function by name, so wrap it anew on arrival."""
-        if isinstance(value, _CACHED_FUNCTION):
+        if isinstance(value, _CACHED_FUNCTION):  # It would be pickled by name, so wrap it anew.
             return lru_cache(**value.cache_parameters()), (value.__wrapped__,)
-        return super().reducer_override(value)
+        reduced = super().reducer_override(value)
+        if isinstance(value, type) and isinstance(reduced, tuple) and len(reduced) > 2:
+            # cloudpickle gives a class an id, under which all its copies in a process are one
+            # class. Without the id, each copy has attributes of its own.
+            build, (*arguments, _id, extra), *state = reduced
+            return build, (*arguments, None, extra), *state
+        return reduced
 
 
 class _Digest:
@@ -83,7 +88,7 @@ class _Digest:
         elif isinstance(value, set | frozenset):
             yield from sorted(map(self.of, value))
         elif isinstance(value, dict):
-            yield from sorted(map(self.of, value.items()))
+            yield from map(self.of, value.items())
         else:
             yield from map(self.of, value if type(value) in (list, tuple) else self._content(value))
 
