@@ -121,7 +121,7 @@ def _add_values(step: Any, offsets: Array, values: Array, slots: Any, sums: Arra
         _add_terms(_PRODUCT, step, offsets, values, slots, sums)
 
 
-@inline_kernel
+@inline
 def _add_terms(
     case: int, step: Any, offsets: Array, values: Array, slots: Any, sums: Array
 ) -> None:

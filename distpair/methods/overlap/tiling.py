@@ -61,6 +61,7 @@ class Tiles(NamedTuple):
         starts, segments, offsets, values, highest = _cut_rows(
             rule.indptr, rule.indices, measure.values, least, order
         )
+        values = _narrowed(values)
         return cls(
             place_of=np.argsort(order).astype(np.uint32),
             node_at=node_at,
@@ -72,8 +73,8 @@ class Tiles(NamedTuple):
             segment_starts=starts,
             segments=segments,
             offsets=offsets,
-            values=_narrowed(values),
-            highest=highest,
+            values=values,
+            highest=highest.astype(values.dtype),
             least=least,
         )
 
