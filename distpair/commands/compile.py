@@ -20,13 +20,14 @@ from dask.system import cpu_count
 from distpair.arrays import Array
 from distpair.commands.generate import generate_gpa
 from distpair.core.candidates import Candidates, are_joined
-from distpair.core.exclusions import Exclusions
+from distpair.core.exclusions import Exclusions, are_excluded
 from distpair.core.method import Method
 from distpair.core.plan import Plan, Segments
 from distpair.core.query import Query
 from distpair.core.seeds import Seeds, as_pairs
 from distpair.errors import InputError
 from distpair.evaluation.metrics import ranking_metrics
+from distpair.evaluation.trials import Truth
 from distpair.graph.annotations import NO_ANNOTATIONS, Annotations, Occurrences
 from distpair.graph.csr import Csr, EdgeRows
 from distpair.graph.indexes import Indexes
@@ -174,6 +175,9 @@ def _run_the_rest() -> None:
     seeds, scores = EdgeRows(graph)[:1], np.ones(graph.node_count)
     count_triangles(graph)
     are_joined(graph, seeds)
+    excluded = Exclusions.of(graph.node_count, seeds)
+    are_excluded(excluded, seeds, seeds[:, 1])
+    Truth(graph, scores > 0, excluded=excluded).counts(seeds)
     candidates = Candidates(graph, "neither", None)
     candidates.any_connected(seeds)
     ranking_metrics(scores, candidates.mask(0, 0), np.array([1]), np.array([_K]), 0.0)

@@ -76,6 +76,8 @@ def main(folder):
     for protocol in PROTOCOLS:
         evaluate(protocol=protocol, methods=["all", "blend"])
     evaluate(protocol="holdout", methods=DIFFUSIONS, epsilon=1e-4, best=10)
+    evaluate(protocol="holdout", methods="aa", best=10, exclude=[(0, 250)])
+    evaluate(protocol="links", methods="aa", exclude=[(0, 250)])
 
     # Most of this table's nodes have no edge.
     nodes = pa.table({"id": np.arange(900), "group": np.arange(900) % 3, "age": np.arange(900) / 7})
