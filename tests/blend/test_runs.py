@@ -92,6 +92,7 @@ def test_the_fallback_is_announced_and_recorded(tmp_path):
 
 
 @pytest.mark.usefixtures("full_learning")
+@pytest.mark.slow
 def test_it_beats_the_papers_best_on_drug_interactions(tmp_path):
     edges = shared_file("data/paper/ChCh-Miner_durgbank-chem-chem.tsv.gz")
     run = distpair.evaluate(

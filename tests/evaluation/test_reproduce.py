@@ -73,6 +73,7 @@ def test_verdicts_follow_the_results(shift, holds):
     assert found["`pa` is best on GPA"] == set()
 
 
+@pytest.mark.slow
 def test_ch_ch_miner_is_near_the_authors_figures(cluster, tmp_path):
     edges = shared_file("data/paper/ChCh-Miner_durgbank-chem-chem.tsv.gz")
     run = evaluate(edges, tmp_path, protocol="holdout", repeats=3, client=cluster)

@@ -71,6 +71,11 @@ def kind(node):
     return "ABC"[sum(str(node).encode()) % 3]
 
 
+def shapes(names):
+    """Return the shapes as parameters. The largest graph costs as much as the rest together."""
+    return [pytest.param(name, marks=[pytest.mark.slow] * (name == "hubs")) for name in names]
+
+
 def edges_of(graph, ids, rng):
     named = {node: IDS[ids](node, rng) for node in graph}
     return [(named[u], named[v]) for u, v in graph.edges]
@@ -95,7 +100,7 @@ def advised(error):
 
 
 @pytest.mark.parametrize("tail", TAILS)
-@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize("shape", shapes(SHAPES))
 def test_ordinary_edge_lists_need_no_flag(tmp_path, shape, tail):
     for seed, ids in enumerate(["from 0"] * 6 + list(IDS)):
         rng = random.Random(seed)
@@ -108,7 +113,7 @@ def test_ordinary_edge_lists_need_no_flag(tmp_path, shape, tail):
 
 
 @pytest.mark.parametrize("layout", ELSEWHERE)
-@pytest.mark.parametrize("shape", GRAPHS)
+@pytest.mark.parametrize("shape", shapes(GRAPHS))
 def test_other_columns_are_refused_with_the_flags_that_read_them(tmp_path, shape, layout):
     for seed, ids in enumerate(IDS):
         rng = random.Random(seed)

@@ -3,6 +3,8 @@
 import shlex
 from pathlib import Path
 
+import pytest
+
 import distpair
 from tests.commands import run_cli
 
@@ -24,6 +26,7 @@ def test_quickstart_shows_predictions_and_runs_twice(jobs):
         assert any(all(name in line for name in shown) for line in done.out.splitlines())
 
 
+@pytest.mark.slow
 def test_all_edges_by_the_commands_in_its_heading(jobs):
     lines = (jobs / "all-edges.toml").read_text().replace("30000", "1000").splitlines()
     generate, dry_run, run = (shlex.split(line)[2:] for line in lines if "#   distpair" in line)
@@ -49,6 +52,7 @@ def test_nightly_runs_skips_and_runs_again(jobs):
     assert Path(later.runs["score"].path) == (report.parent / "latest/score").resolve()
 
 
+@pytest.mark.slow
 def test_the_papers_reproduction(jobs):
     """On the one graph that needs no file."""
     assert "trials = 500" in run_cli("run", "jobs/paper.toml", "--dry-run").out

@@ -67,7 +67,7 @@ def test_a_product_of_two_tiny_scores(precision):
 
 
 @pytest.mark.parametrize("precision", TOLERANCE)
-@pytest.mark.parametrize("triangles", [2000, 100_000])
+@pytest.mark.parametrize("triangles", [2000, pytest.param(100_000, marks=pytest.mark.slow)])
 def test_a_hub_in_many_triangles(triangles, precision):
     """Node 0 is joined to both ends of many separate edges. By symmetry there are three scores."""
     ends = np.arange(1, 2 * triangles + 1)

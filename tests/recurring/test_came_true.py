@@ -41,6 +41,7 @@ def check_last_run(job, before, now, step="score"):
     return true
 
 
+@pytest.mark.slow
 def test_college_messages_in_growing_slices(tmp_path):
     lines = shared_file("data/paper/CollegeMsg.txt").read_text().splitlines()
     messages = sorted((tuple(map(int, line.split())) for line in lines), key=lambda row: row[2])
