@@ -7,7 +7,7 @@ from distpair.core.exclusions import NO_EXCLUSIONS, Exclusions
 from distpair.core.filter import Filter, is_candidate, mark_seed, new_joins
 from distpair.graph.csr import Csr
 from distpair.graph.indexes import built_once
-from distpair.kernels.compiling import inline, kernel
+from distpair.kernels.compiling import kernel
 from distpair.kernels.lanes import WIDTH, at_least, load, lowest_bit, splat
 from distpair.kernels.ranking import Ranking, offer
 
@@ -26,7 +26,6 @@ class Candidates:
     ) -> None:
         self.graph = graph
         self.filter = Filter.of(graph, rule, targets, excluded)
-        self.allowed, self.most_joins = self.filter.allowed, self.filter.max_joins
 
     def mask(self, u: int, v: int) -> Array:
         """Return, for each node, whether it is a candidate for the seed (u, v)."""
@@ -61,14 +60,6 @@ class Candidates:
 def are_joined(graph: Csr, seeds: Array) -> Array:
     """Return, for each row of two nodes, whether the graph has that edge."""
     return _joined(graph.indptr, graph.indices, np.ascontiguousarray(seeds, np.uint32))
-
-
-@inline
-def mark_joins(indptr: Array, indices: Array, node: int, joins: Array, change: int) -> None:
-    """Count `node` (or, with −1, uncount it) as a join of its neighbours, and bar it outright."""
-    for slot in range(np.uint64(indptr[node]), np.uint64(indptr[node + 1])):
-        joins[indices[slot]] += change
-    joins[node] += 2 * change
 
 
 @kernel

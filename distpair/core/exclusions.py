@@ -138,7 +138,8 @@ def _find_excluded(excluded: Exclusions, seeds: Array, nodes: Array, found: Arra
 
 def _pack(high: Array, low: Array) -> Array:
     """Combine two arrays of 32-bit numbers into keys that sort by `high` and then by `low`."""
-    return high.astype(np.uint64) << _HALF_BITS | low.astype(np.uint64)
+    keys: Array = high.astype(np.uint64) << _HALF_BITS | low.astype(np.uint64)
+    return keys
 
 
 def _distinct(keys: Array) -> Array:

@@ -60,7 +60,7 @@ def is_candidate(rule: Filter, joins: Array, node: int) -> bool:
 
 
 @bare_kernel
-def mark_member(rule: Filter, member: np.uint32, joins: Array, change: np.int32) -> None:
+def mark_member(rule: Filter, member: int, joins: Array, change: np.int32) -> None:
     """Add `change` joins to a member's neighbours. Rule out the member and its partners."""
     for slot in range(np.uint64(rule.indptr[member]), np.uint64(rule.indptr[member + 1])):
         joins[rule.indices[slot]] += change
@@ -70,7 +70,7 @@ def mark_member(rule: Filter, member: np.uint32, joins: Array, change: np.int32)
 
 
 @bare_kernel
-def mark_earlier(rule: Filter, u: np.uint32, v: np.uint32, joins: Array, change: np.int32) -> None:
+def mark_earlier(rule: Filter, u: int, v: int, joins: Array, change: np.int32) -> None:
     """Rule out the nodes that earlier runs listed for the seed (u, v)."""
     for node in earlier_nodes_of(rule.excluded, u, v):
         joins[node] += _RULED_OUT * change

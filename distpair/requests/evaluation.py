@@ -25,7 +25,7 @@ class EvaluateRequest(Request, frozen=True, kw_only=True):
         default="",
         recorded="always",
     )
-    top_k: tuple[int, ...] = option(
+    top_k: tuple[int, ...] = option(  # type: ignore[assignment]
         "Where to cut the lists. Repeatable.  [default: 5 and 25]",
         "K",
         default=_TOP_K,
