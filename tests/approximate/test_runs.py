@@ -68,6 +68,7 @@ def dear_exact_methods(monkeypatch):
 
 
 @pytest.mark.usefixtures("dear_exact_methods")
+@pytest.mark.slow
 def test_overlap_chooses_an_epsilon_for_each_family_and_delivers_it(tmp_path):
     graph, methods = nx.powerlaw_cluster_graph(1500, 3, 0.6, seed=0), ["pairseed", "trprw", "aa"]
     exact = distpair.score(graph, tmp_path / "exact", methods=methods)

@@ -101,6 +101,7 @@ def test_probabilities_add_up_to_the_edges_that_are_missing():
 
 
 @pytest.mark.usefixtures("full_learning")
+@pytest.mark.slow
 def test_probabilities_add_up_to_the_listed_triangles_that_are_missing():
     whole = csr(nx.gaussian_random_partition_graph(500, 25, 5, 0.5, 0.01, seed=0))
     edges = np.random.default_rng(0).permutation(whole.edges())

@@ -32,6 +32,7 @@ def edges(tmp_path):
 
 
 @pytest.mark.parametrize("protocol", ["holdout", "temporal", "loeto"])
+@pytest.mark.slow
 def test_evaluate_shows_blend_no_hidden_edge(edges, tmp_path, protocol):
     """Model and scores are those of a blend that was never given more than the trials may see."""
     out = tmp_path / "run"

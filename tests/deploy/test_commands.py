@@ -103,6 +103,7 @@ def nightly(host):
     return [word.replace("/srv/distpair", str(host.home)) for word in words]
 
 
+@pytest.mark.slow
 def test_systemd(host):
     assert_finished(host.run(nightly(host)), host.home / "runs/nightly")
 

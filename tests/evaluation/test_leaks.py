@@ -26,6 +26,7 @@ def model(folder):
     return stored
 
 
+@pytest.mark.slow
 def test_changing_the_held_out_edges_changes_no_score(cluster, tmp_path):
     past, future = EDGES[:2800], EDGES[2800:]
     # One more edge for each node that has none later: degrees change, the trials do not.
@@ -64,6 +65,7 @@ def weighted_run(rows, out, cluster, **design):
 WEIGHTS = np.random.default_rng(0).integers(1, 9, len(EDGES))
 
 
+@pytest.mark.slow
 def test_a_held_out_edge_takes_its_weight_with_it(cluster, tmp_path, monkeypatch):
     learn_briefly(monkeypatch)
     split = draw_trials(csr(EDGES), EvaluateRequest(protocol="holdout")).split
@@ -79,6 +81,7 @@ def test_a_held_out_edge_takes_its_weight_with_it(cluster, tmp_path, monkeypatch
     assert seen_changed[0] != plain[0]
 
 
+@pytest.mark.slow
 def test_by_time_only_the_rows_before_the_cut_count(cluster, tmp_path, monkeypatch):
     learn_briefly(monkeypatch)
     design = {"protocol": "temporal", "train_share": 2800.5 / len(EDGES)}

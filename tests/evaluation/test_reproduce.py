@@ -13,6 +13,7 @@ from tests.evaluation.graphs import clustered_edges
 from tests.shared_data import shared_file
 
 
+@pytest.mark.slow
 def test_the_graphs_at_hand_are_run_and_the_others_named(tmp_path):
     (tmp_path / "data/snap").mkdir(parents=True)
     edges = np.random.default_rng(0).permutation(clustered_edges())

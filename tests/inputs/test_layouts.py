@@ -72,8 +72,9 @@ def kind(node):
 
 
 def shapes(names):
-    """Return the shapes as parameters. The largest graph costs as much as the rest together."""
-    return [pytest.param(name, marks=[pytest.mark.slow] * (name == "hubs")) for name in names]
+    """Return the shapes as parameters. A few are quick tests, and the rest are slow."""
+    quick = "dense", "tiny", "star", "few and many"
+    return [name if name in quick else pytest.param(name, marks=pytest.mark.slow) for name in names]
 
 
 def edges_of(graph, ids, rng):

@@ -42,11 +42,11 @@ def test_tiles_keep_the_contract(graph, options, k):
     scope="module",
     params=[
         "web",
-        "social",
-        "web, mostly ones",
+        pytest.param("social", marks=pytest.mark.slow),
+        pytest.param("web, mostly ones", marks=pytest.mark.slow),
         "social, counts",
-        "social, four orders",
-        "social, twelve orders",
+        pytest.param("social, four orders", marks=pytest.mark.slow),
+        pytest.param("social, twelve orders", marks=pytest.mark.slow),
     ],
 )
 def several_tiles(request):

@@ -46,6 +46,7 @@ def _briefly(monkeypatch):
     learn_briefly(monkeypatch)
 
 
+@pytest.mark.slow
 def test_equal_weights_in_any_unit_give_the_unweighted_scores():
     plain = answers(None)
     for unit in (0.1, 1e-300, 1e305):

@@ -105,6 +105,7 @@ def test_a_failure_leaves_latest_alone_and_heads_the_page(tmp_path):
     assert "failed" not in job.page
 
 
+@pytest.mark.slow
 def test_a_killed_run_is_resumed(tmp_path):
     job = Nightly(tmp_path, TWO_STEPS)
     job.run(250)

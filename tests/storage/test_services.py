@@ -48,6 +48,7 @@ def test_files_are_replaced_and_their_names_taken_literally(service):
 
 
 @on(*SERVICES)
+@pytest.mark.slow
 def test_overwriting_a_run_keeps_the_users_files(service):
     folder = service.folder
     complete(folder)
