@@ -1,18 +1,19 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python
-PYTEST := $(BIN)/pytest -q --numprocesses 2 --dist worksteal
+PYTEST := $(BIN)/pytest -q --dist worksteal
 
 .PHONY: demo test test-slow lint benchmark-tools
 
 demo: .venv/.product
 	@$(BIN)/distpair run jobs/quickstart.toml
 
+# The third process uses a core while another waits for a kernel's lock or for Dask.
 test: .venv/.tests
-	$(PYTEST) -m 'not slow'
+	$(PYTEST) --numprocesses 3 -m 'not slow'
 
 test-slow: .venv/.tests
-	$(PYTEST) -m slow
+	$(PYTEST) --numprocesses 2 -m slow
 
 lint: .venv/.tests
 	$(BIN)/ruff check .

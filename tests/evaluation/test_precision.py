@@ -11,6 +11,8 @@ from tests.graphs import clustered
 from tests.learning import learn_briefly
 from tests.report.pages import text_of
 
+pytestmark = pytest.mark.charts
+
 WHOLE = nx.Graph(clustered(250, 8).edges().tolist())
 EDGES = np.random.default_rng(0).permutation(WHOLE.edges).tolist()
 TRAINING, TEST = EDGES[:1400], EDGES[1400:]
@@ -52,6 +54,7 @@ def test_the_promise_is_what_scoring_delivers(protocol, score, tmp_path, monkeyp
     assert run.predictions("aa")["probability"].null_count == len(run.predictions("aa"))
     page = text_of(promised.report)
     assert "What a full run would give" in page
+    assert "Probability given by blend" in page
     assert "The hidden edges came from a file" in page
 
 

@@ -61,7 +61,6 @@ def test_scores_do_not_depend_on_the_partitions(parts):
     ("name", "expected"),
     [("paper/socfb-Caltech36.mtx", [119563, 119562]), ("formats/CA-GrQc.txt", [48260, 47779])],
 )
-@pytest.mark.slow
 def test_published_counts_in_any_number_of_partitions(name, expected, parts):
     edges = read_edges(shared_file(f"data/{name}"), InputOptions())
     graph = Csr.from_edges(len(edges.ids), edges.edges)

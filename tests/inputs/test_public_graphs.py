@@ -25,7 +25,6 @@ COUNTS = {
 
 
 @pytest.mark.parametrize("name", COUNTS)
-@pytest.mark.slow
 def test_nodes_edges_triangles_and_largest_component(name):
     edge_list = read(shared_file(f"data/{name}"))
     graph = Csr.from_edges(len(edge_list.ids), edge_list.edges)
@@ -35,7 +34,6 @@ def test_nodes_edges_triangles_and_largest_component(name):
     assert found == COUNTS[name]
 
 
-@pytest.mark.slow
 def test_a_matlab_file_and_its_conversion_are_one_graph():
     mat, parquet = (read(shared_file(f"data/large/Cornell5.{kind}")) for kind in ("mat", "parquet"))
     assert mat.fingerprint() == parquet.fingerprint()

@@ -12,6 +12,8 @@ from tests.recurring.nightly import Nightly, come_true, growing_edges
 from tests.report.pages import text_of
 from tests.shared_data import shared_file
 
+pytestmark = pytest.mark.charts
+
 
 def check_last_run(job, before, now, step="score"):
     """Hold the last run's account of what changed against the truth; return the true rows."""

@@ -86,6 +86,13 @@ def test_an_evaluation_page_leads_with_the_best_method_and_holds_every_figure(tm
     assert (tmp_path / "report.html").read_bytes() == first
 
 
+def test_a_links_page_plots_each_method_against_the_baseline(tmp_path):
+    run = evaluate(GRAPH, tmp_path, protocol="links", methods=["single", "aa"], trials=20)
+    text = text_of(run.report)
+    assert "AUC of single" in text
+    assert "AUC of aa" in text
+
+
 def test_a_few_trials_crown_no_winner(tmp_path):
     methods = ["pa", "aa", "js"]
     run = evaluate(GRAPH, tmp_path, protocol="holdout", methods=methods, top_k=5, trials=3)
