@@ -35,8 +35,8 @@ from distpair.graph.node_table import NodeTable
 from distpair.graph.triangles import count_triangles
 from distpair.kernels.cache import can_keep_kernels
 from distpair.kernels.lanes import WIDTH
-from distpair.methods.precision import TOLERANCE
 from distpair.methods.registry import METHODS, family_of
+from distpair.methods.rounding import TOLERANCE
 from distpair.methods.scorer import Scorer
 from distpair.options.scoring import MethodOptions
 

@@ -19,7 +19,7 @@ from distpair.graph.indexes import built_once
 from distpair.graph.triangles import count_common
 from distpair.kernels.compiling import kernel
 from distpair.kernels.ranking import Ranking
-from distpair.methods.precision import drop_noise
+from distpair.methods.rounding import drop_noise
 
 
 class Attachment(Family):

@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 from distpair.arrays import Array
@@ -13,8 +12,8 @@ from distpair.core.seeds import as_pairs
 from distpair.graph.csr import Csr
 from distpair.graph.indexes import Indexes
 from distpair.kernels.ranking import Ranking
-from distpair.methods.precision import SIGNIFICANT_BITS
 from distpair.methods.registry import family_of, resolve_methods
+from distpair.methods.rounding import SIGNIFICANT_BITS
 from distpair.options.scoring import MethodOptions
 
 _MAPPED_BYTES_PER_EDGE = 8
@@ -137,9 +136,6 @@ class Scorer:
     def notices(self) -> list[str]:
         families = self.families.values()
         return self._notices + [notice for family in families for notice in family.notices()]
-
-
-NodeScorer = partial(Scorer, node_seeds=True)
 
 
 def _rows(blocks: Iterable[Block]) -> Iterator[tuple[str, int, Array]]:

@@ -14,9 +14,9 @@ import numpy as np
 
 from distpair.evaluation.splits import random_split
 from distpair.methods.edge_ranking import best_edges, edge_scores
-from distpair.methods.scorer import NodeScorer
 from distpair.options.scoring import MethodOptions
 from tests.benchmarks.graphs import read_csr
+from tests.scorers import NodeScorer
 
 GRAPHS = [
     "socfb-Caltech36.mtx",

@@ -11,11 +11,11 @@ from distpair.graph.annotations import NO_ANNOTATIONS, Annotations
 from distpair.graph.csr import Csr
 from distpair.graph.node_table import NodeTable
 from distpair.inputs.edges import read_edges
-from distpair.methods.scorer import NodeScorer
 from distpair.options.inputs import InputOptions
 from distpair.options.scoring import MethodOptions
 from distpair.requests.evaluation import EvaluateRequest
 from tests.blend.test_scoring import model_of
+from tests.scorers import NodeScorer
 
 NODES = 400
 GROUPS = np.arange(NODES) % 20

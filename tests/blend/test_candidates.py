@@ -5,10 +5,11 @@ import numpy as np
 import pytest
 
 from distpair.core.exclusions import Exclusions
-from distpair.methods.scorer import NodeScorer, Scorer
+from distpair.methods.scorer import Scorer
 from distpair.options.scoring import MethodOptions
 from tests.blend.test_scoring import GRAPH, SEEDS, TARGETS, scorer_for
 from tests.graphs import csr
+from tests.scorers import NodeScorer
 
 CLIQUES = nx.disjoint_union_all([nx.complete_graph(8)] * 10)
 

@@ -11,10 +11,11 @@ from distpair.methods.blend import sketches
 from distpair.methods.blend.landmarks import distance_gaps, landmark_distances
 from distpair.methods.blend.links import Links
 from distpair.methods.blend.model import decode
-from distpair.methods.scorer import NodeScorer, Scorer
+from distpair.methods.scorer import Scorer
 from distpair.options.scoring import MethodOptions
 from tests import reference
 from tests.graphs import clustered, csr, web_like
+from tests.scorers import NodeScorer
 
 SMALL = Csr.from_edges(63, np.vstack([clustered(60, 3).edges(), [[60, 61]]]))
 

@@ -14,7 +14,7 @@ from distributed import Client, LocalCluster
 
 from distpair import InputError, RunError, evaluate, open_run
 from distpair.core import plan as sharding
-from distpair.methods import precision
+from distpair.methods import rounding
 from distpair.methods.pagerank.family import CertifiedFamily
 from distpair.pipeline import splits as evaluate_splits
 from tests.commands import run_cli
@@ -59,7 +59,7 @@ def test_the_command_prints_the_table_that_it_stores(edges_file, tmp_path):
 def note_dtypes(monkeypatch=None):
     """Let this process solve small graphs in float32, and note the types that it solves in."""
     change, dtype = monkeypatch.setattr if monkeypatch else setattr, CertifiedFamily.dtype
-    change(precision, "SMALL_GRAPH_EDGES", 0)
+    change(rounding, "SMALL_GRAPH_EDGES", 0)
     change(CertifiedFamily, "dtype", lambda *both: DTYPES.add(dtype(*both)) or dtype(*both))
 
 

@@ -3,12 +3,13 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from distpair.methods.pagerank.sweep import Pilot, Sweep, pilot_rows
-from distpair.methods.scorer import NodeScorer, Scorer
+from distpair.methods.scorer import Scorer
 from distpair.options.scoring import MethodOptions
 from distpair.paper.published import NODE_METHODS
 from tests import reference
 from tests.graphs import clustered, small_graphs, some_pairs, weighted, weighted_graphs
 from tests.reference import PAPER_METHODS
+from tests.scorers import NodeScorer
 
 TOLERANCE = {"float32": 1e-4, "float64": 1e-9}
 

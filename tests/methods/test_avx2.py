@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 from llvmlite import binding
 
-from distpair.methods import precision
+from distpair.methods import rounding
 from distpair.methods.overlap import direct, family, tiles
 from distpair.methods.pagerank import solve, survivors
 from distpair.methods.scorer import Scorer
@@ -38,7 +38,7 @@ def test_the_kernels_are_right_and_vectorised(tmp_path):
 
 
 if __name__ == "__main__":
-    precision.SMALL_GRAPH_EDGES = 0
+    rounding.SMALL_GRAPH_EDGES = 0
     graph, options = clustered(300, 8), MethodOptions()
     seeds = some_pairs(graph, 6)
     scorer = Scorer(graph, ["pairseed", "trprw", "js"], options)

@@ -6,7 +6,7 @@ import pytest
 import scipy.sparse
 
 from distpair.graph.csr import Csr
-from distpair.methods.precision import working_dtype
+from distpair.methods.rounding import working_dtype
 from distpair.methods.scorer import Scorer
 from distpair.options.scoring import MethodOptions
 from tests import reference

@@ -20,8 +20,8 @@ from distpair.evaluation.trials import draw_trials
 from distpair.graph.annotations import Annotations
 from distpair.graph.csr import Csr
 from distpair.methods import registry
-from distpair.methods.precision import TOLERANCE
-from distpair.methods.scorer import NodeScorer, Scorer
+from distpair.methods.rounding import TOLERANCE
+from distpair.methods.scorer import Scorer
 from distpair.options.cluster import ClusterOptions
 from distpair.options.scoring import MethodOptions
 from distpair.pipeline import splits
@@ -30,6 +30,7 @@ from tests import reference
 from tests.evaluation.graphs import history
 from tests.graphs import clustered, some_pairs, weighted
 from tests.learning import history_of, in_order_of_a_history, learn_briefly
+from tests.scorers import NodeScorer
 
 EPSILON = 3e-4
 

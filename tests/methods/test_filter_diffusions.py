@@ -6,13 +6,14 @@ import pytest
 from distpair.core.exclusions import Exclusions
 from distpair.graph.csr import Csr
 from distpair.methods.pagerank import solve
-from distpair.methods.scorer import NodeScorer, Scorer
+from distpair.methods.scorer import Scorer
 from distpair.methods.trpr.family import Tensor
 from distpair.options.scoring import MethodOptions
 from distpair.paper.published import NODE_METHODS
 from tests import reference
 from tests.graphs import clustered, csr, some_pairs, web_like, weighted
 from tests.methods.test_against_reference import sweep
+from tests.scorers import NodeScorer
 
 PAGERANK = ["pairseed", "max", "mul"]
 METHODS = [*PAGERANK, "trpr", "trprw"]

@@ -7,11 +7,12 @@ from hypothesis import strategies as st
 
 from distpair.core.exclusions import Exclusions
 from distpair.methods.overlap import tiling
-from distpair.methods.scorer import NodeScorer, Scorer
+from distpair.methods.scorer import Scorer
 from distpair.options.scoring import MethodOptions
 from tests import reference
 from tests.graphs import csr, small_graphs, some_pairs, web_like, weighted, weighted_graphs
 from tests.methods.test_overlap import METHODS, top
+from tests.scorers import NodeScorer
 
 RULES = ["neither", "not-both", "any"]
 graphs = small_graphs() | weighted_graphs()

@@ -9,7 +9,7 @@ import pytest
 import distpair
 from distpair.core import plan as sharding
 from distpair.execution.store import FolderStore
-from distpair.methods import precision
+from distpair.methods import rounding
 from distpair.methods.pagerank import sweep_plan
 from distpair.methods.pagerank.sweep import OPENING, Sweep
 from tests.scoring.rows import check_rows, rows_of
@@ -70,7 +70,7 @@ def test_the_same_bits_on_any_number_of_workers_and_in_any_rounds(tmp_path, monk
 def test_the_float32_sweep_keeps_the_contract_and_solves_each_candidate_once(
     graph, edges, tmp_path, monkeypatch, plans, slabs
 ):
-    monkeypatch.setattr(precision, "SMALL_GRAPH_EDGES", 0)  # Or it would be solved in float64.
+    monkeypatch.setattr(rounding, "SMALL_GRAPH_EDGES", 0)  # Or it would be solved in float64.
     distpair.score(edges, tmp_path, methods=METHODS, top_k=5, workers=3)
     assert {dtype for _, dtype in slabs} == {"float32"}
     assert sorted(position for slab, _ in slabs for position in slab) == list(
@@ -103,7 +103,7 @@ def test_the_folder_stays_within_three_times_the_result(tmp_path, monkeypatch):
         scratch.append(size(tmp_path / "_work"))
         discard(store, shards)
 
-    monkeypatch.setattr(precision, "SMALL_GRAPH_EDGES", 0)
+    monkeypatch.setattr(rounding, "SMALL_GRAPH_EDGES", 0)
     monkeypatch.setattr(FolderStore, "discard", watched)
     distpair.score(LATTICE, tmp_path, workers=1)
     result = size(tmp_path / "predictions")

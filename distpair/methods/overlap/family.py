@@ -26,7 +26,7 @@ from distpair.methods.overlap import direct, tiles
 from distpair.methods.overlap.formulas import INTERSECTION, MAXIMUM, PRODUCT, UNION
 from distpair.methods.overlap.steps import Batch, Measure, Steps, edge_values
 from distpair.methods.overlap.tiling import Tiles
-from distpair.methods.precision import TOLERANCE
+from distpair.methods.rounding import TOLERANCE
 
 _SCORES_PER_BATCH = 2**19
 # Sums of multiples of this are exact, so equal scores tie whatever the order of their terms.

@@ -21,7 +21,7 @@ from distpair.core.plan import Planner
 from distpair.core.query import Query
 from distpair.graph.node_order import by_node, order_bytes
 from distpair.kernels.lanes import WIDTH
-from distpair.methods import precision
+from distpair.methods import rounding
 from distpair.methods.isolated import Diffusion
 from distpair.methods.pagerank.elimination import Elimination, EliminationSolver
 from distpair.methods.pagerank.loeto import SEEDS_PER_SOLVE, loeto_vectors
@@ -32,7 +32,7 @@ from distpair.methods.pagerank.solve import (
     Solver,
     seconds_per_solve,
 )
-from distpair.methods.precision import TOLERANCE, drop_noise, working_dtype
+from distpair.methods.rounding import TOLERANCE, drop_noise, working_dtype
 
 _SCORES_PER_BATCH = 2**21
 _FEWEST_SWEPT_SEEDS = 1000
@@ -76,7 +76,7 @@ class CertifiedFamily(Diffusion):
     @property
     def first_error(self) -> float:
         """The error of the first solve. It is far below the largest hub's stationary score."""
-        if self.graph.edge_count <= _SMALL_GRAPHS * precision.SMALL_GRAPH_EDGES:
+        if self.graph.edge_count <= _SMALL_GRAPHS * rounding.SMALL_GRAPH_EDGES:
             return _ROUNDING_ERROR
         hub_share = max(self.graph.strengths.max(), 1) / max(2 * self.graph.edge_count, 1)
         return float(TOLERANCE[self.options.precision] * min(1e-5, hub_share / 100))

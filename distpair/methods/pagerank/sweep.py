@@ -37,7 +37,7 @@ from distpair.methods.pagerank.survivors import (
     offer_survivors,
     survivor_dtype,
 )
-from distpair.methods.precision import drop_noise
+from distpair.methods.rounding import drop_noise
 
 OPENING = 4 * WIDTH  # So many candidates set the first thresholds. Every process solves for them.
 LARGEST = 2**16  # The most seeds in a section or candidates in a slab, as each is named in 16 bits.

@@ -24,7 +24,7 @@ from distpair.graph.node_order import by_node, order_bytes
 from distpair.graph.triangle_index import GROUP, SUBSETS, index_bytes
 from distpair.kernels.lanes import WIDTH, aligned_zeros
 from distpair.methods.isolated import Diffusion
-from distpair.methods.precision import drop_noise, working_dtype
+from distpair.methods.rounding import drop_noise, working_dtype
 from distpair.methods.trpr.passes import (
     HUB_RUN,
     Hubs,

@@ -1,0 +1,7 @@
+"""A scorer whose seeds are single nodes."""
+
+from functools import partial
+
+from distpair.methods.scorer import Scorer
+
+NodeScorer = partial(Scorer, node_seeds=True)
