@@ -2,7 +2,7 @@
 
 Workers load this module. Once a few shards of a gated folder are written, each worker stops just
 before it writes another, until the gate opens. Workers also plan the shards, so here they are
-made to plan small ones. Nothing else about the worker changes.
+made to put one batch of seeds in each. Nothing else about the worker changes.
 For a folder on an object store, `TEST_GATE` names a local path that stands for it.
 """
 
@@ -49,9 +49,10 @@ class Gate:
 
 def dask_setup(worker: object) -> None:
     from distpair.core import plan
+    from distpair.kernels.lanes import WIDTH
     from distpair.runs.receipts import ClaimedFolder
 
-    plan.SHARD_SECONDS = SMALL_SHARDS
+    plan.shard_ranges = lambda count, *_: plan.ranges_of(count, WIDTH)
     commit = ClaimedFolder.commit
 
     def gated_commit(folder: ClaimedFolder, *arguments):
