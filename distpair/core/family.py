@@ -21,7 +21,8 @@ from distpair.core.query import Answer, Query
 from distpair.core.seeds import as_pairs as as_pairs
 from distpair.graph.annotations import NO_ANNOTATIONS, Annotations
 from distpair.graph.csr import Csr
-from distpair.graph.indexes import Indexes
+from distpair.graph.group_log import GroupLog
+from distpair.graph.indexes import Indexes, built_once
 from distpair.graph.node_order import NodeOrder
 from distpair.kernels.ranking import Ranking
 from distpair.options.scoring import MethodOptions
@@ -35,7 +36,7 @@ class Context:
         indexes: The graph, with the structures that families share.
         options: The methods' parameters.
         targets: The only nodes to rank, if not all are ranked.
-        annotations: Times, repeats and the node table, for methods that learn.
+        annotations: Times, repeats, the node table and the log, for methods that read them.
         learned: The models of those methods, by file name.
         cache_bytes: Memory to spare beyond `Family.memory`. It changes no score.
         excluded: The suggestions that the user has ruled out.
@@ -60,11 +61,19 @@ class Context:
     def candidates(self) -> Candidates:
         return Candidates(self.graph, self.options.candidates, self.targets, self.excluded)
 
+    @built_once
+    def log(self) -> GroupLog:
+        """The groups. The edges of a plain graph count as groups of two."""
+        if self.annotations.log is not None:
+            return self.annotations.log
+        return GroupLog.of_edges(self.graph.node_count, self.graph.edges(), self.annotations.times)
+
     def without_triangles_on(self, u: int, v: int) -> "Context":
         """Return the context of a `loeto` trial, which hides the triangles on the edge (u, v)."""
         graph = self.graph.without_triangles_on(u, v)
         indexes = Indexes(graph, NodeOrder.unchanged(graph))
-        return replace(self, indexes=indexes, annotations=self.annotations.without_times())
+        annotations = Annotations(node_table=self.annotations.node_table)
+        return replace(self, indexes=indexes, annotations=annotations)
 
 
 class Block(NamedTuple):

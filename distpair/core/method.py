@@ -20,7 +20,7 @@ class Method:
         iterative: Whether `diagnose` can follow its iterations.
         learns: Whether it learns from the graph. An evaluation then hides the answers from it.
         uses_times: Whether the input's times are read for it.
-        scores_joined: Whether its score means anything for a node that is joined to the whole seed.
+        for_groups: The record to use instead where the question is who completes a group.
         in_paper: Whether `all` includes it.
         code: For a user's own method, the pickled function.
         fingerprint: A digest of that function, which is part of a run's identity.
@@ -35,7 +35,7 @@ class Method:
     iterative: bool = False
     learns: bool = False
     uses_times: bool = False
-    scores_joined: bool = True
+    for_groups: "Method | None" = None
     in_paper: bool = True
     code: bytes = field(default=b"", repr=False, compare=False)
     fingerprint: str = ""

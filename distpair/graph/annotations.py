@@ -1,4 +1,4 @@
-"""What an input says about its graph beyond the edges and their weights: times and node tables."""
+"""What an input holds beyond its graph's edges and weights: times, a node table, and groups."""
 
 from typing import NamedTuple, Self
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from distpair.arrays import Array
 from distpair.graph.csr import Csr
+from distpair.graph.group_log import GroupLog
 from distpair.graph.node_table import NodeTable
 
 
@@ -36,17 +37,20 @@ class Occurrences(NamedTuple):
 
 
 class Annotations(NamedTuple):
-    """The times and the node table, which only temporal splits and learned methods read.
+    """The times, the node table and the log, which only some splits and methods read.
 
-    Edges are in the order of `Csr.edges`.
+    Edges are in the order of `Csr.edges`. A subset of the edges or the nodes has no log, because
+    the groups would give away the edges that were left out.
     """
 
     times: Array | None = None  # The time of each edge's first occurrence.
     occurrences: Occurrences | None = None
     node_table: NodeTable | None = None
+    log: GroupLog | None = None  # The groups, if the graph was made from a log.
 
     def without_times(self) -> Self:
-        return type(self)(node_table=self.node_table)
+        log = None if self.log is None else self.log.without_times()
+        return type(self)(node_table=self.node_table, log=log)
 
     def of_edges(self, kept: Array, until: float | None = None) -> Self:
         """Return the annotations of the edges in the mask `kept`, as they stood at `until`."""
@@ -62,7 +66,7 @@ class Annotations(NamedTuple):
 
     def of_nodes(self, nodes: Array) -> Self:
         """Narrow the node table to these nodes."""
-        return self._replace(node_table=self.node_table and self.node_table.take(nodes))
+        return self._replace(node_table=self.node_table and self.node_table.take(nodes), log=None)
 
 
 NO_ANNOTATIONS = Annotations()

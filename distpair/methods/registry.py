@@ -26,9 +26,24 @@ _BLEND = (
     "A learned model: it hides some of this graph's edges, learns what a missing link looks like, "
     "and gives each of the likeliest nodes its chance."
 )
+_COUNTING = "groups.counting"
 
 # For each kind of seed, the first method is the default.
 # fmt: off
+_GROUP_BLEND = Method("blend", "groups.blend.family:GroupBlend", "own", learns=True,
+    uses_times=True, in_paper=False, description=
+    "A learned model: it hides members of this log's earlier groups, learns what a missing member "
+    "looks like, and gives each of the likeliest nodes its chance.")
+_GROUP_METHODS = [
+    Method("popular", f"{_COUNTING}:Popular", "own", in_paper=False, description=
+        "Popularity alone: the number of groups that contain the node. A baseline for the others "
+        "to beat."),
+    Method("count", f"{_COUNTING}:Count", "own", in_paper=False, description=
+        "How often the node was in a group with a member of the seed, added up over the members."),
+    Method("vote", "groups.vote:Vote", "own", uses_times=True, in_paper=False, description=
+        "Each earlier group votes for its members. Its vote counts for more the more it resembles "
+        "the seed, and the more recent it is."),
+]
 METHODS = [
     Method("pairseed", _PAGERANK, "mean", approximate_family=_PUSH, description=
         "How often a random walk reaches the node, when the walk keeps restarting at either end "
@@ -61,7 +76,8 @@ METHODS = [
     Method("aa-mul", _ADAMIC_ADAR, "product",
         "aa against each end of the seed separately; the two multiplied."),
     Method("blend", "blend.family:PairBlend", "product", learns=True, uses_times=True,
-        scores_joined=False, in_paper=False, description=_BLEND),
+        for_groups=_GROUP_BLEND, in_paper=False, description=_BLEND),
+    *_GROUP_METHODS,
     Method("single", _NODE_PAGERANK, "own", node_seeds=True, description=
         "How often a random walk reaches the node, when the walk keeps restarting at the seed "
         "(personalised PageRank). The usual approach."),
@@ -88,7 +104,8 @@ METHODS = [
     Method("pa", _INDICES, "attachment", node_seeds=True, in_paper=False, description=
         "Popularity alone: the two nodes' numbers of edges, multiplied (preferential attachment)."),
     Method("blend", "blend.family:NodeBlend", "own", node_seeds=True, learns=True, uses_times=True,
-        scores_joined=False, in_paper=False, description=_BLEND),
+        for_groups=_GROUP_BLEND, in_paper=False, description=_BLEND),
+    *(replace(method, node_seeds=True) for method in _GROUP_METHODS),
 ]
 # fmt: on
 
@@ -102,9 +119,11 @@ def default_method(*, node_seeds: bool) -> str:
 
 
 def resolve_methods(
-    methods: Iterable[str | Method], *, node_seeds: bool = False
+    methods: Iterable[str | Method], *, node_seeds: bool = False, for_groups: bool = False
 ) -> tuple[Method, ...]:
     """Return the records of `methods`, once each and in order, with "all" spelled out.
+
+    With `for_groups`, the question is who completes a group, and not which edges are missing.
 
     >>> [method.name for method in resolve_methods(["aa", "pa", "aa"])]
     ['aa', 'pa']
@@ -121,7 +140,8 @@ def resolve_methods(
             require_one_of(
                 method, [*known, "all"], "single-node method" if node_seeds else "method"
             )
-            records.append(known[method])
+            record = (for_groups and known[method].for_groups) or known[method]
+            records.append(replace(record, node_seeds=node_seeds))
     require(bool(records), "name at least one method.")
     require_distinct_names(records)
     return tuple(dict.fromkeys(records))

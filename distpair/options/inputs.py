@@ -43,6 +43,16 @@ class InputOptions(Options, frozen=True, kw_only=True):
     separator: str | None = _recorded("One character, 'tab' or 'space'.", "CHAR")
     encoding: str | None = _recorded("The encoding, if it is not UTF-8.", "NAME")
     date_format: str | None = _recorded("How dates are written, as in %d/%m/%Y.", "FORMAT")
+    group_column: _Column = _column("groups, in a log with a row for each member")
+    member_column: _Column = _column("members, in a log of groups")
+    member_separator: str | None = option("The text between the members in one cell.", "TEXT")
+    max_group_size: int = option("Leave out the groups with more members.", "N", default=250)
+    until: str | int | float | None = option(
+        "Read only the rows before this date, or before this number in the unit of the times.", "T"
+    )
+    window: str | int | float | None = option(
+        "Read only the last 90d, 12h or the like, before --until or else the latest row.", "D"
+    )
     weight_column: _Column = _column("weights")
     count_repeats: bool = option("Weigh an edge by its number of rows.", default=False)
     nodes: Any = option("A table of nodes: ids, labels, types and more.", "FILE", is_input=True)

@@ -154,18 +154,21 @@ class Request(Options, frozen=True, kw_only=True):
         for name in ("horizon", "model"):
             is_usable = getattr(self, name) is None or bool(self.learners)
             require(is_usable, f"{name} applies only to blend. Add that, or leave it out.")
-        for method in self.records:
-            require(
-                method.scores_joined or self.parameters.candidates != "any",
-                f"{method.name} estimates the chance of the missing edges, so under --candidates "
-                "any it would rank first every node that is joined to the whole seed already. Use "
-                "--candidates not-both, or another method, such as aa-mul.",
-            )
 
     @property
     def node_seeds(self) -> bool:
         """Whether the seeds are single nodes."""
         return self.command in commands.SINGLE_NODE_SEEDS
+
+    @property
+    def set_seeds(self) -> bool:
+        """Whether the seeds are sets of any size."""
+        return self.command in commands.SET_SEEDS
+
+    @property
+    def for_groups(self) -> bool:
+        """Whether the question is who completes a group, and not which edges are missing."""
+        return self.set_seeds or self.parameters.candidates == "any"
 
     @property
     def seed_size(self) -> int:
@@ -183,7 +186,7 @@ class Request(Options, frozen=True, kw_only=True):
     def records_for(self, *, node_seeds: bool) -> tuple[Method, ...]:
         functions = {method.name: method for method in self._functions}
         methods = [functions.get(name, name) for name in self.methods]
-        return resolve_methods(methods, node_seeds=node_seeds)
+        return resolve_methods(methods, node_seeds=node_seeds, for_groups=self.for_groups)
 
     @property
     def learners(self) -> list[str]:
