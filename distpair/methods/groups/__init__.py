@@ -1,0 +1,1 @@
+"""The methods that complete a group from a log of earlier groups."""
