@@ -16,6 +16,7 @@ from typing import Any, Literal, Self, get_args, get_origin
 import msgspec
 
 from distpair.errors import InputError
+from distpair.options.times import time_as_text
 
 REQUIRED: Any = msgspec.NODEFAULT
 
@@ -231,9 +232,11 @@ def as_flag(option: str) -> str:
 
 
 def _plain(value: Any, *, repeatable: bool) -> Any:
-    """Turn paths and NumPy values into built-ins, and a lone value of a repeatable into a list."""
+    """Turn paths, times and NumPy values into built-ins, and a lone repeatable into a list."""
     if isinstance(value, os.PathLike):
         value = os.fspath(value)
+    elif (text := time_as_text(value)) is not None:
+        value = text
     elif hasattr(value, "tolist"):
         value = value.tolist()
     if repeatable:

@@ -9,6 +9,7 @@ from distpair.errors import InputError
 from distpair.options.base import Options, option, require, require_one_of
 from distpair.options.base import as_flag as as_flag
 from distpair.options.parsing import parse_settings
+from distpair.options.times import checked_instant, checked_span
 
 Times = Literal["ignore", "optional", "required"]
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
@@ -81,6 +82,10 @@ class InputOptions(Options, frozen=True, kw_only=True):
             name = _FORMAT_SUFFIXES.get(name, name)
             require_one_of(name, FORMATS, "format")
             msgspec.structs.force_setattr(self, "format", name)
+        if self.until is not None:
+            msgspec.structs.force_setattr(self, "until", checked_instant(self.until, "--until"))
+        if self.window is not None:
+            msgspec.structs.force_setattr(self, "window", checked_span(self.window, "--window"))
         require_one_of(self.unknown, ("error", "skip"), "rule for unknown nodes")
         require(
             self.weight_column is None or not self.count_repeats,
