@@ -24,7 +24,7 @@ from distpair.core.exclusions import Exclusions, are_excluded
 from distpair.core.method import Method
 from distpair.core.plan import Plan, Segments
 from distpair.core.query import Query
-from distpair.core.seeds import Seeds, as_pairs
+from distpair.core.seeds import Seeds
 from distpair.errors import InputError
 from distpair.evaluation.metrics import ranking_metrics
 from distpair.evaluation.trials import Truth
@@ -144,7 +144,7 @@ def _scorers(
 
 def _ask(scorer: Scorer, seeds: Array) -> None:
     """Put to each family every kind of question that a command can."""
-    first = as_pairs(seeds[:1])
+    first = Seeds.of(seeds[:1])
     for family in scorer.families.values():
         family.seconds_for(len(seeds))
         family.answer(Query(Seeds.of(seeds), _K, horizon=0.1))
@@ -179,5 +179,5 @@ def _run_the_rest() -> None:
     are_excluded(excluded, seeds, seeds[:, 1])
     Truth(graph, scores > 0, excluded=excluded).counts(seeds)
     candidates = Candidates(graph, "neither", None)
-    candidates.any_connected(seeds)
+    candidates.any_connected(Seeds.of(seeds))
     ranking_metrics(scores, candidates.mask(0, 0), np.array([1]), np.array([_K]), 0.0)

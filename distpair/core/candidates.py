@@ -5,7 +5,9 @@ import numpy as np
 from distpair.arrays import Array
 from distpair.core.exclusions import NO_EXCLUSIONS, Exclusions
 from distpair.core.filter import Filter, is_candidate, mark_seed, new_joins
+from distpair.core.seeds import Seeds, members_of
 from distpair.graph.csr import Csr
+from distpair.graph.group_log import Ragged
 from distpair.graph.indexes import built_once
 from distpair.kernels.compiling import kernel
 from distpair.kernels.lanes import WIDTH, at_least, load, lowest_bit, splat
@@ -27,21 +29,26 @@ class Candidates:
         self.graph = graph
         self.filter = Filter.of(graph, rule, targets, excluded)
 
-    def mask(self, u: int, v: int) -> Array:
-        """Return, for each node, whether it is a candidate for the seed (u, v)."""
-        return _mask(self.filter, np.array([u, v], np.uint32))
+    @property
+    def filter_with_graph(self) -> Filter:
+        """The filter for kernels that also read the graph from it, even under `any`."""
+        return self.filter.with_graph(self.graph)
 
-    def top(self, seeds: Array, scores: Array, k: int) -> Ranking:
+    def mask(self, *members: int) -> Array:
+        """Return, for each node, whether it is a candidate for the seed with these members."""
+        return _mask(self.filter, np.array(members, np.uint32))
+
+    def top(self, seeds: Seeds, scores: Array, k: int) -> Ranking:
         """Rank each seed's best k candidates. `scores` has every node's score for each seed."""
         ranking = Ranking.empty(len(seeds), k)
-        _rank(self.filter, seeds, scores, ranking)
+        _rank(self.filter, seeds.ragged, scores, ranking)
         return ranking.sort()
 
-    def any_connected(self, seeds: Array) -> Array:
+    def any_connected(self, seeds: Seeds) -> Array:
         """Return, for each seed, whether some candidate has a path to one of its members."""
         components, (nodes, their_components) = self.graph.components, self._by_component
-        starts = np.searchsorted(their_components, components[seeds])
-        return _any_connected(self.filter, seeds, components, nodes, starts)
+        starts = np.searchsorted(their_components, components[seeds.members])
+        return _any_connected(self.filter, seeds.ragged, components, nodes, starts)
 
     @built_once
     def by_degree(self) -> Array:
@@ -83,29 +90,29 @@ def _mask(rule: Filter, seed: Array) -> Array:
 
 @kernel
 def _any_connected(
-    rule: Filter, seeds: Array, components: Array, nodes: Array, starts: Array
+    rule: Filter, seeds: Ragged, components: Array, nodes: Array, starts: Array
 ) -> Array:
     """`nodes` are sorted by component, and `starts` says where each member's component starts."""
-    joins, found = new_joins(rule), np.zeros(len(seeds), np.bool_)
-    for row in range(len(seeds)):
-        mark_seed(rule, seeds[row], joins, 1)
-        for column in range(seeds.shape[1]):
-            for node in nodes[starts[row, column] :]:
-                if found[row] or components[node] != components[seeds[row, column]]:
+    joins, found = new_joins(rule), np.zeros(len(seeds.offsets) - 1, np.bool_)
+    for row in range(len(found)):
+        mark_seed(rule, members_of(seeds, row), joins, 1)
+        for place in range(seeds.offsets[row], seeds.offsets[row + 1]):
+            for node in nodes[starts[place] :]:
+                if found[row] or components[node] != components[seeds.items[place]]:
                     break
                 found[row] = is_candidate(rule, joins, node)
-        mark_seed(rule, seeds[row], joins, -1)
+        mark_seed(rule, members_of(seeds, row), joins, -1)
     return found
 
 
 @kernel
-def _rank(rule: Filter, seeds: Array, vectors: Array, ranking: Ranking) -> None:
+def _rank(rule: Filter, seeds: Ragged, vectors: Array, ranking: Ranking) -> None:
     """Compare sixteen scores at once with the k-th best so far, and test only those that pass."""
     joins, (nodes, scores) = new_joins(rule), ranking
     whole_blocks = len(joins) // WIDTH
-    for row in range(len(seeds)):
+    for row in range(len(nodes)):
         vector = vectors[row]
-        mark_seed(rule, seeds[row], joins, 1)
+        mark_seed(rule, members_of(seeds, row), joins, 1)
         for block in range(whole_blocks + 1):
             if block < whole_blocks:
                 threshold = splat(vector, max(scores[row, 0], _SMALLEST_SCORE))
@@ -117,4 +124,4 @@ def _rank(rule: Filter, seeds: Array, vectors: Array, ranking: Ranking) -> None:
                 passing_lanes &= passing_lanes - 1
                 if is_candidate(rule, joins, node):
                     offer(nodes, scores, row, node, vector[node])
-        mark_seed(rule, seeds[row], joins, -1)
+        mark_seed(rule, members_of(seeds, row), joins, -1)

@@ -3,6 +3,9 @@
 There are two kinds. An *excluded pair* {a, b} rules out b for every seed that contains a, and a for
 every seed that contains b. An *earlier row* rules out one node for one seed. Both are stored as
 sorted lists in compressed sparse rows, so that kernels can walk or search them.
+
+Earlier rows are found by their seed's *key*, which does not depend on the order of the members. The
+key of one or two nodes holds their numbers. The key of a larger seed is a 64-bit digest of them.
 """
 
 from typing import NamedTuple, Self
@@ -10,11 +13,17 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from distpair.arrays import Array
-from distpair.core.seeds import as_pairs
-from distpair.kernels.compiling import bare_kernel, inline
+from distpair.core.seeds import Seeds, as_pairs, members_of
+from distpair.graph.group_log import Ragged
+from distpair.kernels.compiling import bare_kernel, inline, inline_kernel
 
 _LOW_HALF = np.uint64(2**32 - 1)
 _HALF_BITS = np.uint64(32)
+_MIXERS = (
+    np.uint64(0x9E3779B97F4A7C15),
+    np.uint64(0xBF58476D1CE4E5B9),
+    np.uint64(0x94D049BB133111EB),
+)
 
 
 class Exclusions(NamedTuple):
@@ -27,27 +36,34 @@ class Exclusions(NamedTuple):
 
     partner_starts: Array  # For each node, where its partners start. Empty if there are no pairs.
     partners: Array  # The other node of each excluded pair. Every pair is stored both ways round.
-    seed_keys: Array  # Each seed that has earlier rows, as 2^32·min(u, v) + max(u, v); sorted.
+    seed_keys: Array  # The key of each seed that has earlier rows; sorted.
     earlier_starts: Array  # For each of those seeds, where its nodes start.
     earlier_nodes: Array
+    keyed_as: Array  # In a subgraph, the number that stands for each node in keys. Else empty.
 
     @classmethod
-    def of(cls, node_count: int, pairs: Array | None = None, rows: Array | None = None) -> Self:
-        """Index `pairs` of nodes, and `rows` of (u, v, node). A single seed u is given as (u, u).
+    def of(
+        cls,
+        node_count: int,
+        pairs: Array | None = None,
+        rows: Array | tuple[Seeds, Array] | None = None,
+    ) -> Self:
+        """Index `pairs` of nodes, and earlier `rows`.
 
-        The order of the input and any repeats in it make no difference to the result.
+        The rows are seeds with a node for each, or an array of (u, v, node) in which a single seed
+        u is (u, u). The order of the input and any repeats in it make no difference to the result.
         """
         partner_starts, partners = np.empty(0, np.int64), np.empty(0, np.uint32)
         if pairs is not None and len(pairs):
             first, second = pairs.T
             keys = _distinct(np.concatenate([_pack(first, second), _pack(second, first)]))
             partner_starts, partners = _as_rows(keys, node_count)
-        rows = np.empty((0, 3), np.uint32) if rows is None else rows
-        u, v, nodes = rows.T
-        keys = _pack(np.minimum(u, v), np.maximum(u, v))
-        seed_keys = _distinct(keys)
-        earlier = _distinct(_pack(np.searchsorted(seed_keys, keys), nodes))
-        return cls(partner_starts, partners, seed_keys, *_as_rows(earlier, len(seed_keys)))
+        starts, nothing = np.zeros(1, np.int64), np.empty(0, np.uint32)
+        excluded = cls(partner_starts, partners, np.empty(0, np.uint64), starts, nothing, nothing)
+        if rows is None:
+            return excluded
+        seeds, nodes = rows if isinstance(rows, tuple) else (Seeds.of(rows[:, :2]), rows[:, 2])
+        return excluded._with_earlier(excluded._keys(seeds), nodes)
 
     @property
     def is_empty(self) -> bool:
@@ -60,7 +76,9 @@ class Exclusions(NamedTuple):
     def nodes_for(self, seed: Array) -> Array:
         """Return the sorted nodes that are ruled out for a seed."""
         lists = [partners_of.py_func(self, member) for member in seed]  # type: ignore[attr-defined]
-        lists.append(earlier_nodes_of.py_func(self, seed[0], seed[-1]))  # type: ignore[attr-defined]
+        if len(self.seed_keys):
+            [key] = self._keys(Seeds.of_lists([seed]))
+            lists.append(_nodes_under.py_func(self, key))  # type: ignore[attr-defined]
         return np.unique(np.concatenate(lists))
 
     def in_subgraph(self, nodes: Array, node_count: int) -> Self:
@@ -70,12 +88,24 @@ class Exclusions(NamedTuple):
         new_number = np.full(node_count, -1)
         new_number[nodes] = np.arange(len(nodes))
         owners = np.repeat(np.arange(len(self.partner_starts) - 1), np.diff(self.partner_starts))
-        keys = np.repeat(self.seed_keys, np.diff(self.earlier_starts))
         pairs = new_number[np.column_stack([owners, self.partners])]
-        rows = new_number[
-            np.column_stack([keys >> _HALF_BITS, keys & _LOW_HALF, self.earlier_nodes])
-        ]
-        return self.of(len(nodes), pairs[(pairs >= 0).all(axis=1)], rows[(rows >= 0).all(axis=1)])
+        keys = np.repeat(self.seed_keys, np.diff(self.earlier_starts))
+        earlier = new_number[self.earlier_nodes]
+        keyed_as = self.keyed_as[nodes] if len(self.keyed_as) else np.array(nodes, np.uint32)
+        excluded = self.of(len(nodes), pairs[(pairs >= 0).all(axis=1)])._replace(keyed_as=keyed_as)
+        return excluded._with_earlier(keys[earlier >= 0], earlier[earlier >= 0])
+
+    def _keys(self, seeds: Seeds) -> Array:
+        keys = np.empty(len(seeds), np.uint64)
+        _fill_keys(self, seeds.ragged, keys)
+        return keys
+
+    def _with_earlier(self, keys: Array, nodes: Array) -> Self:
+        """Return a copy whose earlier rows are these nodes, each with the key of its seed."""
+        seed_keys = _distinct(keys)
+        earlier = _distinct(_pack(np.searchsorted(seed_keys, keys), nodes))
+        starts, nodes = _as_rows(earlier, len(seed_keys))
+        return self._replace(seed_keys=seed_keys, earlier_starts=starts, earlier_nodes=nodes)
 
 
 @inline
@@ -90,7 +120,48 @@ def partners_of(excluded: Exclusions, node: int) -> Array:
 @inline
 def earlier_nodes_of(excluded: Exclusions, u: int, v: int) -> Array:
     """Return the sorted nodes that earlier runs listed for the seed (u, v), in either order."""
-    key = np.uint64(min(u, v)) << _HALF_BITS | np.uint64(max(u, v))
+    return _nodes_under(excluded, _pair_key(excluded, u, v))
+
+
+@inline
+def earlier_nodes_of_set(excluded: Exclusions, seed: Array) -> Array:
+    """Return the sorted nodes that earlier runs listed for a seed of any size, in any order."""
+    return _nodes_under(excluded, _key(excluded, seed))
+
+
+@inline_kernel
+def _pair_key(excluded: Exclusions, u: int, v: int) -> np.uint64:
+    first, second = _number_in_keys(excluded, u), _number_in_keys(excluded, v)
+    return min(first, second) << _HALF_BITS | max(first, second)
+
+
+@inline_kernel
+def _key(excluded: Exclusions, seed: Array) -> np.uint64:
+    """Return a seed's key. A digest is the sum of the members' hashes, by SplitMix64."""
+    if len(seed) <= 2:
+        return _pair_key(excluded, seed[0], seed[-1])
+    key = np.uint64(0)
+    for member in seed:
+        bits = (_number_in_keys(excluded, member) + np.uint64(1)) * _MIXERS[0]
+        bits = (bits ^ bits >> np.uint64(30)) * _MIXERS[1]
+        bits = (bits ^ bits >> np.uint64(27)) * _MIXERS[2]
+        key += bits ^ bits >> np.uint64(31)
+    return key
+
+
+@inline
+def _number_in_keys(excluded: Exclusions, node: int) -> np.uint64:
+    return np.uint64(excluded.keyed_as[node]) if len(excluded.keyed_as) else np.uint64(node)
+
+
+@bare_kernel
+def _fill_keys(excluded: Exclusions, seeds: Ragged, keys: Array) -> None:
+    for row in range(len(keys)):
+        keys[row] = _key(excluded, members_of(seeds, row))
+
+
+@inline
+def _nodes_under(excluded: Exclusions, key: np.uint64) -> Array:
     low, high = 0, len(excluded.seed_keys)
     while low < high:
         middle = (low + high) // 2

@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from distpair.core.exclusions import NO_EXCLUSIONS, Exclusions
 from distpair.core.method import Method
 from distpair.core.plan import Planner
 from distpair.core.query import Answer, Query
-from distpair.core.seeds import as_pairs as as_pairs
+from distpair.core.seeds import Seeds
 from distpair.graph.annotations import NO_ANNOTATIONS, Annotations
 from distpair.graph.csr import Csr
 from distpair.graph.group_log import GroupLog
@@ -26,6 +26,8 @@ from distpair.graph.indexes import Indexes, built_once
 from distpair.graph.node_order import NodeOrder
 from distpair.kernels.ranking import Ranking
 from distpair.options.scoring import MethodOptions
+
+_Rows = TypeVar("_Rows", Seeds, Array)
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,11 +96,12 @@ class Fallback(NamedTuple):
 class Family(ABC):
     """The base class of all families.
 
-    Seeds are C-contiguous uint32 rows (u, v), and a single node u is (u, u). No seed's result may
-    depend on the other seeds. Several threads use one instance, and constructing it must be cheap.
+    No seed's result may depend on the other seeds, or on the order of its own members. Several
+    threads use one instance, and constructing it must be cheap.
     """
 
     name: ClassVar[str]
+    needs_graph: ClassVar[bool] = True  # A family that reads only the log leaves its graph unbuilt.
     needs_triangles: ClassVar[bool] = False
 
     def __init__(self, context: Context, records: tuple[Method, ...]) -> None:
@@ -110,7 +113,7 @@ class Family(ABC):
         self.graph, self.options = context.graph, context.options
 
     @abstractmethod
-    def blocks(self, seeds: Array) -> Iterator[Block]:
+    def blocks(self, seeds: Seeds) -> Iterator[Block]:
         """Yield whole score vectors, a bounded number at a time."""
 
     @property
@@ -129,11 +132,10 @@ class Family(ABC):
     def answer(self, query: Query) -> Answer:
         """Answer a query about one shard's seeds."""
         seeds = query.seeds[:]
-        pairs = seeds.pairs
         if query.listed is None:
-            answer = Answer(seeds, self.top(pairs, query.k))
+            answer = Answer(seeds, self.top(seeds, query.k))
         else:
-            nodes, found = query.listed[:, None], self.listed(pairs, query.listed)
+            nodes, found = query.listed[:, None], self.listed(seeds, query.listed)
             rankings = {name: Ranking(nodes, scores[:, None]) for name, scores in found.items()}
             answer = Answer(seeds, rankings, is_listed=True)
         if not query.horizon:
@@ -141,11 +143,11 @@ class Family(ABC):
         probabilities = {}
         for method, (nodes, scores) in answer.rankings.items():
             entries = answer.entries(method)
-            rows = pairs[entries[0]], nodes[entries], scores[entries]
+            rows = seeds[entries[0]], nodes[entries], scores[entries]
             probabilities[method] = self.probabilities(*rows, query.horizon)
         return answer._replace(probabilities=probabilities)
 
-    def top(self, seeds: Array, k: int) -> dict[str, Ranking]:
+    def top(self, seeds: Seeds, k: int) -> dict[str, Ranking]:
         """Return each method's ranking of the best k candidates of each seed."""
         rankings = {method: Ranking.empty(len(seeds), k) for method in self.methods}
         for method, first, scores in self.blocks(seeds):
@@ -154,12 +156,12 @@ class Family(ABC):
             rankings[method].nodes[rows], rankings[method].scores[rows] = best
         return rankings
 
-    def listed(self, seeds: Array, nodes: Array) -> dict[str, Array]:
+    def listed(self, seeds: Seeds, nodes: Array) -> dict[str, Array]:
         """Return each method's score of each of `nodes`, for the seed in the same row."""
-        distinct, places = np.unique(seeds, axis=0, return_inverse=True)
+        distinct, places = seeds.distinct()
         found = {method: np.empty(len(nodes)) for method in self.methods}
-        order = np.argsort(places.ravel(), stable=True)
-        places = places.ravel()[order]
+        order = np.argsort(places, stable=True)
+        places = places[order]
         for method, first, scores in self.blocks(distinct):
             start, stop = np.searchsorted(places, [first, first + len(scores)])
             rows = order[start:stop]
@@ -171,12 +173,12 @@ class Family(ABC):
         return (self.seconds_per_seed + 2e-9 * self.graph.node_count) / rows_per_seed
 
     def probabilities(
-        self, seeds: Array, nodes: Array, scores: Array, horizon: float
+        self, seeds: Seeds, nodes: Array, scores: Array, horizon: float
     ) -> Array | None:
         """Return the chance that each row comes true within `horizon`, if the scores tell it."""
         return None
 
-    def loeto_blocks(self, seeds: Array) -> Iterator[Block]:
+    def loeto_blocks(self, seeds: Seeds) -> Iterator[Block]:
         """Like `blocks`, but score each seed without the other two edges of its triangles."""
         for row, (u, v) in enumerate(seeds):
             family = type(self)(self.context.without_triangles_on(u, v), self.records)
@@ -200,6 +202,6 @@ class Family(ABC):
         return []
 
 
-def batches(seeds: Array, size: int) -> Iterator[tuple[int, Array]]:
+def batches(seeds: _Rows, size: int) -> Iterator[tuple[int, _Rows]]:
     """Yield consecutive runs of `size` seeds, each with the position of its first seed."""
     return ((first, seeds[first : first + size]) for first in range(0, len(seeds), size))

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from distpair.arrays import Array, rows_where
-from distpair.core.family import as_pairs
+from distpair.core.seeds import as_pairs
 from distpair.methods.scorer import Scorer
 from distpair.methods.trpr.family import Trpr
 

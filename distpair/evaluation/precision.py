@@ -12,7 +12,8 @@ import pyarrow as pa
 
 from distpair.arrays import Array
 from distpair.core.candidates import are_joined
-from distpair.core.family import Family, as_pairs
+from distpair.core.family import Family
+from distpair.core.seeds import Seeds, as_pairs
 from distpair.evaluation.statistics import wilson
 from distpair.evaluation.trials import Trials
 
@@ -49,7 +50,7 @@ def best_of_sample(best: int, sampled: int, seeds: int) -> int:
 def tally_rows(trials: Trials, family: Family, seeds: Array, k: int, best: int) -> dict[str, Facts]:
     """Return, for each method, what its top k for these seeds adds to the tables."""
     split, pairs, tallies = trials.split, as_pairs(seeds), {}
-    for method, ranking in family.top(pairs, min(k, split.training.node_count)).items():
+    for method, ranking in family.top(Seeds.of(seeds), min(k, split.training.node_count)).items():
         rows, ranks = listed = np.nonzero(ranking.scores)
         nodes, scores, true = (
             ranking.nodes[listed],
@@ -67,7 +68,9 @@ def tally_rows(trials: Trials, family: Family, seeds: Array, k: int, best: int) 
             "bins": [],
         }
         horizon = (1 - split.share) / split.share
-        if (chances := family.probabilities(pairs[rows], nodes, scores, horizon)) is not None:
+        if (
+            chances := family.probabilities(Seeds.of(seeds[rows]), nodes, scores, horizon)
+        ) is not None:
             tally["bins"] = _binned(chances, true)
         tallies[method] = tally
     return tallies

@@ -15,6 +15,7 @@ from distpair.arrays import Array
 from distpair.core.candidates import are_joined
 from distpair.core.family import Block, Family
 from distpair.core.filter import Filter, is_candidate, mark_earlier, mark_member, new_joins
+from distpair.core.seeds import Seeds
 from distpair.graph.indexes import built_once
 from distpair.graph.triangles import count_common
 from distpair.kernels.compiling import kernel
@@ -29,14 +30,14 @@ class Attachment(Family):
     def seconds_per_seed(self) -> float:
         return 3e-6
 
-    def blocks(self, seeds: Array) -> Iterator[Block]:
-        for row, size in enumerate(self._neighbourhood_sizes(seeds)):
+    def blocks(self, seeds: Seeds) -> Iterator[Block]:
+        for row, size in enumerate(self._neighbourhood_sizes(seeds.pairs)):
             yield Block(self.methods[0], row, self._degrees[None] * size)
 
-    def top(self, seeds: Array, k: int) -> dict[str, Ranking]:
+    def top(self, seeds: Seeds, k: int) -> dict[str, Ranking]:
         rule, ranking = self.context.candidates.filter, Ranking.empty(len(seeds), k)
-        _first_candidates(rule, seeds, self._order, self._degrees, ranking)
-        ranking.scores[:] *= self._neighbourhood_sizes(seeds)[:, None]
+        _first_candidates(rule, seeds.pairs, self._order, self._degrees, ranking)
+        ranking.scores[:] *= self._neighbourhood_sizes(seeds.pairs)[:, None]
         return {self.methods[0]: ranking}
 
     @built_once

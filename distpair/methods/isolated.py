@@ -14,6 +14,7 @@ import numpy as np
 
 from distpair.arrays import Array
 from distpair.core.family import Block, Context, Family, batches
+from distpair.core.seeds import Seeds
 from distpair.graph.csr import Csr
 from distpair.graph.indexes import Indexes, built_once
 from distpair.kernels.ranking import Ranking
@@ -56,7 +57,7 @@ class Diffusion(Family):
 
     def diffuse_without_triangles(self, seeds: Array) -> Iterator[Block]:
         """Compute `loeto_blocks` on this family's own graph."""
-        return super().loeto_blocks(seeds)
+        return super().loeto_blocks(Seeds.of(seeds))
 
     @property
     def has_many_isolated_nodes(self) -> bool:
@@ -75,29 +76,33 @@ class Diffusion(Family):
         copied = (8 + 32 * graph.is_weighted) * graph.edge_count
         return per_process + copied, per_thread + 16 * max(_SCORES_PER_BLOCK, graph.node_count)
 
-    def blocks(self, seeds: Array) -> Iterator[Block]:
-        return self.expand(seeds, self.reduced.diffuse(self.reduce(seeds)))
+    def blocks(self, seeds: Seeds) -> Iterator[Block]:
+        return self.expand(seeds.pairs, self.reduced.diffuse(self.reduce(seeds.pairs)))
 
-    def loeto_blocks(self, seeds: Array) -> Iterator[Block]:
-        return self.expand(seeds, self.reduced.diffuse_without_triangles(self.reduce(seeds)))
+    def loeto_blocks(self, seeds: Seeds) -> Iterator[Block]:
+        pairs = seeds.pairs
+        return self.expand(pairs, self.reduced.diffuse_without_triangles(self.reduce(pairs)))
 
-    def top(self, seeds: Array, k: int) -> dict[str, Ranking]:
+    def top(self, seeds: Seeds, k: int) -> dict[str, Ranking]:
+        pairs = seeds.pairs
         rankings = {method: Ranking.empty(len(seeds), k) for method in self.methods}
-        has_edge, is_apart = self.graph.degrees[seeds].any(axis=1), self.loses_exclusions(seeds)
+        has_edge, is_apart = self.graph.degrees[pairs].any(axis=1), self.loses_exclusions(pairs)
         usual, apart = has_edge & ~is_apart, has_edge & is_apart
-        for method, best in Family.top(self.reduced, self.reduce(seeds[usual]), k).items():
+        for method, best in Family.top(
+            self.reduced, Seeds.of(self.reduce(pairs[usual])), k
+        ).items():
             rankings[method].nodes[usual], rankings[method].scores[usual] = self.restore(best)
         if apart.any():  # Their whole vectors are ranked under the whole graph's filter.
             for method, best in super().top(seeds[apart], k).items():
                 rankings[method].nodes[apart], rankings[method].scores[apart] = best
         return rankings
 
-    def listed(self, seeds: Array, nodes: Array) -> dict[str, Array]:
+    def listed(self, seeds: Seeds, nodes: Array) -> dict[str, Array]:
         if not self._reduced:
             return super().listed(seeds, nodes)
-        ends, others = self.reduce(seeds), self._numbering.number_of[nodes]
+        ends, others = self.reduce(seeds.pairs), self._numbering.number_of[nodes]
         return self.reduced.listed(
-            ends, np.select([*(seeds == nodes[:, None]).T], [*ends.T], others)
+            Seeds.of(ends), np.select([*(seeds.pairs == nodes[:, None]).T], [*ends.T], others)
         )
 
     def seconds_per_row(self, rows_per_seed: float) -> float:

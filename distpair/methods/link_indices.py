@@ -19,6 +19,7 @@ from distpair.arrays import Array
 from distpair.core.exclusions import earlier_nodes_of, partners_of
 from distpair.core.family import Block, Family
 from distpair.core.filter import Filter, is_candidate, mark_earlier, mark_member, new_joins
+from distpair.core.seeds import Seeds
 from distpair.graph.indexes import built_once
 from distpair.kernels.compiling import bare_kernel, inline, kernel
 from distpair.kernels.ranking import Ranking, offer
@@ -49,24 +50,24 @@ class LinkIndices(Family):
     def memory(self) -> tuple[int, int]:
         return 32 * self.graph.edge_count * self.graph.is_weighted, super().memory()[1]
 
-    def blocks(self, seeds: Array) -> Iterator[Block]:
+    def blocks(self, seeds: Seeds) -> Iterator[Block]:
         graph = self.graph
         for method, index in self._indices.items():
-            for row, seed in enumerate(seeds[:, 0]):
+            for row, seed in enumerate(seeds.members):
                 yield Block(method, row, _vector(graph.indptr, graph.indices, index, seed))
 
-    def top(self, seeds: Array, k: int) -> dict[str, Ranking]:
+    def top(self, seeds: Seeds, k: int) -> dict[str, Ranking]:
         candidates, rankings = self.context.candidates, {}
         for method, index in self._indices.items():
             ranking = Ranking.empty(len(seeds), k)
-            _top(candidates.filter, index, seeds, candidates.by_degree, ranking)
+            _top(candidates.filter_with_graph, index, seeds.pairs, candidates.by_degree, ranking)
             rankings[method] = ranking.sort()
         return rankings
 
-    def listed(self, seeds: Array, nodes: Array) -> dict[str, Array]:
+    def listed(self, seeds: Seeds, nodes: Array) -> dict[str, Array]:
         graph = self.graph
         return {
-            method: _listed(graph.indptr, graph.indices, index, seeds, nodes)
+            method: _listed(graph.indptr, graph.indices, index, seeds.pairs, nodes)
             for method, index in self._indices.items()
         }
 

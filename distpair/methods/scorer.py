@@ -8,7 +8,7 @@ from typing import Any
 from distpair.arrays import Array
 from distpair.core.family import Block, Context, Family
 from distpair.core.method import Method
-from distpair.core.seeds import as_pairs
+from distpair.core.seeds import Seeds
 from distpair.graph.csr import Csr
 from distpair.graph.indexes import Indexes
 from distpair.kernels.ranking import Ranking
@@ -84,35 +84,44 @@ class Scorer:
         return 2.0 ** (3 - SIGNIFICANT_BITS[self.context.options.precision])
 
     @property
+    def needs_graph(self) -> bool:
+        """Whether the graph's edges are read. If not, the graph of a log is never built."""
+        context = self.context
+        if context.annotations.log is None or context.options.candidates != "any":
+            return True
+        return any(family.needs_graph for family in self.families.values())
+
+    @property
     def seconds_per_seed(self) -> float:
         return sum(family.seconds_per_seed for family in self.families.values())
 
-    def candidates(self, u: int, v: int | None = None) -> Array:
-        """Return, for each node, whether it is a candidate for the seed."""
-        return self.context.candidates.mask(u, u if v is None else v)
+    def candidates(self, *members: int) -> Array:
+        """Return, for each node, whether it is a candidate for the seed with these members."""
+        return self.context.candidates.mask(*members)
 
-    def scores(self, seeds: Array) -> Iterator[tuple[str, int, Array]]:
+    def scores(self, seeds: Seeds | Array) -> Iterator[tuple[str, int, Array]]:
         """For each method and seed, yield the method, the row of `seeds` and every node's score."""
         for family in self.families.values():
-            yield from _rows(family.blocks(as_pairs(seeds)))
+            yield from _rows(family.blocks(Seeds.of(seeds)))
 
-    def loeto_scores(self, seeds: Array) -> Iterator[tuple[str, int, Array]]:
+    def loeto_scores(self, seeds: Seeds | Array) -> Iterator[tuple[str, int, Array]]:
         """Like `scores`, but score each seed without the other two edges of its triangles."""
         for family in self.families.values():
-            yield from _rows(family.loeto_blocks(as_pairs(seeds)))
+            yield from _rows(family.loeto_blocks(Seeds.of(seeds)))
 
-    def top(self, seeds: Array, k: int) -> dict[str, Ranking]:
+    def top(self, seeds: Seeds | Array, k: int) -> dict[str, Ranking]:
         rankings: dict[str, Ranking] = {}
         for family in self.families.values():
-            rankings |= family.top(as_pairs(seeds), min(k, self.context.graph.node_count))
+            rankings |= family.top(Seeds.of(seeds), min(k, self.context.graph.node_count))
         return {method: rankings[method] for method in self.methods}
 
     def memory(self) -> tuple[int, int]:
         """Estimate the bytes that scoring takes in each process, and in each of its threads."""
         graph = self.context.graph
-        per_edge = _MAPPED_BYTES_PER_EDGE if graph.is_mapped else _HELD_BYTES_PER_EDGE
-        per_edge += _WEIGHT_BYTES_PER_EDGE * graph.is_weighted
-        held = per_edge * graph.edge_count + _GRAPH_BYTES_PER_NODE * graph.node_count
+        held = _GRAPH_BYTES_PER_NODE * graph.node_count
+        if self.needs_graph:
+            per_edge = _MAPPED_BYTES_PER_EDGE if graph.is_mapped else _HELD_BYTES_PER_EDGE
+            held += (per_edge + _WEIGHT_BYTES_PER_EDGE * graph.is_weighted) * graph.edge_count
         shared, private = zip(*(family.memory() for family in self.families.values()), strict=True)
         held += self.context.excluded.nbytes
         return held + sum(shared), max(private)

@@ -11,7 +11,7 @@ import numpy as np
 
 from distpair.arrays import Array
 from distpair.core.method import Method
-from distpair.core.seeds import as_pairs
+from distpair.core.seeds import Seeds, as_pairs
 from distpair.execution.executor import Handle
 from distpair.execution.store import Store
 from distpair.kernels.lanes import WIDTH
@@ -128,5 +128,5 @@ def _measure(
         if (epsilon := choose_epsilon(family, sample, true, job)) is None:
             return None, {}
         family = family.with_epsilon(epsilon)
-    found = family.top(sample, true[family.methods[0]].nodes.shape[1])
+    found = family.top(Seeds.of(sample), true[family.methods[0]].nodes.shape[1])
     return family.epsilon, {name: found[name].share_of(true[name]) for name in true}

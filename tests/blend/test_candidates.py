@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from distpair.core.exclusions import Exclusions
+from distpair.core.seeds import Seeds
 from distpair.methods.scorer import Scorer
 from distpair.options.scoring import MethodOptions
 from tests.blend.test_scoring import GRAPH, SEEDS, TARGETS, scorer_for
@@ -66,7 +67,7 @@ def test_separate_cliques_get_no_rows(kind, k):
     assert not scorer.top(seeds, k)["blend"].counts.any()
     [notice] = scorer.notices()
     assert "no node that has no path to the seed" in notice
-    seed = np.array([[0, 0 if kind is NodeScorer else 1]] * 2, np.uint32)
+    seed = Seeds.of(np.array([[0] if kind is NodeScorer else [0, 1]] * 2))
     listed = scorer.families["blend"].listed(seed, np.array([2, 8], np.uint32))
     assert listed["blend"].tolist() == [1, 0]
     assert not next(scorer.scores(seed))[2][8:].any()

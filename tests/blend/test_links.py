@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from distpair.core.candidates import Candidates
+from distpair.core.seeds import Seeds
 from distpair.graph.annotations import Annotations
 from distpair.graph.csr import Csr
 from distpair.methods.blend import sketches
@@ -93,7 +94,7 @@ def test_probabilities_add_up_to_the_edges_that_are_missing():
     edges = np.random.default_rng(0).permutation(whole.edges())
     graph = Csr.from_edges(400, edges[400:])
     family, pairs = taught(graph).families["blend"], non_edges(graph)
-    rows = pairs[:, [0, 0]].copy(), pairs[:, 1].copy()
+    rows = Seeds.of(pairs[:, 0]), pairs[:, 1].copy()
     chances = family.probabilities(*rows, family.listed(*rows)["blend"], 400 / graph.edge_count)
     assert 400 / 1.3 < chances.sum() < 400 * 1.3
     true = reference.adjacency(whole)[tuple(pairs.T)]
@@ -109,9 +110,9 @@ def test_probabilities_add_up_to_the_listed_triangles_that_are_missing():
     graph = Csr.from_edges(500, edges[: len(edges) * 7 // 10])
     learned = Scorer(graph, ["blend"], MethodOptions()).learn()
     family = Scorer(graph, ["blend"], MethodOptions(), learned=learned).families["blend"]
-    ranking = family.top(graph.edges(), 25)["blend"]
+    ranking = family.top(Seeds.of(graph.edges()), 25)["blend"]
     seeds, nodes = np.repeat(graph.edges(), 25, axis=0), ranking.nodes.ravel()
-    chances = family.probabilities(seeds, nodes, ranking.scores.ravel(), 3 / 7)
+    chances = family.probabilities(Seeds.of(seeds), nodes, ranking.scores.ravel(), 3 / 7)
     true = reference.adjacency(whole)[seeds.T, nodes].all(axis=0)
     assert chances.sum() == pytest.approx(true.sum(), rel=0.15)
     knots, corrections = np.transpose(decode(learned["blend.json"]).calibration)

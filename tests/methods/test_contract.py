@@ -350,7 +350,7 @@ class Rote(Family):
     def blocks(self, seeds):
         edges = np.array(json.loads(self.context.learned[self.model_file]))
         A = reference.adjacency(Csr.from_edges(self.graph.node_count, edges))
-        yield Block("rote", 0, A[seeds[:, 0]] * A[seeds[:, 1]])
+        yield Block("rote", 0, A[seeds.matrix].prod(axis=1))
 
 
 def test_a_newly_registered_learner_is_kept_from_the_answers(cluster, tmp_path, monkeypatch):

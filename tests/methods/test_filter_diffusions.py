@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from distpair.core.exclusions import Exclusions
+from distpair.core.seeds import Seeds
 from distpair.graph.csr import Csr
 from distpair.methods.pagerank import solve
 from distpair.methods.scorer import Scorer
@@ -139,7 +140,9 @@ def test_whole_vectors_and_listed_scores_are_right_among_isolated_nodes():
     for method, row, scores in scorer.scores(seeds):
         np.testing.assert_allclose(scores, truth[method][row], rtol=0, atol=1e-6)
     for family in scorer.families.values():
-        listed = family.listed(np.repeat(seeds, len(A), axis=0), np.tile(nodes, len(seeds)))
+        listed = family.listed(
+            Seeds.of(np.repeat(seeds, len(A), axis=0)), np.tile(nodes, len(seeds))
+        )
         for method, scores in listed.items():
             np.testing.assert_allclose(scores, np.ravel(truth[method]), rtol=0, atol=1e-6)
     first = next(scorer.families["trpr"].iterates("trpr", seeds[-16:]))

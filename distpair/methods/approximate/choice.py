@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from distpair.arrays import Array
+from distpair.core.seeds import Seeds
 from distpair.kernels.ranking import Ranking
 from distpair.methods.approximate.family import ApproximateFamily
 
@@ -37,7 +38,7 @@ def choose_epsilon(
     `exact` has each method's exact ranking of the seeds in `sample`.
     """
     wanted, k, spent = job.overlap, exact[family.methods[0]].nodes.shape[1], 0.0
-    family.top(sample[:1], k)  # This builds what all the copies share.
+    family.top(Seeds.of(sample[:1]), k)  # This builds what all the copies share.
     ends = min(2 * job.seeds, family.reachable_count)
     for epsilon in _EPSILONS:
         family = family.with_epsilon(epsilon)

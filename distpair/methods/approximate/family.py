@@ -13,6 +13,7 @@ import numpy as np
 from distpair.arrays import Array
 from distpair.core.exclusions import Exclusions, earlier_nodes_of, partners_of
 from distpair.core.family import Block, Family, batches
+from distpair.core.seeds import Seeds
 from distpair.graph.indexes import built_once
 from distpair.kernels.compiling import bare_kernel
 from distpair.kernels.ranking import Ranking
@@ -56,8 +57,8 @@ class ApproximateFamily(Family):
         share = crowded.mean()
         return rankings, Work(*np.average([usual[1], finer[1]], 0, [1 - share, share]))
 
-    def top(self, seeds: Array, k: int) -> dict[str, Ranking]:
-        return self.top_with_work(seeds, k)[0]
+    def top(self, seeds: Seeds, k: int) -> dict[str, Ranking]:
+        return self.top_with_work(seeds.pairs, k)[0]
 
     def with_epsilon(self, epsilon: float) -> Self:
         """Return a copy for another ε. It shares what this family has built."""
@@ -67,12 +68,12 @@ class ApproximateFamily(Family):
         vars(family).pop("_finer", None)
         return family
 
-    def blocks(self, seeds: Array) -> Iterator[Block]:
+    def blocks(self, seeds: Seeds) -> Iterator[Block]:
         count = self.graph.node_count
-        for first, batch in batches(seeds, max(_SCORES_PER_BATCH // count, 1)):
+        for first, batch in batches(seeds.pairs, max(_SCORES_PER_BATCH // count, 1)):
             most = 2 * self.shortlist_size + int(self.graph.degrees[batch].sum(axis=1).max())
             most += 8 * int(self._exclusion_counts(batch).max())
-            for method, (nodes, scores) in self.top(batch, min(most, count)).items():
+            for method, (nodes, scores) in self.top(Seeds.of(batch), min(most, count)).items():
                 vectors, listed = np.zeros((len(batch), count)), np.nonzero(scores)
                 vectors[listed[0], nodes[listed]] = scores[listed]
                 yield Block(method, first, vectors)

@@ -83,7 +83,7 @@ class PushPageRank(ApproximateFamily):
         return 8 * entries + pagerank_bytes(self.graph), 25 * self.graph.node_count
 
     def rank_shortlists(self, seeds: Array, k: int) -> tuple[dict[str, Ranking], Work]:
-        rule, count = self.context.candidates.filter, self.graph.node_count
+        rule, count = self.context.candidates.filter_with_graph, self.graph.node_count
         push = Push(
             rule=rule,
             regions=self.regions,

@@ -13,6 +13,7 @@ import numpy as np
 from distpair.arrays import Array
 from distpair.core.candidates import are_joined
 from distpair.core.family import Block, Fallback, Family, batches
+from distpair.core.seeds import Seeds
 from distpair.graph.indexes import built_once
 from distpair.kernels.ranking import Ranking
 from distpair.methods.blend.attributes import MOST_COLUMNS, choose_columns, columns_of
@@ -46,17 +47,17 @@ class _Blend(Family):
     def seconds_per_row(self, rows_per_seed: float) -> float:
         return self.ends * 4 * _SECONDS_PER_LINK
 
-    def top(self, seeds: Array, k: int) -> dict[str, Ranking]:
+    def top(self, seeds: Seeds, k: int) -> dict[str, Ranking]:
         if k > self.length:
             return super().top(seeds, k)
-        return {"blend": self._top(seeds, k, self.length)}
+        return {"blend": self._top(seeds.pairs, k, self.length)}
 
-    def listed(self, seeds: Array, nodes: Array) -> dict[str, Array]:
-        scores = self._scores(seeds, nodes)
-        return {"blend": self._islands.restrict(seeds, nodes[:, None], scores[:, None])[:, 0]}
+    def listed(self, seeds: Seeds, nodes: Array) -> dict[str, Array]:
+        scores = self._scores(pairs := seeds.pairs, nodes)
+        return {"blend": self._islands.restrict(pairs, nodes[:, None], scores[:, None])[:, 0]}
 
-    def probabilities(self, seeds: Array, nodes: Array, scores: Array, horizon: float) -> Array:
-        ends = seeds.T[: self.ends]
+    def probabilities(self, seeds: Seeds, nodes: Array, scores: Array, horizon: float) -> Array:
+        ends = seeds.pairs.T[: self.ends]
         present = sum(are_joined(self.graph, np.column_stack([end, nodes])) for end in ends)
         missing = np.maximum(self.ends - present, 1)
         return probabilities_of(scores, missing, horizon, self._model.timed)
@@ -64,7 +65,10 @@ class _Blend(Family):
     def memory(self) -> tuple[int, int]:
         nodes, edges = self.graph.node_count, self.graph.edge_count
         learning = 2**28 + 80 * edges + 50 * nodes
-        _, occurrences, table = self.context.annotations
+        occurrences, table = (
+            self.context.annotations.occurrences,
+            self.context.annotations.node_table,
+        )
         rows = len(occurrences.times) if occurrences else 0
         learning += 80 * (edges * self.graph.is_weighted + rows)
         learning += 24 * edges * min(len(columns_of(table)), MOST_COLUMNS)
@@ -143,9 +147,11 @@ class PairBlend(_Blend):
         notices = [model.fallback_notice] if model.fallback_notice else model.notices
         return Fallback(model.fallback, notices) if model.fallback else None
 
-    def blocks(self, seeds: Array) -> Iterator[Block]:
+    def blocks(self, seeds: Seeds) -> Iterator[Block]:
         count = self.graph.node_count
-        for first, batch in batches(seeds, max(4 * _ROWS_AT_ONCE // max(count, 4 * LENGTH), 1)):
+        for first, batch in batches(
+            seeds.pairs, max(4 * _ROWS_AT_ONCE // max(count, 4 * LENGTH), 1)
+        ):
             vectors = np.empty((len(batch), count))
             nodes, closeness = self._links.shortlists.of(batch, LENGTH, vectors)
             scores = self._score_shortlists(batch, nodes, closeness)
@@ -175,10 +181,12 @@ class NodeBlend(_Blend):
     def length(self) -> int:
         return sketch_size(self.graph.node_count) + LENGTH
 
-    def blocks(self, seeds: Array) -> Iterator[Block]:
+    def blocks(self, seeds: Seeds) -> Iterator[Block]:
         """Score every node that has an edge."""
         nodes = np.flatnonzero(self.graph.degrees).astype(np.uint32)
-        for first, batch in batches(seeds, max(4 * _ROWS_AT_ONCE // self.graph.node_count, 1)):
+        for first, batch in batches(
+            seeds.pairs, max(4 * _ROWS_AT_ONCE // self.graph.node_count, 1)
+        ):
             vectors = np.zeros((len(batch), self.graph.node_count))
             rows, places = np.nonzero(batch[:, :1] != nodes)
             vectors[rows, nodes[places]] = self._scores(batch[rows], nodes[places])

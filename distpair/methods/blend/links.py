@@ -56,7 +56,7 @@ class Links:
         self.is_timed = times is not None
         self.timed_graph = timed = TimedGraph.of(graph, times)
         self.sketches = Sketches(timed, _prior(timed, candidates), cache_bytes)
-        self.shortlists = Shortlists(self.sketches, candidates.filter)
+        self.shortlists = Shortlists(self.sketches, candidates.filter_with_graph)
         self._history = None if times is None else EdgeHistory.of(graph, times)
         self._strengths = Strengths(graph, annotations) if uses.weights else None
         self._attributes = {name: Attribute(table[name], graph) for name in uses.columns}

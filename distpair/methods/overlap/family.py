@@ -20,6 +20,7 @@ import numpy as np
 
 from distpair.arrays import Array
 from distpair.core.family import Block, Family, batches
+from distpair.core.seeds import Seeds
 from distpair.graph.indexes import built_once
 from distpair.kernels.ranking import Ranking
 from distpair.methods.overlap import direct, tiles
@@ -57,9 +58,9 @@ class _Overlap(Family):
     def memory(self) -> tuple[int, int]:
         return 16 * self.graph.edge_count * self.graph.is_weighted, super().memory()[1]
 
-    def blocks(self, seeds: Array) -> Iterator[Block]:
+    def blocks(self, seeds: Seeds) -> Iterator[Block]:
         count, scratch = self.graph.node_count, direct.Scratch.of(self._degrees)
-        for first, some in batches(seeds, max(_SCORES_PER_BATCH // count, 1)):
+        for first, some in batches(seeds.pairs, max(_SCORES_PER_BATCH // count, 1)):
             vectors = np.empty((len(self.methods), len(some), count))
             self._score_directly(
                 self._by_anchor(some), scratch, vectors.reshape(-1, count), Ranking.empty(0, 1)
@@ -67,14 +68,17 @@ class _Overlap(Family):
             for method, rows in zip(self._forms, vectors, strict=True):
                 yield Block(method, first, rows)
 
-    def top(self, seeds: Array, k: int) -> dict[str, Ranking]:
-        ranking, batch = Ranking.empty(len(self.methods) * len(seeds), k), self._by_anchor(seeds)
+    def top(self, seeds: Seeds, k: int) -> dict[str, Ranking]:
+        ranking, batch = (
+            Ranking.empty(len(self.methods) * len(seeds), k),
+            self._by_anchor(seeds.pairs),
+        )
         nodes, scores = (np.split(array, len(self.methods)) for array in ranking)
         rankings = dict(zip(self._forms, map(Ranking, nodes, scores), strict=True))
         if self._suits_tiles(batch.seeds[:, 1]):
-            rule, layout = self.context.candidates.filter, self._tiles
+            rule, layout = self.context.candidates.filter_with_graph, self._tiles
             for method, form in self._forms.items():
-                measure, steps = self._measure([form]), Steps.empty(self.graph, seeds)
+                measure, steps = self._measure([form]), Steps.empty(self.graph, batch.seeds)
                 scratch = tiles.Scratch.empty(layout)
                 tiles.rank_by_tiles(rule, measure, layout, batch, steps, scratch, rankings[method])
         else:
@@ -93,7 +97,10 @@ class _Overlap(Family):
         self, batch: Batch, scratch: direct.Scratch, vectors: Array, ranking: Ranking
     ) -> None:
         """Call the direct kernel once for each group of forms that can share their sums."""
-        rule, steps = self.context.candidates.filter, Steps.empty(self.graph, batch.seeds)
+        rule, steps = (
+            self.context.candidates.filter_with_graph,
+            Steps.empty(self.graph, batch.seeds),
+        )
         is_weighted = self.graph.is_weighted
         for _, forms in groupby(self._forms.values(), lambda form: is_weighted and form > UNION):
             measure = self._measure(list(forms), every_node=len(vectors) > 0)
@@ -178,7 +185,7 @@ class _Overlap(Family):
 
     @built_once
     def _tiles(self) -> Tiles:
-        rule = self.context.candidates.filter
+        rule = self.context.candidates.filter_with_graph
         return Tiles.of(rule, self._measure([UNION]), self._degrees.dtype.type)
 
 

@@ -19,6 +19,7 @@ from distpair.arrays import Array
 from distpair.core.family import Block, batches
 from distpair.core.plan import Planner
 from distpair.core.query import Query
+from distpair.core.seeds import Seeds
 from distpair.graph.node_order import by_node, order_bytes
 from distpair.kernels.lanes import WIDTH
 from distpair.methods import rounding
@@ -118,7 +119,7 @@ class CertifiedFamily(Diffusion):
     def best_scores(self, seeds: Array, scores: Mapping[str, Array]) -> dict[str, Array]:
         """Return, for each form, the score of each seed's best candidate."""
         top = self.context.candidates.top
-        return {form: top(seeds, rows, 1).scores[:, 0] for form, rows in scores.items()}
+        return {form: top(Seeds.of(seeds), rows, 1).scores[:, 0] for form, rows in scores.items()}
 
     def allowed_error(self, seeds: Array, best: Mapping[str, Array], error: float) -> Array:
         """Return, for each seed, the largest error in the vectors that keeps the contract.
@@ -135,7 +136,7 @@ class CertifiedFamily(Diffusion):
                 scale[components[:, 0] != components[:, 1]] = np.inf
             np.minimum(allowed, scale, out=allowed)
         if len(empty := np.flatnonzero(allowed == 0)):
-            allowed[empty[~self.context.candidates.any_connected(seeds[empty])]] = np.inf
+            allowed[empty[~self.context.candidates.any_connected(Seeds.of(seeds[empty]))]] = np.inf
         allowed *= TOLERANCE[self.options.precision] / 2
         return allowed
 

@@ -20,7 +20,7 @@ import numpy as np
 
 from distpair.arrays import Array
 from distpair.core.family import batches
-from distpair.core.seeds import as_pairs
+from distpair.core.seeds import Seeds, as_pairs
 from distpair.graph.indexes import built_once
 from distpair.kernels.lanes import WIDTH
 from distpair.kernels.ranking import Ranking
@@ -155,7 +155,7 @@ class Sweep:
         best = {form: ranking.scores[:, 0] for form, ranking in rankings.items()}
         unsure = self.family.allowed_error(family.reduce(seeds), best, self.error) < self.error
         unsure |= family.loses_exclusions(seeds)
-        for method, redone in family.top(seeds[unsure], self.k).items():
+        for method, redone in family.top(Seeds.of(seeds[unsure]), self.k).items():
             ranking = rankings[family.forms[method]]
             ranking.nodes[unsure], ranking.scores[unsure] = redone
         return {method: rankings[form] for method, form in family.forms.items()}

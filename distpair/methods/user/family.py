@@ -13,6 +13,7 @@ from scipy import sparse
 from distpair.arrays import Array
 from distpair.core.family import Block, Family, batches
 from distpair.core.method import Method
+from distpair.core.seeds import Seeds
 from distpair.errors import InputError
 from distpair.graph.indexes import built_once
 
@@ -42,16 +43,16 @@ class UserFunctions(Family):
     def memory(self) -> tuple[int, int]:
         return 32 * self.graph.edge_count, 32 * max(_SCORES_PER_BATCH, self.graph.node_count)
 
-    def blocks(self, seeds: Array) -> Iterator[Block]:
+    def blocks(self, seeds: Seeds) -> Iterator[Block]:
         numbers, node_count = self._numbering
         size = min(max(_SCORES_PER_BATCH // node_count, 1), _MOST_SEEDS_PER_BATCH)
         for first, batch in batches(seeds, size):
             for method in self.records:
-                members = numbers[batch[:, :1] if method.node_seeds else batch]
+                members = [numbers[seed] for seed in batch]
                 # The copy shares its read-only arrays, so a call cannot change what the next sees.
                 function, adjacency = self._functions[method.name], copy(self._adjacency)
                 with _blaming(method):
-                    returned = function(adjacency, list(members))
+                    returned = function(adjacency, members)
                 scores = _checked(method, returned, (len(batch), node_count))
                 is_whole = len(numbers) == node_count
                 yield Block(
