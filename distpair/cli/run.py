@@ -48,7 +48,7 @@ def command(context: click.Context, /, job_file: str, dry_run: bool, **overrides
     """Run the steps of a job file, and print the path of its report last.
 
     A flag overrides its key in every step that can have it. Exit status 3 means that the job
-    finished, but a metric is below its floor.
+    finished, but a metric missed a floor or raised an alert.
     """
     from distpair.jobs.dry_run import plan_job
     from distpair.jobs.run import run_job

@@ -40,11 +40,10 @@ def _plan_steps(job: Job) -> Iterator[str]:
         for step in job.steps:
             kept = None if job.recurring or job.overwrite else out.child(step.name).url
             estimates.append(estimate_request(step.request, graph, kept, cluster))
-            floors = [f"Floor: {floor.label()} at least {floor.at_least}." for floor in step.floors]
             yield from _section(
                 step.name,
                 _settings(step.request.recorded | Lists.given_in(step.request)),
-                *floors,
+                *(watched.describe() for watched in step.watched),
                 *estimates[-1].lines(),
             )
     total = Estimate(

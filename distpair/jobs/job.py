@@ -1,14 +1,17 @@
 """A job: one graph, and the steps to run on it."""
 
+import json
 from dataclasses import dataclass
 
-from distpair.options.base import Options, require, require_one_of
+import xxhash
+
+from distpair.evaluation.decline import FEWEST_NIGHTS
+from distpair.options.base import Options, require, require_counts
 from distpair.options.cluster import ClusterOptions
 from distpair.options.inputs import InputOptions
 from distpair.options.reproduction import ReproduceRequest
+from distpair.pipeline.lists import Lists
 from distpair.requests.scoring import Request
-
-METRICS = ("success", "recall", "mrr", "auc")
 
 
 class JobOptions(Options, frozen=True, kw_only=True):
@@ -19,17 +22,16 @@ class JobOptions(Options, frozen=True, kw_only=True):
     overwrite: bool = False
 
 
-class Floor(Options, frozen=True, kw_only=True):
-    """The lowest acceptable value of one method's metric in an evaluation."""
+class Watched(Options, frozen=True, kw_only=True):
+    """One method's metric in an evaluation."""
 
     method: str
     metric: str = "success"
     k: int | None = None
-    at_least: float
 
-    def __post_init__(self) -> None:
-        require_one_of(self.metric, METRICS, "metric")
-        require(0 <= self.at_least <= 1, f"at_least must lie between 0 and 1, not {self.at_least}.")
+    @property
+    def key(self) -> tuple[str, str, int | None]:
+        return self.method, self.metric, self.k
 
     def label(self) -> str:
         """Say in words what is measured."""
@@ -37,14 +39,61 @@ class Floor(Options, frozen=True, kw_only=True):
         return f"{self.method}'s {self.metric}{cut_off}"
 
 
+class Floor(Watched, frozen=True, kw_only=True):
+    """The lowest acceptable value of a metric, as it is measured."""
+
+    at_least: float
+
+    def __post_init__(self) -> None:
+        require(0 <= self.at_least <= 1, f"at_least must lie between 0 and 1, not {self.at_least}.")
+
+    def describe(self) -> str:
+        return f"Floor: {self.label()} at least {self.at_least}."
+
+
+class Alert(Watched, frozen=True, kw_only=True):
+    """What a metric must not be significantly below: a value, another method, or recent runs."""
+
+    below: float | None = None
+    worse_than: str | None = None
+    worse_than_last: int | None = None
+
+    def __post_init__(self) -> None:
+        require(
+            (self.below, self.worse_than, self.worse_than_last).count(None) == 2,
+            'give exactly one of below = 0.3, worse_than = "METHOD" and worse_than_last = 7.',
+        )
+        require(
+            self.below is None or 0 <= self.below <= 1,
+            f"below must lie between 0 and 1, not {self.below}.",
+        )
+        require(self.worse_than != self.method, "worse_than must name another method.")
+        require(
+            self.worse_than_last is None or self.worse_than_last >= FEWEST_NIGHTS,
+            f"worse_than_last must be at least {FEWEST_NIGHTS}, not {self.worse_than_last}: fewer "
+            "runs do not show how much a result varies.",
+        )
+
+    def describe(self) -> str:
+        runs = self.worse_than_last and f"the last {self.worse_than_last} runs"
+        return f"Alert: {self.label()} significantly below {runs or self.worse_than or self.below}."
+
+
 class RecurringOptions(Options, frozen=True, kw_only=True):
-    """How many complete runs to `keep`, and what share of its edges a graph may lose at once."""
+    """The keys of [recurring].
+
+    Attributes:
+        keep: How many complete runs keep their folders.
+        max_shrink: What share of its edges, or of its groups, the input may lose at once.
+        exclude_last: Leave out what this many runs before the present one listed.
+    """
 
     keep: int | None = None
     max_shrink: float | None = None
+    exclude_last: int | None = None
 
     def __post_init__(self) -> None:
-        require(self.keep is None or self.keep >= 1, f"keep must be at least 1, not {self.keep}.")
+        require_counts(keep=self.keep, exclude_last=self.exclude_last)
         require(
             self.max_shrink is None or 0 <= self.max_shrink <= 1,
             f"max_shrink is a share of the edges, from 0 to 1, not {self.max_shrink}.",
@@ -58,6 +107,17 @@ class Step:
     name: str  # It is score, score-nodes, score-list, evaluate-NAME or diagnose.
     request: Request
     floors: tuple[Floor, ...] = ()
+    alerts: tuple[Alert, ...] = ()
+
+    @property
+    def watched(self) -> list[Floor | Alert]:
+        return [*self.floors, *self.alerts]
+
+    def digest(self) -> str:
+        """Hash the options. One that is not set is left out, so a new option changes no hash."""
+        options = {key: value for key, value in self.request.recorded.items() if value is not None}
+        options |= dict.fromkeys(Lists.given_in(self.request), True)
+        return xxhash.xxh3_64_hexdigest(json.dumps(options, sort_keys=True).encode())
 
 
 @dataclass(frozen=True)

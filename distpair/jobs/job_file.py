@@ -4,11 +4,20 @@ import os
 import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from distpair.errors import InputError
 from distpair.jobs.document import locate, locate_edges, read_document
-from distpair.jobs.job import Floor, Job, JobOptions, RecurringOptions, Reproduction, Step
+from distpair.jobs.job import (
+    Alert,
+    Floor,
+    Job,
+    JobOptions,
+    RecurringOptions,
+    Reproduction,
+    Step,
+    Watched,
+)
 from distpair.jobs.keys import KEYS, STEPS, TABLES, TOP, Overrides, check_keys, within
 from distpair.methods.user.loading import import_function
 from distpair.options.base import Option, require, require_one_of
@@ -20,6 +29,8 @@ from distpair.requests.evaluation import PROTOCOLS, EvaluateRequest
 from distpair.storage.urls import absolute, is_url, redact
 
 Table = Mapping[str, Any]
+_Watched = TypeVar("_Watched", Floor, Alert)
+_EXAMPLE_LIMITS = {Floor: "at_least = 0.3", Alert: "below = 0.3"}
 
 
 def read_job(
@@ -82,6 +93,10 @@ def _read_steps_job(name: str, document: Table, overrides: Overrides) -> Job:
     steps = _read_steps(document, overrides, inputs)
     for step in steps if not recurring else ():
         step.request.require_numeric_horizon()
+        require(
+            not any(alert.worse_than_last for alert in step.alerts),
+            "an alert with worse_than_last needs a [recurring] job.",
+        )
     return Job(
         name=name,
         edges=tuple(locate_edges(edges, overrides.folder_of("edges")) for edges in top.edges),
@@ -174,8 +189,8 @@ def _read_step(
         given = overrides.apply(table, command)
         request = struct.pick(settings | {key: given.get(key) for key in exact}, command)
     if isinstance(request, EvaluateRequest):
-        floors = _read_floors(table.get("floors", []), request)
-        return Step(f"evaluate-{_name(table, request)}", request, floors)
+        floors, alerts = _read_watched(table, Floor, request), _read_watched(table, Alert, request)
+        return Step(f"evaluate-{_name(table, request)}", request, floors, alerts)
     return Step(command.replace("_", "-"), request)
 
 
@@ -219,22 +234,37 @@ def _name(table: Table, evaluation: EvaluateRequest) -> str:
     return str(name)
 
 
-def _read_floors(tables: Any, evaluation: EvaluateRequest) -> tuple[Floor, ...]:
+def _read_watched(
+    step: Table, struct: type[_Watched], evaluation: EvaluateRequest
+) -> tuple[_Watched, ...]:
+    """Read an evaluation's floors, or its alerts."""
+    kind, example = struct.__name__.lower(), _EXAMPLE_LIMITS[struct]
+    tables = step.get(f"{kind}s", [])
     require(
         isinstance(tables, list) and all(isinstance(table, dict) for table in tables),
-        'floors must be a list such as [{ method = "trpr", k = 5, at_least = 0.3 }].',
+        f'{kind}s must be a list such as [{{ method = "trpr", k = 5, {example} }}].',
     )
-    floors = []
+    found = []
     for number, table in enumerate(tables, start=1):
-        with within(f"floor {number}"):
-            check_keys(table, Floor.keywords())
-            floors.append(Floor.pick(table))
-            _require_measured(floors[-1], evaluation)
-    return tuple(floors)
+        with within(f"{kind} {number}"):
+            check_keys(table, struct.keywords())
+            found.append(watched := struct.pick(table))
+            _require_measured(watched, evaluation)
+            if isinstance(watched, Alert) and watched.worse_than is not None:
+                _require_paired(watched.worse_than, watched.metric, evaluation)
+    return tuple(found)
 
 
-def _require_measured(floor: Floor, evaluation: EvaluateRequest) -> None:
-    """A floor on something that is not measured could never raise its alert."""
+def _require_paired(baseline: str, metric: str, evaluation: EvaluateRequest) -> None:
+    require_one_of(baseline, evaluation.methods, "evaluated method")
+    require(
+        evaluation.protocol != "links" or metric == "auc",
+        f'links keeps no {metric} for each trial, which worse_than needs. Set metric = "auc".',
+    )
+
+
+def _require_measured(floor: Watched, evaluation: EvaluateRequest) -> None:
+    """A floor or an alert on something that is not measured could never be raised."""
     require_one_of(floor.method, evaluation.methods, "evaluated method")
     protocol, top_k = evaluation.protocol, list(evaluation.top_k)
     metrics = ("auc", "success") if protocol == "links" else ("success", "recall", "mrr")

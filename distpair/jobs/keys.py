@@ -24,13 +24,14 @@ STEPS: dict[str, type[Request]] = {
     "evaluate": EvaluateRequest,
     "diagnose": DiagnoseRequest,
 }
+_OF_AN_EVALUATION = ("name", "floors", "alerts")  # These keys are no options of the command.
 
 
 def _step_keys(command: str) -> tuple[str, ...]:
     """Return the keys of a step's table. A flag or a default skips the steps that lack its key."""
     options = [*STEPS[command].declared(command, nested=False), *MethodOptions.declared(command)]
     keys = tuple(key.name for key in options if command not in key.refused_by)
-    return (*keys, "name", "floors") if command == "evaluate" else keys
+    return (*keys, *_OF_AN_EVALUATION) if command == "evaluate" else keys
 
 
 KEYS: dict[str, tuple[str, ...]] = {
@@ -51,7 +52,7 @@ _PAIRS = (
     APPROXIMATIONS,
 )
 _RIVAL = {key: rival for pair in _PAIRS for key, rival in (pair, pair[::-1])}
-_KNOWN = sorted({key for keys in KEYS.values() for key in keys} - {"name", "floors"})
+_KNOWN = sorted({key for keys in KEYS.values() for key in keys} - set(_OF_AN_EVALUATION))
 
 
 def check_keys(table: Mapping[str, Any], known: tuple[str, ...]) -> None:

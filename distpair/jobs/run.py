@@ -10,10 +10,11 @@ from typing import Any, Literal
 from distributed import Client
 
 from distpair.errors import DistpairError, InputError
+from distpair.jobs.alerts import find_breaches
 from distpair.jobs.job import Job, Reproduction
 from distpair.jobs.job_file import read_job
 from distpair.jobs.recurring.invocation import run_recurring
-from distpair.jobs.steps import breaches, open_graph, run_steps
+from distpair.jobs.steps import open_graph, run_steps
 from distpair.loading.protection import named_inputs, protect_inputs
 from distpair.paper.reproduce import reproduce
 from distpair.report.page import write_job_report
@@ -36,7 +37,7 @@ class JobResult:
     Attributes:
         report: The path or URL of the page to read.
         runs: Each step's run, by the name of its folder.
-        breaches: A sentence for each floor that was missed.
+        breaches: A sentence for each floor that was missed, and each alert that was raised.
         outcome: "done". For a recurring job also "unchanged", with the runs that still stand, or
             "busy", with none, because another start is at work.
     """
@@ -58,7 +59,7 @@ def run_job(
         **overrides: Each replaces its key in every table that can have it.
 
     Returns:
-        The report's path, each step's run, and any floors that were missed.
+        The report's path, each step's run, and any floors missed and alerts raised.
 
     >>> import pathlib, tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
@@ -85,7 +86,7 @@ def _run_once(job: Job, client: Client | None) -> JobResult:
         top.put(_MARKER, b"")
         with _report_withdrawn(job, top) if job.overwrite and top.exists(REPORT) else nullcontext():
             run_steps(job, cluster, graph, out.url, overwrite=job.overwrite)
-        missed = breaches(job.steps, out)
+        missed = [breach.sentence for breach in find_breaches(job.steps, out)]
         write_job_report(top, job.name, [step.name for step in job.steps], missed)
         return JobResult(out.location(REPORT), _runs(job, out.url), tuple(missed))
 

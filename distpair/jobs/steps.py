@@ -1,15 +1,14 @@
-"""A job's steps, which share one cluster and one copy of the graph, and their floors."""
+"""A job's steps, which share one cluster and one copy of the graph."""
 
-import itertools
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import get_args
 
 from distributed import Client
 
 from distpair.cluster.connect import Cluster, connect
-from distpair.jobs.job import Floor, Job, Step
+from distpair.jobs.job import Job
 from distpair.loading.remote import RemoteGraph, load
 from distpair.options.inputs import Times
 from distpair.pipeline.batch import run_request
@@ -42,25 +41,3 @@ def run_steps(job: Job, cluster: Cluster, graph: RemoteGraph, url: str, *, overw
     for number, step in enumerate(job.steps, start=1):
         logger.info("Step %d of %d: %s.", number, len(job.steps), step.name)
         run_request(step.request, graph, folder.child(step.name).url, cluster, overwrite)
-
-
-def breaches(steps: Sequence[Step], folder: Folder) -> list[str]:
-    """Return a sentence for each floor that a step in `folder` fell below."""
-    found = []
-    for step in (step for step in steps if step.floors):
-        rows = folder.child(step.name).read_table("metrics.parquet").to_pylist()
-        values = {(row["method"], row["metric"], row["k"]): row["value"] for row in rows}
-        for floor in step.floors:
-            value = values[floor.method, floor.metric, floor.k]
-            if value < floor.at_least:
-                found.append(
-                    f"In {step.name}, {floor.label()} is {_below(value, floor)}, "
-                    f"below its floor of {floor.at_least}."
-                )
-    return found
-
-
-def _below(value: float, floor: Floor) -> str:
-    """Write `value` with enough digits that it is not rounded up to the floor."""
-    texts = (f"{value:.{digits}f}" for digits in itertools.count(3))
-    return next(text for text in texts if float(text) < floor.at_least)

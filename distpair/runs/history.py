@@ -15,6 +15,9 @@ from distpair.storage.folder import Folder
 HISTORY = "history.json"
 FORMAT_VERSION = 1
 
+Concern = Literal["minimum", "baseline", "recent"]
+"""What a result fell short of: a set value, another method, or recent runs."""
+
 
 class StepMark(Struct, frozen=True):
     """A step of a run, with digests of the options and the lists that shape its result."""
@@ -123,6 +126,7 @@ class Record(Attempt, kw_only=True):
     graph: GraphSize
     metrics: list[Metric]
     breaches: list[str]
+    concerns: list[Concern] = []  # one for each of the breaches
     change: GraphChange | None = None
     reviews: list[Review] = []
     notices: list[str] = []

@@ -86,6 +86,10 @@ def test_a_bad_override_is_refused(write_job, overrides, message):
         read_job(write_job("[score]\n[score_nodes]"), overrides)
 
 
+def alert(keys):
+    return f'{EVALUATE}methods = ["aa", "pa"]\nalerts = [{{ method = "aa", k = 5, {keys} }}]'
+
+
 def floor(keys):
     return f'{EVALUATE}methods = ["aa"]\nfloors = [{{ at_least = 0.5, {keys} }}]'
 
@@ -129,6 +133,15 @@ def floor(keys):
         (floor("method = 'aa', metric = 'mrr', k = 5"), "mrr has no k"),
         (floor("method = 'aa', metrik = 'mrr'"), "Did you mean 'metric'?"),
         (floor("k = 5"), "floor 1: the key 'method' is missing."),
+        (alert("metric = 'success'"), "alert 1: give exactly one of below"),
+        (alert("below = 0.1, worse_than = 'pa'"), "alert 1: give exactly one of below"),
+        (alert("below = 38"), "below must lie between 0 and 1"),
+        (alert("worse_than = 'aa'"), "worse_than must name another method"),
+        (alert("worse_than = 'js'"), "unknown evaluated method 'js'"),
+        (alert("worse_than = 'pa'").replace("holdout", "links"), 'Set metric = "auc"'),
+        (alert("worse_than_last = 2"), "worse_than_last must be at least 3"),
+        (alert("worse_than_last = 7"), "needs a [recurring] job"),
+        ("[score]\n[recurring]\nexclude_last = 0", "exclude_last must be at least 1"),
     ],
 )
 def test_a_mistake_is_named_with_its_place(write_job, tables, message):

@@ -8,6 +8,7 @@ Node numbers mean nothing from one run to the next, and even the type of the ids
 new node called "x" turns every integer id into text. So runs are joined by id.
 """
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Self, TypeVar
@@ -22,6 +23,7 @@ from distpair.arrays import Array
 from distpair.cluster.cluster import Cluster
 from distpair.cluster.future import Future
 from distpair.graph.edge_list import EdgeList
+from distpair.jobs.job import Step
 from distpair.loading.remote import RemoteGraph
 from distpair.runs.best import NODE_COLUMNS
 from distpair.runs.format import BEST, METRICS, PREDICTIONS, NotAManifest, read_manifest
@@ -94,17 +96,19 @@ def _keys(lower: Array, higher: Array) -> Array:
     return keys
 
 
-def summarise(attempt: Attempt, folder: Folder, graph: RemoteGraph, breaches: list[str]) -> Record:
+def summarise(
+    attempt: Attempt, folder: Folder, graph: RemoteGraph, steps: Sequence[Step]
+) -> Record:
     """Return the history's record of a finished run."""
     metrics = [
         msgspec.convert(row | {"step": step.name}, Metric)
-        for step in attempt.steps
-        if step.command == "evaluate"
+        for step in steps
+        if step.request.command == "evaluate"
         for row in folder.child(step.name).read_table(METRICS).to_pylist()
-        if row["metric"] in FOLLOWED_METRICS
+        if row["metric"] in (*FOLLOWED_METRICS, *(alert.metric for alert in step.alerts))
     ]
     size = msgspec.convert(graph.facts, GraphSize)
-    return Record(**msgspec.structs.asdict(attempt), graph=size, metrics=metrics, breaches=breaches)
+    return Record(**msgspec.structs.asdict(attempt), graph=size, metrics=metrics, breaches=[])
 
 
 def compare(

@@ -4,7 +4,6 @@ history.json is written before anything that depends on it, and every later step
 so the next start finishes whatever a crash left undone.
 """
 
-import json
 import logging
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -17,14 +16,14 @@ from distributed import Client
 
 from distpair import __version__
 from distpair.errors import DistpairError, InputError
+from distpair.jobs.alerts import find_breaches
 from distpair.jobs.job import Job, RecurringOptions, Step
 from distpair.jobs.recurring import folders
 from distpair.jobs.recurring.comparison import compare, save_snapshot, summarise
 from distpair.jobs.recurring.growth import check_shrinkage, with_horizons
-from distpair.jobs.steps import breaches, open_graph, run_steps
+from distpair.jobs.steps import open_graph, run_steps
 from distpair.loading.models import named_models
 from distpair.loading.remote import RemoteGraph
-from distpair.pipeline.lists import Lists
 from distpair.pipeline.session import (
     graph_fingerprints,
     other_fingerprints,
@@ -80,7 +79,8 @@ def run_recurring(job: Job, client: Client | None) -> Invocation:
         if record:
             logger.info("Nothing has changed since the run %s, so nothing is run.", record.name)
             _abandon(top, history, job)
-            _judge_again(top, history, record, breaches(job.steps, top.child(record.name)))
+            if _judge(top, history, record, job) or not top.exists(f"{record.name}/{REPORT}"):
+                write_run_page(top, history, record)
         else:
             shrinkage = check_shrinkage(graph.info.edges, history.latest, options.max_shrink)
             attempt = _begin_or_resume(top, history, wanted, job)
@@ -88,7 +88,8 @@ def run_recurring(job: Job, client: Client | None) -> Invocation:
             today = with_horizons(job, cluster, graph, history.latest, top)
             run_steps(today, cluster, graph, folder.url, overwrite=False)
             cluster.result(cluster.submit(save_snapshot, graph.edge_list, folder))
-            record = summarise(attempt, folder, graph, breaches(job.steps, folder))
+            record = summarise(attempt, folder, graph, job.steps)
+            _judge(top, history, record, job)
             record.shrinkage = shrinkage
             if history.latest:
                 compare(cluster, graph, record, history.latest, top)
@@ -170,11 +171,13 @@ def _standing_run(top: Folder, history: History, wanted: Attempt) -> Record | No
     return None
 
 
-def _judge_again(top: Folder, history: History, record: Record, missed: list[str]) -> None:
-    """Update which floors a run missed. An edited floor needs a new page, but no new run."""
-    if missed != record.breaches or not top.exists(f"{record.name}/{REPORT}"):
-        record.breaches = missed
-        write_run_page(top, history, record)
+def _judge(top: Folder, history: History, record: Record, job: Job) -> bool:
+    """Note the run's breaches, and return whether they changed. An edited floor reruns nothing."""
+    earlier = [run for run in history.runs if run is not record]
+    found, before = find_breaches(job.steps, top.child(record.name), earlier), record.breaches
+    record.concerns = [breach.concern for breach in found]
+    record.breaches = [breach.sentence for breach in found]
+    return record.breaches != before
 
 
 def _begin_or_resume(top: Folder, history: History, wanted: Attempt, job: Job) -> Attempt:
@@ -215,16 +218,9 @@ def _announce(top: Folder, history: History) -> None:
 def _mark_steps(job: Job, graph: RemoteGraph) -> list[StepMark]:
     """Digest each step's options and lists, so that touching or moving a file reruns nothing."""
     return [
-        StepMark(step.name, step.request.command, _options(step), _node_lists(step, graph))
+        StepMark(step.name, step.request.command, step.digest(), _node_lists(step, graph))
         for step in job.steps
     ]
-
-
-def _options(step: Step) -> str:
-    # An option that is not set is left out, so that a release which adds one reruns nothing.
-    options = {key: value for key, value in step.request.recorded.items() if value is not None}
-    options |= dict.fromkeys(Lists.given_in(step.request), True)
-    return xxhash.xxh3_64_hexdigest(json.dumps(options, sort_keys=True).encode())
 
 
 def _node_lists(step: Step, graph: RemoteGraph) -> str:
