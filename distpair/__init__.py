@@ -1,4 +1,4 @@
-"""Pairwise link prediction on Dask: which nodes will form a triangle with an edge?
+"""Link prediction on Dask: given some nodes that belong together, which node will join them?
 
 The names below are the whole public interface. Each is imported on first use, so that a question
 that needs no cluster does not wait for Dask to load.
@@ -12,9 +12,9 @@ from distpair.errors import DistpairError, InputError, RunError
 if TYPE_CHECKING:
     from distpair.commands.evaluate import diagnose, evaluate
     from distpair.commands.generate import generate_gpa
-    from distpair.commands.predict import Graph, predict
+    from distpair.commands.predict import Graph, complete, predict
     from distpair.commands.prepare import prepare
-    from distpair.commands.score import estimate_score, score, score_list, score_nodes
+    from distpair.commands.score import estimate_score, score, score_groups, score_list, score_nodes
     from distpair.commands.stats import stats
     from distpair.jobs.run import JobResult, run_job
     from distpair.pipeline.estimate import Estimate
@@ -29,6 +29,7 @@ __all__ = [
     "JobResult",
     "Run",
     "RunError",
+    "complete",
     "diagnose",
     "estimate_score",
     "evaluate",
@@ -38,6 +39,7 @@ __all__ = [
     "prepare",
     "run_job",
     "score",
+    "score_groups",
     "score_list",
     "score_nodes",
     "stats",
@@ -46,9 +48,9 @@ __all__ = [
 _HOMES = {
     "commands.evaluate": ("diagnose", "evaluate"),
     "commands.generate": ("generate_gpa",),
-    "commands.predict": ("Graph", "predict"),
+    "commands.predict": ("Graph", "complete", "predict"),
     "commands.prepare": ("prepare",),
-    "commands.score": ("estimate_score", "score", "score_list", "score_nodes"),
+    "commands.score": ("estimate_score", "score", "score_groups", "score_list", "score_nodes"),
     "pipeline.estimate": ("Estimate",),
     "commands.stats": ("stats",),
     "jobs.run": ("JobResult", "run_job"),

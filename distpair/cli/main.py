@@ -17,13 +17,16 @@ from distpair.cli.tables import printable
 from distpair.errors import DistpairError, InputError
 
 _COMMANDS = (
-    *("stats", "prepare", "predict", "score", "score-nodes", "score-list", "show"),
+    *("stats", "prepare", "predict", "complete"),
+    *("score", "score-nodes", "score-groups", "score-list", "show"),
     *("evaluate", "diagnose", "generate", "reproduce", "run", "compile"),
 )
 # Where a subcommand is defined, if it is not `command` in the module of its name.
 _HOMES = {
     "prepare": "stats:prepare_command",
     "score-nodes": "score:nodes_command",
+    "complete": "predict:complete_command",
+    "score-groups": "score:groups_command",
     "score-list": "score:list_command",
 }
 _SIGNALLED = 128  # After a signal, the exit status is this plus the signal's number.
@@ -76,7 +79,7 @@ class _LazyGroup(click.Group):
 @click.group(cls=_LazyGroup, context_settings={"help_option_names": ["--help", "-h"]})
 @click.version_option(distpair.__version__, prog_name="distpair")
 def _distpair() -> None:
-    """Given an edge (u, v), which nodes will form a triangle with it?"""
+    """Given some nodes that belong together, which node will join them?"""
 
 
 def run(arguments: Sequence[str] | None = None) -> int:

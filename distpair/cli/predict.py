@@ -1,12 +1,12 @@
-"""`distpair predict`."""
+"""`distpair predict` and `complete`."""
 
 import logging
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from difflib import get_close_matches
 from itertools import takewhile
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -15,7 +15,12 @@ from distpair.cli.tables import by_label, format_table, printable
 from distpair.inputs.arguments import names_files
 from distpair.requests.scoring import Request
 
+if TYPE_CHECKING:
+    import pyarrow as pa
+
 logger = logging.getLogger(__name__)
+
+_NODE = ("node", "node_label")
 
 
 class _Command(click.Command):
@@ -56,12 +61,36 @@ def command(arguments: tuple[str, ...], explain: bool, rank_edges: bool, **keywo
         if rank_edges
         else graph.predict(request, u, v, explain=explain)
     )
+    named = ("u", "u_label", "v", "v_label") if rank_edges else _NODE
+    _print(table, named, keywords["methods"] or (), explain=explain)
+
+
+@click.command("complete", cls=_Command)
+@click.argument("arguments", metavar="LOG MEMBER...", nargs=-1, required=True)
+@click.option("--explain", is_flag=True, help="Show the earlier groups behind each suggestion.")
+@flags_of(Request, "complete")
+def complete_command(arguments: tuple[str, ...], explain: bool, **keywords: Any) -> None:
+    """Suggest who else belongs in a group with these members. Each is an id or a label."""
+    from distpair.pipeline.predicting import LocalGraph
+
+    if len(arguments) < 2:
+        raise click.UsageError("give a log, and then one or more members.")
+    further_inputs = takewhile(lambda name: names_files(name, arguments[-1]), arguments[1:-1])
+    inputs = [arguments[0], *further_inputs]
+    request = Request.of(keywords, "complete")
+    graph = LocalGraph(inputs, request.input, "optional" if explain else request.times)
+    table = graph.complete(request, arguments[len(inputs) :], explain=explain)
+    _print(table, _NODE, keywords["methods"] or (), explain=explain)
+
+
+def _print(
+    table: "pa.Table", named: Sequence[str], methods: Sequence[str], *, explain: bool
+) -> None:
+    """Print the rows. `named` are the columns that say what was ranked."""
     rows = table.to_pylist()
     if not rows:
         logger.info("Nothing to suggest: no candidate has a score above 0.")
-    methods = keywords["methods"] or ()
     columns = ["method"] * (len(methods) > 1 or "all" in methods)
-    named = ("u", "u_label", "v", "v_label") if rank_edges else ("node", "node_label")
     columns += ["rank", *(name for name in named if name in table.column_names), "score"]
     cells = ([row[name] for name in columns] for row in rows)
     header, *lines = format_table(columns, cells).split("\n")
@@ -71,6 +100,9 @@ def command(arguments: tuple[str, ...], explain: bool, rank_edges: bool, **keywo
 
 
 def _explanation(row: dict[str, Any]) -> Iterator[str]:
+    if "reason" in row:
+        yield printable(f"        {row['reason']}")
+        return
     for column, source in (("via_u", row["u"]), ("via_v", row["v"]), ("via_both", "both")):
         if row[column]:
             yield printable(f"        from {source} via {', '.join(map(str, row[column]))}")

@@ -16,6 +16,7 @@ _SET_IN_THE_FILE = {"best", "best_per_node", "horizon", "model"}
 _SUMMARIES = {
     "score": score.summary,
     "score_nodes": score.summary,
+    "score_groups": score.summary,
     "score_list": score.summary,
     "evaluate": evaluate.summary,
     "diagnose": diagnose.summary,

@@ -1,9 +1,9 @@
-"""`distpair score`, `score-nodes` and `score-list`."""
+"""`distpair score`, `score-nodes`, `score-groups` and `score-list`."""
 
 from typing import TYPE_CHECKING
 
 from distpair.cli.flags import batch_command
-from distpair.cli.tables import format_table, shows_labels
+from distpair.cli.tables import format_table, shown, shown_members, shows_labels
 from distpair.requests.scoring import ListRequest, Request
 
 if TYPE_CHECKING:
@@ -11,13 +11,14 @@ if TYPE_CHECKING:
 
 _ROWS_SHOWN = 5
 _SHOWN = ("u", "v", "node", "score", "probability")
+_SHOWN_FOR_GROUPS = ("seed", "node", "score")
 _COUNTED = ("rows", "prediction"), ("seeds", "seed"), ("listed", "listed row")
 
 
 def summary(run: "Run") -> str:
     """Describe a run's counts, and its strongest predictions."""
     from distpair.runs.best import NODE_COLUMNS
-    from distpair.runs.strongest import read_strongest
+    from distpair.runs.strongest import Completion, read_strongest
 
     counts = run.manifest["counts"]
     nouns = [
@@ -28,15 +29,18 @@ def summary(run: "Run") -> str:
     text = f"{' for '.join(nouns)} in {run.path}/predictions"
     if not (rows := (read_strongest(run._folder) or [])[:_ROWS_SHOWN]):
         return text
-    names = [name for name in _SHOWN if getattr(rows[0], name) is not None]
+    columns = _SHOWN_FOR_GROUPS if isinstance(rows[0], Completion) else _SHOWN
+    names = [name for name in columns if getattr(rows[0], name) is not None]
     labels = run._labels if shows_labels(run.manifest) else None
 
     def cell(row: object, name: str) -> object:
         value = getattr(row, name)
-        return (labels and name in NODE_COLUMNS and labels.shown(value)) or value
+        if name == "seed":
+            return shown_members(value, labels)
+        return shown(value, labels) if name in NODE_COLUMNS else value
 
     table = format_table(names, ([cell(row, name) for name in names] for row in rows))
-    title = f"The strongest, by {rows[0].method}, with no node in more than three"
+    title = f"The strongest, by {rows[0].method}, with {rows[0].LIMIT}"
     return f"{text}\n\n{title} (`distpair show` has more):\n{table}"
 
 
@@ -45,6 +49,9 @@ command = batch_command(
 )
 nodes_command = batch_command(
     Request, "score_nodes", summary, "Write the likeliest new neighbours of every node to Parquet."
+)
+groups_command = batch_command(
+    Request, "score_groups", summary, "Write the likeliest further members of groups to Parquet."
 )
 list_command = batch_command(
     ListRequest, "score_list", summary, "Score the links or the triangles in a file."

@@ -3,8 +3,12 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+if TYPE_CHECKING:
+    from distpair.graph.labels import Labels
+
+_MEMBERS_SHOWN = 6
 _NUMBER = re.compile(r"[-+−]?\d[\d,.]*(e[-+]?\d+)?%?|")
 
 
@@ -30,6 +34,21 @@ def format_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str
 def shows_labels(manifest: Mapping[str, Any]) -> bool:
     """Tell whether a run was asked for labels in its tables."""
     return "labels_fingerprint" in manifest["input"]
+
+
+def shown(id: Any, labels: "Labels | None") -> Any:
+    """Return a node's label if it has one, or else its id."""
+    return (labels and labels.shown(id)) or id
+
+
+def shown_members(ids: Sequence[Any], labels: "Labels | None") -> str:
+    """List the first few members of a group.
+
+    >>> shown_members(range(8), None)
+    '0, 1, 2, 3, 4, 5 and 2 more'
+    """
+    listed = ", ".join(str(shown(id, labels)) for id in ids[:_MEMBERS_SHOWN])
+    return listed + f" and {len(ids) - _MEMBERS_SHOWN:,} more" * (len(ids) > _MEMBERS_SHOWN)
 
 
 def by_label(row: Mapping[str, Any]) -> dict[str, Any]:

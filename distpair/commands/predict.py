@@ -1,6 +1,6 @@
 """Single questions, answered in this process. Nothing here imports Dask, so that it starts fast."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 import pyarrow as pa
@@ -18,8 +18,10 @@ from distpair.requests.scoring import Request
 class Graph:
     """A graph that is read once and answers many questions. It keeps its indexes and models.
 
+    Several threads may ask it questions at once.
+
     Args:
-        edges: The graph: a path, folder, glob or URL, a list of those, or a graph in memory.
+        edges: The graph or log: a path, folder, glob or URL, a list of those, or data in memory.
         **keywords: The options for reading the input; see docs/python.md.
 
     >>> import networkx as nx
@@ -85,6 +87,24 @@ class Graph:
         """
         return self._graph.predict_edges(self._request("predict_edges", keywords), node)
 
+    @takes_options(Request, "complete")
+    def complete(
+        self, *members: Node | Iterable[Node], explain: bool = False, **keywords: Any
+    ) -> pa.Table:
+        """Rank the nodes that are likeliest to belong in a group with `members`.
+
+        Args:
+            members: One or more ids or labels, as a list or as separate arguments.
+            explain: Whether to add a sentence (reason), and the number of groups that hold the node
+                with all the members (groups_with_all) and with any (groups_with_any).
+
+        Returns:
+            Rows of method, rank, node and score, best first for each method. Under `nodes` or
+            `node_label_column`, node_label follows.
+        """
+        request = self._request("complete", keywords)
+        return self._graph.complete(request, _flat(members), explain=explain)
+
     def _request(
         self, command: str, keywords: Mapping[str, Any], options: Collection[str] = ()
     ) -> Request:
@@ -108,6 +128,32 @@ def predict(
     """
     request = Request.of(keywords, command_for(v))
     return LocalGraph(edges, request.input, request.times).predict(request, u, v, explain=explain)
+
+
+@takes_options(Request, "complete")
+def complete(
+    edges: Any, *members: Node | Iterable[Node], explain: bool = False, **keywords: Any
+) -> pa.Table:
+    """Read a log or a graph, and answer one question as `Graph.complete` does.
+
+    >>> meals = [["ham", "egg", "toast"], ["egg", "cress"]]
+    >>> complete(meals, ["ham", "egg"], format="groups")["node"].to_pylist()
+    ['toast', 'cress']
+    """
+    request = Request.of(keywords, "complete")
+    graph = LocalGraph(edges, request.input, "optional" if explain else request.times)
+    return graph.complete(request, _flat(members), explain=explain)
+
+
+def _flat(members: Iterable[Any]) -> list[Node]:
+    """Return the names in a mixture of names and collections of names."""
+    names = []
+    for member in members:
+        if isinstance(member, pa.Array | pa.ChunkedArray):
+            member = member.to_pylist()
+        is_collection = isinstance(member, Iterable) and not isinstance(member, str | bytes)
+        names += list(member) if is_collection else [member]
+    return names
 
 
 def command_for(v: Node | None) -> str:

@@ -61,6 +61,30 @@ def score_nodes(
     return run_request(Request.of(keywords, "score_nodes"), edges, out, client, overwrite)
 
 
+@takes_options(Request, "score_groups")
+def score_groups(
+    edges: Any,
+    out: Location,
+    *,
+    client: Client | None = None,
+    overwrite: bool = False,
+    **keywords: Any,
+) -> Run:
+    """Write the likeliest further members of every group of a log, or of some groups.
+
+    The arguments are as for `score`. The run's `predictions()` are rows of method, group, rank,
+    node and score. Its table "seeds" has each group's members.
+
+    >>> import tempfile
+    >>> meals = [["ham", "egg", "toast"], ["egg", "cress"]]
+    >>> with tempfile.TemporaryDirectory() as out:
+    ...     run = score_groups(meals, out, format="groups", seeds=[["ham", "egg"]])
+    ...     run.predictions()["node"].to_pylist()
+    ['toast', 'cress']
+    """
+    return run_request(Request.of(keywords, "score_groups"), edges, out, client, overwrite)
+
+
 @takes_options(ListRequest, "score_list")
 def score_list(
     edges: Any,

@@ -63,7 +63,7 @@ class Exclusions(NamedTuple):
         if rows is None:
             return excluded
         seeds, nodes = rows if isinstance(rows, tuple) else (Seeds.of(rows[:, :2]), rows[:, 2])
-        return excluded._with_earlier(excluded._keys(seeds), nodes)
+        return excluded.with_earlier(excluded.keys_of(seeds), nodes)
 
     @property
     def is_empty(self) -> bool:
@@ -77,7 +77,7 @@ class Exclusions(NamedTuple):
         """Return the sorted nodes that are ruled out for a seed."""
         lists = [partners_of.py_func(self, member) for member in seed]  # type: ignore[attr-defined]
         if len(self.seed_keys):
-            [key] = self._keys(Seeds.of_lists([seed]))
+            [key] = self.keys_of(Seeds.of_lists([seed]))
             lists.append(_nodes_under.py_func(self, key))  # type: ignore[attr-defined]
         return np.unique(np.concatenate(lists))
 
@@ -93,14 +93,15 @@ class Exclusions(NamedTuple):
         earlier = new_number[self.earlier_nodes]
         keyed_as = self.keyed_as[nodes] if len(self.keyed_as) else np.array(nodes, np.uint32)
         excluded = self.of(len(nodes), pairs[(pairs >= 0).all(axis=1)])._replace(keyed_as=keyed_as)
-        return excluded._with_earlier(keys[earlier >= 0], earlier[earlier >= 0])
+        return excluded.with_earlier(keys[earlier >= 0], earlier[earlier >= 0])
 
-    def _keys(self, seeds: Seeds) -> Array:
+    def keys_of(self, seeds: Seeds) -> Array:
+        """Return the key of each seed, which does not depend on the order of its members."""
         keys = np.empty(len(seeds), np.uint64)
         _fill_keys(self, seeds.ragged, keys)
         return keys
 
-    def _with_earlier(self, keys: Array, nodes: Array) -> Self:
+    def with_earlier(self, keys: Array, nodes: Array) -> Self:
         """Return a copy whose earlier rows are these nodes, each with the key of its seed."""
         seed_keys = _distinct(keys)
         earlier = _distinct(_pack(np.searchsorted(seed_keys, keys), nodes))

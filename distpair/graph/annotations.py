@@ -1,5 +1,6 @@
 """What an input holds beyond its graph's edges and weights: times, a node table, and groups."""
 
+from collections.abc import Callable
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -47,6 +48,13 @@ class Annotations(NamedTuple):
     occurrences: Occurrences | None = None
     node_table: NodeTable | None = None
     log: GroupLog | None = None  # The groups, if the graph was made from a log.
+
+    def groups(self, graph: Callable[[], Csr]) -> GroupLog:
+        """Return the log. Without one, call `graph` and take its edges as groups of two."""
+        if self.log is not None:
+            return self.log
+        csr = graph()
+        return GroupLog.of_edges(csr.node_count, csr.edges(), self.times)
 
     def without_times(self) -> Self:
         log = None if self.log is None else self.log.without_times()

@@ -7,6 +7,7 @@ import numpy as np
 
 from distpair.arrays import Array
 from distpair.graph.csr import EdgeRows
+from distpair.graph.group_log import Ragged
 
 _BLOCK_ROWS = 2**20
 
@@ -27,6 +28,12 @@ class SeedFilter:
         starts = range(0, max(len(seeds), 1), _BLOCK_ROWS)
         blocks = (seeds[start : start + _BLOCK_ROWS] for start in starts)
         return np.concatenate([block[self._passes(block)] for block in blocks])
+
+    def matches_sets(self, seeds: Ragged) -> Array:
+        """Return, for each set, whether each of its members is in one of the masks."""
+        is_allowed = self.masks[:, seeds.items].any(axis=0)
+        matches: Array = np.logical_and.reduceat(is_allowed, seeds.offsets[:-1])
+        return matches
 
     def of_nodes(self, nodes: Array) -> Self:
         return type(self)(self.masks[:, nodes])

@@ -1,6 +1,7 @@
 """Find the nodes that a user typed: by id, by an id without its bipartite side, or by label."""
 
 import logging
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -43,6 +44,25 @@ class NodeLookup:
             named, wanted = " and ".join(map(repr, names)), self.types.wanted.describe_seeds()
             raise InputError(f"the seed {named} is not {wanted}.")
         return seed
+
+    def members(self, names: Sequence[Node], *, skip_unknown: bool) -> Array:
+        """Return the members of a set, each once. With `skip_unknown`, there may be none."""
+        require(len(names) > 0, "name at least one member of the group.")
+        types = self.types.wanted.seed_types
+        [side] = sides_of(types if len(types) == 1 else (), 1)
+        nodes = []
+        for name in names:
+            try:
+                nodes.append(self._find(name, side))
+            except UnknownNode as error:
+                if not skip_unknown:
+                    raise
+                logger.warning("%s; that member is skipped", error)
+                continue
+            if self.types.seeds and not self.types.seeds.masks[:, nodes[-1]].any():
+                wanted = " or ".join(map(repr, self.types.wanted.seed_types))
+                raise InputError(f"the member {name!r} is not of the type {wanted}.")
+        return np.array(list(dict.fromkeys(nodes)), np.uint32)
 
     def _find(self, name: Node, side: str | None) -> int:
         if (node := node_with_id(self.ids, name)) is not None:

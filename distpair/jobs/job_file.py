@@ -127,9 +127,10 @@ def _read_steps(document: Table, overrides: Overrides, input: InputOptions) -> t
             steps[step.name.lower()] = step
     require(bool(steps), "there is nothing to do. Add [score], [[evaluate]] or another step.")
     require(
-        "seeds" not in overrides or not {"score", "score-nodes"} <= steps.keys(),
-        "one seeds file cannot serve both [score], which takes pairs, and [score_nodes]. "
-        "Set seeds in the job file.",
+        "seeds" not in overrides
+        or len({"score", "score-nodes", "score-groups"} & steps.keys()) < 2,
+        "one seeds file cannot serve several steps: [score] takes pairs, [score_nodes] nodes and "
+        "[score_groups] groups. Set seeds in the job file.",
     )
     return tuple(steps.values())
 

@@ -20,6 +20,7 @@ TOP = ""
 STEPS: dict[str, type[Request]] = {
     "score": Request,
     "score_nodes": Request,
+    "score_groups": Request,
     "score_list": ListRequest,
     "evaluate": EvaluateRequest,
     "diagnose": DiagnoseRequest,

@@ -3,14 +3,14 @@
 from functools import partial
 
 from distpair.options.base import Options, option, require, require_one_of
-from distpair.options.commands import ALL_BUT_DIAGNOSE
+from distpair.options.commands import ALL_BUT_DIAGNOSE, SET_SEEDS
 
 MAX_TOP_K = 10_000
 MAX_BEST = 1_000_000
 APPROXIMATIONS = ("epsilon", "overlap")
 CANDIDATE_RULES = ("neither", "not-both", "any")
 
-_ALWAYS_EXACT = ("score_nodes", "score_list")
+_ALWAYS_EXACT = ("score_nodes", "score_list", *SET_SEEDS)
 _recorded = partial(option, recorded="always")
 
 
@@ -35,11 +35,15 @@ class MethodOptions(Options, frozen=True, kw_only=True):
         "|".join(CANDIDATE_RULES),
         ALL_BUT_DIAGNOSE,
         help_for={
+            **dict.fromkeys(
+                SET_SEEDS, "Suggest nodes that are joined to no member, not to all, or any node."
+            ),
             "score_nodes": "With any, a node's neighbours are suggested too.",
             "evaluate": "Suggest nodes that are joined to neither of u and v, or not to both. No "
             "protocol can measure any.",
         },
         default="neither",
+        default_for=dict.fromkeys(SET_SEEDS, "any"),
     )
     neighbourhood: str = _recorded(
         "A pair's neighbours, for js, aa and pa.",

@@ -1,6 +1,6 @@
 """Answering a query: each family plans its work, and the store runs the plans' steps as shards.
 
-`score`, `score-nodes`, `score-list`, `predict` and their dry runs all go through here.
+Every scoring command, `predict`, `complete` and the dry runs all go through here.
 """
 
 import logging
@@ -8,13 +8,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from operator import methodcaller
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
+from distpair.arrays import from_numpy
 from distpair.core.plan import Outline, Plan, Planner, Segments, Step
 from distpair.core.query import Answer, Query
+from distpair.core.seeds import Seeds
 from distpair.execution.executor import Handle, Shard, ShardOutput
 from distpair.execution.store import Store
 from distpair.graph.ids import NodeIds
@@ -22,11 +24,25 @@ from distpair.methods.scorer import Scorer
 from distpair.pipeline.scorers import PreparedScorer
 from distpair.pipeline.seed_by_seed import SeedBySeed
 from distpair.runs.format import PREDICTIONS, WORK
-from distpair.runs.predictions import list_table, prediction_table
+from distpair.runs.predictions import list_table, pair_columns, prediction_table
 from distpair.runs.receipts import Facts
 from distpair.storage.segments import join_segments, read_segments
 
 logger = logging.getLogger(__name__)
+
+
+class Names(NamedTuple):
+    """What the user calls the nodes and, if the seeds are sets, the group of each seed's key."""
+
+    nodes: NodeIds
+    groups: pa.Array | None = None
+
+    def of_seeds(self, seeds: Seeds) -> dict[str, pa.Array]:
+        """Return the columns that name the seeds in a table."""
+        if self.groups is None:
+            return pair_columns(self.nodes, seeds.matrix)
+        assert seeds.keys is not None
+        return {"group": self.groups.take(from_numpy(seeds.keys))}
 
 
 @dataclass(frozen=True)
@@ -62,30 +78,30 @@ def plan_query(store: Store, scorer: PreparedScorer, query: Handle) -> list[Fami
     return plans
 
 
-def run_plans(store: Store, plans: Sequence[FamilyPlan], ids: Handle) -> list[Facts]:
+def run_plans(store: Store, plans: Sequence[FamilyPlan], names: Handle) -> list[Facts]:
     """Run the plans, and return the facts of each part of the predictions that they wrote."""
     parts = []
     for plan in plans:
         with store.stage(f"score_{plan.family.replace('-', '_')}"):
-            parts += _run_rounds(store, plan, ids)
+            parts += _run_rounds(store, plan, names)
     return parts
 
 
-def answer_table(ids: NodeIds, answer: Answer) -> pa.Table:
+def answer_table(names: Names, answer: Answer) -> pa.Table:
     """Return an answer as rows of predictions, in the user's own ids."""
-    seeds, rankings = answer.seeds, answer.rankings
+    ids, seeds, rankings = names.nodes, answer.seeds, answer.rankings
     if not answer.is_listed:
-        return prediction_table(ids, seeds.matrix, rankings, answer.probabilities)
+        return prediction_table(ids, names.of_seeds(seeds), rankings, answer.probabilities)
     assert seeds.keys is not None
     rows = np.column_stack([seeds.keys, seeds.matrix, next(iter(rankings.values())).nodes])
     scores = {method: ranking.scores.ravel() for method, ranking in rankings.items()}
     return list_table(ids, rows, scores, answer.probabilities)
 
 
-def _run_rounds(store: Store, plan: FamilyPlan, ids: Handle) -> list[Facts]:
+def _run_rounds(store: Store, plan: FamilyPlan, names: Handle) -> list[Facts]:
     """Run a plan from its last finished checkpoint. Return the facts of its last round."""
     rounds = plan.outline.rounds
-    shards = [[_shard(store, plan, step, ids) for step in round_.steps] for round_ in rounds]
+    shards = [[_shard(store, plan, step, names) for step in round_.steps] for round_ in rounds]
     checkpoints = [number for number, round_ in enumerate(rounds) if round_.is_checkpoint]
     finished = (last for last in checkpoints[:0:-1] if not store.unfinished(shards[last]))
     for number in range(next(finished, 0), len(rounds)):
@@ -97,7 +113,7 @@ def _run_rounds(store: Store, plan: FamilyPlan, ids: Handle) -> list[Facts]:
     return facts
 
 
-def _shard(store: Store, plan: FamilyPlan, step: Step, ids: Handle) -> Shard:
+def _shard(store: Store, plan: FamilyPlan, step: Step, names: Handle) -> Shard:
     """Parts are named by their family and their seeds, so they sort in the order of the seeds."""
     scratch = f"{WORK}/{plan.family}-"
     name = f"part-{plan.position}-{step.rows.start:010d}-{len(step.rows)}"
@@ -106,7 +122,7 @@ def _shard(store: Store, plan: FamilyPlan, step: Step, ids: Handle) -> Shard:
         path = scratch + step.name
         return Shard(path, len(step.rows), _write_scratch, (plan.plan, step, read, path))
     path = f"{PREDICTIONS}/{name}.parquet"
-    return Shard(name, len(step.rows), _write_part, (plan.plan, step, read, path, ids))
+    return Shard(name, len(step.rows), _write_part, (plan.plan, step, read, path, names))
 
 
 def _read_scratch(
@@ -121,7 +137,7 @@ def _write_scratch(plan: Plan, step: Step, read: Any, path: str) -> ShardOutput:
     return ShardOutput({path: join_segments([[array] for array in segments])})
 
 
-def _write_part(plan: Plan, step: Step, read: Any, path: str, ids: NodeIds) -> ShardOutput:
+def _write_part(plan: Plan, step: Step, read: Any, path: str, names: Names) -> ShardOutput:
     answer = plan.run(step, read)
     assert isinstance(answer, Answer)
     empty = "zeros_by_method" if answer.is_listed else "seeds_without_rows"
@@ -132,7 +148,7 @@ def _write_part(plan: Plan, step: Step, read: Any, path: str, ids: NodeIds) -> S
             len(answer.seeds) if answer.is_listed else ranking.counts.sum()
         )
         facts[empty][method] = np.count_nonzero(ranking.scores[:, 0] == 0)
-    return ShardOutput({path: answer_table(ids, answer)}, facts)
+    return ShardOutput({path: answer_table(names, answer)}, facts)
 
 
 def _planner(scorer: Scorer, family: str, query: Query) -> Planner | None:

@@ -1,5 +1,6 @@
 """Reducing a run's parts to its best rows, on the workers, and explaining the strongest."""
 
+from collections import Counter
 from collections.abc import Sequence
 from functools import cache, partial
 from typing import Any
@@ -7,28 +8,37 @@ from typing import Any
 import msgspec
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from distpair.core.method import Method
+from distpair.arrays import positions
+from distpair.core.query import Query
+from distpair.core.seeds import Seeds
 from distpair.graph.csr import Csr
+from distpair.graph.edge_list import EdgeList
 from distpair.graph.ids import NodeIds
 from distpair.graph.mutual import mutual_neighbours
-from distpair.loading.labels import with_labels
+from distpair.loading.labels import labels_of, with_labels
+from distpair.pipeline.answering import Names
+from distpair.pipeline.queries import PreparedQuery
+from distpair.pipeline.reasons import GroupExplainer
 from distpair.pipeline.session import Session
 from distpair.requests.scoring import Request
 from distpair.runs import strongest
 from distpair.runs.best import DEFAULT_BEST, Fetch, Part, best_rows, leading_rows, merged
 from distpair.runs.format import BEST, STRONGEST, STRONGEST_CSV
-from distpair.runs.strongest import Mutual, Strong
+from distpair.runs.stored_graph import StoredGraph
+from distpair.runs.strongest import Completion, Id, Mutual, Strong, Strongest
 
 _COLUMNS = ("method", "u", "v", "node", "score", "probability")
 _MOST_ROWS_GATHERED = 2**21
+_SPARE_ROWS_FOR_GROUPS = 400
 _FETCHES_FOR_THE_PAGE = 3  # Where a few hubs are in every good row, its list stays short.
 
 
 def write_best(
     session: Session,
     request: Request,
-    methods: Sequence[Method],
+    query: PreparedQuery,
     parts: Sequence[dict[str, Any]],
 ) -> None:
     """Write each method's best rows, and the report's list of the strongest.
@@ -39,6 +49,7 @@ def write_best(
     folder, executor, graph = session.store.files, session.executor, session.graph
     if all(map(folder.is_whole, (BEST, STRONGEST, STRONGEST_CSV))):
         return
+    methods = query.recipe.methods
     fetches = {method: _fetch(session, parts, method.name) for method in methods}
     count, per_node = request.best or DEFAULT_BEST, request.best_per_node
     tables = [
@@ -47,13 +58,27 @@ def write_best(
     ]
     has_rows = dict(zip(methods, map(bool, map(len, tables)), strict=True))
     lead = max(methods, key=lambda method: (has_rows[method], method.learns))
-    limits = strongest.COUNT, strongest.PER_NODE
-    rows = best_rows(fetches[lead], *limits, each_once=True, most_fetches=_FETCHES_FOR_THE_PAGE)
-    keeps_joined = request.parameters.candidates == "any"
-    explained = executor.call(_explained, graph.csr, graph.ids, rows, keeps_joined)
+    # Groups with the same members have the same rows, so many more are fetched than are shown.
+    spare = _SPARE_ROWS_FOR_GROUPS if request.set_seeds else 1
+    rows = best_rows(
+        fetches[lead],
+        spare * strongest.COUNT,
+        spare * strongest.PER_NODE,
+        each_once=not request.set_seeds,
+        most_fetches=_FETCHES_FOR_THE_PAGE,
+    )
+    explained: Strongest
+    if by_groups := request.explains_by_groups(
+        is_log=getattr(graph.info, "groups", None) is not None
+    ):
+        explained = executor.call(_completions, graph.edge_list, query.handle, query.names, rows)
+    else:
+        keeps_joined = request.parameters.candidates == "any"
+        explained = executor.call(_explained, graph.csr, graph.ids, rows, keeps_joined)
     folder.write(BEST, executor.call(with_labels, session.labels, pa.concat_tables(tables)))
     folder.write(STRONGEST, msgspec.json.encode(explained))
-    folder.write(STRONGEST_CSV, executor.call(strongest.as_csv, explained, session.labels))
+    kind = Completion if by_groups else Strong
+    folder.write(STRONGEST_CSV, executor.call(strongest.as_csv, explained, session.labels, kind))
 
 
 def _fetch(session: Session, facts: Sequence[dict[str, Any]], method: str) -> Fetch:
@@ -91,3 +116,30 @@ def _explained(graph: Csr, ids: NodeIds, rows: pa.Table, keeps_joined: bool) -> 
             columns = {name: row.get(name) for name in _COLUMNS}
             explained.append(Strong(**columns, joined=joined, **reasons))
     return explained
+
+
+def _completions(
+    graph: EdgeList | StoredGraph, query: Query, names: Names, rows: pa.Table
+) -> list[Completion]:
+    """Explain rows by earlier groups. Skip repeats, and nodes that were suggested often enough."""
+    ids, explainer = names.nodes, GroupExplainer(graph, labels_of(graph))
+    if names.groups is None:
+        ends = [rows[name].combine_chunks() for name in ("u", "v") if not rows[name].null_count]
+        seeds = Seeds.of(np.column_stack(list(map(ids.find_all, ends))))
+    else:
+        seeds = query.seeds[positions(pc.index_in(rows["group"].combine_chunks(), names.groups))]
+    found: dict[frozenset[Id], Completion] = {}
+    suggested: Counter[Id] = Counter()
+    for row, seed in zip(rows.to_pylist(), seeds, strict=True):
+        members, node = ids.take(seed).to_pylist(), row["node"]
+        key = frozenset([*members, node])
+        if key in found or suggested[node] == strongest.PER_NODE or row["score"] <= 0:
+            continue
+        [(reason, *_)] = explainer.explain(seed, np.array([ids.find(node)]))
+        found[key] = Completion(
+            row["method"], row.get("group"), members, node, row["score"], reason
+        )
+        suggested[node] += 1
+        if len(found) == strongest.COUNT:
+            break
+    return list(found.values())

@@ -1,23 +1,20 @@
 """Reading the lists that a request names: seeds, targets, rows to score or test, and exclusions."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any, Self
 
 import numpy as np
-import pyarrow as pa
 import xxhash
 
 from distpair.arrays import Array
 from distpair.core.exclusions import NO_EXCLUSIONS, Exclusions
+from distpair.graph.columns import contents as column_contents
+from distpair.graph.group_log import GroupLog
 from distpair.graph.ids import NodeIds
-from distpair.options.base import require
 from distpair.requests.scoring import Request
-from distpair.storage.urls import redact
 
 _NODE_LISTS = ("seeds", "targets", "list", "test", "exclude", "exclude_run")
-_ROWS_AT_ONCE = 2**22  # Finding ids costs a pass over all of the graph's, so parts are gathered.
 
 
 @dataclass(frozen=True)
@@ -28,11 +25,13 @@ class Lists:
         nodes: An array for each of the options `seeds`, `targets`, `list` and `test` that is given.
         excluded: The content of `exclude` and `exclude_run`.
         notices: Sentences about rows that were skipped.
+        groups: The content of `seeds`, if the seeds are sets.
     """
 
     nodes: dict[str, Array] = field(default_factory=dict)
     excluded: Exclusions = NO_EXCLUSIONS
     notices: list[str] = field(default_factory=list)
+    groups: GroupLog | None = None
 
     @staticmethod
     def given_in(request: Request) -> dict[str, Any]:
@@ -41,11 +40,17 @@ class Lists:
 
     @classmethod
     def read(cls, request: Request, ids: NodeIds) -> Self:
-        from distpair.inputs import node_lists  # It is slow to import for `predict`.
+        # These are slow to import for `predict`.
+        from distpair.inputs import node_lists
+        from distpair.pipeline.earlier_runs import with_earlier_runs
 
-        nodes, notices = {}, list[str]()
+        nodes, notices, groups = {}, list[str](), None
         for name, source in cls.given_in(request).items():
-            if name != "exclude_run":
+            if name == "seeds" and request.set_seeds:
+                from distpair.inputs.groups import read_seed_groups
+
+                groups = read_seed_groups(source, ids, request.input, notices.append)
+            elif name != "exclude_run":
                 nodes[name] = node_lists.read(
                     name,
                     source,
@@ -57,19 +62,16 @@ class Lists:
                 )
         # A list's rows have their number, their seed and their candidate.
         seed_size = nodes["list"].shape[1] - 2 if "list" in nodes else request.seed_size
-        rows = [
-            batch
-            for run in request.exclude_run
-            for batch in _earlier_rows(run, ids, seed_size, request, notices)
-        ]
-        pairs = nodes.pop("exclude", None)
-        excluded = Exclusions.of(len(ids), pairs, np.concatenate(rows) if rows else None)
-        return cls(nodes, excluded, notices)
+        excluded = Exclusions.of(len(ids), nodes.pop("exclude", None))
+        excluded = with_earlier_runs(excluded, request, ids, seed_size, notices.append)
+        return cls(nodes, excluded, notices, groups)
 
     def fingerprints(self) -> dict[str, str]:
         """Return a digest of each list, by name."""
         contents = {name: [nodes] for name, nodes in self.nodes.items()}
         contents |= {} if self.excluded.is_empty else {"exclusions": list(self.excluded)}
+        if self.groups is not None:
+            contents["seeds"] = [*self.groups.members, *column_contents(self.groups.keys)]
         return {name: _digest(arrays) for name, arrays in contents.items()}
 
 
@@ -78,45 +80,3 @@ def _digest(arrays: Sequence[Array]) -> str:
     for array in arrays:
         digest.update(np.ascontiguousarray(array).data)
     return digest.hexdigest()
-
-
-def _earlier_rows(
-    path: str, ids: NodeIds, seed_size: int, request: Request, notices: list[str]
-) -> Iterator[Array]:
-    """Yield the (u, v, node) that a run listed, in batches. A single seed u is (u, u)."""
-    from distpair.runs.reader import open_run  # It is slow to import for `predict`.
-
-    open_earlier = partial(open_run, path, storage_options=request.input.storage_options)
-    require(
-        open_earlier(allow_incomplete=True).manifest["status"] == "complete",
-        f"the run at {redact(path)} is unfinished. Finish it before you exclude its rows.",
-    )
-    run, total, unknown = open_earlier(), 0, 0
-    for table in _gathered(run._parts("predictions")):
-        require(
-            (1 if table["v"].null_count else 2) == seed_size,
-            f"the run at {redact(path)} has {'single nodes' if seed_size == 2 else 'pairs'} as "
-            "seeds, unlike this one, so none of its rows could be excluded. Name another run.",
-        )
-        names = "u", "v" if seed_size == 2 else "u", "node"
-        rows = np.column_stack([ids.find_all(table[name].combine_chunks()) for name in names])
-        known = rows[(rows >= 0).all(axis=1)]
-        total, unknown = total + len(rows), unknown + len(rows) - len(known)
-        yield known.astype(np.uint32)
-    if unknown:
-        notices.append(
-            f"Ignored {unknown:,} of the {total:,} rows of the run at {redact(path)}, which have a "
-            "node that is not in the graph."
-        )
-
-
-def _gathered(parts: Iterator[pa.Table]) -> Iterator[pa.Table]:
-    """Join the nodes of small tables into a few large ones, none of which is empty."""
-    waiting, rows = [], 0
-    for part in filter(len, parts):
-        waiting.append(part.select(["u", "v", "node"]))
-        if (rows := rows + len(part)) >= _ROWS_AT_ONCE:
-            yield pa.concat_tables(waiting)
-            waiting, rows = [], 0
-    if waiting:
-        yield pa.concat_tables(waiting)

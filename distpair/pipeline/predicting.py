@@ -1,7 +1,9 @@
-"""`predict`: the pipeline in this process, for one seed at a time. Nothing here imports Dask."""
+"""`predict` and `complete`: the pipeline in this process, for one seed at a time, without Dask."""
 
 import logging
-from typing import Any
+import threading
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
@@ -11,7 +13,7 @@ from distpair.core.query import Answer, Query
 from distpair.core.seeds import Seeds
 from distpair.execution.executor import InlineExecutor
 from distpair.execution.store import MemoryStore
-from distpair.graph.indexes import Indexes
+from distpair.graph.indexes import Indexes, built_once
 from distpair.graph.mutual import mutual_neighbours
 from distpair.inputs.edges import log_reading
 from distpair.inputs.node_lookup import Node, NodeLookup, UnknownNode
@@ -23,10 +25,13 @@ from distpair.loading.models import named_models, own_models
 from distpair.methods.edge_ranking import best_edges, edge_scores
 from distpair.options.inputs import InputOptions, Times
 from distpair.options.node_types import WantedTypes
-from distpair.pipeline.answering import answer_table, plan_query, run_plans
+from distpair.pipeline.answering import Names, answer_table, plan_query, run_plans
 from distpair.pipeline.lists import Lists
 from distpair.pipeline.scorers import PreparedScorer, ScorerRecipe, prepare_scorer
 from distpair.requests.scoring import Request
+
+if TYPE_CHECKING:
+    from distpair.pipeline.reasons import GroupExplainer
 
 logger = logging.getLogger(__name__)
 
@@ -34,7 +39,7 @@ _KEPT_SCORERS = 32
 
 
 class LocalGraph:
-    """A graph in this process. It keeps its indexes, models and scorers between questions."""
+    """A graph in this process. It keeps its indexes, models and scorers. Threads may share it."""
 
     def __init__(self, edges: Any, options: InputOptions, times: Times) -> None:
         self.edge_list = open_graph(edges, options, times)
@@ -43,6 +48,7 @@ class LocalGraph:
         self.indexes = Indexes(self.edge_list.to_csr())
         self._models = MemoryStore(InlineExecutor())
         self._scorers: dict[tuple[object, ...], PreparedScorer] = {}
+        self._preparing = threading.Lock()
         self._typed: dict[WantedTypes, TypedNodes] = {}
         self._shown_labels = labels_for_tables(self.edge_list, asks_for_labels(options))
 
@@ -55,20 +61,18 @@ class LocalGraph:
             if request.input.unknown == "error" or str(u) == str(v):
                 raise
             logger.warning("%s; the seed is skipped", error)
-            seeds = Seeds.of(np.zeros((1, request.seed_size)))
-            parts = [answer_table(self.ids, Answer(seeds, {"": Ranking.empty(1, 0)}))]
-        else:
-            store, query = (
-                MemoryStore(InlineExecutor()),
-                Query(seeds, min(request.top_k, len(self.ids))),
-            )
-            plans = plan_query(store, self._scorer(request), query)
-            parts = [store.files[facts["path"]] for facts in run_plans(store, plans, self.ids)]
-        table = _in_order_of(request.methods, parts)
-        if explain:
-            for name, column in self._explanations(seeds.members, table["node"]).items():
-                table = table.append_column(name, column)
-        return with_labels(self._shown_labels, table)
+            seeds = Seeds.of(np.zeros((0, request.seed_size)))
+        return self._ranked(request, seeds, Names(self.ids), explain=explain)
+
+    @checks_stored_graph
+    def complete(self, request: Request, members: Sequence[Node], *, explain: bool) -> pa.Table:
+        """Rank the candidates of one set."""
+        skips = request.input.unknown == "skip"
+        nodes = self._lookup(request.types).members(members, skip_unknown=skips)
+        keys = np.arange(1 if len(nodes) else 0)
+        seeds = Seeds.of(Seeds.of_lists([nodes] * len(keys)), keys)
+        names = Names(self.ids, from_numpy(keys))
+        return self._ranked(request, seeds, names, explain=explain).drop_columns("group")
 
     @checks_stored_graph
     def predict_edges(self, request: Request, node: Node) -> pa.Table:
@@ -102,8 +106,30 @@ class LocalGraph:
         scores: Array = next(self._scorer(request).handle.scores(seed))[2]
         return scores
 
+    def _ranked(self, request: Request, seeds: Seeds, names: Names, *, explain: bool) -> pa.Table:
+        """Return the rows of one seed, or an empty table if `seeds` has none."""
+        if len(seeds):
+            store, k = MemoryStore(InlineExecutor()), min(request.top_k, len(self.ids))
+            plans = plan_query(store, self._scorer(request), Query(seeds, k))
+            parts = [store.files[facts["path"]] for facts in run_plans(store, plans, names)]
+        else:
+            parts = [answer_table(names, Answer(seeds, {"": Ranking.empty(0, 0)}))]
+        table = _in_order_of(request.methods, parts)
+        if explain:
+            nodes = np.array(list(map(self.ids.find, table["node"].to_pylist())), np.uint32)
+            by_groups = request.explains_by_groups(
+                is_log=self.edge_list.annotations.log is not None
+            )
+            explanations = self._shared_groups if by_groups else self._mutual_neighbours
+            for name, column in explanations(seeds.members, nodes).items():
+                table = table.append_column(name, column)
+        return with_labels(self._shown_labels, table)
+
+    def _lookup(self, types: WantedTypes) -> NodeLookup:
+        return NodeLookup(self.ids, labels_of(self.edge_list), self._types(types))
+
     def _seed(self, types: WantedTypes, u: Node, v: Node | None = None) -> Seeds:
-        lookup = NodeLookup(self.ids, labels_of(self.edge_list), self._types(types))
+        lookup = self._lookup(types)
         return Seeds.of(lookup.seed(u) if v is None else lookup.seed(u, v))
 
     def _scorer(self, request: Request) -> PreparedScorer:
@@ -113,36 +139,59 @@ class LocalGraph:
         models, options = named_models(request), request.parameters
         inputs = *lists.fingerprints().items(), *models.values()
         key = request.records, options, request.target_type, inputs
-        if key not in self._scorers:
-            annotations = self.edge_list.annotations
-            context = {
-                "targets": self._types(request.types).among_targets(lists.nodes.get("targets")),
-                "excluded": lists.excluded,
-                "annotations": annotations
-                if request.times != "ignore"
-                else annotations.without_times(),
-            }
-            if options.overlap:
-                logger.info("The exact method is used: for one seed, it is the least work.")
-            self._scorers = dict(list(self._scorers.items())[1 - _KEPT_SCORERS :])
-            self._scorers[key] = prepare_scorer(
-                self._models,
-                ScorerRecipe(self.indexes, request.records, options, context),
-                pretrained=models
-                or (own_models(self.edge_list, options) if request.learners else {}),
-                # A model depends on nothing else, so other targets or rules do not learn it again.
-                model_folder=str(hash((request.node_seeds, options.random_seed, *models.values()))),
-            )
-        return self._scorers[key]
+        if (scorer := self._scorers.get(key)) is None:
+            with self._preparing:  # Threads that ask the same question share one scorer.
+                scorer = self._scorers.get(key) or self._new_scorer(request, lists, models)
+                self._scorers = dict(list(self._scorers.items())[1 - _KEPT_SCORERS :]) | {
+                    key: scorer
+                }
+        return scorer
+
+    def _new_scorer(
+        self, request: Request, lists: Lists, models: dict[str, bytes]
+    ) -> PreparedScorer:
+        annotations, options = self.edge_list.annotations, request.parameters
+        context = {
+            "targets": self._types(request.types).among_targets(lists.nodes.get("targets")),
+            "excluded": lists.excluded,
+            "annotations": annotations.without_times()
+            if request.times == "ignore"
+            else annotations,
+        }
+        if options.overlap:
+            logger.info("The exact method is used: for one seed, it is the least work.")
+        return prepare_scorer(
+            self._models,
+            ScorerRecipe(self.indexes, request.records, options, context),
+            pretrained=models or (own_models(self.edge_list, options) if request.learners else {}),
+            # A model depends on nothing else, so other targets or rules do not learn it again.
+            model_folder=str(hash((request.node_seeds, options.random_seed, *models.values()))),
+        )
 
     def _types(self, wanted: WantedTypes) -> TypedNodes:
         if wanted not in self._typed:
             self._typed[wanted] = TypedNodes.of(self.edge_list, wanted)
         return self._typed[wanted]
 
-    def _explanations(self, seed: Array, suggested: pa.ChunkedArray) -> dict[str, pa.Array]:
+    @built_once
+    def _explainer(self) -> "GroupExplainer":
+        from distpair.pipeline.reasons import GroupExplainer
+
+        return GroupExplainer(self.edge_list, self._shown_labels)
+
+    def _shared_groups(self, seed: Array, nodes: Array) -> dict[str, pa.Array]:
+        """Return columns that say how often each suggestion was in a group with the seed."""
+        found = self._explainer.explain(seed, nodes)
+        counts = np.array([row[1:] for row in found], np.int64).reshape(-1, 2)
+        return {
+            "reason": from_strings([row.reason for row in found]),
+            "groups_with_all": from_numpy(counts[:, 0]),
+            "groups_with_any": from_numpy(counts[:, 1]),
+        }
+
+    def _mutual_neighbours(self, seed: Array, nodes: Array) -> dict[str, pa.Array]:
         """Return columns that list each suggestion's mutual neighbours with the seed."""
-        nodes, columns = np.array(list(map(self.ids.find, suggested.to_pylist())), np.uint32), {}
+        columns, seed = {}, seed if len(seed) else np.zeros(1, np.uint32)
         for name, mutual in mutual_neighbours(self.indexes.graph, seed, nodes).items():
             offsets = from_numpy(np.cumsum([0, *map(len, mutual)], dtype=np.int32))
             values = self.ids.take(np.concatenate([nodes[:0], *mutual]))

@@ -1,6 +1,8 @@
 """Turning a batch request into a scorer and a query."""
 
 from dataclasses import dataclass
+from operator import attrgetter
+from typing import Any
 
 import numpy as np
 
@@ -12,9 +14,11 @@ from distpair.errors import InputError
 from distpair.execution.executor import Handle
 from distpair.graph.csr import EdgeRows
 from distpair.graph.edge_list import EdgeList
+from distpair.graph.group_log import GroupLog
 from distpair.graph.seed_filter import SeedFilter
 from distpair.loading.models import own_models
 from distpair.options.base import require
+from distpair.pipeline.answering import Names
 from distpair.pipeline.approximation import Workload
 from distpair.pipeline.scorers import PreparedScorer, ScorerRecipe, prepare_scorer
 from distpair.pipeline.session import Session
@@ -29,6 +33,7 @@ class PreparedQuery:
     recipe: ScorerRecipe
     scorer: PreparedScorer
     handle: Handle
+    names: Handle
     count: int
     k: int
 
@@ -36,9 +41,13 @@ class PreparedQuery:
 def prepare_query(session: Session, request: Request) -> PreparedQuery:
     """Choose the seeds, and make the scorer ready for them."""
     executor, graph, rows = session.executor, session.graph, session.lists.nodes.get("list")
+    group_ids = None
     if rows is None:
         methods, k, listed = request.records, min(request.top_k, graph.info.nodes), None
         seeds, count = _choose_seeds(session, request)
+        if request.set_seeds:
+            group_ids = executor.submit(attrgetter("keys"), seeds)
+            seeds = executor.submit(_as_seeds, seeds)
     else:
         methods, k = request.records_for(node_seeds=rows.shape[1] == 3), 1
         rows = _without_excluded(session, rows)
@@ -61,25 +70,29 @@ def prepare_query(session: Session, request: Request) -> PreparedQuery:
     scorer = prepare_scorer(session.store, recipe, pretrained=pretrained, workload=workload)
     if request.horizon and not any(family.model_file for family in scorer.families.values()):
         session.store.notify(["There are no probabilities, as nothing was learned."])
-    return PreparedQuery(recipe, scorer, query, count, k)
+    names = executor.submit(Names, graph.ids, group_ids)
+    return PreparedQuery(recipe, scorer, query, names, count, k)
 
 
 def _choose_seeds(session: Session, request: Request) -> tuple[Handle, int]:
-    """Return the listed seeds, a sample of the graph's, or all; and how many there are."""
-    executor, typed, listed = (
-        session.executor,
-        session.types.seeds,
-        session.lists.nodes.get("seeds"),
-    )
-    if listed is None:
-        sampling = request.node_seeds, request.sample, request.parameters.random_seed
-        seeds = executor.submit(_draw_seeds, session.graph.edge_list, typed, *sampling)
+    """Return the listed seeds, a sample of the graph's, or all; and how many there are.
+
+    Sets are returned as a `GroupLog`, which also has their ids.
+    """
+    executor, typed, graph = session.executor, session.types.seeds, session.graph.edge_list
+    listed: Any = session.lists.groups if request.set_seeds else session.lists.nodes.get("seeds")
+    sampling = request.sample, request.parameters.random_seed
+    if request.set_seeds:
+        groups = executor.submit(_own_groups, graph) if listed is None else listed
+        seeds = executor.submit(_draw_groups, groups, typed, *sampling)
+    elif listed is None:
+        seeds = executor.submit(_draw_seeds, graph, typed, request.node_seeds, *sampling)
     else:
         listed = listed.reshape(len(listed), -1)
         seeds = executor.submit(Seeds.of, typed.select(listed) if typed else listed)
     count = executor.call(len, seeds)
     if not count:
-        kind = "edge" if listed is None else "listed seed"
+        kind = "listed seed" if listed is not None else "group" if request.set_seeds else "edge"
         raise InputError(f"no {kind} is {request.types.describe_seeds()}.")
     if listed is not None and count < len(listed):
         others = f"{len(listed) - count:,} of the {len(listed):,} seeds listed"
@@ -102,9 +115,29 @@ def _draw_seeds(
     seeds = np.arange(len(graph.ids), dtype=np.uint32)[:, None] if node_seeds else graph.edges
     seeds = typed.select(seeds) if typed else seeds
     if sample is not None and sample < len(seeds):
-        chosen = np.random.default_rng(random_seed).choice(len(seeds), sample, replace=False)
-        seeds = seeds[np.sort(chosen)]
+        seeds = seeds[_sample(len(seeds), sample, random_seed)]
     return EdgeSeeds(seeds) if isinstance(seeds, EdgeRows) else Seeds.of(seeds)
+
+
+def _own_groups(graph: EdgeList | StoredGraph) -> GroupLog:
+    return graph.annotations.groups(graph.to_csr)
+
+
+def _draw_groups(
+    groups: GroupLog, typed: SeedFilter | None, sample: int | None, random_seed: int
+) -> GroupLog:
+    groups = groups.take(typed.matches_sets(groups.members)) if typed else groups
+    if sample is not None and sample < len(groups):
+        groups = groups.take(_sample(len(groups), sample, random_seed))
+    return groups
+
+
+def _sample(count: int, size: int, random_seed: int) -> Array:
+    return np.sort(np.random.default_rng(random_seed).choice(count, size, replace=False))
+
+
+def _as_seeds(groups: GroupLog) -> Seeds:
+    return Seeds.of(groups.members, keys=np.arange(len(groups)))
 
 
 def _without_excluded(session: Session, rows: Array) -> Array:

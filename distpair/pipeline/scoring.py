@@ -1,4 +1,4 @@
-"""`score`, `score-nodes` and `score-list`: answer one query into a run folder, or estimate that."""
+"""The scoring commands: answer one query into a run folder, or estimate that."""
 
 import time
 from collections import Counter
@@ -7,20 +7,28 @@ from operator import methodcaller
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
+from distpair.arrays import from_numpy
 from distpair.core.plan import SECONDS_PER_ROW
-from distpair.pipeline.answering import plan_query, run_plans
+from distpair.core.query import Query
+from distpair.execution.executor import Shard, ShardOutput
+from distpair.pipeline.answering import Names, plan_query, run_plans
 from distpair.pipeline.best import write_best
 from distpair.pipeline.estimate import Estimate, describe_duration, estimate_of
 from distpair.pipeline.queries import prepare_query
 from distpair.pipeline.session import Session
 from distpair.requests.scoring import Request
+from distpair.runs.format import SEEDS
 from distpair.runs.receipts import Facts
 
 
 def run(session: Session, request: Request) -> None:
     store, query = session.store, prepare_query(session, request)
-    parts = run_plans(store, plan_query(store, query.scorer, query.handle), session.graph.ids)
+    parts = run_plans(store, plan_query(store, query.scorer, query.handle), query.names)
+    if request.set_seeds:
+        shard = Shard("seeds", 0, _write_seeds, (query.handle, query.names))
+        store.run([shard], label="The seeds' members", unit="seeds")
     methods = query.recipe.methods
     totals = _total_counts(parts, [method.name for method in methods])
     if "list" in session.lists.nodes:
@@ -30,7 +38,7 @@ def run(session: Session, request: Request) -> None:
         store.record(counts={"seeds": query.count, **totals})
         store.notify(_why_empty(session, request, totals["rows_by_method"]))
     with store.stage("best"):
-        write_best(session, request, methods, parts)
+        write_best(session, request, query, parts)
 
 
 def estimate(session: Session, request: Request) -> Estimate:
@@ -56,6 +64,14 @@ def estimate(session: Session, request: Request) -> Estimate:
     extra_memory = np.max([plan.outline.extra_memory for plan in plans], axis=0)
     setup = time.perf_counter() - session.started - sampling
     return estimate_of(session, setup, work, query.scorer, details, extra_memory)
+
+
+def _write_seeds(query: Query, names: Names) -> ShardOutput:
+    """Write a row for each member of each seed."""
+    seeds = query.seeds[:]
+    groups = names.of_seeds(seeds)["group"].take(from_numpy(seeds.owners))
+    columns = [groups, names.nodes.take(seeds.members)]
+    return ShardOutput({SEEDS: pa.Table.from_arrays(columns, ["group", "node"])})
 
 
 def _total_counts(parts: Sequence[Facts], methods: Sequence[str]) -> dict[str, Any]:

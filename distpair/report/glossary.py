@@ -53,7 +53,11 @@ def describe_protocol(protocol: str, hidden: str | None, candidates: str) -> str
 
 
 def describe_methods(
-    methods: list[str], *, node_seeds: bool = False, functions: Sequence[str] = ()
+    methods: list[str],
+    *,
+    node_seeds: bool = False,
+    for_groups: bool = False,
+    functions: Sequence[str] = (),
 ) -> dict[str, str]:
     """Return the description of each method, and of any method that a description mentions.
 
@@ -63,7 +67,8 @@ def describe_methods(
     ['pairseed', 'trpr', 'trprw', 'aa', 'aa-mul']
     """
     known = {
-        name: record.description for name, record in known_methods(node_seeds=node_seeds).items()
+        name: ((for_groups and record.for_groups) or record).description
+        for name, record in known_methods(node_seeds=node_seeds).items()
     }
     needed = set(methods) - set(functions)
     for method, meaning in reversed(known.items()):  # A description mentions only earlier ones.

@@ -12,6 +12,7 @@ from distpair.storage.folder import Folder
 _VIEWS = {
     "score": "distpair.report.scoring:ScoreView",
     "score_nodes": "distpair.report.scoring:ScoreView",
+    "score_groups": "distpair.report.scoring:ScoreView",
     "score_list": "distpair.report.scoring:ListView",
     "evaluate": "distpair.report.evaluation:EvaluationView",
     "diagnose": "distpair.report.diagnosis:DiagnosisView",

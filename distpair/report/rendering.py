@@ -1,5 +1,6 @@
 """Render the Jinja templates, and define the small types that views pass to them."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
@@ -56,24 +57,30 @@ def _environment() -> Environment:
 
 @dataclass(frozen=True)
 class Example:
-    """One seed, with each method's best rows for it. `v` is None if the seed is a single node."""
+    """The members of one seed, with each method's best rows for it."""
 
-    u: int | str
-    v: int | str | None
+    seed: Sequence[int | str]
     rows: dict[str, list[Row]] = field(default_factory=dict)
 
 
-def arrange(rows: list[Row], methods: list[str]) -> list[Example]:
+def pair_in(row: Row) -> tuple[int | str, ...]:
+    """Return the seed of a row that has the columns u and v."""
+    return (row["u"],) if row["v"] is None else (row["u"], row["v"])
+
+
+def arrange(
+    rows: list[Row], methods: list[str], seed_of: Callable[[Row], tuple[Any, ...]] = pair_in
+) -> list[Example]:
     """Group the rows of the first few seeds into examples, with the methods in the given order."""
-    seeds = list(dict.fromkeys((row["u"], row["v"]) for row in rows))[:SEEDS_SHOWN]
-    examples = {seed: Example(*seed) for seed in seeds}
+    seeds = list(dict.fromkeys(map(seed_of, rows)))[:SEEDS_SHOWN]
+    examples = {seed: Example(seed) for seed in seeds}
     for method in methods:
         # A seed that was tried in several repeats has several rows of each rank: keep the first.
         shown: dict[tuple[object, ...], Row] = {}
         for row in rows:
             if row["method"] == method and row["rank"] <= RANKS_SHOWN:
-                shown.setdefault((row["rank"], row["u"], row["v"]), row)
+                shown.setdefault((row["rank"], seed_of(row)), row)
         for row in sorted(shown.values(), key=lambda row: row["rank"]):
-            if example := examples.get((row["u"], row["v"])):
+            if example := examples.get(seed_of(row)):
                 example.rows.setdefault(method, []).append(row)
     return list(examples.values())

@@ -12,8 +12,9 @@ from distpair.arrays import from_numpy, to_numpy
 from distpair.report.glossary import describe_methods, describe_types
 from distpair.report.rendering import RANKS_SHOWN, SEEDS_SHOWN, Example, Finding, Row, arrange
 from distpair.report.wording import count, listing, percent
-from distpair.runs.format import PREDICTIONS, methods_of, read_manifest
+from distpair.runs.format import PREDICTIONS, SEEDS, has_set_seeds, methods_of, read_manifest
 from distpair.runs.labels import read_labels
+from distpair.runs.seeds import members_by_group
 from distpair.runs.strongest import read_strongest
 from distpair.storage.folder import Folder
 
@@ -24,7 +25,7 @@ BATCH_ROWS = 65_536
 
 
 class _PredictionsView:
-    """What the pages of `score`, `score-nodes` and `score-list` have in common."""
+    """What the pages of the scoring commands have in common."""
 
     def __init__(self, folder: Folder) -> None:
         self.folder = folder
@@ -34,9 +35,11 @@ class _PredictionsView:
         self.node_seeds = (
             self.manifest["command"] == "score_nodes" or self.counts.get("kind") == "links"
         )
+        self.set_seeds = has_set_seeds(self.manifest)
         self.glossary = describe_methods(
             self.methods,
             node_seeds=self.node_seeds,
+            for_groups=self.manifest["options"].get("candidates") == "any" or self.set_seeds,
             functions=self.manifest["options"].get("functions", ()),
         )
         self.strongest = read_strongest(folder) or []
@@ -68,12 +71,14 @@ class ListView(_PredictionsView):
 
 
 class ScoreView(_PredictionsView):
-    """The contents of score.html, the page of `score` and `score-nodes`."""
+    """The contents of score.html, the page of `score`, `score-nodes` and `score-groups`."""
 
     template = "score.html"
 
     @property
     def title(self) -> str:
+        if self.set_seeds:
+            return "Predictions for groups"
         return "Predictions for single nodes" if self.node_seeds else "Predictions"
 
     @property
@@ -91,6 +96,13 @@ class ScoreView(_PredictionsView):
             else "A seed is a pair of nodes, usually an edge. Its predictions are the nodes most "
             "likely to join both of them next, and so close a triangle"
         )
+        if self.set_seeds:
+            task = (
+                "A seed is a group. Its predictions are the nodes most likely to belong in it too"
+            )
+        elif self.manifest["options"].get("candidates") == "any":
+            seed = "one node" if self.node_seeds else "a pair of nodes"
+            task = f"A seed is {seed}. Its predictions are the nodes most likely to appear with it"
         methods = listing(self.methods) if len(self.methods) < 4 else f"{len(self.methods)} methods"
         return self._finding(
             f"{count(rows, 'prediction')} for {seeds}",
@@ -112,7 +124,14 @@ class ScoreView(_PredictionsView):
                     unseen.remove(method)
             if not unseen:
                 break
-        return arrange(rows, self.methods)
+        if not self.set_seeds:
+            return arrange(rows, self.methods)
+        members = members_by_group(self.folder.read_table(SEEDS), [row["group"] for row in rows])
+        return arrange(rows, self.methods, lambda row: tuple(members[row["group"]]))
+
+    @property
+    def _id_columns(self) -> list[str]:
+        return ["group", "node"] if self.set_seeds else ["u", "v", "node"]
 
     def _batches(self) -> Iterator[pa.RecordBatch]:
         """Yield batches of predictions, starting with the first part of every family.
@@ -124,7 +143,7 @@ class ScoreView(_PredictionsView):
             with self.folder.open(part) as file:
                 # Pre-buffering would pass a Python file to Arrow's threads: see `owned_by_arrow`.
                 table = pq.ParquetFile(
-                    file, read_dictionary=["method", "u", "v", "node"], pre_buffer=False
+                    file, read_dictionary=["method", *self._id_columns], pre_buffer=False
                 )
                 yield from table.iter_batches(BATCH_ROWS, use_threads=False)
 

@@ -10,6 +10,7 @@ from typing import Any, Literal
 from msgspec.structs import force_setattr
 
 from distpair.core.method import Method
+from distpair.errors import InputError
 from distpair.methods.registry import (
     METHODS,
     approximated,
@@ -26,6 +27,7 @@ from distpair.options.node_types import WantedTypes, checked_seed_types
 from distpair.options.parsing import parse_share
 from distpair.options.scoring import MethodOptions, require_best, require_top_k
 
+GROUP_METHOD = "vote"  # This is the default where the seeds are sets.
 GROWTH = "growth"  # A recurring job works out this horizon for itself.
 DIAGNOSED_SEEDS = 8
 
@@ -34,13 +36,14 @@ _CHOOSING_SEEDS = (*commands.RANKING_SEEDS, "diagnose")
 _ANY_METHOD = "'all' for the paper's, or your own module:function. Repeatable."
 
 
-def _listing(*, node_seeds: bool) -> str:
-    names, default = known_methods(node_seeds=node_seeds), default_method(node_seeds=node_seeds)
+def _listing(*, node_seeds: bool, default: str | None = None) -> str:
+    names = known_methods(node_seeds=node_seeds)
+    default = default or default_method(node_seeds=node_seeds)
     return f"{', '.join(names)}, {_ANY_METHOD}  [default: {default}]"
 
 
 class Request(Options, frozen=True, kw_only=True):
-    """The options of `score`, `score-nodes` and `predict`, most of which other commands share."""
+    """The options of the commands that rank candidates, most of which other commands share."""
 
     command: str = "score"
     methods: tuple[Any, ...] = option(
@@ -49,6 +52,7 @@ class Request(Options, frozen=True, kw_only=True):
         default=_DEFAULT_METHODS,
         help_for={
             "score_nodes": _listing(node_seeds=True),
+            **dict.fromkeys(commands.SET_SEEDS, _listing(node_seeds=False, default=GROUP_METHOD)),
             "score_list": "For links, any method of score-nodes; for rows of three, any of "
             "score. Repeatable.  [default: single, or pairseed]",
             "predict": "Any method of score; for one node, any of score-nodes. Repeatable.  "
@@ -72,7 +76,10 @@ class Request(Options, frozen=True, kw_only=True):
         "Take as seeds the pairs in this file.",
         "FILE",
         _CHOOSING_SEEDS,
-        help_for={"score_nodes": "Take as seeds the nodes in this file."},
+        help_for={
+            "score_nodes": "Take as seeds the nodes in this file.",
+            "score_groups": "Take as seeds the groups in this file, instead of the log's own.",
+        },
         is_input=True,
     )
     sample: int | None = option(
@@ -103,7 +110,11 @@ class Request(Options, frozen=True, kw_only=True):
         "Take as seeds only the pairs between these two types, or the single nodes of one.",
         "A,B",
         (*commands.RANKING_CANDIDATES, "diagnose"),
-        help_for={"predict": "The types of U and V; with --edges, those of the edges to rank."},
+        help_for={
+            "predict": "The types of U and V; with --edges, those of the edges to rank.",
+            "complete": "The types that the members may have.",
+            "score_groups": "Take as seeds only the groups whose members all have these types.",
+        },
         default=(),
         once=True,
     )
@@ -123,13 +134,16 @@ class Request(Options, frozen=True, kw_only=True):
         },
     )
     best_per_node: int | None = option(
-        "The maximum number of best rows that contain any one node.", "M", commands.SCORING
+        "The maximum number of best rows that contain any one node.",
+        "M",
+        commands.SCORING,
+        help_for={"score_groups": "The maximum number of best rows that suggest any one node."},
     )
     horizon: float | Literal["growth"] | None = option(
         "Add blend's probability, supposing that H times the graph's edges are missing or will "
         "arrive.",
         "H",
-        commands.SCORING,
+        ("score", "score_nodes", "score_list"),
         parse=parse_share,
     )
     model: str | None = option(
@@ -148,9 +162,12 @@ class Request(Options, frozen=True, kw_only=True):
     def __post_init__(self) -> None:
         self._check_options()
         self._settle_methods()
+        if self.set_seeds and (given := self.parameters.approximation):
+            raise InputError(f"{given} does not apply to groups, which are scored exactly.")
         approximated(self.records, self.parameters)
         if self.seed_types:
-            force_setattr(self, "seed_types", checked_seed_types(self.seed_types, self.seed_size))
+            size = None if self.set_seeds else self.seed_size
+            force_setattr(self, "seed_types", checked_seed_types(self.seed_types, size))
         for name in ("horizon", "model"):
             is_usable = getattr(self, name) is None or bool(self.learners)
             require(is_usable, f"{name} applies only to blend. Add that, or leave it out.")
@@ -170,6 +187,10 @@ class Request(Options, frozen=True, kw_only=True):
         """Whether the question is who completes a group, and not which edges are missing."""
         return self.set_seeds or self.parameters.candidates == "any"
 
+    def explains_by_groups(self, *, is_log: bool) -> bool:
+        """Tell whether earlier groups explain a suggestion, instead of mutual neighbours."""
+        return self.set_seeds or (is_log and self.for_groups)
+
     @property
     def seed_size(self) -> int:
         """The number of nodes in the seed of an output row. In `predict_edges` that is an edge."""
@@ -177,7 +198,7 @@ class Request(Options, frozen=True, kw_only=True):
 
     @property
     def types(self) -> WantedTypes:
-        return WantedTypes(self.seed_types, self.target_type)
+        return WantedTypes(self.seed_types, self.target_type, self.set_seeds)
 
     @property
     def records(self) -> tuple[Method, ...]:
@@ -224,7 +245,7 @@ class Request(Options, frozen=True, kw_only=True):
         )
 
     def _default_methods(self) -> tuple[str, ...]:
-        return (default_method(node_seeds=self.node_seeds),)
+        return (GROUP_METHOD if self.set_seeds else default_method(node_seeds=self.node_seeds),)
 
     def _settle_methods(self) -> None:
         """Load the user's own functions, and leave only names in `methods`."""

@@ -50,7 +50,7 @@ def leading_rows(
         rows = np.flatnonzero(scores >= threshold[0])
         table = table if len(rows) == len(table) else table.take(from_numpy(rows))
         is_wanted = _numbers(pc.is_in(table["method"], from_strings([method])))
-        for name in NODE_COLUMNS if excluded is not None else ():
+        for name in _node_columns(table) if excluded is not None else ():
             is_wanted &= ~_numbers(pc.is_in(table[name], excluded))
         chosen = np.flatnonzero(is_wanted)
         chosen = chosen[_highest(scores[rows[chosen]], count)]
@@ -89,7 +89,7 @@ def best_rows(
     total, size, full = 0, max(2 * count, _FIRST_FETCH), None
     while True:
         table, rows = fetch(size, full), []
-        columns = [table[name].to_pylist() for name in (_POSITION, *NODE_COLUMNS)]
+        columns = [table[name].to_pylist() for name in (_POSITION, *_node_columns(table))]
         for row, (position, *ends) in enumerate(zip(*columns, strict=True)):
             nodes = frozenset(ends) - {None}
             key = nodes if each_once else position
@@ -104,9 +104,16 @@ def best_rows(
             break
         size = 2 * size if size < _LARGEST_FETCH or not rows else size
         if per_node:
-            full = _ids([node for node, used in uses.items() if used == per_node], table["u"].type)
+            full = _ids(
+                [node for node, used in uses.items() if used == per_node], table["node"].type
+            )
     best = pa.concat_tables(taken).drop_columns(_POSITION)
     return best.add_column(1, "place", from_numpy(np.arange(1, total + 1, dtype=np.int32)))
+
+
+def _node_columns(table: pa.Table) -> list[str]:
+    """Name the columns that hold nodes. The members of a group are in none of them."""
+    return [name for name in NODE_COLUMNS if name in table.column_names]
 
 
 def _ids(ids: list[Any], kind: pa.DataType) -> pa.Array:

@@ -27,6 +27,7 @@ PREDICTIONS = "predictions"
 METRICS = "metrics.parquet"
 PRECISION, RELIABILITY = "precision.parquet", "reliability.parquet"
 BEST, STRONGEST, STRONGEST_CSV = "best.parquet", "strongest.json", "strongest.csv"
+SEEDS = "seeds.parquet"  # the members of each seed of `score-groups`
 MODELS = "models"
 LABELS = "_labels.parquet"
 WORK = "_work"
@@ -39,6 +40,7 @@ _RESULTS = {
     **dict.fromkeys(
         ("score", "score-nodes", "score-list"), (PREDICTIONS, BEST, STRONGEST, STRONGEST_CSV)
     ),
+    "score-groups": (PREDICTIONS, BEST, STRONGEST, STRONGEST_CSV, SEEDS),
     "evaluate": (
         *(METRICS, PRECISION, RELIABILITY),
         *("comparison.parquet", "examples.parquet", "trials"),
@@ -71,6 +73,11 @@ def is_known_result(path: str) -> bool:
         return is_part(name)
     is_model = re.fullmatch(rf"{MODELS}/(split-\d+/)?blend\.json", path) is not None
     return is_model or path in (REPORT, LABELS, *chain(*_RESULTS.values()))
+
+
+def has_set_seeds(manifest: Manifest) -> bool:
+    """Return whether a run names its seeds in a column `group`, instead of in u and v."""
+    return bool(manifest["command"] == "score_groups")
 
 
 def methods_of(manifest: Manifest) -> list[str]:

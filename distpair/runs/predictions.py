@@ -13,22 +13,22 @@ Probabilities = Mapping[str, Array | None]  # by method: one for each row, or No
 
 def prediction_table(
     ids: NodeIds,
-    seeds: Array,
+    seeds: Mapping[str, pa.Array],
     rankings: Mapping[str, tuple[Array, Array]],
     probabilities: Probabilities | None = None,
 ) -> pa.Table:
     """Return a table with a row for each positive score.
 
-    `rankings` has each method's nodes and scores, best first. `seeds` has two columns, or one if
-    the seeds are single nodes, and `v` is then null.
+    `rankings` has each method's nodes and scores, best first. `seeds` has the columns that name
+    the seeds, with one row for each.
     """
     columns = {}
     for method, (nodes, scores) in rankings.items():
         listed = scores > 0
         ranks = np.broadcast_to(np.arange(1, listed.shape[1] + 1, dtype=np.int32), listed.shape)
-        counts = listed.sum(axis=1)
+        rows = from_numpy(np.repeat(np.arange(len(listed)), listed.sum(axis=1)))
         columns[method] = {
-            **_seed_columns(ids, [np.repeat(end, counts) for end in seeds.T]),
+            **{name: column.take(rows) for name, column in seeds.items()},
             "rank": from_numpy(ranks[listed]),
             "node": ids.take(nodes[listed]),
             "score": from_numpy(scores[listed]),
@@ -40,18 +40,19 @@ def list_table(
     ids: NodeIds, rows: Array, scores: Mapping[str, Array], probabilities: Probabilities | None
 ) -> pa.Table:
     """Return the table of `score-list`. A row of `rows` is its number, its seed and its node."""
-    number, *ends, nodes = rows.T
+    number, *_, nodes = rows.T
     shared = {
         "row": from_numpy(number.astype(np.int64)),
-        **_seed_columns(ids, ends),
+        **pair_columns(ids, rows[:, 1:-1]),
         "node": ids.take(nodes),
     }
     columns = {method: shared | {"score": from_numpy(values)} for method, values in scores.items()}
     return _table(columns, probabilities)
 
 
-def _seed_columns(ids: NodeIds, ends: list[Array]) -> dict[str, pa.Array]:
-    u, *v = map(ids.take, ends)
+def pair_columns(ids: NodeIds, seeds: Array) -> dict[str, pa.Array]:
+    """Return the columns u and v. If `seeds` has only one column, v is null."""
+    u, *v = map(ids.take, seeds.T)
     return {"u": u, "v": v[0] if v else pa.nulls(len(u), u.type)}
 
 

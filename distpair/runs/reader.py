@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 from distpair.arrays import from_strings, rows_where
 from distpair.errors import InputError
 from distpair.graph.labels import Labels
-from distpair.options.base import require_one_of, with_methods
+from distpair.options.base import require, require_one_of, with_methods
 from distpair.options.keywords import Methods
 from distpair.runs.best import DEFAULT_BEST, Part, best_rows, leading_rows
 from distpair.runs.early_releases import is_consistent
@@ -26,15 +26,18 @@ from distpair.runs.format import (
     METRICS,
     PREDICTIONS,
     REPORT,
+    SEEDS,
     SUCCESS,
     Manifest,
     NotAManifest,
+    has_set_seeds,
     identity_digest,
     methods_of,
     read_manifest,
 )
 from distpair.runs.labels import labels_in
 from distpair.runs.receipts import Inventory, Stamp, lacking, promised, sealed
+from distpair.runs.seeds import groups_with
 from distpair.storage.folder import Folder, StorageError
 from distpair.storage.parquet import from_parquet
 
@@ -80,6 +83,7 @@ class Run:
         *,
         methods: Methods = None,
         seed: Sequence[int | str] | int | str | None = None,
+        group: int | str | None = None,
         where: "Expression | None" = None,
     ) -> pa.Table:
         """Read the predictions. Parts are filtered one by one, so only the kept rows use memory.
@@ -89,23 +93,29 @@ class Run:
             methods: Another name for `method`.
             seed: Keep only the rows of this pair of ids, in either order, or of the seeds that
                 have this one id. A row that is a link is found by its two ends. A label may stand
-                for an id.
+                for an id. Of groups, keep those that have all of these members.
+            group: Keep only the rows of the group with this id, in a run of `score_groups`.
             where: Keep only the rows for which this holds, as `pyarrow.compute.field("rank") <= 3`.
 
         Returns:
-            Rows of method, u, v, rank, node and score; with a horizon, also probability.
+            Rows of method, u, v, rank, node and score; with a horizon, also probability. A run of
+            `score_groups` has group in place of u and v.
         """
         conditions = [] if where is None else [where]
         if (names := self._methods(method, methods)) is not None:
             conditions.append(pc.field("method").isin(from_strings(names)))
         ends = [] if seed is None else [seed] if isinstance(seed, Integral | str) else seed
-        ids = [from_strings([str(self._id_of(end))]) for end in ends]  # type: ignore[union-attr]
-        as_link = len(ids) == 2 or self.manifest["command"] == "score_list"
-        for end_id in ids:
-            u, v, node = (
-                pc.field(name).cast(pa.string()).isin(end_id) for name in ("u", "v", "node")
-            )
-            conditions.append(u | v | (node & pc.field("v").is_null()) if as_link else u | v)
+        ids = [str(self._id_of(end)) for end in ends]  # type: ignore[union-attr]
+        if has_set_seeds(self.manifest):
+            conditions += [] if group is None else [_is_id("group", str(group))]
+            if ids:
+                conditions.append(pc.field("group").isin(groups_with(self.table(SEEDS), ids)))
+        else:
+            require(group is None, f"the run at {self.path} has no groups. Name a seed's nodes.")
+            as_link = len(ids) == 2 or self.manifest["command"] == "score_list"
+            for id in ids:
+                u, v, node = (_is_id(name, id) for name in ("u", "v", "node"))
+                conditions.append(u | v | (node & pc.field("v").is_null()) if as_link else u | v)
         parts = self._parts(PREDICTIONS)
         return pa.concat_tables(reduce(rows_where, conditions, part) for part in parts)
 
@@ -238,6 +248,10 @@ def open_run(
     if not allow_incomplete and (lost := lacking(folder, tables)):
         raise _damaged(folder, lost[0])
     return Run(folder, manifest, tables, allow_incomplete=allow_incomplete)
+
+
+def _is_id(column: str, id: str) -> "Expression":
+    return pc.field(column).cast(pa.string()).isin(from_strings([id]))
 
 
 def _table_name(path: str) -> str:
