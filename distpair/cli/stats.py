@@ -19,7 +19,7 @@ from distpair.options.graph import GraphRequest
 @click.option("--json", "as_json", is_flag=True, help="Print JSON instead of a table.")
 @flags_of(GraphRequest)
 def command(edges: list[str], as_json: bool, **keywords: Any) -> None:
-    """Count a graph's nodes, edges and triangles."""
+    """Count a graph's nodes, edges and triangles, and a log's groups."""
     count = partial(distpair.stats, edges, **keywords)
     click.echo(json.dumps(count(), indent=2) if as_json else _summary(count))
 
@@ -48,8 +48,21 @@ def _summary(count: Callable[[], dict[str, Any]]) -> str:
     finally:
         logger.removeFilter(is_other)
     largest = facts["largest_component"]
-    rows = [[name, f"{facts[name]:,}", f"{largest[name]:,}"] for name in largest]
+    counted = [name for name in largest if facts[name] is not None]
+    rows = [[name, f"{facts[name]:,}", f"{largest[name]:,}"] for name in counted]
     rows.append(["components", f"{facts['components']:,}", ""])
     table = format_table(["", "whole graph", "largest component"], rows)
     weighted = "The edges are weighted.\n" if facts.get("weighted") else ""
-    return f"{table}\n\n{weighted}{DROPPED_NOTICE % describe_dropped(facts['dropped'])}"
+    dropped = DROPPED_NOTICE % describe_dropped(facts["dropped"])
+    return f"{table}\n\n{_describe_groups(facts)}{weighted}{dropped}"
+
+
+def _describe_groups(facts: dict[str, Any]) -> str:
+    if "groups" not in facts:
+        return ""
+    sizes = facts["group_sizes"]
+    return (
+        f"Groups: {facts['groups']:,}, with {facts['memberships']:,} memberships. Their sizes run "
+        f"from {sizes['smallest']:,} to {sizes['largest']:,}, with median {sizes['median']:g} and "
+        f"mean {sizes['mean']:.1f}.\n"
+    )

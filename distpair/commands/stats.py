@@ -19,7 +19,8 @@ def stats(edges: Any, *, client: Client | None = None, **keywords: Any) -> dict[
 
     Returns:
         The keys "nodes", "edges", "triangles", "components", "largest_component" (with the first
-        three again), "dropped" and "notes"; and "weighted", if it is.
+        three again), "dropped" and "notes"; and "weighted", if it is. A log of groups also has
+        "groups", "memberships" and "group_sizes" ("smallest", "median", "mean" and "largest").
 
     >>> import networkx as nx
     >>> stats(nx.karate_club_graph())["triangles"]
@@ -30,4 +31,4 @@ def stats(edges: Any, *, client: Client | None = None, **keywords: Any) -> dict[
         connect(request.cluster, client) as cluster,
         load(cluster, edges, request.input, "ignore") as graph,
     ):
-        return graph.facts
+        return graph.facts_with_triangles()

@@ -1,6 +1,7 @@
 """What an input holds beyond its graph's edges and weights: times, a node table, and groups."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -37,7 +38,8 @@ class Occurrences(NamedTuple):
         return type(self)(starts, self.times[rows], self.weights[rows])
 
 
-class Annotations(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Annotations:
     """The times, the node table and the log, which only some splits and methods read.
 
     Edges are in the order of `Csr.edges`. A subset of the edges or the nodes has no log, because
@@ -56,15 +58,15 @@ class Annotations(NamedTuple):
         csr = graph()
         return GroupLog.of_edges(csr.node_count, csr.edges(), self.times)
 
-    def without_times(self) -> Self:
+    def without_times(self) -> "Annotations":
         log = None if self.log is None else self.log.without_times()
-        return type(self)(node_table=self.node_table, log=log)
+        return Annotations(node_table=self.node_table, log=log)
 
-    def of_edges(self, kept: Array, until: float | None = None) -> Self:
+    def of_edges(self, kept: Array, until: float | None = None) -> "Annotations":
         """Return the annotations of the edges in the mask `kept`, as they stood at `until`."""
         times = None if self.times is None else self.times[kept]
         occurrences = self.occurrences and self.occurrences.of_edges(kept, until)
-        return type(self)(times, occurrences, self.node_table)
+        return Annotations(times, occurrences, self.node_table)
 
     def weights_of(self, graph: Csr, kept: Array) -> Array | None:
         """Return the weights of the `kept` edges. `self` must be the result of `of_edges(kept)`."""
@@ -72,9 +74,10 @@ class Annotations(NamedTuple):
             return None
         return self.occurrences.totals if self.occurrences else graph.by_edge(graph.weights)[kept]
 
-    def of_nodes(self, nodes: Array) -> Self:
+    def of_nodes(self, nodes: Array) -> "Annotations":
         """Narrow the node table to these nodes."""
-        return self._replace(node_table=self.node_table and self.node_table.take(nodes), log=None)
+        table = self.node_table and self.node_table.take(nodes)
+        return Annotations(self.times, self.occurrences, table)
 
 
 NO_ANNOTATIONS = Annotations()

@@ -12,6 +12,7 @@ from distpair.arrays import Array
 from distpair.graph.annotations import Annotations, Occurrences
 from distpair.graph.columns import contents
 from distpair.graph.csr import Csr, EdgeRows
+from distpair.graph.group_log import GroupLog
 from distpair.graph.ids import NodeIds
 from distpair.graph.node_table import NodeTable
 
@@ -39,6 +40,11 @@ class EdgeList:
     @property
     def annotations(self) -> Annotations:
         return Annotations(self.times, self.occurrences, self.node_table)
+
+    @property
+    def log(self) -> GroupLog | None:
+        """The groups, if the input was a log. See `LogGraph`."""
+        return None
 
     @property
     def has_times(self) -> bool:
@@ -88,22 +94,53 @@ def fingerprints(
     return found
 
 
+def facts_of(graph: EdgeList, adjacency: Csr) -> dict[str, Any]:
+    """Return the result of `stats`, without the triangles."""
+    facts = graph_facts(
+        adjacency.sizes(), graph.dropped, graph.notes, is_weighted=graph.is_weighted
+    )
+    return facts if graph.log is None else _log_facts(graph.log) | facts
+
+
 def graph_facts(
-    sizes: Sequence[int],
-    triangles: Sequence[int],
-    dropped: dict[str, int],
-    notes: Sequence[str],
-    *,
-    is_weighted: bool,
+    sizes: Sequence[int], dropped: dict[str, int], notes: Sequence[str], *, is_weighted: bool
 ) -> dict[str, Any]:
-    """Build the result of `stats` from those of `Csr.sizes` and `count_triangles`."""
+    """Build the result of `stats` from that of `Csr.sizes`. The triangles are not yet counted."""
     nodes, edges, components, *largest = sizes
     return {
         "nodes": nodes,
         "edges": edges,
-        "triangles": triangles[0],
+        "triangles": None,
         "components": components,
-        "largest_component": {"nodes": largest[0], "edges": largest[1], "triangles": triangles[1]},
+        "largest_component": {"nodes": largest[0], "edges": largest[1], "triangles": None},
         "dropped": dropped,
         "notes": list(notes),
     } | ({"weighted": True} if is_weighted else {})
+
+
+def with_triangles(facts: dict[str, Any], shares: Sequence[Sequence[int]]) -> dict[str, Any]:
+    """Add the results of `count_triangles`, for all the parts of a graph, to its facts."""
+    whole, largest = np.sum(shares, axis=0).tolist()
+    return facts | {
+        "triangles": whole,
+        "largest_component": facts["largest_component"] | {"triangles": largest},
+    }
+
+
+def _log_facts(log: GroupLog) -> dict[str, Any]:
+    """Return what `stats` says of a log besides the counts of its graph.
+
+    >>> _log_facts(GroupLog.of(4, [[0, 1, 2], [3]]))["group_sizes"]
+    {'smallest': 1, 'median': 2.0, 'mean': 2.0, 'largest': 3}
+    """
+    sizes = log.members.sizes
+    return {
+        "groups": len(log),
+        "memberships": len(log.members.items),
+        "group_sizes": {
+            "smallest": int(sizes.min()),
+            "median": float(np.median(sizes)),
+            "mean": float(sizes.mean()),
+            "largest": int(sizes.max()),
+        },
+    }

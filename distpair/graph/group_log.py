@@ -39,7 +39,7 @@ class Ragged(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class GroupLog:
-    """Groups of nodes, in the order of the input. That need not be the order of their times.
+    """Groups of nodes. The readers put them in the order of their keys, not of their times.
 
     >>> log = GroupLog.of(4, [[2, 0, 2], [3], [0, 1, 3]], times=[30, 10, 20])
     >>> len(log), log.members.at(0).tolist(), log.groups_by_node().at(3).tolist()
@@ -55,6 +55,8 @@ class GroupLog:
     """The time of each group's earliest row: int64 (nanoseconds, for dates) or float64."""
     keys: pa.Array | None = None
     """Each group's id as the input gives it, or else its row in the input, from 0."""
+    last_times: Array | None = None
+    """The time of each group's latest row, or None if that is its earliest too."""
 
     @classmethod
     def of(
@@ -82,9 +84,9 @@ class GroupLog:
     def take(self, rows: Array) -> Self:
         """Return some of the groups, by a mask or by their positions. All nodes stay."""
         rows = np.flatnonzero(rows) if rows.dtype == np.bool_ else rows
-        times = None if self.times is None else self.times[rows]
+        times, last = (None if all is None else all[rows] for all in (self.times, self.last_times))
         keys = None if self.keys is None else self.keys.take(from_numpy(rows))
-        return type(self)(self.node_count, self.members.take(rows), times, keys)
+        return type(self)(self.node_count, self.members.take(rows), times, keys, last)
 
     def oldest_first(self) -> Self:
         """Return the groups in order of time. Groups of one time keep their order."""

@@ -45,16 +45,38 @@ class Projection(Csr):
         return int(self.indptr[-1]) // 2
 
     @built_once
-    def indptr(self) -> Array:  # type: ignore[override]
+    def indptr(self) -> Array:
         return _row_starts(self.log.members, self.log.groups_by_node())
 
     @cached_property
-    def indices(self) -> Array:  # type: ignore[override]
+    def indices(self) -> Array:
         return self._entries[0]
 
     @cached_property
-    def weights(self) -> Array | None:  # type: ignore[override]
+    def weights(self) -> Array | None:
         return self.shared_groups.astype(np.float64) if self.count_repeats else None
+
+    @cached_property
+    def components(self) -> Array:
+        """Each node's component. Joining every member to its group's first gives the same ones."""
+        offsets, items = self.log.members
+        firsts = np.repeat(items[offsets[:-1]], np.diff(offsets))
+        stars = np.column_stack([firsts, items])[firsts != items]
+        return Csr.from_edges(self.node_count, stars).components
+
+    def without_times(self) -> "Projection":
+        return Projection(self.log.without_times(), self.count_repeats)
+
+    def earliest_times(self, starts: Array) -> Array:
+        """Return the times of each edge's first groups, in order.
+
+        Edge i of `edges()` fills `starts[i]:starts[i + 1]`, and must have that many groups.
+        """
+        log = self.log.oldest_first()
+        assert log.times is not None
+        rows = Ragged(self.indptr, self.indices)
+        times: Array = log.times[_first_groups(log.members, log.groups_by_node(), rows, starts)]
+        return times
 
     @property
     def shared_groups(self) -> Array:
@@ -98,3 +120,20 @@ def _rows(members: Ragged, groups: Ragged, indptr: Array) -> tuple[Array, Array]
                 free[other] += 1
             shared[other] = 0
     return indices, counts
+
+
+@kernel
+def _first_groups(members: Ragged, groups: Ragged, rows: Ragged, starts: Array) -> Array:
+    found, edge = np.empty(starts[-1], np.uint32), 0
+    free, stops = np.empty(len(rows.offsets), np.int64), np.empty(len(rows.offsets), np.int64)
+    for node in range(len(rows.offsets) - 1):
+        for other in rows.items[rows.offsets[node] : rows.offsets[node + 1]]:
+            if other > node:
+                free[other], stops[other] = starts[edge], starts[edge + 1]
+                edge += 1
+        for group in groups.items[groups.offsets[node] : groups.offsets[node + 1]]:
+            for other in members.items[members.offsets[group] : members.offsets[group + 1]]:
+                if other > node and free[other] < stops[other]:
+                    found[free[other]] = group
+                    free[other] += 1
+    return found

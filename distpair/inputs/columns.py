@@ -89,7 +89,7 @@ def beside_ends(schema: Schema, request: ReadRequest, ends: tuple[int, ...]) -> 
             f"{schema.name}: column {schema.label(weight)} is an endpoint, so it cannot hold the "
             f"weights: places count from 1, and if others are the endpoints, {NAME_THEM}"
         )
-    return Columns(ends, _time(schema, request, ends, weight), weight)
+    return Columns(ends, find_time(schema, request, ends, weight), weight)
 
 
 def _weight(schema: Schema, request: ReadRequest) -> int | None:
@@ -370,7 +370,7 @@ def _narrow(schema: Schema, names: Sequence[str], columns: list[int], wanted: in
     return plain if len(plain) == wanted else [col for col in plain if usual.is_node(names[col])]
 
 
-def _time(
+def find_time(
     schema: Schema, request: ReadRequest, ends: tuple[int, ...], weight: int | None
 ) -> int | None:
     """Choose the time column: the user's, one named like a time, or one of dates or Unix times."""
@@ -383,7 +383,7 @@ def _time(
             raise InputError(f"{schema.name}: column {schema.label(column)} is {role}")
         return column
     free = [column for column in range(schema.width) if column not in (*ends, weight)]
-    named = [column for column in free if _is_named_time(schema, column)]
+    named = [column for column in free if is_named_time(schema, column)]
     found = named or [column for column in free if column in (*schema.dates, *schema.unix_times)]
     if len(found) > 1:
         found = [column for column in found if column not in schema.indexes] or found
@@ -404,7 +404,7 @@ def _time(
     )
 
 
-def _is_named_time(schema: Schema, column: int) -> bool:
+def is_named_time(schema: Schema, column: int) -> bool:
     """Return whether a column is named like a point in time.
 
     If the name could also mean a duration, the values decide: unsorted numbers that are not Unix

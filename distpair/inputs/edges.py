@@ -18,6 +18,7 @@ from distpair.inputs.cleaning.batches import Batch, clean, insists_on_times, pac
 from distpair.inputs.cleaning.joining import join
 from distpair.inputs.cleaning.times import NUMBER
 from distpair.inputs.columns import no_times
+from distpair.inputs.groups.joining import clean_log, join_log
 from distpair.inputs.rows import Origin, Piece, ReadRequest
 from distpair.inputs.sources.consistency import content_stamp as content_stamp
 from distpair.inputs.sources.consistency import read_consistently
@@ -34,7 +35,7 @@ class Part:
     """The cleaned edges of one piece."""
 
     batches: list[Batch]
-    insists_on_times: bool
+    request: ReadRequest
 
 
 def open_edges(edges: Any, options: InputOptions, *, times: Times = "ignore") -> EdgeSource:
@@ -64,20 +65,25 @@ def read_piece(piece: Piece | Part) -> Part:
     """Parse a piece, and clean it."""
     if isinstance(piece, Part):
         return piece
-    return Part(list(cleaned_batches(piece)), insists_on_times(piece.request))
+    return Part(list(cleaned_batches(piece)), piece.request)
 
 
 def cleaned_batches(piece: Piece | Part) -> Iterator[Batch]:
     """Yield a piece's cleaned batches one at a time, so that they need not all fit in memory."""
     if isinstance(piece, Part):
         return iter(piece.batches)
-    return (clean(rows, piece.request) for rows in piece.rows())
+    return (
+        (clean_log if rows.origin.layout else clean)(rows, piece.request) for rows in piece.rows()
+    )
 
 
 def join_parts(parts: Sequence[Part], node_pieces: Sequence[Piece] = ()) -> EdgeList:
     """Build one graph from the parts of all the pieces, which must be in the pieces' order."""
     batches = [batch for part in parts for batch in part.batches]
-    return join(batches, node_pieces, insist_on_times=any(part.insists_on_times for part in parts))
+    request = parts[0].request
+    if request.is_log or any(batch.groups for batch in batches):
+        return join_log(batches, node_pieces, request)
+    return join(batches, node_pieces, insist_on_times=insists_on_times(request))
 
 
 def read_edges(edges: Any, options: InputOptions, *, times: Times = "ignore") -> EdgeList:
@@ -112,7 +118,7 @@ def _as_part(graph: EdgeList, request: ReadRequest) -> Part:
         node_table=graph.node_table if request.keeps_node_attributes else None,
         weights=weights,
     )
-    return Part([batch], insists_on_times=False)
+    return Part([batch], request)
 
 
 def log_reading(notes: Sequence[str], dropped: Mapping[str, int]) -> None:

@@ -50,6 +50,12 @@ _THINGS = [
         ],
     ),
 ]
+# Words for a group that is seldom a node, and for what a list of seeds calls its groups.
+_BASKETS = _set(
+    "order orderid basket cart invoice invoiceno transaction txn tid receipt purchase ticket "
+    "hyperedge"
+)
+_SEEDS = _set("group gid query seed")
 _TIMES = _set("time timestamp date datetime ts t unixtime epoch created year day when timeset")
 # Beside "time", these words mean a duration, and those of `_MOMENTS` a point in time.
 _SPANS = _set(
@@ -137,6 +143,12 @@ def is_node_key(name: str) -> bool:
     """Return whether the name says only that its column identifies nodes, as "node_id" does."""
     parts = words(name)
     return bool(parts and _NODE_KEYS.issuperset(parts)) or bool(re.search(r":ID(\(.*\))?$", name))
+
+
+def is_group_key(name: str) -> bool:
+    """Return whether the name says only that its column identifies groups, as "order_id" does."""
+    parts = [word for word in words(name) if word not in _IDS - {"name", "names", "node", "nodes"}]
+    return words(name) == ["id"] or (len(parts) == 1 and parts[0] in _BASKETS | _SEEDS)
 
 
 def is_row_number(name: str) -> bool:

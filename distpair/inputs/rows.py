@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from typing import Protocol, Self
+from typing import Literal, Protocol, Self
 
 import numpy as np
 import pyarrow as pa
@@ -12,7 +12,7 @@ from distpair.arrays import Array
 from distpair.errors import InputError
 from distpair.graph.ids import NodeIds
 from distpair.graph.node_table import NodeTable
-from distpair.options.inputs import NODE_COLUMNS, InputOptions, Times
+from distpair.options.inputs import NODE_COLUMNS, InputOptions, Times, as_flag
 
 
 @dataclass(frozen=True)
@@ -41,15 +41,20 @@ class ReadRequest:
     """Whether every column is wanted. The columns' roles are chosen later, from all the rows."""
     keeps_node_attributes: bool = False
     """Whether the node attributes of a graph file or object should become its node table."""
+    is_seed_groups: bool = False
+    """Whether the list holds groups of the graph's nodes, in any layout of a log."""
 
     def __post_init__(self) -> None:
-        """Clear the weight and node options for a list of nodes: they describe the edge list."""
+        """For a list of nodes, clear the options that describe only the graph."""
         if self.known is not None and not self.is_node_table:
             unset = dict.fromkeys(("weight_column", "nodes", *NODE_COLUMNS))
-            object.__setattr__(self, "options", self.options.replace(count_repeats=False, **unset))
+            options = self.options if self.is_seed_groups else self.options.without_log_layout()
+            object.__setattr__(self, "options", options.replace(count_repeats=False, **unset))
 
     @classmethod
     def for_edges(cls, options: InputOptions, times: Times) -> Self:
+        if options.is_log:
+            refuse_edge_options(options)
         if options.nodes is None:
             return cls(options, times, keeps_node_attributes=True)
         return cls(options.replace(**dict.fromkeys(("nodes", *NODE_COLUMNS))), times)
@@ -63,6 +68,45 @@ class ReadRequest:
     @property
     def is_edge_list(self) -> bool:
         return self.known is None and not self.is_node_table
+
+    @property
+    def is_log(self) -> bool:
+        """Whether the rows are to be read as groups."""
+        return self.is_seed_groups or self.options.is_log
+
+
+def refuse_edge_options(options: InputOptions) -> None:
+    """Refuse the options that have no meaning for a log of groups."""
+    remedies = {
+        "source_column": "a log has --group-column and --member-column",
+        "target_column": "a log has --group-column and --member-column",
+        "bipartite": "a log's nodes are its members",
+        "weight_column": "--count-repeats weighs an edge by its number of groups",
+    }
+    for name, remedy in remedies.items():
+        if getattr(options, name) not in (None, False):
+            raise InputError(f"{as_flag(name)} is for a list of edges, so leave it out: {remedy}.")
+
+
+class WrongLayout(InputError):
+    """A table does not have the layout that the options describe."""
+
+
+@dataclass(frozen=True)
+class LogLayout:
+    """What the `ends` of a log's rows hold.
+
+    After any key, they are one column of members or of lists of them ("member"), a column for each
+    place in a group ("padded"), or a column of 0 and 1 for each node ("incidence"). In "incidence
+    by member" the key is a member, and each column is a group.
+    """
+
+    kind: Literal["member", "padded", "incidence", "incidence by member"]
+    has_keys: bool = False
+    """Whether the first end is the id of the row's group. If not, each row is one group."""
+    separator: str | None = None
+    names: tuple[str, ...] | None = None
+    """The ids that the columns of 0 and 1 stand for."""
 
 
 @dataclass(frozen=True)
@@ -91,6 +135,8 @@ class Origin:
     """Whether it is an error for the number of rows to differ from `declared_rows`."""
     key: int = 0
     """Tells apart two inputs whose names are the same once their credentials are removed."""
+    layout: LogLayout | None = None
+    """None unless the rows are those of a log."""
 
 
 @dataclass(frozen=True)

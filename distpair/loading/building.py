@@ -10,13 +10,11 @@ from dataclasses import dataclass
 from itertools import compress, pairwise
 from typing import Any
 
-import numpy as np
-
 from distpair.cluster.cluster import Cluster
 from distpair.execution.executor import Shard, ShardOutput
 from distpair.execution.memory import PROCESS_BYTES
 from distpair.execution.store import FolderStore
-from distpair.graph.edge_list import graph_facts
+from distpair.graph.edge_list import graph_facts, with_triangles
 from distpair.inputs import partitions
 from distpair.inputs.cleaning import joining
 from distpair.inputs.cleaning.batches import insists_on_times
@@ -132,12 +130,10 @@ class Builder:
         counts = self._run(
             "counting triangles", tasks.count_part, [(files, part, parts) for part in range(parts)]
         )
-        triangles = np.sum([facts["triangles"] for facts in counts], axis=0).tolist()
         dropped, notes = account["dropped"], account["notes"]
+        graph = graph_facts(components["sizes"], dropped, notes, is_weighted=is_weighted)
         self.recording.update(
-            graph=graph_facts(
-                components["sizes"], triangles, dropped, notes, is_weighted=is_weighted
-            ),
+            graph=with_triangles(graph, [facts["triangles"] for facts in counts]),
             stored_graph={
                 "format_version": stored.FORMAT_VERSION
                 if is_weighted

@@ -9,7 +9,6 @@ from functools import cached_property, partial
 from operator import attrgetter, methodcaller
 from typing import Any
 
-import numpy as np
 import xxhash
 
 from distpair import __version__
@@ -17,8 +16,7 @@ from distpair.cluster.cluster import Cluster
 from distpair.cluster.future import Future
 from distpair.errors import RunError
 from distpair.execution.memory import PROCESS_BYTES
-from distpair.graph.csr import Csr
-from distpair.graph.edge_list import EdgeList, graph_facts
+from distpair.graph.edge_list import EdgeList, facts_of, with_triangles
 from distpair.graph.ids import NodeIds
 from distpair.graph.triangles import count_triangles
 from distpair.inputs.edges import (
@@ -62,14 +60,17 @@ class GraphInfo:
     is_weighted: bool
     nodes_fingerprint: str | None  # of the node table, if there is one
     facts: dict[str, Any] | None = None  # the counts that `stats` prints, if the graph is stored
+    groups: int | None = None  # the number of groups, if the input is a log
 
     @classmethod
     def of(cls, graph: EdgeList | StoredGraph) -> "GraphInfo":
         kind = graph.has_times, graph.is_weighted, graph.nodes_fingerprint()
         common = graph.dropped, graph.notes, graph.fingerprint(), *kind
         if isinstance(graph, StoredGraph):
-            return cls(graph.facts["nodes"], graph.facts["edges"], *common, graph.facts)
-        return cls(len(graph.ids), len(graph.edges), *common)
+            facts = graph.facts
+            return cls(facts["nodes"], facts["edges"], *common, facts, facts.get("groups"))
+        groups = None if graph.log is None else len(graph.log)
+        return cls(len(graph.ids), len(graph.edges), *common, groups=groups)
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,15 +96,24 @@ class RemoteGraph:
 
     @cached_property
     def facts(self) -> dict[str, Any]:
-        """The graph's counts. Triangles are counted in parts, when this is first read."""
+        """The graph's counts. A log's triangles are None, because there may be billions."""
         if self.info.facts:
             return self.info.facts
+        facts = self.cluster.submit(facts_of, self.edge_list, self.csr)
+        if self.info.groups is None:
+            return self._with_triangles(facts)
+        uncounted: dict[str, Any] = self.cluster.result(facts)
+        return uncounted
+
+    def facts_with_triangles(self) -> dict[str, Any]:
+        """Return the graph's counts, with the triangles even of a log."""
+        return self.facts if self.info.groups is None else self._with_triangles(self.facts)
+
+    def _with_triangles(self, facts: Future | dict[str, Any]) -> dict[str, Any]:
         cluster, parts = self.cluster, self.cluster.threads
         shares = [cluster.submit(count_triangles, self.csr, part, parts) for part in range(parts)]
-        sizes = cluster.result(cluster.submit(Csr.sizes, self.csr))
-        triangles = np.sum(cluster.result(shares), axis=0).tolist()
-        info = self.info
-        return graph_facts(sizes, triangles, info.dropped, info.notes, is_weighted=info.is_weighted)
+        counted: dict[str, Any] = cluster.call(with_triangles, facts, shares)
+        return counted
 
     def fetch_ids(self) -> NodeIds:
         ids: NodeIds = self.cluster.result(self.ids)
@@ -179,7 +189,7 @@ def _joined(cluster: Cluster, options: InputOptions, source: EdgeSource) -> Remo
         "Store the graph first, with `distpair prepare`.",
     )
     edge_list, info = _settled(cluster, cluster.submit(join_parts, parts, source.node_pieces))
-    csr = cluster.submit(EdgeList.to_csr, edge_list)
+    csr = cluster.submit(methodcaller("to_csr"), edge_list)
     return RemoteGraph(cluster, list(source.names), info, edge_list, csr)
 
 
@@ -191,7 +201,8 @@ def _settled(cluster: Cluster, graph: Future) -> tuple[Future, GraphInfo]:
 
 def _announced(graph: RemoteGraph) -> RemoteGraph:
     log_reading(graph.info.notes, graph.info.dropped)
-    logger.info("Read %s nodes and %s edges.", f"{graph.info.nodes:,}", f"{graph.info.edges:,}")
+    groups = "" if graph.info.groups is None else f"{graph.info.groups:,} groups, "
+    logger.info("Read %s", f"{groups}{graph.info.nodes:,} nodes and {graph.info.edges:,} edges.")
     return graph
 
 

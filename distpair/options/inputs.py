@@ -1,7 +1,7 @@
 """Options that say how to read an edge list and a node table."""
 
 from functools import partial
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 import msgspec
 
@@ -13,9 +13,12 @@ from distpair.options.times import checked_instant, checked_span
 
 Times = Literal["ignore", "optional", "required"]
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
+LOG_FORMATS = ("groups", "incidence")
+"""These say what the rows of a table mean. The kind of file is still found from its content."""
 FORMATS = (
     *("text", "parquet", "json-lines", "xlsx", "ods", "matrix-market", "mat", "sif"),
     *("graphml", "gexf", "gml", "pajek", "node-link", "dimacs", "metis", "adjacency-list"),
+    *LOG_FORMATS,
 )
 _FORMAT_SUFFIXES = {
     **{"csv": "text", "tsv": "text", "jsonl": "json-lines", "json": "node-link"},
@@ -23,6 +26,7 @@ _FORMAT_SUFFIXES = {
 }
 
 NODE_COLUMNS = ("node_id_column", "node_label_column", "node_type_column")
+LOG_COLUMNS = ("group_column", "member_column", "member_separator")
 _recorded = partial(option, recorded="always")
 _Column = str | int | None
 
@@ -55,7 +59,7 @@ class InputOptions(Options, frozen=True, kw_only=True):
         "Read only the last 90d, 12h or the like, before --until or else the latest row.", "D"
     )
     weight_column: _Column = _column("weights")
-    count_repeats: bool = option("Weigh an edge by its number of rows.", default=False)
+    count_repeats: bool = option("Weigh an edge by its number of rows or groups.", default=False)
     nodes: Any = option("A table of nodes: ids, labels, types and more.", "FILE", is_input=True)
     node_id_column: _Column = _column("the node table's ids")
     node_label_column: _Column = _column("the node table's labels")
@@ -91,6 +95,7 @@ class InputOptions(Options, frozen=True, kw_only=True):
             self.weight_column is None or not self.count_repeats,
             "give either --weight-column or --count-repeats, not both.",
         )
+        self._check_log_layout()
         character = self.separator_character
         require(
             character is None
@@ -103,6 +108,42 @@ class InputOptions(Options, frozen=True, kw_only=True):
             raise InputError(
                 f"unknown encoding {self.encoding!r}: give a name such as utf-8, cp1252 or gbk"
             ) from None
+
+    def _check_log_layout(self) -> None:
+        require(self.max_group_size >= 2, "--max-group-size must be at least 2.")
+        require(self.member_separator != "", "--member-separator cannot be empty.")
+        has_group, has_member = self.group_column is not None, self.member_column is not None
+        if self.format not in LOG_FORMATS:
+            flag = "--group-column" if has_group else "--member-separator"
+            require(has_member or not self.is_log, f"{flag} needs --member-column too.")
+        elif self.format == "groups":
+            require(
+                not has_member and self.member_separator is None,
+                "--format groups takes every cell of a row for a member. Leave it out if one "
+                "column holds the members, or else give only --separator.",
+            )
+        else:
+            require(self.member_separator is None, "--format incidence has no --member-separator.")
+            require(
+                not (has_group and has_member),
+                "with --format incidence, give --group-column if each row is a group, or "
+                "--member-column if each row is a member, but not both.",
+            )
+
+    @property
+    def is_log(self) -> bool:
+        """Whether the options describe the layout of a log of groups."""
+        is_given = (getattr(self, name) is not None for name in LOG_COLUMNS)
+        return self.format in LOG_FORMATS or any(is_given)
+
+    def without_log_layout(self) -> Self:
+        format = None if self.format in LOG_FORMATS else self.format
+        return self.replace(format=format, **dict.fromkeys(LOG_COLUMNS))
+
+    @property
+    def member_separator_text(self) -> str | None:
+        given = self.member_separator
+        return given and _SEPARATOR_NAMES.get(given, given)
 
     @property
     def is_weighted(self) -> bool:

@@ -21,6 +21,7 @@ from distpair.arrays import Array, from_ipc
 from distpair.errors import InputError
 from distpair.graph.annotations import NO_ANNOTATIONS, Annotations, Occurrences
 from distpair.graph.csr import Csr, EdgeRows
+from distpair.graph.group_log import GroupLog
 from distpair.graph.ids import NodeIds
 from distpair.graph.node_table import NodeTable
 from distpair.options.inputs import NODE_COLUMNS, InputOptions, Times, as_flag
@@ -161,6 +162,10 @@ class StoredGraph:
         return EdgeRows(self.files.csr)
 
     @property
+    def log(self) -> GroupLog | None:
+        return None
+
+    @property
     def has_times(self) -> bool:
         return "timed" in self.fingerprints
 
@@ -175,7 +180,7 @@ class StoredGraph:
     @property
     def annotations(self) -> Annotations:
         stored = self.files.annotations if self.has_times else NO_ANNOTATIONS
-        return stored._replace(node_table=self.node_table)
+        return replace(stored, node_table=self.node_table)
 
     @property
     def is_weighted(self) -> bool:

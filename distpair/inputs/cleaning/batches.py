@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -24,9 +25,22 @@ SIDES = ("source:", "target:")
 SIDE_PREFIX = f"^({'|'.join(SIDES)})"
 
 
+class Groups(NamedTuple):
+    """The groups in one batch of a log."""
+
+    keys: pa.Array
+    """Their sorted ids, or else their rows in the batch."""
+    row_count: int | None
+    """The batch's number of rows, or None if the groups have ids."""
+    last_times: Readings | None = None
+
+
 @dataclass(frozen=True)
 class Batch:
-    """The cleaned rows of one batch: a graph without loops, numbered by its own sorted ids."""
+    """The cleaned rows of one batch: a graph without loops, numbered by its own sorted ids.
+
+    In a log, each of `keys` is a group and a member, and `times` has a value for each group.
+    """
 
     origin: Origin
     ids: pa.Array
@@ -49,14 +63,14 @@ class Batch:
     """A row for each of `ids`, if the input is a graph whose nodes have attributes."""
     weights: Array | None = None
     """Each row's weight. Adding repeats here would make the sums depend on the batch boundaries."""
+    groups: Groups | None = None
 
 
 def clean(rows: Rows, request: ReadRequest) -> Batch:
     """Parse the rows' ids, times and weights, number the nodes, and drop loops and repeats."""
     ends = read_ends(rows)
-    if rows.node_table is None and len(ends.columns[0].codes):
-        for flag in request.options.node_column_flags:
-            raise InputError(f"{flag} names a column of a node table: give that with --nodes")
+    if len(ends.columns[0].codes):
+        require_node_table(rows, request)
     id_lists = [column.values for column in ends.columns]
     declared = request.options.bipartite
     is_bipartite = rows.origin.bipartite if declared is None else declared
@@ -69,12 +83,7 @@ def clean(rows: Rows, request: ReadRequest) -> Batch:
 
     times, time_problem = None, None
     if rows.times is not None and len(u):
-        try:
-            times = read_times(ends.beside(rows.times), ends.places, request.options.date_format)
-        except InputError as error:
-            if insists_on_times(request):
-                raise
-            time_problem = str(error)
+        times, time_problem = times_or_problem(ends.beside(rows.times), ends.places, request)
 
     origin = rows.origin
     if request.options.count_repeats:
@@ -91,14 +100,32 @@ def clean(rows: Rows, request: ReadRequest) -> Batch:
         dropped,
         row_count=len(u) + rows.dropped["zero_entries"] + rows.dropped["removed_rows"],
         time_problem=time_problem,
-        first_text=None if is_bipartite else _first_text(ends),
+        first_text=None if is_bipartite else first_text(ends),
         sides=id_lists[:2] if has_sides else (),
         is_bipartite=is_bipartite,
         first_edge=" - ".join(repr(ids[end[0]].as_py())[:60] for end in (u, v) if len(end)),
         shared_id=repr(ids[shared[0]].as_py()) if len(shared) else None,
-        node_table=_attribute_table(rows, ids, is_bipartite),
+        node_table=attribute_table(rows, ids, is_bipartite),
         weights=weights,
     )
+
+
+def require_node_table(rows: Rows, request: ReadRequest) -> None:
+    """Refuse a flag that names a column of the node table, if there is no such table."""
+    for flag in request.options.node_column_flags if rows.node_table is None else ():
+        raise InputError(f"{flag} names a column of a node table: give that with --nodes")
+
+
+def times_or_problem(
+    values: pa.Array, places: Places, request: ReadRequest
+) -> tuple[Readings | None, str | None]:
+    """Parse times. If that fails and the job can do without them, return the reason instead."""
+    try:
+        return read_times(values, places, request.options.date_format), None
+    except InputError as error:
+        if insists_on_times(request):
+            raise
+        return None, str(error)
 
 
 def _weights(rows: Rows, ends: Ends, request: ReadRequest) -> Array | None:
@@ -112,7 +139,7 @@ def _weights(rows: Rows, ends: Ends, request: ReadRequest) -> Array | None:
     return read_weights(ends.beside(rows.weights), ends.places)
 
 
-def _attribute_table(rows: Rows, ids: pa.Array, is_bipartite: bool) -> NodeTable | None:
+def attribute_table(rows: Rows, ids: pa.Array, is_bipartite: bool) -> NodeTable | None:
     """Return the node attributes that came with the rows, reordered to match `ids`."""
     if not rows.node_table:
         return None
@@ -189,7 +216,7 @@ def deduplicate(keys: Array, times: Readings | None) -> tuple[Array, Readings | 
     }
 
 
-def _first_text(ends: Ends) -> tuple[str, Places] | None:
+def first_text(ends: Ends) -> tuple[str, Places] | None:
     """Return the first id in a text file that is not a plain int64, and where it is."""
     found = []
     for column in ends.columns:

@@ -169,7 +169,8 @@ def describe_origins(origins: Sequence[Origin], first_edges: Mapping[Origin, str
         for note in origin.notes:
             names[note].append(origin.name)
         if origin.notes and origin in first_edges:
-            shown.setdefault(origin.notes[0], f"; first edge {first_edges[origin]}")
+            noun = "group" if origin.layout else "edge"
+            shown.setdefault(origin.notes[0], f"; first {noun} {first_edges[origin]}")
     return [
         f"{_named(files)}: {note}{shown.get(note, '')}" if any(files) else note
         for note, files in names.items()

@@ -5,7 +5,7 @@ fast.
 """
 
 import sys
-from collections.abc import Callable, Iterator, Mapping, Sequence, Sized
+from collections.abc import Callable, Iterator, Mapping, Sequence, Set, Sized
 from dataclasses import dataclass, replace
 from functools import partial
 from numbers import Integral, Real
@@ -15,16 +15,20 @@ import numpy as np
 import pyarrow as pa
 
 from distpair.errors import InputError
-from distpair.inputs.columns import Columns, Schema, choose_columns, describe
+from distpair.inputs.choosing import choose
+from distpair.inputs.columns import Columns, Schema
+from distpair.inputs.groups import objects as logs
 from distpair.inputs.rows import Origin, ReadRequest, Rows, no_rows
 from distpair.inputs.sources.graphs import graph_rows, igraph_rows, networkx_rows, triple_rows
 from distpair.inputs.sources.matrices import matrix_rows
 from distpair.inputs.sources.tables import (
+    GROUP_TYPES,
     UNNAMED_INDEX,
     batched,
     cell_array,
     column_array,
     lenient_array,
+    member_array,
     range_array,
     range_index,
     sample_of,
@@ -51,7 +55,7 @@ def is_list_of_rows(values: Sequence[Any], request: ReadRequest) -> bool:
     first = next(iter(values), None)
     if request.is_node_table and isinstance(first, Mapping):
         return True
-    return isinstance(first, list | tuple | Real) or getattr(first, "ndim", None) == 1
+    return isinstance(first, list | tuple | Set | Real) or getattr(first, "ndim", None) == 1
 
 
 def open_object(value: Any, request: ReadRequest) -> tuple[str, list[Any], int]:
@@ -106,6 +110,8 @@ def _is_described_node(row: Any) -> bool:
 
 def _batches(value: Any, request: ReadRequest) -> tuple[str, list[Rows]]:
     """Return the object's name for messages and its rows, by the reader that fits its type."""
+    if found := logs.read(value, request):
+        return found
     if _is_a(value, "pandas", "DataFrame"):
         return "the pandas table", _frame(value, "the pandas table", request)
     if _is_a(value, "networkx", "Graph"):
@@ -178,7 +184,7 @@ def _partition(number: int, request: ReadRequest, frame: Any) -> HeldPiece:
 
 
 def _frame(frame: Any, name: str, request: ReadRequest) -> list[Rows]:
-    if len(frame) > 1 and not request.is_node_table and _is_adjacency(frame):
+    if len(frame) > 1 and not (request.is_node_table or request.is_log) and _is_adjacency(frame):
         raise InputError(
             f"{name} has the same labels on its rows and its columns, as an adjacency matrix has: "
             "give that as networkx.from_pandas_adjacency(table)"
@@ -215,7 +221,7 @@ def _sequence(values: Any, name: str, request: ReadRequest) -> list[Rows]:
         return graph_rows(name, None, ends, [], list, request, ["2 × E, an edge to a column"])
     if isinstance(values, np.ndarray) and values.ndim == 2:
         is_wide = values.shape[1] > 4 or (values.shape[1] > 2 and np.isin(values, (0, 1)).all())
-        if is_wide and not request.is_node_table:
+        if is_wide and not (request.is_node_table or request.is_log):
             raise InputError(
                 "a NumPy array is taken for rows of edges: "
                 "give an adjacency matrix as scipy.sparse.csr_array(matrix)"
@@ -228,11 +234,14 @@ def _sequence(values: Any, name: str, request: ReadRequest) -> list[Rows]:
     if request.ends == 1 and not any(widths):
         return _take(Schema(name, 1), [rows], request)
     most, wanted = (1, "a node id") if request.ends == 1 else (4, "a pair of ids like the others")
-    if request.is_node_table:
+    if request.is_node_table or request.is_log:
         most, wanted = widths[0] or 0, "a row like the first"
+    advice = ""
+    if request.is_edge_list and isinstance(rows[0], GROUP_TYPES):
+        advice = ': if each row is a group, give format="groups"'
     for index, width in enumerate(widths):
         if width != widths[0] or not width or not request.ends <= width <= most:
-            raise InputError(f"{name}, row {index + 1}: {rows[index]!r} is not {wanted}")
+            raise InputError(f"{name}, row {index + 1}: {rows[index]!r} is not {wanted}{advice}")
     if request.is_edge_list and all(len(row) == 3 and isinstance(row[2], Mapping) for row in rows):
         return triple_rows(name, None, rows, request)
     return _take(Schema(name, len(rows[0])), list(zip(*rows, strict=True)), request)
@@ -247,7 +256,7 @@ def _is_edge_index(values: Any, request: ReadRequest) -> bool:
         values = list(np.asarray(values))
     if request.ends != 2 or not isinstance(values, list | tuple) or len(values) != 2:
         return False
-    if request.may_have_third and np.shape(values[0]) == (3,):
+    if request.is_log or (request.may_have_third and np.shape(values[0]) == (3,)):
         return False
     if not all(isinstance(row, list | tuple) or getattr(row, "ndim", 0) == 1 for row in values):
         return False
@@ -274,9 +283,7 @@ def settle_columns(
     schema: Schema, values: Sequence[Any], request: ReadRequest, *remarks: str
 ) -> tuple[Columns, Origin]:
     """Choose which columns to read, and describe that choice."""
-    schema = replace(schema, sample=partial(sample_of, values))
-    columns = choose_columns(schema, request)
-    return columns, describe(schema, columns, request, *remarks)
+    return choose(replace(schema, sample=partial(sample_of, values)), request, *remarks)
 
 
 def _take(schema: Schema, values: Sequence[Any], request: ReadRequest) -> list[Rows]:
@@ -285,7 +292,8 @@ def _take(schema: Schema, values: Sequence[Any], request: ReadRequest) -> list[R
     Other columns are not converted, so any type will do.
     """
     columns, origin = settle_columns(schema, values, request)
-    convert = cell_array if request.is_node_table else column_array
+    convert = member_array if origin.layout else column_array
+    convert = cell_array if request.is_node_table else convert
     arrays = [
         (lenient_array if column == columns.weight else convert)(values[column], schema.name)
         for column in columns.taken

@@ -8,7 +8,7 @@ from typing import IO
 import pyarrow.parquet as pq
 
 from distpair.errors import InputError
-from distpair.inputs.columns import choose_columns, describe
+from distpair.inputs.choosing import choose
 from distpair.inputs.evidence import Cells
 from distpair.inputs.files import File
 from distpair.inputs.rows import Places, ReadRequest, Rows, no_rows
@@ -52,17 +52,16 @@ def read(file: File, request: ReadRequest, start: int, stop: int | None) -> Iter
         index = range_index(stored, sum(sizes), request)
         schema = schema_of(file.name, stored, list(keys | index))
         schema = replace(schema, sample=partial(_sample, parquet))
-        columns = choose_columns(schema, request)
-        origin = describe(schema, columns, request)
+        columns, origin = choose(schema, request)
         names = [[*stored.names, *(keys | index)][column] for column in columns.taken]
         if any(stored.names.count(name) > 1 for name in names):
             raise InputError(f"{file.name} has two columns of one name: rename one")
 
         first = 1 + sum(sizes[:start])
         for batch in parquet.iter_batches(
-            BATCH_ROWS,
+            BATCH_ROWS // max(len(names) // 4, 1),  # A table of 0 and 1 may be very wide.
             row_groups=range(len(sizes))[start:stop],
-            columns=[name for name in names if name in stored.names],
+            columns=[name for name in dict.fromkeys(names) if name in stored.names],
             use_threads=False,
         ):
             taken = [

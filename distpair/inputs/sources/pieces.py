@@ -146,7 +146,8 @@ def _list(location: str | os.PathLike[str], request: ReadRequest) -> Listing:
     files, notes = list_files(location, request.options.storage_options)
     refuse_lake_tables(files)
     if request.is_edge_list:  # `--format` describes the edge list, and not its seeds.
-        files = [replace(file, given_format=request.options.format) for file in files]
+        given = request.options.without_log_layout().format
+        files = [replace(file, given_format=given) for file in files]
     return Listing(absolute(location), files, tuple(notes))
 
 

@@ -1,7 +1,7 @@
 """Convert typed columns, from Parquet or from memory, to Arrow arrays and batches of rows."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from contextlib import suppress
 from datetime import date
 from enum import Enum
@@ -12,8 +12,9 @@ from uuid import UUID
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from distpair.arrays import from_numpy, from_strings
+from distpair.arrays import Array, from_numpy, from_strings, positions
 from distpair.errors import InputError
 from distpair.inputs.columns import Columns, Schema
 from distpair.inputs.evidence import SAMPLE_ROWS, Cells
@@ -21,6 +22,9 @@ from distpair.inputs.rows import Origin, Places, ReadRequest, Rows
 
 BATCH_ROWS = 2**21
 UNNAMED_INDEX = "__index_level_0__"
+_SAMPLE_CELLS = 100 * SAMPLE_ROWS
+GROUP_TYPES = list, tuple, Set, np.ndarray
+"""The Python types that can hold the members of a group."""
 
 
 def schema_of(name: str, stored: pa.Schema, keys: Sequence[str] = ()) -> Schema:
@@ -72,7 +76,7 @@ def _indexes(stored: pa.Schema) -> list[Any]:
 def sample_of(columns: Sequence[Any]) -> list[Cells]:
     """Return a sample of rows, as text, drawn evenly from these arrays, series or lists."""
     count = min(map(len, columns), default=0)
-    step = max(10, count * 10 // SAMPLE_ROWS)
+    step = max(10, count * 10 // min(SAMPLE_ROWS, _SAMPLE_CELLS // max(len(columns), 1) + 1))
     runs = [slice(start, min(start + 10, count)) for start in range(0, count, step)]
     texts = [
         [_text(cell) for run in runs for cell in getattr(column, "iloc", column)[run]]
@@ -84,7 +88,7 @@ def sample_of(columns: Sequence[Any]) -> list[Cells]:
 def _text(value: Any) -> str:
     if isinstance(value, pa.Scalar):
         is_plain = pa.types.is_primitive(value.type) and not pa.types.is_temporal(value.type)
-        is_text = "string" in str(value.type) or "binary" in str(value.type)
+        is_text = "string" in str(value.type) or "binary" in str(value.type) or _is_list(value.type)
         value = value.as_py() if is_plain or is_text else None
     return "" if value is None else str(value).removesuffix(".0")
 
@@ -135,6 +139,33 @@ def column_array(values: Any, name: str) -> pa.Array:
     return from_strings(["" if cell is None or cell != cell else str(cell) for cell in values])
 
 
+def member_array(values: Any, name: str) -> pa.Array:
+    """Convert a column of a log, whose cells are ids or collections of ids, to Arrow."""
+    is_arrow = isinstance(values, pa.Array | pa.ChunkedArray)
+    if is_arrow or not (getattr(values, "dtype", "O") == "O" and _has_groups(values)):
+        return column_array(values, name)
+    groups = [cell if isinstance(cell, GROUP_TYPES) else [cell] for cell in values]
+    members = [member for group in groups for member in group]
+    for row, group in enumerate(groups if _has_groups(members) else ()):
+        if _has_groups(group):
+            raise InputError(f"{name}, row {row + 1}: {str(group)[:60]} is not a list of node ids")
+    return as_lists(column_array(members, name), np.array(list(map(len, groups)), np.int64))
+
+
+def _has_groups(values: Any) -> bool:
+    return any(issubclass(kind, GROUP_TYPES) for kind in set(map(type, values)))
+
+
+def as_lists(items: pa.Array, sizes: Array) -> pa.Array:
+    """Cut `items` into consecutive lists of these sizes."""
+    offsets = np.append(0, np.cumsum(sizes, dtype=np.int64))
+    return pa.LargeListArray.from_arrays(from_numpy(offsets), items)
+
+
+def _is_list(kind: pa.DataType) -> bool:
+    return str(kind).removeprefix("large_").startswith(("list", "fixed_size_list"))
+
+
 def lenient_array(values: Any, name: str) -> pa.Array:
     """Convert a column to Arrow. Mixed types become text, so cleaning can report the bad row."""
     if isinstance(values, pa.Array | pa.ChunkedArray):
@@ -180,6 +211,9 @@ def plain(values: pa.Array | pa.ChunkedArray, name: str) -> pa.Array:
         return plain(values.storage, name)
     if pa.types.is_dictionary(kind):
         return plain(values.dictionary, name).take(values.indices)
+    if _is_list(kind):  # A missing list becomes an empty one.
+        sizes = np.maximum(positions(pc.list_value_length(values)), 0)
+        return as_lists(plain(values.flatten(), name), sizes)
     if kind == pa.binary(16):
         return _uuids(values)
     if pa.types.is_fixed_size_binary(kind) or str(kind).removeprefix("large_").startswith(
