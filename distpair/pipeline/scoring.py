@@ -44,9 +44,10 @@ def run(session: Session, request: Request) -> None:
 def estimate(session: Session, request: Request) -> Estimate:
     query, graph = prepare_query(session, request), session.graph
     plans = plan_query(session.store, query.scorer, query.handle)
+    groups = graph.info.groups
+    more = f"{graph.facts['triangles']:,} triangles" if groups is None else f"{groups:,} groups"
     details = [
-        f"Graph: {graph.info.nodes:,} nodes, {graph.info.edges:,} edges, "
-        f"{graph.facts['triangles']:,} triangles.",
+        f"Graph: {graph.info.nodes:,} nodes, {graph.info.edges:,} edges, {more}.",
         f"Rows: {query.count:,}, for {', '.join(query.scorer.methods)}."
         if "list" in session.lists.nodes
         else f"Seeds: {query.count:,}, with up to {query.k:,} rows each for each method.",
