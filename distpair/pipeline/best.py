@@ -69,7 +69,7 @@ def write_best(
     )
     explained: Strongest
     if by_groups := request.explains_by_groups(
-        is_log=getattr(graph.info, "groups", None) is not None
+        is_log=graph.info.groups is not None
     ):
         explained = executor.call(_completions, graph.edge_list, query.handle, query.names, rows)
     else:
