@@ -49,6 +49,8 @@ QUESTIONS = {
     "float64-targets": ({"precision": "float64"}, {"targets": TARGETS}),
     "timed": ({}, {"annotations": Annotations(history_of(GRAPH))}),
 }
+# These score only nodes that are joined to a member, so they need a rule that admits such nodes.
+OF_NEIGHBOURS = ("count", "vote")
 
 
 class Case(NamedTuple):
@@ -106,6 +108,8 @@ def cluster():
 
 def scorer_of(methods, node_seeds, epsilon, question, learned=None):
     options, given = QUESTIONS[question]
+    if set(methods) <= set(OF_NEIGHBOURS):
+        options = options | {"candidates": "any"} if node_seeds else {"candidates": "any"} | options
     kind = NodeScorer if node_seeds else Scorer
     graph = WEIGHTED if question == "weighted" else GRAPH
     return kind(graph, methods, MethodOptions(epsilon=epsilon, **options), learned=learned, **given)
@@ -162,7 +166,8 @@ def test_the_records_own_family_computes_it(case):
 
 @each(("case", "question"), ASKED)
 def test_no_seed_depends_on_its_batch_its_thread_or_the_other_methods(case, question):
-    expected = together(case.company, case.record.node_seeds, case.epsilon, question)[case.name]
+    company = OF_NEIGHBOURS if case.name in OF_NEIGHBOURS else case.company
+    expected = together(company, case.record.node_seeds, case.epsilon, question)[case.name]
     scorer, seeds = alone(case, question), case.seeds
     assert_same_rows(scorer.top(seeds, 25)[case.name], expected)
 

@@ -60,9 +60,12 @@ def test_the_weighted_kernels_tend_to_the_unweighted_scores():
     assert differences(nearly, answers(None, fixed)).max() < 1e-6
 
 
-def test_weights_change_every_method_and_their_unit_none():
+def test_weights_change_every_method_on_the_graph_and_their_unit_none():
     counted = answers(COUNTS)
-    assert differences(counted, answers(None)).min() > 1e-3
+    changes = differences(counted, answers(None))
+    counts_groups = np.isin([method for method, *_ in QUESTIONS], ["popular", "count", "vote"])
+    assert changes[~counts_groups].min() > 1e-3
+    assert changes[counts_groups].max() == 0
     assert differences(answers(COUNTS * 2.0**-900), counted).max() == 0
     fixed = [at for at, question in enumerate(QUESTIONS) if question[0] != "blend"]
     in_tenths = answers(COUNTS / 10, [QUESTIONS[at] for at in fixed])

@@ -79,6 +79,15 @@ class TallyFamily(Family):
     def seconds_per_row(self, rows_per_seed: float) -> float:
         return 2e-7 + self.seconds_per_seed / rows_per_seed
 
+    def notices(self) -> list[str]:
+        rule = self.options.candidates
+        if rule == "any" or (rule == "not-both" and not self.records[0].node_seeds):
+            return []
+        return [
+            f"{self.name} scores only nodes that have been with a member of the seed, and "
+            f"--candidates {rule} leaves all of those out. To rank them, give --candidates any."
+        ]
+
     def _read(self, seeds: Seeds, ranking: Ranking, listed: Ragged) -> Array:
         """Fill `ranking`, or else return the scores of the `listed` nodes."""
         count, k = self.graph.node_count, ranking.nodes.shape[1]
