@@ -6,7 +6,7 @@ from distributed import Client
 
 from distpair.cluster.connect import connect
 from distpair.inputs.edges import content_stamp, log_reading, open_edges
-from distpair.loading.preparing import store_graph
+from distpair.loading.preparing import store_graph, survey_on
 from distpair.loading.protection import protect_inputs
 from distpair.options.base import require
 from distpair.options.graph import GraphRequest
@@ -50,8 +50,9 @@ def prepare(
     folder = Folder(out, request.input.storage_options)
     protect_inputs(folder, {"edges": edges, "nodes": request.input.nodes})
     require(not open_stored(edges, request.input, "ignore"), "that graph is prepared already.")
-    source = open_edges(edges, request.input, times="optional")
     with connect(request.cluster, client) as cluster:
+        run = survey_on(cluster, request.input)
+        source = open_edges(edges, request.input, times="optional", run=run)
         stamp = content_stamp(source)
         store_graph(
             cluster,

@@ -36,6 +36,8 @@ class EdgeList:
     occurrences: Occurrences | None = None
     """The individual rows, if there are both weights and times."""
     node_table: NodeTable | None = None
+    last_times: Array | None = None
+    """Each edge's last occurrence, if there are times but no weights."""
 
     @property
     def annotations(self) -> Annotations:
@@ -70,7 +72,7 @@ class EdgeList:
         return self.node_table.fingerprint() if self.node_table else None
 
     def without_times(self) -> "EdgeList":
-        return replace(self, times=None, occurrences=None)
+        return replace(self, times=None, occurrences=None, last_times=None)
 
 
 def fingerprints(

@@ -16,13 +16,14 @@ from distpair.errors import InputError
 from distpair.graph.edge_list import EdgeList
 from distpair.inputs.cleaning.batches import Batch, clean, insists_on_times, pack
 from distpair.inputs.cleaning.joining import join
+from distpair.inputs.cleaning.merging import Merged
 from distpair.inputs.cleaning.times import NUMBER
 from distpair.inputs.columns import no_times
 from distpair.inputs.groups.joining import clean_log, join_log
-from distpair.inputs.rows import Origin, Piece, ReadRequest
+from distpair.inputs.rows import MapPieces, Origin, Piece, ReadRequest
 from distpair.inputs.sources.consistency import content_stamp as content_stamp
 from distpair.inputs.sources.consistency import read_consistently
-from distpair.inputs.sources.pieces import EdgeSource, open_source, resolved
+from distpair.inputs.sources.pieces import EdgeSource, find_source, open_source, resolved
 from distpair.options.inputs import InputOptions, Times
 
 logger = logging.getLogger(__name__)
@@ -38,13 +39,23 @@ class Part:
     request: ReadRequest
 
 
-def open_edges(edges: Any, options: InputOptions, *, times: Times = "ignore") -> EdgeSource:
+def open_edges(
+    edges: Any, options: InputOptions, *, times: Times = "ignore", run: MapPieces = map
+) -> EdgeSource:
     """Find the pieces of an input, reading as little of it as possible.
 
     `edges` is a path, a folder, a glob, a URL, a table, a sparse matrix, a NetworkX graph, a list
-    of pairs, an `EdgeList`, or a list of inputs.
+    of pairs, an `EdgeList`, or a list of inputs. To find a window, some inputs must be read once
+    beforehand. `run` has that done by workers.
     """
     request, nodes = ReadRequest.for_edges(options, times), open_nodes(options)
+    if options.has_window:
+        from distpair.inputs.window.planning import within_window  # It is slow to import.
+
+        if isinstance(edges, EdgeList):
+            raise InputError("the graph has been read whole: give --until or --window to its input")
+        found = replace(find_source(edges, replace(request, times="required")), nodes=nodes)
+        return within_window(found, options, run, keeps_times=times != "ignore")
     if not isinstance(edges, EdgeList):
         return replace(open_source(edges, request), nodes=nodes)
     if times == "required" and edges.times is None:
@@ -109,12 +120,17 @@ def _as_part(graph: EdgeList, request: ReadRequest) -> Part:
     if times is not None and graph.occurrences:
         starts, times, weights = graph.occurrences
         keys = np.repeat(keys, np.diff(starts))
+    elif times is not None and graph.last_times is not None:
+        keys, times = Merged(keys, times, last_times=graph.last_times).first_and_last_rows()
+    dropped = Counter(graph.dropped)
+    if weights is None:  # Joining counts the edges' last rows again.
+        dropped["repeats"] -= len(keys) - len(graph.edges)
     batch = Batch(
         Origin("", graph.notes),
         graph.ids.values,
         keys,
         None if times is None else {NUMBER: times},
-        Counter(graph.dropped),
+        dropped,
         node_table=graph.node_table if request.keeps_node_attributes else None,
         weights=weights,
     )

@@ -191,7 +191,7 @@ def into_buckets(
         parts += [batch._replace(keys=pack(*ends)).take(is_edge) for ends in ((u, v), (v, u))]
     entries = Entries.joined(parts)
     if entries.weights is None:
-        entries = Entries(*merge(*entries)[:3])
+        entries = Entries(*merge(*entries).first_and_last_rows(), None)
     else:  # Weights are summed only once all the rows of an edge are together.
         entries = entries.take(entries.keys.argsort())
     cuts = np.searchsorted(entries.keys, np.array(starts[1:], np.uint64) << 32).tolist()
@@ -206,6 +206,7 @@ class BucketRows(NamedTuple):
     degrees: Array
     weights: Array  # One for each entry of `neighbours`.
     times: Array  # This and the fields below cover only the edges to higher nodes.
+    last_times: Array
     occurrence_counts: Array
     occurrence_times: Array
     occurrence_weights: Array
@@ -220,6 +221,7 @@ class BucketRows(NamedTuple):
             np.bincount(rows - nodes.start, minlength=len(nodes)),
             nothing if merged.weights is None else merged.weights,
             nothing if merged.times is None else merged.times[is_upper],
+            nothing if merged.last_times is None else merged.last_times[is_upper],
             *((np.diff(kept.starts), kept.times, kept.weights) if kept else (nothing,) * 3),
         )
 

@@ -1,9 +1,9 @@
 """The types that all readers share: what is requested, the raw rows, and where they came from."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Literal, Protocol, Self
+from typing import Any, Literal, Protocol, Self
 
 import numpy as np
 import pyarrow as pa
@@ -222,3 +222,7 @@ class Piece(Protocol):
     def request(self) -> ReadRequest: ...
 
     def rows(self) -> Iterator[Rows]: ...
+
+
+MapPieces = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
+"""Calls a function on each of some pieces, as `map` does, but perhaps on a cluster."""

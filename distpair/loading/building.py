@@ -95,7 +95,8 @@ class Builder:
         arguments = batches, texts[:1], _paths(rows), edges, dropped, *notes
         [account] = self._run("checking", tasks.account, [arguments])
         self.cluster.map(tasks.return_memory, [()] * len(self.cluster.workers))
-        self._write_arrays(_paths(rows), ids["nodes"], edges, kept, kind)
+        has_repeats = account["dropped"]["repeats"] > 0 and not is_weighted
+        self._write_arrays(_paths(rows), ids["nodes"], edges, kept, kind, has_repeats)
         self._count(edges, account, is_weighted=is_weighted)
 
     def learn(self) -> None:
@@ -107,7 +108,13 @@ class Builder:
             self.recording.folder.write(f"{MODELS}/{name}", model)
 
     def _write_arrays(
-        self, paths: list[str], nodes: int, edges: int, rows: int, kind: tasks.RowKind
+        self,
+        paths: list[str],
+        nodes: int,
+        edges: int,
+        rows: int,
+        kind: tasks.RowKind,
+        has_repeats: bool,
     ) -> None:
         arrays = [
             (stored.INDICES, "neighbours", "<u4", 2 * edges),
@@ -115,6 +122,8 @@ class Builder:
         ]
         arrays += [(stored.WEIGHTS, "weights", "<f8", 2 * edges)] if kind.is_weighted else []
         arrays += [(stored.TIMES, "times", kind.times, edges)] if kind.times else []
+        if kind.times and has_repeats:
+            arrays += [(stored.LAST_TIMES, "last_times", kind.times, edges)]
         if kind.times and kind.is_weighted:
             starts, times, weights = stored.OCCURRENCES
             arrays += [

@@ -9,7 +9,7 @@ the two that opens. This needs no renaming of folders, which object stores lack:
 4. The folder is sealed. Only then are `SWITCHING` and the replacement removed.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from typing import Any
 
@@ -17,9 +17,9 @@ from distpair.cluster.cluster import Cluster
 from distpair.errors import InputError, RunError
 from distpair.execution.executor import Shard
 from distpair.execution.store import FolderStore
-from distpair.inputs.rows import ReadRequest
+from distpair.inputs.rows import MapPieces, ReadRequest
 from distpair.inputs.sources.consistency import read_consistently
-from distpair.inputs.sources.pieces import EdgeSource
+from distpair.inputs.sources.pieces import EdgeSource, FilePiece
 from distpair.loading.building import Builder
 from distpair.loading.preparing_tasks import copy_file
 from distpair.options.inputs import InputOptions, Times
@@ -28,6 +28,18 @@ from distpair.runs.receipts import file_shard, promised, sealed
 from distpair.runs.stored_graph import COMMAND
 from distpair.runs.writer import Recording, check_folder, record_run
 from distpair.storage.folder import Folder
+
+
+def survey_on(cluster: Cluster, options: InputOptions) -> MapPieces:
+    """Return a way for `open_edges` to have pieces read by the workers."""
+
+    def run(function: Callable[[Any], Any], pieces: Sequence[Any]) -> list[Any]:
+        files = [piece.file for piece in (pieces[0], pieces[-1]) if isinstance(piece, FilePiece)]
+        urls = [file.url for file in files if file.content is None]
+        cluster.require_inputs(urls, options.storage_options)
+        return list(cluster.result([cluster.submit(function, piece) for piece in pieces]))
+
+    return run
 
 
 def store_graph(

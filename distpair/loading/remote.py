@@ -16,9 +16,12 @@ from distpair.cluster.cluster import Cluster
 from distpair.cluster.future import Future
 from distpair.errors import RunError
 from distpair.execution.memory import PROCESS_BYTES
+from distpair.graph.clock import Clock
 from distpair.graph.edge_list import EdgeList, facts_of, with_triangles
 from distpair.graph.ids import NodeIds
+from distpair.graph.recency import time_range
 from distpair.graph.triangles import count_triangles
+from distpair.graph.window import Window
 from distpair.inputs.edges import (
     Part,
     content_stamp,
@@ -32,8 +35,9 @@ from distpair.inputs.sources.consistency import read_consistently
 from distpair.inputs.sources.pieces import EdgeSource
 from distpair.loading.building import guarding
 from distpair.loading.local import with_node_table
-from distpair.loading.preparing import store_graph
+from distpair.loading.preparing import store_graph, survey_on
 from distpair.options.inputs import InputOptions, Times
+from distpair.options.times import Time
 from distpair.runs.format import recordable
 from distpair.runs.mapping import cache_folder
 from distpair.runs.stored_graph import StoredGraph, open_stored
@@ -61,6 +65,7 @@ class GraphInfo:
     nodes_fingerprint: str | None  # of the node table, if there is one
     facts: dict[str, Any] | None = None  # the counts that `stats` prints, if the graph is stored
     groups: int | None = None  # the number of groups, if the input is a log
+    window: Window | None = None  # if `--until` or `--window` narrowed the input in this job
 
     @classmethod
     def of(cls, graph: EdgeList | StoredGraph) -> "GraphInfo":
@@ -115,6 +120,17 @@ class RemoteGraph:
         counted: dict[str, Any] = cluster.call(with_triangles, facts, shares)
         return counted
 
+    @cached_property
+    def time_range(self) -> tuple[Time, Time] | None:
+        """The times of the earliest and the latest row that were read, if times were read."""
+        found: tuple[Time, Time] | None = self.cluster.call(time_range, self.edge_list)
+        return found
+
+    @property
+    def clock(self) -> Clock:
+        """The meaning of the times. Under a window it is judged by the whole input."""
+        return self.info.window.clock if self.info.window else Clock.of(self.time_range)
+
     def fetch_ids(self) -> NodeIds:
         ids: NodeIds = self.cluster.result(self.ids)
         return ids
@@ -122,7 +138,7 @@ class RemoteGraph:
     def without_times(self) -> "RemoteGraph":
         edge_list = self.cluster.submit(methodcaller("without_times"), self.edge_list)
         info = self.cluster.result(self.cluster.submit(GraphInfo.of, edge_list))
-        return replace(self, info=info, edge_list=edge_list)
+        return replace(self, info=replace(info, window=self.info.window), edge_list=edge_list)
 
 
 @contextmanager
@@ -143,13 +159,14 @@ def load(
         with guarding(cluster, stored.files):
             yield _announced(_mapped(cluster, stored, [folder.location()], nodes))
         return
-    source = open_edges(edges, options, times=times)
+    source = open_edges(edges, options, times=times, run=survey_on(cluster, options))
     is_large = source.size_bytes >= LARGE_BYTES
     with ExitStack() as stack:
         if is_large and out is None and cluster.is_embedded:
             out = Folder(stack.enter_context(tempfile.TemporaryDirectory(dir=cache_folder())))
         if not is_large or out is None:
-            yield _announced(read_consistently(source, partial(_joined, cluster, options)))
+            joined = read_consistently(source, partial(_joined, cluster, options))
+            yield _announced(joined, source.window)
             return
         stamp = content_stamp(source)
         identity = repr((__version__, stamp, times, recordable(options.as_dict())))
@@ -158,7 +175,7 @@ def load(
         stored = open_stored(folder.url, options, times)
         assert stored is not None
         with guarding(cluster, stored.files):
-            yield _announced(_mapped(cluster, stored, source.names))
+            yield _announced(_mapped(cluster, stored, source.names), source.window)
         out.remove_tree(_GRAPHS)
 
 
@@ -199,11 +216,11 @@ def _settled(cluster: Cluster, graph: Future) -> tuple[Future, GraphInfo]:
     return cluster.submit(_unchanged, graph, info.fingerprint, info.nodes_fingerprint), info
 
 
-def _announced(graph: RemoteGraph) -> RemoteGraph:
+def _announced(graph: RemoteGraph, window: Window | None = None) -> RemoteGraph:
     log_reading(graph.info.notes, graph.info.dropped)
     groups = "" if graph.info.groups is None else f"{graph.info.groups:,} groups, "
     logger.info("Read %s", f"{groups}{graph.info.nodes:,} nodes and {graph.info.edges:,} edges.")
-    return graph
+    return replace(graph, info=replace(graph.info, window=window))
 
 
 def _edge_count(part: Part) -> int:

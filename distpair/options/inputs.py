@@ -146,6 +146,11 @@ class InputOptions(Options, frozen=True, kw_only=True):
         return given and _SEPARATOR_NAMES.get(given, given)
 
     @property
+    def has_window(self) -> bool:
+        """Whether only the rows of some times are to be read."""
+        return self.until is not None or self.window is not None
+
+    @property
     def is_weighted(self) -> bool:
         return self.weight_column is not None or self.count_repeats
 

@@ -87,6 +87,8 @@ def open_session(
         ):
             store = FolderStore(session.executor, recording)
             recording.add_stage("load", time.perf_counter() - session.started)
+            if window := session.graph.info.window:
+                store.record(window=window.as_dict())
             if notices := session.lists.notices:
                 store.record(notices=[*dict.fromkeys(store.manifest["notices"] + notices)])
             recording.defer(partial(store_labels, session.graph))

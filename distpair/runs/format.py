@@ -47,7 +47,7 @@ _RESULTS = {
     ),
     "prepare": (
         *("ids.arrow", "indptr.npy", "indices.npy", "components.npy", "times.npy"),
-        *("nodes.arrow", "weights.npy"),
+        *("nodes.arrow", "weights.npy", "last_times.npy"),
         *("occurrence_starts.npy", "occurrence_times.npy", "occurrence_weights.npy"),
     ),
     "diagnose": ("agreement.parquet", "convergence.parquet"),

@@ -46,7 +46,7 @@ COMMAND = "prepare"
 # A reader of format 1 would take a weighted graph for an unweighted one.
 FORMAT_VERSION, UNWEIGHTED_VERSION = 2, 1
 IDS, INDPTR, INDICES = "ids.arrow", "indptr.npy", "indices.npy"
-COMPONENTS, TIMES = "components.npy", "times.npy"
+COMPONENTS, TIMES, LAST_TIMES = "components.npy", "times.npy", "last_times.npy"
 NODES, WEIGHTS = "nodes.arrow", "weights.npy"
 OCCURRENCES = tuple(f"occurrence_{name}.npy" for name in Occurrences._fields)
 
@@ -54,7 +54,7 @@ _HEADER_BYTES = 4096
 # These options shape the graph, so `prepare` fixes them. The others also apply to lists of nodes.
 _SHAPING_OPTIONS = (
     *("format", "source_column", "target_column", "time_column", "bipartite"),
-    *("weight_column", "count_repeats"),
+    *("weight_column", "count_repeats", "until", "window"),
 )
 
 
@@ -172,6 +172,10 @@ class StoredGraph:
     @property
     def times(self) -> Array | None:
         return self.files.array(TIMES) if self.has_times else None
+
+    @property
+    def last_times(self) -> Array | None:
+        return self.files.optional_array(LAST_TIMES) if self.has_times else None
 
     @property
     def node_table(self) -> NodeTable | None:

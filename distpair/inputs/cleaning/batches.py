@@ -45,7 +45,7 @@ class Batch:
     origin: Origin
     ids: pa.Array
     keys: Array
-    """The edges, packed by `pack`. They are sorted and distinct, unless they have weights."""
+    """The edges, packed by `pack`. They are as `deduplicate` leaves them, unless weighted."""
     times: Readings | None = None
     dropped: Counter[str] = field(default_factory=Counter)
     row_count: int = 0
@@ -202,18 +202,67 @@ def _simplify(
 
 
 def deduplicate(keys: Array, times: Readings | None) -> tuple[Array, Readings | None]:
-    """Return the sorted, distinct keys, each with its earliest time. May sort `keys` in place."""
+    """Sort the keys, and keep only the earliest and the latest row of each. May sort in place.
+
+    A key keeps one row if it has no times, or if all its times are equal.
+    """
     if (keys[1:] > keys[:-1]).all():
         return keys, times
     if not times:
         keys.sort()
         return keys[np.append(True, keys[1:] != keys[:-1])], None
-    order = keys.argsort()
-    keys = keys[order]
+    keys, order = sorted_with_order(keys)
     starts = np.flatnonzero(np.append(True, keys[1:] != keys[:-1]))
-    return keys[starts], {
-        name: np.minimum.reduceat(values[order], starts) for name, values in times.items()
+    extremes = {name: earliest_and_latest(values[order], starts) for name, values in times.items()}
+    recurs = np.any([first != last for first, last in extremes.values()], axis=0)
+    distinct = keys[starts]
+    return interleaved(distinct, distinct, recurs), {
+        name: interleaved(first, last, recurs) for name, (first, last) in extremes.items()
     }
+
+
+def sorted_with_order(keys: Array) -> tuple[Array, Array | slice]:
+    """Return the keys of `pack` in sorted order, and the index that puts other columns in it.
+
+    NumPy sorts values several times as fast as it sorts indices. So where a row's number fits in
+    the spare bits of its key, the two are sorted as one number.
+    """
+    if (keys[1:] >= keys[:-1]).all():
+        return keys, slice(None)
+    node_bits, row_bits = int(keys.view(np.uint32).max()).bit_length(), len(keys).bit_length()
+    if 2 * node_bits + row_bits > 64:
+        order = keys.argsort()
+        return keys[order], order
+    joint = keys >> 32 << node_bits
+    joint |= keys & 0xFFFFFFFF
+    joint <<= row_bits
+    joint |= np.arange(len(keys), dtype=np.uint64)
+    joint.sort()
+    joint &= (1 << row_bits) - 1
+    order = joint.view(np.int64)
+    return keys[order], order
+
+
+def earliest_and_latest(times: Array, starts: Array) -> tuple[Array, Array]:
+    """Return the extremes of each run of times. The runs begin at `starts`."""
+    if len(starts) == len(times):
+        return times, times
+    runs = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(times)))
+    first = times[starts]
+    last = first.copy()
+    np.minimum.at(first, runs, times)
+    np.maximum.at(last, runs, times)
+    return first, last
+
+
+def interleaved(firsts: Array, seconds: Array, has_second: Array) -> Array:
+    """Return each of `firsts`, followed by its match in `seconds` where `has_second` is true."""
+    if not has_second.any():
+        return firsts
+    is_kept = np.ones((len(firsts), 2), np.bool_)
+    is_kept[:, 1] = has_second
+    rows: Array = np.column_stack([firsts, seconds]).ravel().compress(is_kept.ravel())
+    return rows
 
 
 def first_text(ends: Ends) -> tuple[str, Places] | None:

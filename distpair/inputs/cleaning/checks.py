@@ -20,6 +20,7 @@ from distpair.inputs.cleaning.ids import PLAIN_INTEGER
 from distpair.inputs.columns import NAME_THEM, ONE_NODE
 from distpair.inputs.evidence import is_integer, is_number
 from distpair.inputs.rows import Origin
+from distpair.inputs.window.row_filter import OUTSIDE, blame_window
 
 
 def check_agreement(origins: Sequence[Origin]) -> None:
@@ -231,6 +232,8 @@ def describe_empty(name: str, dropped: Counter[str], notes: Sequence[str]) -> st
     """Return the error message for an input without edges, with the most likely remedy."""
     counts = [f"{kind.replace('_', ' ')}: {count:,}" for kind, count in dropped.items() if count]
     message = f"{name} holds no edges" + (f" ({', '.join(counts)})" if counts else "")
+    if dropped[OUTSIDE]:
+        return message + blame_window(notes)
     if dropped["comment_lines"]:
         return f"{message}: if its ids start with # or %, give --no-comments"
     is_explained = dropped["self_loops"] or dropped["zero_entries"]

@@ -67,6 +67,7 @@ def join(
         merged.weights,
         merged.occurrences,
         nodes.table,
+        merged.last_times,
     )
 
 

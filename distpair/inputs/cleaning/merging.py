@@ -12,8 +12,13 @@ import pyarrow as pa
 from distpair.arrays import Array
 from distpair.errors import InputError
 from distpair.graph.annotations import Occurrences
-from distpair.inputs.cleaning.batches import deduplicate, unpack
-from distpair.inputs.cleaning.times import NUMBER
+from distpair.inputs.cleaning.batches import (
+    deduplicate,
+    earliest_and_latest,
+    interleaved,
+    sorted_with_order,
+    unpack,
+)
 
 
 class Merged(NamedTuple):
@@ -25,13 +30,24 @@ class Merged(NamedTuple):
     weights: Array | None = None
     occurrences: Occurrences | None = None
     """Every row's time and weight, if the input has both."""
+    last_times: Array | None = None
+    """Each edge's latest time, if there are times but no weights."""
+
+    def first_and_last_rows(self) -> tuple[Array, Array | None]:
+        """Return the keys and times of the fewest unweighted rows that merge to these edges."""
+        if self.times is None or self.last_times is None:
+            return self.keys, self.times
+        recurs = self.last_times != self.times
+        keys = interleaved(self.keys, self.keys, recurs)
+        return keys, interleaved(self.times, self.last_times, recurs)
 
 
 def merge(keys: Array, times: Array | None, weights: Array | None) -> Merged:
-    """Merge rows with equal keys, keeping the earliest time and the sum of the weights."""
+    """Merge rows with equal keys, keeping their extreme times and the sum of their weights."""
     if weights is None:
-        distinct, firsts = deduplicate(keys, None if times is None else {NUMBER: times})
-        return Merged(distinct, firsts[NUMBER] if firsts else None)
+        if times is None or not len(keys):
+            return Merged(deduplicate(keys, None)[0], times, last_times=times)
+        return _with_extreme_times(keys, times)
     order = keys.argsort()
     keys = keys[order]
     is_first = np.ones(len(keys) + 1, np.bool_)
@@ -52,6 +68,13 @@ def merge(keys: Array, times: Array | None, weights: Array | None) -> Merged:
     sort_repeats(times)
     rows = Occurrences(starts, times[order], weights[order])
     return Merged(keys[starts[:-1]], rows.times[starts[:-1]], totals, rows)
+
+
+def _with_extreme_times(keys: Array, times: Array) -> Merged:
+    keys, order = sorted_with_order(keys)
+    starts = np.flatnonzero(np.append(True, keys[1:] != keys[:-1]))
+    first, last = earliest_and_latest(times[order], starts)
+    return Merged(keys[starts], first, last_times=last)
 
 
 def refuse_overflow(edges: Merged, ids: Callable[[], pa.Array]) -> None:

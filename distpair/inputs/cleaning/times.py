@@ -63,6 +63,8 @@ def read_times(values: pa.Array, places: Places, date_format: str | None) -> Rea
     kind = values.type
     if values.null_count:
         raise _missing(places, int(to_numpy(values.is_null()).argmax()))
+    if pa.types.is_integer(kind) and is_all_digits(date_format):
+        return _from_text(values.cast(pa.string()), places, date_format)
     if pa.types.is_binary(kind) or pa.types.is_string(kind):
         return _from_text(values, places, date_format)
     if pa.types.is_timestamp(kind) or pa.types.is_date(kind):
@@ -77,6 +79,11 @@ def read_times(values: pa.Array, places: Places, date_format: str | None) -> Rea
         f"{places.name}: times must be numbers or dates, not {kind}: "
         "choose another column with --time-column"
     )
+
+
+def is_all_digits(date_format: str | None) -> bool:
+    """Return whether a format writes a date as one number that grows with time, as %Y%m%d does."""
+    return date_format in ("%Y", "%Y%m", "%Y%m%d", "%Y%m%d%H", "%Y%m%d%H%M", "%Y%m%d%H%M%S")
 
 
 def agree(readings: Sequence[Readings], name: str) -> list[str]:
@@ -101,6 +108,11 @@ def agree(readings: Sequence[Readings], name: str) -> list[str]:
             "give --date-format, as in %d/%m/%Y or %m/%d/%Y"
         )
     return possible[0]
+
+
+def under_order(readings: Readings, date_order: str) -> Array:
+    """Return a batch's times, given the order of day and month that the whole input has."""
+    return next(readings[name] for name in (NUMBER, DATE, date_order) if name in readings)
 
 
 def _from_text(values: pa.Array, places: Places, date_format: str | None) -> Readings:

@@ -33,6 +33,7 @@ from distpair.inputs.cleaning.ids import Ends, read_ids
 from distpair.inputs.groups.memberships import Memberships, read_memberships
 from distpair.inputs.nodes.settling import settle_nodes
 from distpair.inputs.rows import Piece, Places, ReadRequest, Rows
+from distpair.inputs.window.row_filter import OUTSIDE, blame_window
 
 _LOW_HALF = np.uint64(2**32 - 1)
 
@@ -231,6 +232,8 @@ def _describe_no_pairs(
     layout = next((batch.origin.layout for batch in batches if batch.origin.layout), None)
     if notes:
         remedy = notes[0]
+    elif narrowed := next((batch for batch in batches if batch.dropped[OUTSIDE]), None):
+        return f"{name} holds no group of two or more members{blame_window(narrowed.origin.notes)}"
     elif not group_count or layout is None:
         return f"{name} holds no groups: a log needs a group of two or more members"
     elif layout.kind == "padded":

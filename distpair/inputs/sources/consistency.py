@@ -14,7 +14,7 @@ from distpair.errors import InputError
 from distpair.inputs.formats.detection import TELLING_SUFFIXES
 from distpair.inputs.sources import versions
 from distpair.inputs.sources.listing import list_files
-from distpair.inputs.sources.pieces import EdgeSource, FilePiece
+from distpair.inputs.sources.pieces import EdgeSource, FilePiece, first_pieces
 from distpair.storage.urls import is_url
 
 _Result = TypeVar("_Result")
@@ -49,7 +49,7 @@ def require_unchanged(source: EdgeSource) -> None:
         if old != new:
             name = min(old ^ new)
             raise versions.changed(f"{name} was {'added' if name in new else 'removed'}")
-    planned = [(piece.file, piece.version) for piece in _first_pieces(source) if piece.version]
+    planned = [(piece.file, piece.version) for piece in first_pieces(source) if piece.version]
     is_remote = any(is_url(file.url) for file, _ in planned)
     versions.for_each(lambda pair: versions.require_version(*pair), planned, in_threads=is_remote)
     if source.nodes:
@@ -64,7 +64,7 @@ def content_stamp(source: EdgeSource) -> str:
     """
     if not all(isinstance(piece, FilePiece) for piece in source.pieces):
         return uuid.uuid4().hex
-    firsts = _first_pieces(source)
+    firsts = first_pieces(source)
 
     def describe(piece: FilePiece) -> object:
         # Two parts of a path affect how a file is read: its suffixes, and its `name=value` folders.
@@ -75,11 +75,12 @@ def content_stamp(source: EdgeSource) -> str:
 
     files, starts = versions.for_each(describe, firsts), [piece.start for piece in source.pieces]
     nodes = source.nodes and content_stamp(source.nodes)
-    return xxhash.xxh3_128_hexdigest(ascii((files, starts, nodes)).encode())
+    window = [(source.window.start, source.window.until)] if source.window else []
+    return xxhash.xxh3_128_hexdigest(ascii((files, starts, nodes, *window)).encode())
 
 
 def _with_digests(source: EdgeSource) -> EdgeSource:
-    firsts = _first_pieces(source)
+    firsts = first_pieces(source)
 
     def digested(piece: FilePiece) -> tuple[str, versions.Version | None]:
         file, planned = piece.file, piece.version
@@ -91,8 +92,3 @@ def _with_digests(source: EdgeSource) -> EdgeSource:
         for piece in source.pieces
     ]
     return replace(source, pieces=pieces, nodes=source.nodes and _with_digests(source.nodes))
-
-
-def _first_pieces(source: EdgeSource) -> list[FilePiece]:
-    """Return one piece for each file."""
-    return [piece for piece in source.pieces if isinstance(piece, FilePiece) and not piece.start]

@@ -139,6 +139,22 @@ def _keys(within: str) -> tuple[tuple[str, str], ...]:
     )
 
 
+def with_whole_date(keys: tuple[tuple[str, str], ...]) -> tuple[tuple[str, str], ...]:
+    """Join the folders of a year, a month and a day into one key, as none alone is a row's time.
+
+    >>> with_whole_date((("year", "2024"), ("month", "5"), ("day", "3"), ("shop", "7")))
+    (('shop', '7'), ('date', '2024-05-03'))
+    """
+    named = {key.lower(): value for key, value in keys}
+    parts = {name: named[name] for name in ("year", "month", "day") if name in named}
+    if "month" not in parts or len(parts) < 2 or "date" in named:
+        return keys
+    if not all(value.isdecimal() and len(value) <= 4 for value in parts.values()):
+        return keys
+    others = (pair for pair in keys if pair[0].lower() not in parts)
+    return (*others, ("date", "-".join(value.zfill(2) for value in parts.values())))
+
+
 def _root(pattern: str) -> str:
     """Return the folder above a pattern's first wildcard."""
     return _WILDCARD.split(pattern)[0].rpartition("/")[0]

@@ -1,14 +1,19 @@
-"""Read Parquet files by row group."""
+"""Read Parquet files by row group, and the times that their statistics give."""
 
+import json
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from typing import IO
+from typing import IO, NamedTuple
 
+import numpy as np
+import pyarrow as pa
 import pyarrow.parquet as pq
 
+from distpair.arrays import from_numpy
 from distpair.errors import InputError
 from distpair.inputs.choosing import choose
+from distpair.inputs.columns import Schema
 from distpair.inputs.evidence import Cells
 from distpair.inputs.files import File
 from distpair.inputs.rows import Places, ReadRequest, Rows, no_rows
@@ -22,6 +27,9 @@ from distpair.inputs.sources.tables import (
     sample_of,
     schema_of,
 )
+
+_FOOTER_BYTES = 2**16
+_TIME_UNITS = {"milliseconds": "ms", "microseconds": "us", "nanoseconds": "ns"}
 
 
 def cuts(file: File) -> list[int]:
@@ -48,10 +56,7 @@ def read(file: File, request: ReadRequest, start: int, stop: int | None) -> Iter
         sizes = _group_sizes(parquet)
         if not sum(sizes):  # An empty part may lack the columns or types of the other parts.
             return
-        keys = {key: value for key, value in file.keys if key not in stored.names}
-        index = range_index(stored, sum(sizes), request)
-        schema = schema_of(file.name, stored, list(keys | index))
-        schema = replace(schema, sample=partial(_sample, parquet))
+        schema, keys, index = _schema(file, parquet, request)
         columns, origin = choose(schema, request)
         names = [[*stored.names, *(keys | index)][column] for column in columns.taken]
         if any(stored.names.count(name) > 1 for name in names):
@@ -74,6 +79,90 @@ def read(file: File, request: ReadRequest, start: int, stop: int | None) -> Iter
             ]
             yield rows_of(origin, Places(file.name, first=first), columns, taken)
             first += len(batch)
+
+
+class RowGroupTimes(NamedTuple):
+    """What a footer says about the row groups that have any rows."""
+
+    sizes: dict[int, int]
+    """The number of rows, by the row group's position."""
+    extremes: pa.Array
+    """The earliest and then the latest time of each row group."""
+
+
+def may_have_footer(file: File) -> bool:
+    """Guess from its name alone whether a file is Parquet whose end can be read by itself."""
+    if file.given_format:
+        return file.given_format == "parquet" and not file.is_streamed
+    suffix = file.url.rpartition("/")[2].partition("::")[0].lower().split(".")[1:][-1:]
+    return suffix in ([], ["parquet"], ["parq"], ["pq"]) and not file.is_streamed
+
+
+class TimeStatistics:
+    """Reads footers. The time column is chosen once for each run of files with the same columns."""
+
+    def __init__(self) -> None:
+        self._last: tuple[pq.ParquetSchema, list[str], str] | None = None
+
+    def read(self, file: File, request: ReadRequest) -> RowGroupTimes | None:
+        """Return the times of a file's row groups, or None unless all are known for certain."""
+        with file.open_raw(_FOOTER_BYTES) as stream:
+            parquet = _open(stream)
+            sizes = {group: size for group, size in enumerate(_group_sizes(parquet)) if size}
+            name = self._time_column(file, parquet, request) if sizes else None
+        if not sizes:
+            return RowGroupTimes({}, pa.nulls(0))
+        paths = [column.path for column in parquet.schema]
+        if name not in paths:
+            key = dict(file.keys).get(name or "")
+            return None if key is None else RowGroupTimes(sizes, constant(key, 2 * len(sizes)))
+        place, extremes = paths.index(name), []
+        for group in sizes:
+            found = parquet.metadata.row_group(group).column(place).statistics
+            # A row without a time may belong to the window, so it has to be read and refused.
+            if not (found and found.has_min_max and found.has_null_count and not found.null_count):
+                return None
+            extremes += [found.min_raw, found.max_raw]
+        typed = _as_times(extremes, parquet.schema.column(place), parquet.schema_arrow.field(name))
+        return None if typed is None else RowGroupTimes(sizes, typed)
+
+    def _time_column(self, file: File, parquet: pq.ParquetFile, request: ReadRequest) -> str | None:
+        keys, last = [key for key, _ in file.keys], self._last
+        if last and last[0].equals(parquet.schema) and last[1] == keys:
+            return last[2]
+        schema = _schema(file, parquet, request)[0]
+        column = choose(schema, request)[0].time
+        if column is None or not schema.names:
+            return None
+        self._last = parquet.schema, keys, schema.names[column]
+        return schema.names[column]
+
+
+def _as_times(raw: list[object], column: pq.ColumnSchema, field: pa.Field) -> pa.Array | None:
+    """Give raw statistics their column's type. Those of text do not sort as its dates do."""
+    kind, logical = field.type, column.logical_type
+    if pa.types.is_timestamp(kind) and logical.type == "TIMESTAMP":
+        unit = _TIME_UNITS[json.loads(logical.to_json())["timeUnit"]]
+        return from_numpy(np.array(raw, np.int64)).view(pa.timestamp(unit))
+    if logical.type == "DATE":
+        return from_numpy(np.array(raw, np.int32)).view(pa.date32())
+    if pa.types.is_unsigned_integer(kind):
+        signed = np.array(raw, np.int64 if kind == pa.uint64() else np.int32)
+        return from_numpy(signed.view(f"u{signed.itemsize}"))
+    if pa.types.is_integer(kind) or column.physical_type in ("FLOAT", "DOUBLE"):
+        return from_numpy(np.array(raw))
+    return None
+
+
+def _schema(
+    file: File, parquet: pq.ParquetFile, request: ReadRequest
+) -> tuple[Schema, dict[str, str], dict[str, range]]:
+    """Return all the columns, and the values of those that come from folders or a range index."""
+    stored = parquet.schema_arrow
+    keys = {key: value for key, value in file.keys if key not in stored.names}
+    index = range_index(stored, parquet.metadata.num_rows, request)
+    schema = schema_of(file.name, stored, list(keys | index))
+    return replace(schema, sample=partial(_sample, parquet)), keys, index
 
 
 def _open(stream: IO[bytes]) -> pq.ParquetFile:

@@ -12,13 +12,15 @@ from typing import Any
 import xxhash
 
 from distpair.errors import InputError
+from distpair.graph.window import Window
 from distpair.inputs.files import SMALL_BYTES, File
 from distpair.inputs.formats.readers import read_format
 from distpair.inputs.rows import Origin, Piece, ReadRequest, Rows, no_rows, not_a_list
 from distpair.inputs.sources import matrices, objects, versions
 from distpair.inputs.sources.lakes import refuse_lake_tables
-from distpair.inputs.sources.listing import list_files
+from distpair.inputs.sources.listing import list_files, with_whole_date
 from distpair.inputs.text import reading as text
+from distpair.inputs.window.row_filter import RowFilter
 from distpair.storage.urls import absolute, redact
 
 
@@ -36,6 +38,8 @@ class EdgeSource:
     nodes: "EdgeSource | None" = None
     """The node table that was given with the edges."""
     listings: list["Listing"] = field(default_factory=list)
+    window: Window | None = None
+    """The times that the pieces are narrowed to, under `--until` or `--window`."""
 
     @property
     def node_pieces(self) -> list[Piece]:
@@ -67,6 +71,7 @@ class FilePiece:
     notes: tuple[str, ...] = ()
     version: versions.Version | None = None
     """The version of the file that must be read."""
+    row_filter: RowFilter | None = None
 
     def claim(self, origin: Origin) -> Origin:
         """Return the origin under this file's present path.
@@ -81,7 +86,8 @@ class FilePiece:
         with versions.checked(self.file, self.version) as file:
             batches = self._read(file)
             first = next(batches, None) or no_rows(file.name, self.request)
-            for rows in chain([first], batches):
+            batches = chain([first], batches)
+            for rows in self.row_filter.apply(batches) if self.row_filter else batches:
                 notes = (*rows.origin.notes, *self.notes)
                 yield replace(rows, origin=replace(self.claim(rows.origin), notes=notes))
 
@@ -103,6 +109,13 @@ class FilePiece:
 
 def open_source(source: Any, request: ReadRequest) -> EdgeSource:
     """Find the pieces of one input, or of a list of inputs, and record each file's version."""
+    found = with_versions(find_source(source, request))
+    pieces = (split(whole) if isinstance(whole, FilePiece) else [whole] for whole in found.pieces)
+    return replace(found, pieces=list(chain.from_iterable(pieces)))
+
+
+def find_source(source: Any, request: ReadRequest) -> EdgeSource:
+    """List one input, or a list of inputs. Each file is one piece, and has no version yet."""
     is_list = isinstance(source, list | tuple) and not objects.is_list_of_rows(source, request)
     inputs = source if is_list else [source]
     if not inputs:
@@ -112,8 +125,7 @@ def open_source(source: Any, request: ReadRequest) -> EdgeSource:
         for position, given in enumerate(inputs)
         if isinstance(given, str | os.PathLike)
     }
-    all_files = [file for listing in listings.values() for file in listing.files]
-    unread = versions.plan_versions(all_files, is_list=request.known is not None)
+    seen = set()
     pieces: list[Any] = []
     names, urls, size = [], [], 0
     requests: dict[str, ReadRequest] = {}
@@ -133,13 +145,34 @@ def open_source(source: Any, request: ReadRequest) -> EdgeSource:
             sibling = text.as_sibling(files[0], request) if has_parts else None
             requests[folder] = replace(request, sibling=sibling)
         for file in files:
-            if file.url in unread:  # A file that is named twice is read once.
-                version = unread.pop(file.url)
-                pieces += _split(FilePiece(file, requests[folder], notes=notes, version=version))
+            if file.url not in seen:  # A file that is named twice is read once.
+                seen.add(file.url)
+                pieces.append(FilePiece(file, requests[folder], notes=notes))
                 size += file.size
                 notes = ()
     stored = [listing for listing in listings.values() if listing.files[0].content is None]
     return EdgeSource(pieces, names, list(dict.fromkeys(urls)), size, listings=stored)
+
+
+def with_versions(source: EdgeSource) -> EdgeSource:
+    """Record which version of each file the pieces must read."""
+    firsts = first_pieces(source)
+    is_list = any(piece.request.known is not None for piece in firsts)
+    planned = versions.plan_versions([piece.file for piece in firsts], is_list=is_list)
+    pieces = [
+        replace(piece, version=planned[piece.file.url]) if isinstance(piece, FilePiece) else piece
+        for piece in source.pieces
+    ]
+    return replace(source, pieces=pieces)
+
+
+def first_pieces(source: EdgeSource) -> list[FilePiece]:
+    """Return one piece for each file."""
+    firsts: dict[str, FilePiece] = {}
+    for piece in source.pieces:
+        if isinstance(piece, FilePiece):
+            firsts.setdefault(piece.file.url, piece)
+    return list(firsts.values())
 
 
 def _list(location: str | os.PathLike[str], request: ReadRequest) -> Listing:
@@ -148,6 +181,8 @@ def _list(location: str | os.PathLike[str], request: ReadRequest) -> Listing:
     if request.is_edge_list:  # `--format` describes the edge list, and not its seeds.
         given = request.options.without_log_layout().format
         files = [replace(file, given_format=given) for file in files]
+    if request.times == "required" and request.options.time_column is None:
+        files = [replace(file, keys=with_whole_date(file.keys)) for file in files]
     return Listing(absolute(location), files, tuple(notes))
 
 
@@ -157,7 +192,7 @@ def resolved(piece: Any) -> Piece:
     return ready
 
 
-def _split(whole: FilePiece) -> list[FilePiece]:
+def split(whole: FilePiece) -> list[FilePiece]:
     """Cut a large text or Parquet file into pieces. Any other file stays whole."""
     file = whole.file
     if file.size <= SMALL_BYTES or file.is_streamed or file.is_packed():
