@@ -1,5 +1,6 @@
 """The `distpair` command: its subcommands, its notices and its exit statuses."""
 
+import gc
 import logging
 import os
 import pkgutil
@@ -115,6 +116,8 @@ def main() -> NoReturn:
         with suppress(OSError):
             sys.stdout.flush()
         os._exit(status)
+    # Python's last search for garbage would take a tenth of a short command's time.
+    gc.freeze()
     sys.exit(status)
 
 
