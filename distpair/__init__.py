@@ -11,6 +11,7 @@ from distpair.errors import DistpairError, InputError, RunError
 
 if TYPE_CHECKING:
     from distpair.commands.evaluate import diagnose, evaluate
+    from distpair.commands.export import export
     from distpair.commands.generate import generate_gpa
     from distpair.commands.predict import Graph, complete, predict
     from distpair.commands.prepare import prepare
@@ -33,6 +34,7 @@ __all__ = [
     "diagnose",
     "estimate_score",
     "evaluate",
+    "export",
     "generate_gpa",
     "open_run",
     "predict",
@@ -47,6 +49,7 @@ __all__ = [
 
 _HOMES = {
     "commands.evaluate": ("diagnose", "evaluate"),
+    "commands.export": ("export",),
     "commands.generate": ("generate_gpa",),
     "commands.predict": ("Graph", "complete", "predict"),
     "commands.prepare": ("prepare",),

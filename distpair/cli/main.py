@@ -19,7 +19,7 @@ from distpair.errors import DistpairError, InputError
 
 _COMMANDS = (
     *("stats", "prepare", "predict", "complete"),
-    *("score", "score-nodes", "score-groups", "score-list", "show"),
+    *("score", "score-nodes", "score-groups", "score-list", "show", "export"),
     *("evaluate", "diagnose", "generate", "reproduce", "run", "compile"),
 )
 # Where a subcommand is defined, if it is not `command` in the module of its name.

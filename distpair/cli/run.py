@@ -36,6 +36,14 @@ def _one_or_several(_context: click.Context, _flag: click.Parameter, values: Any
 @click.option("--out", metavar="DIR", help="The job's folder: a path or a URL.")
 @click.option("--overwrite/--no-overwrite", default=None, help="Whether to run every step anew.")
 @click.option(
+    "--to",
+    multiple=True,
+    metavar="TARGET",
+    callback=_one_or_several,
+    help="Export here, in place of the job's own targets. Repeatable.",
+)
+@click.option("--no-export", is_flag=True, help="Skip the job's exports.")
+@click.option(
     "--top-k",
     type=int,
     multiple=True,
@@ -54,6 +62,8 @@ def command(context: click.Context, /, job_file: str, dry_run: bool, **overrides
     from distpair.jobs.dry_run import plan_job
     from distpair.jobs.run import run_job
 
+    if overrides.pop("no_export"):
+        overrides["to"] = []
     if dry_run:
         for line in plan_job(job_file, **overrides):
             click.echo(printable(line))

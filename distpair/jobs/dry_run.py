@@ -6,6 +6,7 @@ import time
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from distpair.jobs.exports import check_exports, plan_exports
 from distpair.jobs.job import Job, Reproduction
 from distpair.jobs.job_file import read_job
 from distpair.jobs.recurring.invocation import with_latest_resolved
@@ -30,11 +31,13 @@ def _plan_steps(job: Job) -> Iterator[str]:
         job = with_latest_resolved(job)
     else:
         check_folders(job, out)
+    check_exports(job)
     began = time.perf_counter()
     with open_graph(job, None) as (cluster, graph):
         loading = time.perf_counter() - began
         yield f"Input: {', '.join(graph.names)}"
         yield f"Output: {'a dated folder in ' if job.recurring else ''}{out.location()}"
+        yield from plan_exports(job)
         yield f"Cluster: workers {len(cluster.workers)}, threads {cluster.threads}."
         estimates = []
         for step in job.steps:

@@ -8,6 +8,7 @@ import xxhash
 from distpair.evaluation.decline import FEWEST_NIGHTS
 from distpair.options.base import Options, require, require_counts
 from distpair.options.cluster import ClusterOptions
+from distpair.options.export import ExportOptions
 from distpair.options.inputs import InputOptions
 from distpair.options.reproduction import ReproduceRequest
 from distpair.pipeline.lists import Lists
@@ -100,6 +101,18 @@ class RecurringOptions(Options, frozen=True, kw_only=True):
         )
 
 
+class Export(ExportOptions, frozen=True, kw_only=True):
+    """The keys of [export]: those of the command, and two more.
+
+    Attributes:
+        step: The name of the step to export.
+        despite_alerts: Whether to export a run that missed a floor or raised an alert.
+    """
+
+    step: str | None = None
+    despite_alerts: bool = False
+
+
 @dataclass(frozen=True)
 class Step:
     """One command, which writes the run folder `name` inside the job's folder."""
@@ -130,6 +143,7 @@ class Job:
     input: InputOptions
     cluster: ClusterOptions
     steps: tuple[Step, ...]
+    exports: tuple[Export, ...] = ()
     recurring: RecurringOptions | None = None
     overwrite: bool = False
 

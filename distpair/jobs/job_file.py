@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 from distpair.errors import InputError
 from distpair.jobs.document import locate, locate_edges, read_document
+from distpair.jobs.exports import read_exports
 from distpair.jobs.job import (
     Alert,
     Floor,
@@ -76,7 +77,7 @@ def _tables(document: Table, name: str) -> list[tuple[str, Table]]:
         return [(f"[{name}]", value)]
     if not (value and isinstance(value, list) and all(isinstance(item, dict) for item in value)):
         raise InputError(f"{name} must be a table: write [{name}] on a line, then its keys.")
-    require(name == "evaluate", f"a job has one [{name}]; write it with one bracket.")
+    require(name in ("evaluate", "export"), f"a job has one [{name}]; write it with one bracket.")
     return [(f"[[{name}]] {number}", table) for number, table in enumerate(value, start=1)]
 
 
@@ -104,6 +105,7 @@ def _read_steps_job(name: str, document: Table, overrides: Overrides) -> Job:
         input=inputs,
         cluster=_read_cluster(document, overrides),
         steps=steps,
+        exports=read_exports(_tables(document, "export"), steps, overrides),
         recurring=recurring,
         overwrite=top.overwrite,
     )

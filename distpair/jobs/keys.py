@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from distpair.errors import InputError
-from distpair.jobs.job import JobOptions, RecurringOptions
+from distpair.jobs.job import Export, JobOptions, RecurringOptions
 from distpair.options.base import require_one_of, with_methods
 from distpair.options.cluster import ClusterOptions
 from distpair.options.inputs import InputOptions
@@ -41,6 +41,7 @@ KEYS: dict[str, tuple[str, ...]] = {
     "cluster": ClusterOptions.keywords(),
     "defaults": MethodOptions.keywords(),
     **{command: _step_keys(command) for command in STEPS},
+    "export": Export.keywords(),
     "recurring": RecurringOptions.keywords(),
     "reproduce": ("graphs", *ReproduceRequest.keywords(nested=False)),
 }

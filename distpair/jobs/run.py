@@ -11,6 +11,7 @@ from distributed import Client
 
 from distpair.errors import DistpairError, InputError
 from distpair.jobs.alerts import find_breaches
+from distpair.jobs.exports import check_exports, run_exports
 from distpair.jobs.job import Job, Reproduction
 from distpair.jobs.job_file import read_job
 from distpair.jobs.recurring.invocation import run_recurring
@@ -82,12 +83,14 @@ def run_job(
 def _run_once(job: Job, client: Client | None) -> JobResult:
     out = Folder(job.out, job.input.storage_options)
     check_folders(job, out)
+    check_exports(job)
     with open_graph(job, client, out) as (cluster, graph), lock(out) as top:
         top.put(_MARKER, b"")
         with _report_withdrawn(job, top) if job.overwrite and top.exists(REPORT) else nullcontext():
             run_steps(job, cluster, graph, out.url, overwrite=job.overwrite)
         missed = [breach.sentence for breach in find_breaches(job.steps, out)]
         write_job_report(top, job.name, [step.name for step in job.steps], missed)
+        run_exports(job, out, missed)
         return JobResult(out.location(REPORT), _runs(job, out.url), tuple(missed))
 
 

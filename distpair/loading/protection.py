@@ -1,10 +1,8 @@
 """Refuse an output folder where writing would replace or remove one of the command's inputs."""
 
 import os
-import posixpath
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
-from functools import cache
 from typing import Any
 
 from distpair.errors import InputError
@@ -15,7 +13,7 @@ from distpair.runs.receipts import sealed
 from distpair.runs.resume import ExistingRun
 from distpair.storage.folder import Folder, StorageError, unusable_output
 from distpair.storage.lock import PRIVATE
-from distpair.storage.urls import absolute, is_url, redact
+from distpair.storage.urls import absolute, canonical, is_url, redact
 
 
 def named_inputs(request: Request, edges: Any) -> dict[str, Any]:
@@ -43,14 +41,14 @@ def protect_inputs(
         if not {MANIFEST, LABELS, *trees} & set(out.list()):
             return
         own_files = {LABELS, *ExistingRun(out).own_files()}
-    root = _canonical(out.url)
+    root = canonical(out.url)
     files = {f"{root}/{path}" for path in own_files}
     folders = tuple(f"{root}/{tree}/" for tree in trees)
     if not is_url(out.url):  # A result may be a link, or lie in a folder that is one.
         files.update(list(map(os.path.realpath, files)))
     for option, value in inputs.items():
         for location in filter(_is_location, value if isinstance(value, list | tuple) else [value]):
-            read = map(_canonical, _files_read(location, out.storage_options))
+            read = map(canonical, _files_read(location, out.storage_options))
             if any(path in files or path.startswith(folders) for path in read):
                 raise InputError(
                     f"the output in {out.location()} would replace or remove this command's own "
@@ -76,27 +74,3 @@ def _files_read(location: Any, storage_options: Mapping[str, Any]) -> Iterator[s
         yield from (folder.child(path).url for path in sealed(folder) or ())
     with suppress(InputError):
         yield from (file.url for file in list_files(location, storage_options)[0])
-
-
-def _canonical(location: str) -> str:
-    """Return one spelling for all the paths and URLs that name the same file."""
-    # In a chain such as `zip://edges.csv::s3://bucket/edges.zip`, the last URL is the stored file.
-    url = absolute(location.rpartition("::")[2] if is_url(location) else location)
-    if not is_url(url):
-        return os.path.realpath(url)
-    url = redact(url)
-    if (kind := _file_system_class(url.partition("://")[0])) is None:
-        return url
-    host = kind._get_kwargs_from_urls(url).get("host", "")
-    return (
-        f"{kind.__name__}://{host}{posixpath.normpath('/' + kind._strip_protocol(url).strip('/'))}"
-    )
-
-
-@cache
-def _file_system_class(protocol: str) -> Any:
-    import fsspec
-
-    with suppress(ImportError, ValueError):
-        return fsspec.get_filesystem_class(protocol)
-    return None

@@ -2,7 +2,6 @@
 
 import csv
 import io
-import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import ClassVar
@@ -11,6 +10,7 @@ import msgspec
 
 from distpair.graph.labels import LABEL_COLUMNS, Labels
 from distpair.runs.format import STRONGEST
+from distpair.runs.spreadsheet import inert
 from distpair.storage.folder import Folder
 
 COUNT = 25
@@ -116,21 +116,11 @@ def as_csv(
     writer = csv.writer(text := io.StringIO(), quoting=csv.QUOTE_NONNUMERIC)
     writer.writerow(["place", *kind.header(has_labels=labels is not None)])
     for place, row in enumerate(rows, 1):
-        writer.writerow([place, *map(_inert, row.cells(labels))])
+        cells = [place, *row.cells(labels)]
+        writer.writerow([inert(cell) if isinstance(cell, str) else cell for cell in cells])
     return text.getvalue().encode("utf-8-sig")
 
 
 def _listing(mutual: Mutual, name: Callable[[Id], str] = str) -> str:
     more = mutual.count - len(mutual.named)
     return " | ".join([*map(name, mutual.named), *[f"and {more} more"] * (more > 0)])
-
-
-def _inert(cell: object) -> object:
-    """Put an apostrophe before what a spreadsheet could run as a formula, even if it splits cells.
-
-    >>> [_inert(cell) for cell in ("=1+1", "a;@b", "e-mail", -3)]
-    ["'=1+1", "a;'@b", 'e-mail', -3]
-    """
-    if not isinstance(cell, str):
-        return cell
-    return re.sub(r"(^|[;,\t\r\n])(?=[\s\"]*[-=+@\uff0b\uff0d\uff1d\uff20])", r"\1'", cell)

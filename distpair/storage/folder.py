@@ -10,7 +10,7 @@ from typing import IO, Any
 import pyarrow as pa
 
 from distpair.errors import DistpairError, InputError, RunError
-from distpair.storage.backends import Backend, Span, open_backend
+from distpair.storage.backends import Backend, Chunks, Span, open_backend
 from distpair.storage.parquet import Content, from_parquet, to_bytes
 from distpair.storage.urls import absolute, describe_failure, is_url, redact
 
@@ -61,6 +61,16 @@ class Folder:
     def location(self, path: str = "") -> str:
         """Return the full path or URL of `path` without credentials, for use in messages."""
         return redact(self._url_of(path))
+
+    @property
+    def name(self) -> str:
+        """The last part of the path."""
+        return self._split()[1]
+
+    @property
+    def parent(self) -> "Folder":
+        """The folder that holds this one. A root, a bucket or a host is its own parent."""
+        return Folder(self._split()[0], self.storage_options)
 
     def child(self, name: str) -> "Folder":
         return Folder(self._url_of(name), self.storage_options)
@@ -120,10 +130,15 @@ class Folder:
                 self._discard(staged)
             raise
 
-    def put(self, path: str, data: bytes) -> None:
-        """Write a file in place. Use it only for markers whose readers tolerate a partial write."""
+    def put(self, path: str, data: bytes | Chunks) -> None:
+        """Write a file in place. Use it only where no reader can be harmed by a partial write."""
         with self._access("write", path) as backend:
             backend.put(path, data)
+
+    def move(self, source: str, target: str) -> None:
+        """Move a file onto `target`, in one step where the storage allows it."""
+        with self._access("write", target) as backend:
+            backend.move(source, target)
 
     def remove(self, path: str) -> None:
         """Remove a file, if it is there."""
@@ -156,6 +171,13 @@ class Folder:
         with suppress(FileNotFoundError), self._access("list", folder) as backend:
             return backend.entries(folder)
         return {}
+
+    def _split(self) -> tuple[str, str]:
+        if not is_url(self.url):
+            return os.path.split(self.url)
+        base, mark, query = self.url.partition("?")
+        parent, _, name = base.rstrip("/").rpartition("/")
+        return (self.url if parent.endswith((":", ":/")) else parent + mark + query), name
 
     def _url_of(self, path: str) -> str:
         base, mark, query = self.url.partition("?") if is_url(self.url) else (self.url, "", "")

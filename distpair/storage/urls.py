@@ -2,9 +2,11 @@
 
 import logging
 import os
+import posixpath
 import re
 from collections.abc import Mapping
-from functools import partial
+from contextlib import suppress
+from functools import cache, partial
 from typing import TYPE_CHECKING, Any
 from urllib.parse import unquote
 
@@ -53,6 +55,30 @@ def absolute(location: str | os.PathLike[str]) -> str:
     """Return a URL unchanged, or a local path made absolute."""
     text = re.sub(r"^(file|local)://", "", os.fspath(location))
     return text if is_url(text) else os.path.abspath(os.path.expanduser(text))
+
+
+def canonical(location: str) -> str:
+    """Return one spelling for all the paths and URLs that name the same file."""
+    # In a chain such as `zip://edges.csv::s3://bucket/edges.zip`, the last URL is the stored file.
+    url = absolute(location.rpartition("::")[2] if is_url(location) else location)
+    if not is_url(url):
+        return os.path.realpath(url)
+    url = redact(url)
+    if (kind := _file_system_class(url.partition("://")[0])) is None:
+        return url
+    host = kind._get_kwargs_from_urls(url).get("host", "")
+    return (
+        f"{kind.__name__}://{host}{posixpath.normpath('/' + kind._strip_protocol(url).strip('/'))}"
+    )
+
+
+@cache
+def _file_system_class(protocol: str) -> Any:
+    import fsspec
+
+    with suppress(ImportError, ValueError):
+        return fsspec.get_filesystem_class(protocol)
+    return None
 
 
 def filesystem(

@@ -22,9 +22,8 @@ def test_each_line_is_one_exact_version_from_any_index():
 def test_the_pins_satisfy_pyproject():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     versions = {canonicalize_name(pin.name): next(iter(pin.specifier)).version for pin in pins()}
-    for wanted in map(
-        Requirement, project["dependencies"] + project["optional-dependencies"]["s3"]
-    ):
+    extras = project["optional-dependencies"]
+    for wanted in map(Requirement, project["dependencies"] + extras["postgres"] + extras["s3"]):
         version = versions.get(canonicalize_name(wanted.name))
         assert version, f"{wanted.name} is not pinned"
         assert version in wanted.specifier, f"{wanted} is pinned at {version}"

@@ -1,0 +1,1 @@
+"""Copy a run's predictions into one file or one database table."""
