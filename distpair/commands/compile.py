@@ -26,8 +26,8 @@ from distpair.core.plan import Plan, Segments
 from distpair.core.query import Query
 from distpair.core.seeds import Seeds
 from distpair.errors import InputError
+from distpair.evaluation.edge_trials import Truth
 from distpair.evaluation.metrics import ranking_metrics
-from distpair.evaluation.trials import Truth
 from distpair.graph.annotations import NO_ANNOTATIONS, Annotations, Occurrences
 from distpair.graph.csr import Csr, EdgeRows
 from distpair.graph.indexes import Indexes

@@ -24,13 +24,13 @@ def evaluate(
     overwrite: bool = False,
     **keywords: Any,
 ) -> Run:
-    """Hide edges, and measure how well each method finds them again.
+    """Hide edges or members of groups, and measure how well each method finds them again.
 
     The arguments are as for `score`.
 
     Returns:
         The finished run, with `metrics()` and the tables "comparison", "trials", "examples",
-        "precision" and, for blend, "reliability".
+        "precision", for blend "reliability", and with `cuts` "backtest".
 
     >>> import tempfile, networkx as nx
     >>> with tempfile.TemporaryDirectory() as out:

@@ -5,6 +5,7 @@ decide a trial. Scores within a relative `tolerance` of each other tie. Nothing 
 candidates: a true node's rank follows from how many score above it and how many tie with it.
 """
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -14,13 +15,6 @@ from distpair.arrays import Array
 from distpair.evaluation.trials import Trials
 from distpair.kernels.compiling import kernel
 from distpair.methods.scorer import Scorer
-
-
-class Measure(NamedTuple):
-    """A metric, with its cut-off if it has one."""
-
-    metric: str
-    k: int | None
 
 
 class TopCandidates(NamedTuple):
@@ -33,35 +27,29 @@ class TopCandidates(NamedTuple):
     correct: Array
 
 
-def measures_of(protocol: str, top_k: Sequence[int]) -> list[Measure]:
-    """Return the measures that `measure_trials` computes, in its order."""
-    if protocol == "links":
-        return [Measure("auc", None), *(Measure("success", k) for k in top_k)]
-    at_k = [Measure(metric, k) for metric in ("success", "recall") for k in top_k]
-    return [*at_k, Measure("mrr", None)]
-
-
 def measure_trials(
     trials: Trials, scorer: Scorer, top_k: Sequence[int], rows: slice = slice(None)
 ) -> Array:
     """Return an array that is indexed by measure, method and trial. `top_k` is ascending.
 
-    The scorer must be built on `trials.split.training` and `trials.targets`.
+    The measures are those that the protocol takes of all trials. The scorer must be built on
+    `trials.split.training` and `trials.scope`. A trial whose answer is no candidate scores 0.
     """
-    seeds, cuts, tolerance = trials.seeds[rows], np.array(top_k), scorer.tie_tolerance
-    values = np.empty((len(measures_of(trials.protocol, top_k)), len(scorer.methods), len(seeds)))
-    for method, row, scores, candidates, true in _rankings(trials, scorer, seeds):
-        measured = ranking_metrics(scores, candidates, true, cuts, tolerance)
-        if trials.protocol == "links":
-            measured = np.r_[auc(scores, candidates, true, tolerance), measured[: len(cuts)]]
-        values[:, scorer.methods.index(method), row] = measured
+    metrics, cuts = trials.protocol.metrics, np.array(top_k)
+    measures = [measure for measure in trials.protocol.measures(top_k) if not measure.subset]
+    tolerance = trials.tie_tolerance(scorer)
+    values = np.zeros((len(measures), len(scorer.methods), len(trials.true_counts[rows])))
+    for method, row, scores, candidates, true in _rankings(trials, scorer, rows):
+        if candidates[true].all():
+            measured = _measure(metrics, scores, candidates, true, cuts, tolerance)
+            values[:, scorer.methods.index(method), row] = measured
     return values
 
 
 def top_predictions(trials: Trials, scorer: Scorer, count: int, k: int) -> list[TopCandidates]:
     """Return every method's top `k` in the first `count` trials, by trial and then by method."""
     predictions = []
-    for method, row, scores, candidates, true in _rankings(trials, scorer, trials.seeds[:count]):
+    for method, row, scores, candidates, true in _rankings(trials, scorer, slice(count)):
         nodes = np.flatnonzero(candidates & (scores > 0))
         if len(nodes) > k:
             nodes = nodes[scores[nodes] >= np.partition(scores[nodes], -k)[-k]]
@@ -71,16 +59,33 @@ def top_predictions(trials: Trials, scorer: Scorer, count: int, k: int) -> list[
 
 
 def _rankings(
-    trials: Trials, scorer: Scorer, seeds: Array
+    trials: Trials, scorer: Scorer, rows: slice
 ) -> Iterator[tuple[str, int, Array, Array, Array]]:
-    """Yield the method, the row of `seeds`, every node's score, the candidates and true nodes."""
-    scored = scorer.loeto_scores(seeds) if trials.protocol == "loeto" else scorer.scores(seeds)
-    true_nodes = [trials.truth.nodes(seed) for seed in seeds]
-    for method, row, scores in scored:
-        candidates = scorer.candidates(*seeds[row])
-        # Under `loeto` the scorer's graph still has the edges that the trial hides.
-        candidates[true_nodes[row]] = True
-        yield method, row, scores, candidates, true_nodes[row]
+    """Yield the method, the place in `rows`, every node's score, the candidates and true nodes."""
+    numbers = range(len(trials))[rows]
+    true_nodes = [trials.true_nodes(number) for number in numbers]
+    for method, row, scores in trials.scores(scorer, rows):
+        yield method, row, scores, trials.candidates(scorer, numbers[row]), true_nodes[row]
+
+
+def _measure(
+    metrics: Sequence[str],
+    scores: Array,
+    candidates: Array,
+    true_nodes: Array,
+    top_k: Array,
+    tolerance: float,
+) -> Array:
+    """Return the named metrics of one ranking in turn, each at every k if it takes one."""
+    ranked, cuts = ranking_metrics(scores, candidates, true_nodes, top_k, tolerance), len(top_k)
+    found = {"success": ranked[:cuts], "recall": ranked[cuts:-1], "mrr": ranked[-1:]}
+    if "precision" in metrics:
+        found["precision"] = np.minimum(found["recall"] * len(true_nodes) / top_k, 1)
+    if "ndcg" in metrics:
+        found["ndcg"] = ndcg(scores, candidates, true_nodes, top_k, tolerance)
+    if "auc" in metrics:
+        found["auc"] = np.array([auc(scores, candidates, true_nodes, tolerance)])
+    return np.concatenate([found[metric] for metric in metrics])
 
 
 def ranking_metrics(
@@ -95,6 +100,30 @@ def ranking_metrics(
     [0.5, 0.5, 0.417]
     """
     return _ranking_metrics(scores, candidates, -np.sort(-scores[true_nodes]), top_k, tolerance)
+
+
+def ndcg(
+    scores: Array, candidates: Array, true_nodes: Array, top_k: Array, tolerance: float
+) -> Array:
+    """Return the normalised discounted cumulative gain at each of `top_k` (ascending).
+
+    A true node at rank r gains 1 / log₂(r + 1), and one in a tie gains the mean over the tie's
+    ranks. The sum is divided by that of a perfect ranking. Here the gain is (1 / log₂ 3 + 0) / 2:
+
+    >>> scores, everyone = np.array([0.9, 0.5, 0.5]), np.full(3, True)
+    >>> ndcg(scores, everyone, np.array([2]), np.array([2]), 0.0).round(3).tolist()
+    [0.315]
+    """
+    gains_so_far = np.append(0, np.cumsum(1 / np.log2(np.arange(top_k[-1]) + 2)))
+    gained = np.zeros(len(top_k))
+    for score, count in sorted(Counter(scores[true_nodes].tolist()).items(), reverse=True):
+        above, tied = _standing(scores, candidates, score, tolerance)
+        if above >= top_k[-1]:
+            break
+        before, after = gains_so_far[np.minimum([[above], [above + tied]], top_k)]
+        gained += count * (after - before) / tied
+    normalised: Array = gained / gains_so_far[np.minimum(len(true_nodes), top_k)]
+    return normalised.clip(max=1)
 
 
 def auc(scores: Array, candidates: Array, true_nodes: Array, tolerance: float) -> float:

@@ -14,8 +14,8 @@ from distpair.arrays import Array
 from distpair.core.candidates import are_joined
 from distpair.core.family import Family
 from distpair.core.seeds import Seeds, as_pairs
+from distpair.evaluation.edge_trials import EdgeTrials
 from distpair.evaluation.statistics import wilson
-from distpair.evaluation.trials import Trials
 
 Facts = dict[str, Any]
 
@@ -36,7 +36,7 @@ _RELIABILITY = pa.schema(
 )
 
 
-def sample_seeds(trials: Trials, count: int, random_seed: int) -> Array:
+def sample_seeds(trials: EdgeTrials, count: int, random_seed: int) -> Array:
     """Sample the training graph's edges or nodes, in order. Larger samples include smaller."""
     seeds = trials.possible_seeds()
     return seeds[np.sort(np.random.default_rng(random_seed).permutation(len(seeds))[:count])]
@@ -47,7 +47,9 @@ def best_of_sample(best: int, sampled: int, seeds: int) -> int:
     return best if sampled == seeds else max(round(best * sampled / seeds), _FEWEST_BEST)
 
 
-def tally_rows(trials: Trials, family: Family, seeds: Array, k: int, best: int) -> dict[str, Facts]:
+def tally_rows(
+    trials: EdgeTrials, family: Family, seeds: Array, k: int, best: int
+) -> dict[str, Facts]:
     """Return, for each method, what its top k for these seeds adds to the tables."""
     split, pairs, tallies = trials.split, as_pairs(seeds), {}
     for method, ranking in family.top(Seeds.of(seeds), min(k, split.training.node_count)).items():

@@ -3,12 +3,15 @@
 Both follow from a few sums, so a worker reduces its shard of trials to a result of constant size.
 Every metric lies in [0, 1]. The intervals are Wilson's (1927), and the test generalises McNemar's
 (1947).
+
+The splits of a backtest are *dated*. Its dates are a sample of the periods to come, and often a
+small one, so their spread is judged by Student's t.
 """
 
 import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
-from math import erfc, sqrt
+from math import erfc, inf, sqrt
 from statistics import NormalDist
 from typing import Any, NamedTuple, Self
 
@@ -68,7 +71,7 @@ class Comparison(NamedTuple):
     tied_with_best: bool
 
 
-def estimate(splits: Sequence[Tally], method: int) -> Mean:
+def estimate(splits: Sequence[Tally], method: int, *, dated: bool = False) -> Mean:
     """Return the mean over all trials, with Wilson's interval for an effective number of trials.
 
     If every value is 0 or 1, that is the actual number. Fractional values vary less, and so count
@@ -87,8 +90,9 @@ def estimate(splits: Sequence[Tally], method: int) -> Mean:
         return wilson(mean, trials)
     scatter = max(float(total.squares[method]) - trials * mean**2, 0)
     variance = min((scatter + greatest) / trials, greatest) / trials
-    between = _variance_between(splits, [split.sums[method] for split in splits])
-    return wilson(mean, greatest / max(variance, between))
+    between = _Spread.of(splits, [split.sums[method] for split in splits], dated=dated)
+    widened = (between.reach(ERROR_RATE) / _NORMAL.inv_cdf(1 - ERROR_RATE / 2)) ** 2
+    return wilson(mean, greatest / max(variance, widened))
 
 
 def best_method(splits: Sequence[Tally]) -> int:
@@ -96,34 +100,68 @@ def best_method(splits: Sequence[Tally]) -> int:
     return int(Tally.total(splits).sums.argmax())
 
 
-def compare(splits: Sequence[Tally], method: int, best: int) -> Comparison:
+def compare(splits: Sequence[Tally], method: int, best: int, *, dated: bool = False) -> Comparison:
     """Test the paired differences from the best method. For 0s and 1s, this is McNemar's test.
 
     It uses the variance that holds if the two methods are equally good, so a handful of trials that
     all point one way prove nothing. Any of the other methods could have come out best by chance, so
-    Bonferroni's correction is applied for their number.
+    Bonferroni's correction is applied for their number. The difference must also stand out from its
+    spread between the splits.
     """
     total = Tally.total(splits)
     rivals = max(len(total.sums) - 1, 1)
     difference = float(total.sums[method] - total.sums[best]) / total.trials
-    variance = total.squared_gaps[method, best] / total.trials**2
-    between = _variance_between(splits, [split.sums[method] - split.sums[best] for split in splits])
-    error = sqrt(max(variance, between))
-    # `erfc` stays accurate far into the tail. A p-value that would underflow is rounded up.
-    two_sided = erfc(abs(difference) / error / sqrt(2)) if error else 1.0
+    gaps = [split.sums[method] - split.sums[best] for split in splits]
+    within = _Spread(sqrt(total.squared_gaps[method, best]) / total.trials)
+    spreads = within, _Spread.of(splits, gaps, dated=dated)
+    two_sided = max(spread.p_value(difference) for spread in spreads)
+    # A p-value that would underflow is rounded up.
     p_value = min(max(rivals * two_sided, sys.float_info.min), 1.0)
-    reach = error * _NORMAL.inv_cdf(1 - ERROR_RATE / (2 * rivals))
+    reach = max(spread.reach(ERROR_RATE / rivals) for spread in spreads)
     low, high = max(difference - reach, -1.0), min(difference + reach, 1.0)
     return Comparison(difference, low, high, p_value, p_value >= ERROR_RATE)
 
 
-def _variance_between(splits: Sequence[Tally], sums: Sequence[float]) -> float:
-    """Return the variance of the mean when each split is one observation, or 0 for one split."""
-    if len(splits) == 1:
-        return 0.0
-    trials = np.array([split.trials for split in splits])
-    residuals = np.array(sums) - trials * sum(sums) / trials.sum()
-    return float(np.square(residuals / trials.sum()).sum()) * len(splits) / (len(splits) - 1)
+class _Spread(NamedTuple):
+    """The standard error of a mean, and the degrees of freedom that it was estimated with."""
+
+    error: float
+    freedom: float = inf
+
+    @classmethod
+    def of(cls, splits: Sequence[Tally], sums: Sequence[float], *, dated: bool) -> Self:
+        """Take each split as one observation, weighted by its trials. One split has no spread.
+
+        Dates can differ greatly in their numbers of trials. A large one pulls the mean towards
+        itself, so its residual is scaled up, and the dates count as fewer than they are.
+        """
+        if len(splits) == 1:
+            return cls(0.0)
+        trials = np.array([split.trials for split in splits])
+        weights = trials / trials.sum()
+        squares = np.square((np.array(sums) - weights * sum(sums)) / trials.sum())
+        if not dated:
+            return cls(sqrt(squares.sum() * len(splits) / (len(splits) - 1)))
+        effective_dates = 1 / np.square(weights).sum()
+        return cls(sqrt((squares / (1 - weights)).sum()), max(effective_dates - 1, 1.0))
+
+    def reach(self, error_rate: float) -> float:
+        """Return half the width of the interval that misses at this rate."""
+        if self.freedom == inf:
+            return self.error * _NORMAL.inv_cdf(1 - error_rate / 2)
+        from scipy.special import stdtrit  # It is slow to import, and only a backtest needs it.
+
+        return self.error * float(stdtrit(self.freedom, 1 - error_rate / 2))
+
+    def p_value(self, mean: float) -> float:
+        """Return the chance of a mean this far from 0, on either side, if the true one is 0."""
+        if not self.error:
+            return float(mean == 0)
+        if self.freedom == inf:
+            return erfc(abs(mean) / self.error / sqrt(2))  # This stays accurate far into the tail.
+        from scipy.special import stdtr
+
+        return 2 * float(stdtr(self.freedom, -abs(mean) / self.error))
 
 
 def wilson(mean: float, trials: float) -> Mean:

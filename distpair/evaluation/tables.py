@@ -1,19 +1,21 @@
 """The results of an evaluation or a diagnosis as Arrow tables, with nodes under their own ids."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 import pyarrow as pa
 
 from distpair.arrays import Array
 from distpair.evaluation.convergence import Gap
-from distpair.evaluation.metrics import Measure, TopCandidates
+from distpair.evaluation.metrics import TopCandidates
 from distpair.evaluation.statistics import Tally, best_method, compare, estimate
 from distpair.evaluation.trials import Trials
 from distpair.graph.ids import NodeIds
+from distpair.requests.evaluation import EvaluateRequest
+from distpair.requests.protocols import Measure
 
-# For each measure, one tally for each split.
-Tallies = Mapping[Measure, Sequence[Tally]]
+# One split's tally of each measure. A measure of an empty subset of the trials has none.
+Tallies = Mapping[Measure, Tally]
 
 _KEY = {"protocol": pa.string(), "method": pa.string(), "metric": pa.string(), "k": pa.int64()}
 _INTERVAL = {"low": pa.float64(), "high": pa.float64()}
@@ -30,68 +32,92 @@ _COMPARISON = pa.schema(
 )
 
 
-def metrics_table(protocol: str, methods: Sequence[str], tallies: Tallies) -> pa.Table:
+def metrics_table(request: EvaluateRequest, splits: Sequence[Tallies]) -> pa.Table:
     """Tabulate each method's mean of each measure, with its interval."""
     rows = [
-        (protocol, method, *measure, *estimate(splits, column), Tally.total(splits).trials)
-        for column, method in enumerate(methods)
-        for measure, splits in tallies.items()
+        (*key, *estimate(tallies, method, dated=bool(request.cuts)), Tally.total(tallies).trials)
+        for key, method, tallies in _cells(request, splits)
+        if tallies
     ]
     return pa.table(list(zip(*rows, strict=True)), schema=_METRICS)
 
 
-def comparison_table(protocol: str, methods: Sequence[str], tallies: Tallies) -> pa.Table:
+def comparison_table(request: EvaluateRequest, splits: Sequence[Tallies]) -> pa.Table:
     """Tabulate each method's difference from the best method on each measure."""
-    best = {measure: best_method(splits) for measure, splits in tallies.items()}
-    rows = [
-        (protocol, method, *measure, methods[top], *compare(tallies[measure], column, top))
-        for column, method in enumerate(methods)
-        for measure, top in best.items()
-    ]
+    rows = []
+    for key, method, tallies in _cells(request, splits):
+        if tallies:
+            best = best_method(tallies)
+            compared = compare(tallies, method, best, dated=bool(request.cuts))
+            rows.append((*key, request.methods[best], *compared))
     return pa.table(list(zip(*rows, strict=True)), schema=_COMPARISON)
 
 
+def backtest_table(
+    request: EvaluateRequest, dates: pa.Array, splits: Sequence[Tallies]
+) -> pa.Table:
+    """Tabulate the metrics of each date, oldest first. One without trials has null values."""
+    rows = [
+        (*key, *estimate(tallies, method), tallies[0].trials)
+        if tallies
+        else (*key, None, None, None, 0)
+        for split in splits
+        for key, method, tallies in _cells(request, [split])
+    ]
+    table = pa.table(list(zip(*rows, strict=True)), schema=_METRICS)
+    of_row = np.arange(len(splits)).repeat(len(rows) // len(splits))
+    return table.add_column(0, "date", dates.take(of_row)).take(np.argsort(-of_row, stable=True))
+
+
+def _cells(
+    request: EvaluateRequest, splits: Sequence[Tallies]
+) -> Iterator[tuple[tuple[object, ...], int, list[Tally]]]:
+    """For each method and measure, yield its key columns, the method's place and the tallies."""
+    for place, method in enumerate(request.methods):
+        for measure in request.measures:
+            tallies = [split[measure] for split in splits if measure in split]
+            yield (request.protocol, method, measure.name, measure.k), place, tallies
+
+
 def trials_table(
-    trials: Trials,
-    ids: NodeIds,
-    rows: slice,
-    repeat: int,
-    methods: Sequence[str],
-    top_k: Sequence[int],
-    values: Array,
+    request: EvaluateRequest, trials: Trials, ids: NodeIds, rows: slice, split: int, values: Array
 ) -> pa.Table:
     """Tabulate the values from `measure_trials`, with a row for each trial, method and k."""
-    cuts = 1 if trials.protocol == "links" else len(top_k)
-    place, method, cut = np.indices((values.shape[2], len(methods), cuts)).reshape(3, -1)
-    row = rows.start + place
+    by_metric: dict[str, list[Array]] = {}
+    for measure, measured in zip(request.measures, values, strict=False):
+        by_metric.setdefault(measure.metric, []).append(measured)
+    metrics = trials.protocol.trial_metrics or trials.protocol.metrics
+    has_k = any(measure.k for measure in request.measures if measure.metric in metrics)
+
+    cuts = len(request.top_k) if has_k else 1
+    place, method, cut = np.indices((values.shape[2], len(request.methods), cuts)).reshape(3, -1)
+    row, per_repeat = rows.start + place, request.trials_per_repeat or trials.eligible
     columns = {
-        "repeat": repeat + row // trials.per_repeat,
-        "trial": row % trials.per_repeat,
-        "method": pa.array(methods).take(method),
-        **_seed_columns(trials, ids, row),
+        "repeat": split * request.repeats_per_split + row // per_repeat,
+        "trial": row % per_repeat,
+        "method": pa.array(request.methods).take(method),
+        **trials.columns(ids, row),
+        **({"k": np.array(request.top_k)[cut]} if has_k else {}),
+        "true_nodes": trials.true_counts[row],
     }
-    if trials.protocol == "links":
-        del columns["v"]
-        measured = {"true_nodes": trials.true_counts[row], "auc": values[0, method, place]}
-    else:
-        measured = {
-            "k": np.array(top_k)[cut],
-            "true_nodes": trials.true_counts[row],
-            "success": values[cut, method, place],
-            "recall": values[cuts + cut, method, place],
-            "mrr": values[-1, method, place],
-        }
-    return pa.table(columns | measured)
+    for metric in metrics:  # A metric that takes no k is repeated for each.
+        columns[metric] = np.broadcast_to(by_metric[metric], (cuts, *values.shape[1:]))[
+            cut, method, place
+        ]
+    return pa.table(columns)
 
 
 def examples_table(trials: Trials, ids: NodeIds, predictions: Sequence[TopCandidates]) -> pa.Table:
     """Tabulate the top candidates of some trials, and whether each was correct."""
     methods, rows, nodes, scores, correct = zip(*predictions, strict=True)
     lengths = list(map(len, nodes))
+    seeds = trials.columns(ids, np.repeat(rows, lengths))
+    if "u" in seeds:  # As in predictions, a single node has a null v.
+        seeds.setdefault("v", pa.nulls(sum(lengths), seeds["u"].type))
     return pa.table(
         {
             "method": pa.array(np.repeat(methods, lengths), pa.string()),
-            **_seed_columns(trials, ids, np.repeat(rows, lengths)),
+            **seeds,
             "rank": np.concatenate([np.arange(1, length + 1) for length in lengths]),
             "node": ids.take(trials.split.nodes[np.concatenate(nodes)]),
             "score": np.concatenate(scores),
@@ -121,8 +147,3 @@ def gaps_table(
             },
         }
     )
-
-
-def _seed_columns(trials: Trials, ids: NodeIds, rows: Array) -> dict[str, pa.Array]:
-    u, *v = (ids.take(end) for end in trials.split.nodes[trials.seeds[rows].T])
-    return {"u": u, "v": v[0] if v else pa.nulls(len(u), u.type)}

@@ -15,8 +15,8 @@ from distpair.errors import InputError
 from distpair.graph.ids import NodeIds
 
 LABEL_COLUMNS = {
-    **{name: f"{name}_label" for name in ("u", "v", "node")},
-    **{name: f"{name}_labels" for name in ("via_u", "via_v", "via_both")},
+    **{name: f"{name}_label" for name in ("u", "v", "node", "hidden")},
+    **{name: f"{name}_labels" for name in ("seed", "via_u", "via_v", "via_both")},
 }
 _MOST_LISTED = 10
 _MOST_SUGGESTED = 5

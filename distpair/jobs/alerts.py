@@ -108,9 +108,10 @@ def _paired_gap(trials: pa.Table, alert: Alert) -> Comparison:
     own, baseline = (
         trials.filter(pc.field("method") == method) for method in (alert.method, alert.worse_than)
     )
-    values, repeats = np.array([own[metric], baseline[metric]]), np.asarray(own["repeat"])
-    splits = [Tally.of(values[:, repeats == repeat]) for repeat in np.unique(repeats)]
-    return compare(splits, 0, 1)
+    values, dated = np.array([own[metric], baseline[metric]]), "date" in trials.column_names
+    of_split = np.asarray(own["date" if dated else "repeat"])
+    splits = [Tally.of(values[:, of_split == split]) for split in np.unique(of_split)]
+    return compare(splits, 0, 1, dated=dated)
 
 
 def _recent_values(step: Step, alert: Alert, earlier: Sequence[Record]) -> list[float]:

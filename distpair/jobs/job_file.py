@@ -26,7 +26,8 @@ from distpair.options.cluster import ClusterOptions
 from distpair.options.inputs import InputOptions
 from distpair.options.reproduction import ReproduceRequest
 from distpair.options.scoring import APPROXIMATIONS, MethodOptions
-from distpair.requests.evaluation import PROTOCOLS, EvaluateRequest
+from distpair.requests.evaluation import EvaluateRequest
+from distpair.requests.protocols import PROTOCOLS, Measure
 from distpair.storage.urls import absolute, is_url, redact
 
 Table = Mapping[str, Any]
@@ -260,9 +261,11 @@ def _read_watched(
 
 def _require_paired(baseline: str, metric: str, evaluation: EvaluateRequest) -> None:
     require_one_of(baseline, evaluation.methods, "evaluated method")
+    kept = evaluation.design.trial_metrics or evaluation.design.metrics
     require(
-        evaluation.protocol != "links" or metric == "auc",
-        f'links keeps no {metric} for each trial, which worse_than needs. Set metric = "auc".',
+        Measure.named(metric, None).metric in kept,
+        f"{evaluation.protocol} keeps no {metric} for each trial, which worse_than needs. "
+        f'Set metric = "{kept[0]}".',
     )
 
 
@@ -270,12 +273,12 @@ def _require_measured(floor: Watched, evaluation: EvaluateRequest) -> None:
     """A floor or an alert on something that is not measured could never be raised."""
     require_one_of(floor.method, evaluation.methods, "evaluated method")
     protocol, top_k = evaluation.protocol, list(evaluation.top_k)
-    metrics = ("auc", "success") if protocol == "links" else ("success", "recall", "mrr")
+    metrics = {measure.name: measure for measure in evaluation.measures}
     require(
         floor.metric in metrics,
         f"{protocol} does not measure {floor.metric}. Set metric to {' or '.join(metrics)}.",
     )
-    if floor.metric in ("success", "recall"):
+    if metrics[floor.metric].k:
         require(floor.k in top_k, f"k must be one of the evaluation's top_k, {top_k}.")
     else:
         require(floor.k is None, f"{floor.metric} has no k. Leave it out.")

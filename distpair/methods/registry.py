@@ -57,7 +57,7 @@ METHODS = [
         description="The walk of pairseed, drawn along edges that lie in triangles near the seed "
         "(triangle-reinforced PageRank)."),
     Method("trprw", _TRPR, "weighted", approximate_family=_APPROXIMATE_TRPR, iterative=True,
-        description="Like trpr, but the triangles count for as much as all the plain edges "
+        description="Like trpr, but the triangles weigh as much as all the plain edges "
         "together."),
     Method("js", _JACCARD, "whole",
         "The share of neighbours that the node and the seed have in common (Jaccard similarity)."),

@@ -39,8 +39,8 @@ class MethodOptions(Options, frozen=True, kw_only=True):
                 SET_SEEDS, "Suggest nodes that are joined to no member, not to all, or any node."
             ),
             "score_nodes": "With any, a node's neighbours are suggested too.",
-            "evaluate": "Suggest nodes that are joined to neither of u and v, or not to both. No "
-            "protocol can measure any.",
+            "evaluate": "Suggest nodes that are joined to neither of u and v, or not to both. Only "
+            "the groups protocol can measure any, which is its default.",
         },
         default="neither",
         default_for=dict.fromkeys(SET_SEEDS, "any"),

@@ -68,9 +68,7 @@ def write_best(
         most_fetches=_FETCHES_FOR_THE_PAGE,
     )
     explained: Strongest
-    if by_groups := request.explains_by_groups(
-        is_log=graph.info.groups is not None
-    ):
+    if by_groups := request.explains_by_groups(is_log=graph.info.groups is not None):
         explained = executor.call(_completions, graph.edge_list, query.handle, query.names, rows)
     else:
         keeps_joined = request.parameters.candidates == "any"

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 from distpair.arrays import Array
 from distpair.core.plan import shard_ranges
 from distpair.evaluation import precision
-from distpair.evaluation.trials import Trials
+from distpair.evaluation.edge_trials import EdgeTrials
 from distpair.execution.executor import Shard, ShardOutput
 from distpair.methods.scorer import Scorer
 from distpair.pipeline.session import Session
@@ -30,12 +30,12 @@ class Sample(NamedTuple):
 def plan_samples(session: Session, split: PreparedSplit) -> dict[str, Sample]:
     """Plan a sample for each family. With the option `best`, every seed is scored.
 
-    There are no samples under `loeto`, which has no single graph to score.
+    There are no samples under `loeto` and `groups`, which have no single graph to score.
     """
     request, samples = split.request, {}
     population = split.summary.possible
     k, random_seed = max(request.top_k), request.parameters.random_seed
-    for family, facts in split.scorer.families.items() if request.protocol != "loeto" else ():
+    for family, facts in split.scorer.families.items() if request.design.has_precision else ():
         seconds = _LEARNERS_SAMPLE_SECONDS if facts.model_file else _SAMPLE_SECONDS
         seconds_each = split.seconds_per_seed[family] + 3e-7 * k * len(facts.methods)
         size = min(max(int(seconds / seconds_each), _FEWEST_SEEDS), population)
@@ -80,7 +80,7 @@ def write_precision(session: Session, split: PreparedSplit) -> None:
 
 
 def _tally(
-    trials: Trials, scorer: Scorer, family: str, seeds: Array, k: int, best: int, rows: range
+    trials: EdgeTrials, scorer: Scorer, family: str, seeds: Array, k: int, best: int, rows: range
 ) -> ShardOutput:
     shard = seeds[rows.start : rows.stop]
     return ShardOutput({}, precision.tally_rows(trials, scorer.families[family], shard, k, best))

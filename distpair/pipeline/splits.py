@@ -2,17 +2,20 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
 from operator import attrgetter
 from typing import Any
 
+import pyarrow as pa
+
 from distpair.core.plan import shard_ranges
 from distpair.errors import InputError
+from distpair.evaluation.drawing import draw_trials
+from distpair.evaluation.edge_trials import EdgeTrials
 from distpair.evaluation.metrics import measure_trials, top_predictions
 from distpair.evaluation.split_summary import SplitSummary, nothing_to_predict
 from distpair.evaluation.statistics import Tally
-from distpair.evaluation.tables import examples_table, trials_table
-from distpair.evaluation.trials import Trials, draw_trials
+from distpair.evaluation.tables import Tallies, examples_table, trials_table
+from distpair.evaluation.trials import Scope, Trials
 from distpair.execution.executor import Handle, Shard, ShardOutput
 from distpair.execution.memory import PROCESS_BYTES
 from distpair.graph.ids import NodeIds
@@ -21,6 +24,7 @@ from distpair.loading.labels import with_labels
 from distpair.methods.scorer import Scorer
 from distpair.options.inputs import InputOptions
 from distpair.pipeline.approximation import Workload
+from distpair.pipeline.backtest import Backtest
 from distpair.pipeline.scorers import PreparedScorer, ScorerRecipe, prepare_scorer
 from distpair.pipeline.session import Session
 from distpair.requests.evaluation import EvaluateRequest
@@ -38,7 +42,8 @@ class PreparedSplit:
     """A split that is ready for its trials. Tasks carry these handles, never an array."""
 
     request: EvaluateRequest
-    repeat: int
+    number: int
+    date: pa.Scalar | None  # Only a backtest's splits have one.
     summary: SplitSummary
     ids: Handle
     trials: Handle
@@ -47,18 +52,20 @@ class PreparedSplit:
 
     @property
     def seconds_per_trial(self) -> float:
-        request, summary = self.request, self.summary
-        ranking = _SECONDS_PER_RANKING + _SECONDS_PER_RANKED_NODE * summary.nodes
+        request, sizes = self.request, self.summary.sizes
+        ranking = _SECONDS_PER_RANKING + _SECONDS_PER_RANKED_NODE * sizes["training_nodes"]
         seconds = sum(self.seconds_per_seed.values()) + len(request.methods) * ranking
         # Only the paper's exact methods can mask a trial's edges in place.
-        if request.protocol == "loeto" and (request.learners or request.parameters.epsilon):
-            seconds += _SECONDS_PER_REBUILT_EDGE * summary.edges
+        if not request.design.has_split and (request.learners or request.parameters.epsilon):
+            seconds += _SECONDS_PER_REBUILT_EDGE * sizes["training_edges"]
         return seconds
 
     def shard(self, rows: range) -> Shard:
-        name = f"trials/part-{self.repeat:04d}-{rows.start:010d}-{len(rows)}.parquet"
-        arguments = name, self.request, self.repeat, self.ids, self.trials, self.scorer.handle, rows
-        return Shard(name, len(rows), _measure, arguments)
+        name = f"trials/part-{self.number:04d}-{rows.start:010d}-{len(rows)}.parquet"
+        handles = self.ids, self.trials, self.scorer.handle
+        return Shard(
+            name, len(rows), _measure, (name, self.request, self.number, self.date, *handles, rows)
+        )
 
     def shards(self) -> list[Shard]:
         rows_each = len(self.request.methods) * len(self.request.top_k)
@@ -68,54 +75,61 @@ class PreparedSplit:
     def examples(self, labels: Handle | None) -> Shard:
         return Shard("examples", 0, _examples, (self.ids, labels, self.trials, self.scorer.handle))
 
+    def tallies(self, shards: Sequence[dict[str, Any]]) -> Tallies:
+        """Add up the facts of the split's shards."""
+        by_measure = zip(*(facts["tallies"] for facts in shards), strict=True)
+        totals = (Tally.total([Tally.from_json(part) for part in parts]) for parts in by_measure)
+        pairs = zip(self.request.measures, totals, strict=True)
+        return {measure: tally for measure, tally in pairs if tally.trials}
+
 
 def prepared_splits(
-    session: Session, request: EvaluateRequest, summaries: list[SplitSummary]
+    session: Session,
+    request: EvaluateRequest,
+    backtest: Backtest | None,
+    summaries: list[SplitSummary],
 ) -> Iterator[PreparedSplit]:
     """Yield the splits that have trials, one at a time. Add each split's summary to `summaries`."""
     executor, graph, test = session.executor, session.graph, session.lists.nodes.get("test")
     # The lists and any node table have been read, and need not travel in every task.
     has_test = None if test is None else True
     request = request.replace(input=InputOptions(), targets=None, exclude=None, test=has_test)
-    needed = PROCESS_BYTES + _SPLITTING_BYTES_PER_EDGE * graph.info.edges
-    executor.require_memory(needed, 0, "splitting the graph", "Use a machine with more memory.")
-    annotations: Handle = graph.annotations
-    draw = partial(
-        draw_trials,
-        targets=session.targets,
-        annotations=annotations,
-        test=test,
-        only=session.types.seeds,
-        excluded=session.excluded,
-    )
-    for repeat in range(request.splits):
+    if request.design.hides_edges:
+        needed = PROCESS_BYTES + _SPLITTING_BYTES_PER_EDGE * graph.info.edges
+        executor.require_memory(needed, 0, "splitting the graph", "Use a machine with more memory.")
+    scope = executor.submit(Scope, session.targets, session.types.seeds, session.excluded)
+    for number in range(request.splits):
+        cut, date = (backtest.cuts[number], backtest.dates[number]) if backtest else (None, None)
         with session.store.stage("split"):
-            trials = executor.submit(draw, graph.csr, request, repeat)
+            inputs = scope, graph.annotations, test, cut
+            trials = executor.submit(draw_trials, graph.csr, request, number, *inputs)
             summary = executor.call(SplitSummary.of, trials)
         summaries.append(summary)
         if summary.trials:
-            scorer = _scorer(session, request, repeat, trials, summary.trials)
+            scorer = _scorer(session, request, number, trials, summary.trials)
             seconds = executor.call(_seconds_per_seed, scorer.handle)
-            yield PreparedSplit(request, repeat, summary, graph.ids, trials, scorer, seconds)
+            yield PreparedSplit(request, number, date, summary, graph.ids, trials, scorer, seconds)
     if not any(summary.trials for summary in summaries):
-        has_triangles = graph.facts["triangles"] > 0 or test is not None
-        has_targets = session.targets is not None
-        message = nothing_to_predict(
-            request, summaries, has_targets=has_targets, has_triangles=has_triangles
-        )
-        if not session.lists.excluded.is_empty:
-            message += " An excluded node never counts as a true one."
-        raise InputError(message)
+        raise InputError(_why_no_trials(session, request, summaries))
 
 
-def tallies_of(shards: Sequence[dict[str, Any]]) -> list[Tally]:
-    """Add up the facts of a split's shards into one tally for each measure."""
-    by_measure = zip(*(facts["tallies"] for facts in shards), strict=True)
-    return [Tally.total([Tally.from_json(part) for part in parts]) for parts in by_measure]
+def _why_no_trials(
+    session: Session, request: EvaluateRequest, summaries: Sequence[SplitSummary]
+) -> str:
+    # A log's triangles are not counted, and a test file may close some.
+    has_triangles = request.test is not None or session.graph.facts["triangles"] != 0
+    message = nothing_to_predict(
+        request, summaries, has_targets=session.targets is not None, has_triangles=has_triangles
+    )
+    if not session.lists.excluded.is_empty:
+        message += " An excluded node never counts as a true one."
+    if request.design.hides_edges and session.graph.info.groups:
+        message += " To measure who completes a group of this log, use --protocol groups."
+    return message
 
 
 def _scorer(
-    session: Session, request: EvaluateRequest, repeat: int, trials: Handle, count: int
+    session: Session, request: EvaluateRequest, number: int, trials: Handle, count: int
 ) -> PreparedScorer:
     """Prepare a scorer that sees only the training graph, with its annotations and its filter."""
 
@@ -123,20 +137,20 @@ def _scorer(
         return session.executor.submit(attrgetter(name), trials)
 
     context = {
-        "targets": part("targets"),
-        "excluded": part("truth.excluded"),
+        "targets": part("scope.targets"),
+        "excluded": part("scope.excluded"),
         "annotations": part("split.annotations"),
         "whole_graph": (part("split.nodes"), session.graph.info.nodes),
     }
-    is_loeto, learn_from = request.protocol == "loeto", None
-    if is_loeto and request.learners:
-        learn_from = session.executor.submit(Trials.graph_to_learn_from, trials)
+    has_split, learn_from = request.design.has_split, None
+    if request.learners and not has_split:
+        learn_from = session.executor.submit(EdgeTrials.graph_to_learn_from, trials)
     return prepare_scorer(
         session.store,
         ScorerRecipe(part("split.training"), request.records, request.parameters, context),
         learn_from=learn_from,
-        model_folder=f"split-{repeat}",
-        workload=Workload(part("seeds"), count * request.splits, max(request.top_k), not is_loeto),
+        model_folder=f"split-{number}",
+        workload=Workload(part("seeds"), count * request.splits, max(request.top_k), has_split),
     )
 
 
@@ -147,7 +161,8 @@ def _seconds_per_seed(scorer: Scorer) -> dict[str, float]:
 def _measure(
     path: str,
     request: EvaluateRequest,
-    repeat: int,
+    number: int,
+    date: pa.Scalar | None,
     ids: NodeIds,
     trials: Trials,
     scorer: Scorer,
@@ -155,10 +170,15 @@ def _measure(
 ) -> ShardOutput:
     part = slice(rows.start, rows.stop)
     values = measure_trials(trials, scorer, request.top_k, part)
-    table = trials_table(trials, ids, part, repeat, request.methods, request.top_k, values)
-    return ShardOutput(
-        {path: table}, {"tallies": [Tally.of(measure).to_json() for measure in values]}
-    )
+    table = trials_table(request, trials, ids, part, number, values)
+    if date is not None:
+        table = table.add_column(0, "date", pa.repeat(date, len(table)))
+    tallies = [
+        Tally.of(measured[:, trials.subset(subset)[part]]).to_json()
+        for subset in ("", *request.design.subsets)
+        for measured in values
+    ]
+    return ShardOutput({path: table}, {"tallies": tallies})
 
 
 def _examples(ids: NodeIds, labels: Labels | None, trials: Trials, scorer: Scorer) -> ShardOutput:

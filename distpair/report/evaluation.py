@@ -1,5 +1,6 @@
 """The report of an `evaluate` run: which method did best, and how certain that is."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -7,14 +8,12 @@ from markupsafe import Markup
 
 from distpair.methods.registry import default_method
 from distpair.report import figures
-from distpair.report.glossary import (
-    describe_methods,
-    describe_protocol,
-    describe_task,
-    describe_types,
-)
+from distpair.report.backtest import BacktestView
+from distpair.report.glossary import describe_methods, describe_types
 from distpair.report.precision import PrecisionView
-from distpair.report.rendering import Example, Finding, Row, arrange
+from distpair.report.protocols import METRICS as MEANINGS
+from distpair.report.protocols import describe_protocol, describe_task
+from distpair.report.rendering import Example, Finding, Row, arrange, pair_in
 from distpair.report.wording import (
     FEW_TRIALS,
     SHARES,
@@ -24,12 +23,14 @@ from distpair.report.wording import (
     measured,
     percent,
 )
+from distpair.requests.protocols import Measure, protocol_of
 from distpair.runs.format import METRICS, read_manifest
 from distpair.runs.labels import read_labels
 from distpair.storage.folder import Folder
 
 BASELINE = default_method(node_seeds=True)
 MAX_POINTS = 1000  # The most points in a scatter plot.
+MAX_LINES = 5  # The most methods in a backtest's chart.
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,7 @@ class MeasureView:
 
     metric: str
     k: int | None
+    subset: str
     rows: list[Row]
 
     @property
@@ -66,37 +68,69 @@ class EvaluationView:
         self.folder = folder
         self.manifest = read_manifest(folder)
         self.counts = self.manifest["counts"]
-        self.protocol = self.manifest["options"]["protocol"]
-        self.title = f"Evaluation: {self.protocol}"
+        options = self.manifest["options"]
+        self.protocol = protocol_of(options)
+        self.title = f"{'Backtest' if 'cuts' in options else 'Evaluation'}: {self.protocol.name}"
+        self.baselines = self.protocol.baselines_for(is_backtest="cuts" in options)
         self.labels = read_labels(folder)
-        self.measures = _measures(folder)
+        measures = _measures(folder)
+        self.measures = [measure for measure in measures if not measure.subset]
+        self.novel_measures = [measure for measure in measures if measure.subset == "novel"]
+        self.backtest = BacktestView(folder, self.manifest)
         self.precision = PrecisionView(folder, self.manifest)
-        self.main_measures = [m for m in self.measures if m.metric in ("success", "auc")]
+        self.main_measures = [m for m in self.measures if m.metric in self.protocol.main_metrics]
         self.methods = [row["method"] for row in self.main_measures[0].rows]
         self.glossary = describe_methods(
             self.methods,
-            node_seeds=self.protocol == "links",
-            functions=self.manifest["options"].get("functions", ()),
+            node_seeds=self.protocol.seed == "node",
+            for_groups=self.protocol.seed == "group",
+            functions=options.get("functions", ()),
         )
+        self.terms = [term for name, term in MEANINGS.items() if name in self.protocol.metrics]
 
     @property
     def finding(self) -> Finding:
         first, *others = self.main_measures
-        best = first.rows[0]
+        best, seed = first.rows[0], self.protocol.seed
         interval = f"{first.show(best['low'])} to {first.show(best['high'])}"
         trials = count(best["trials"], "trial")
+        trials += f" at {count(self.counts['dates'], 'date')}" if self.backtest.dates else ""
         details = [
             " ".join([describe_task(self.protocol), *describe_types(self.manifest["options"])]),
             f"The 95% interval for {best['method']} is {interval}, from {trials}." + _rivals(first),
-            *(_claim(measure, brief=True) + _rivals(measure) for measure in others),
+            *self._comparison_with_baselines(first),
+            *(_claim(measure, seed, brief=True) + _rivals(measure) for measure in others),
         ]
         if best["trials"] < FEW_TRIALS:
-            details.insert(1, _claim(first))
+            details.insert(1, _claim(first, seed))
             return Finding(f"Too few trials to judge by: {best['trials']}.", details)
-        share = percent(self.counts["eligible_share"])
-        eligible = f"Only {share} of the edges{self.precision.scope} could be trials."
-        details += [eligible] * (self.protocol != "links" and self.counts["eligible_share"] < 1)
-        return Finding(_claim(first), details + self.precision.summary)
+        if seed == "edge" and self.counts["eligible_share"] < 1:
+            share = percent(self.counts["eligible_share"])
+            details.append(f"Only {share} of the edges{self.precision.scope} could be trials.")
+        for novel in self.novel_measures[:1]:
+            trials = count(novel.rows[0]["trials"], "group")
+            details.append(
+                f"For the {trials} whose members had never all been together, "
+                f"{_claim(novel, seed, continues=True)}"
+            )
+        return Finding(_claim(first, seed), details + self.precision.summary)
+
+    def _comparison_with_baselines(self, measure: MeasureView) -> list[str]:
+        others = [row for row in measure.rows[1:] if row["method"] in self.baselines]
+        values = [f"{row['method']} had {measure.show(row['value'])}" for row in others]
+        return [f"For comparison, {listing(values)}."] if values else []
+
+    def by_date(self, measure: MeasureView) -> dict[str, list[Row]]:
+        """Return a backtest's rows for the baselines and the leading methods, best first."""
+        return self.backtest.leading(self.methods, Measure(measure.metric, measure.k), MAX_LINES)
+
+    def figure_by_date(self, measure: MeasureView) -> Markup:
+        series = {
+            method: [math.nan if row["value"] is None else row["value"] for row in rows]
+            for method, rows in self.by_date(measure).items()
+        }
+        share = measure.metric in SHARES
+        return figures.trend(self.backtest.dates, series, measure.label, share=share)
 
     def reliability_figures(self) -> list[Markup]:
         """Plot true shares against predicted probabilities, for each method that has them."""
@@ -107,21 +141,20 @@ class EvaluationView:
 
     @property
     def procedure(self) -> str:
-        """A paragraph that explains how the protocol hid edges and judged the answers."""
-        hidden = 1 - (self.counts.get("train_share") or 0)
-        rule = self.manifest["options"]["candidates"]
-        is_given = "test_fingerprint" in self.manifest["input"]
-        return describe_protocol(self.protocol, None if is_given else f"{100 * hidden:.3g}%", rule)
+        """A paragraph that explains how the protocol hid its answers and judged the methods."""
+        return describe_protocol(self.manifest)
 
     @cached_property
     def examples(self) -> list[Example]:
+        """A few trials. The seed of a group's trial ends with the member that was hidden."""
         if not self.folder.exists("examples.parquet"):
             return []
-        return arrange(self.folder.read_table("examples.parquet").to_pylist(), self.methods)
+        rows = self.folder.read_table("examples.parquet").to_pylist()
+        return arrange(rows, self.methods, pair_in if self.protocol.hides_edges else _group_in)
 
     def scatters(self) -> list[Markup]:
         """Under `links`, plot each method's AUC against the baseline's, with a point per seed."""
-        if self.protocol != "links" or BASELINE not in self.methods:
+        if "auc" not in self.protocol.main_metrics or BASELINE not in self.methods:
             return []
         auc: dict[str, dict[tuple[int, int], float]] = {method: {} for method in self.methods}
         for row in self.folder.read_table("trials").to_pylist():
@@ -134,42 +167,58 @@ class EvaluationView:
         ]
 
 
+def _group_in(row: Row) -> tuple[int | str, ...]:
+    return *row["seed"], row["hidden"]
+
+
 def _measures(folder: Folder) -> list[MeasureView]:
     """Read the metrics and their comparisons, grouped by metric and k in the page's order."""
     tied = {
         (row["metric"], row["k"], row["method"]): row["tied_with_best"]
         for row in folder.read_table("comparison.parquet").to_pylist()
     }
-    groups: dict[tuple[str, int | None], list[Row]] = {}
+    groups: dict[Measure, list[Row]] = {}
     for row in folder.read_table(METRICS).to_pylist():
         leads = tied.get((row["metric"], row["k"], row["method"]), True)
-        groups.setdefault((row["metric"], row["k"]), []).append(row | {"leads": leads})
-    order = ("auc", "success", "recall", "mrr")
+        groups.setdefault(Measure.named(row["metric"], row["k"]), []).append(row | {"leads": leads})
     return [
-        MeasureView(metric, k, sorted(groups[metric, k], key=lambda row: -row["value"]))
-        for metric, k in sorted(groups, key=lambda key: (order.index(key[0]), key[1] or 0))
+        MeasureView(*measure, sorted(groups[measure], key=lambda row: -row["value"]))
+        for measure in sorted(
+            groups, key=lambda key: (list(MEANINGS).index(key.metric), key.k or 0)
+        )
     ]
 
 
-def _claim(measure: MeasureView, *, brief: bool = False) -> str:
-    """Return a sentence that names the best method on this measure, and its value."""
+def _claim(measure: MeasureView, seed: str, *, brief: bool = False, continues: bool = False) -> str:
+    """Return a sentence that names the best method on this measure, and its value.
+
+    `seed` is the protocol's kind of seed. With `continues`, the sentence has begun already.
+    """
     best, *others = measure.rows
     value, method = measure.show(best["value"]), best["method"]
+    answer = "the missing member" if seed == "group" else "a correct node"
+    is_at_k = brief and measure.k is not None
+    no = "no" if is_at_k or continues else "No"
     if others and measure.metric == "success" and best["value"] == 0:
-        return f"No method had a correct node in its top {measure.k} in any trial."
+        no = "no" if continues else "No"
+        return f"{no} method had {answer} in its top {measure.k} in any trial."
     if not others:
         lead = f"{method} had"
     elif all(row["leads"] for row in others):
-        lead = f"{'no' if brief else 'No'} method stood out: {method} had"
+        lead = f"{no} method stood out: {method} had"
     elif others[0]["value"] == best["value"]:
         lead = f"{method} came joint first, with"
     else:
         lead = f"{method} did best, with"
-    if measure.metric == "auc":
-        return f"{lead} an AUC of {value}."
-    if brief:
+    if is_at_k:
         return f"In the top {measure.k}, {lead} {value}."
-    return f"{lead} a correct node in its top {measure.k} in {value} of trials."
+    endings = {
+        "auc": f"an AUC of {value}",
+        "mrr": f"a mean reciprocal rank of {value}",
+        "ndcg": f"an NDCG of {value} in its top {measure.k}",
+        "success": f"{answer} in its top {measure.k} in {value} of trials",
+    }
+    return f"{lead} {endings[measure.metric]}."
 
 
 def _rivals(measure: MeasureView) -> str:

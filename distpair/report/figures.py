@@ -138,7 +138,7 @@ def convergence(curves: Mapping[str, Mapping[str, Any]], label: str, *, log: boo
 def trend(
     dates: Sequence[str], series: Mapping[str, Sequence[float]], label: str, *, share: bool
 ) -> Markup:
-    """Plot each series over past runs, which are evenly spaced. A NaN leaves a gap."""
+    """Plot each series over past runs or dates, which are evenly spaced. A NaN leaves a gap."""
     legend_rows = math.ceil(len(series) / 3) if len(series) > 1 else 0
     axes = _panel(height=2.6 + 0.22 * legend_rows)
     size = 4.5 if len(dates) <= 30 else 2
@@ -151,7 +151,7 @@ def trend(
     axes.set_ylabel(label)
     if legend_rows:
         axes.figure.legend(loc="outside lower center", ncols=3)
-    return _svg(axes, f"{label}, over past runs")
+    return _svg(axes, f"{label}, over time")
 
 
 def _panel(height: float) -> Axes:

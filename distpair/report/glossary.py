@@ -1,4 +1,4 @@
-"""Describe the methods and protocols in plain words, for a reader who does not know the paper."""
+"""Describe the methods and types in plain words, for a reader who does not know the paper."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -6,31 +6,6 @@ from typing import Any
 
 from distpair.methods.registry import known_methods
 from distpair.options.node_types import WantedTypes
-
-_PROTOCOLS = {
-    "holdout": "A random {hidden} of the edges were hidden. Each trial takes one of the remaining "
-    "edges as its seed and asks each method for the nodes likeliest to join both of its ends. "
-    "A node is correct if {edges} among the hidden ones.",
-    "temporal": "The newest {hidden} of the edges were hidden. Each trial takes one of the older "
-    "edges as its seed and asks each method for the nodes likeliest to join both of its ends. "
-    "A node is correct if {edges} among the newer ones.",
-    "loeto": "Each trial takes one edge as its seed, hides the other two sides of every triangle "
-    "on it, and asks each method which nodes completed those triangles (leave one edge's "
-    "triangles out).",
-    "links": "A random {hidden} of the edges were hidden. Each trial takes one well-connected node "
-    "as its seed and asks each method to rank the nodes not joined to it. A node is correct if "
-    "its edge to the seed is among the hidden ones.",
-}
-
-
-def describe_task(protocol: str) -> str:
-    """Return what the methods were asked to do under this protocol."""
-    if protocol == "links":
-        return (
-            "The task: given a node, rank the others by how likely they are to be joined to it. "
-            "Guessing gets an AUC of 0.5, and a perfect ranking 1."
-        )
-    return "The task: given an edge, name the nodes that will form a triangle with it."
 
 
 def describe_types(options: Mapping[str, Any]) -> list[str]:
@@ -43,13 +18,6 @@ def describe_types(options: Mapping[str, Any]) -> list[str]:
     parts = [f"Seeds are {types.describe_seeds()}."] if types.seed_types else []
     parts += [f"Suggestions are of the type {types.target_type!r}."] if types.target_type else []
     return [" ".join(parts)] if parts else []
-
-
-def describe_protocol(protocol: str, hidden: str | None, candidates: str) -> str:
-    """Explain a protocol. `hidden` is the hidden share as text, or None if the user gave a file."""
-    edges = "both of those edges are" if candidates == "neither" else "each such edge it lacks is"
-    text = _PROTOCOLS[protocol].format(hidden=hidden, edges=edges)
-    return text if hidden else f"The hidden edges came from a file. {text.partition('. ')[2]}"
 
 
 def describe_methods(

@@ -8,6 +8,7 @@ from typing import Any
 
 from distpair.report.rendering import Row
 from distpair.report.wording import count, percent
+from distpair.requests.protocols import protocol_of
 from distpair.runs.format import PRECISION, RELIABILITY
 from distpair.storage.folder import Folder
 
@@ -23,8 +24,8 @@ class PrecisionView:
     """
 
     def __init__(self, folder: Folder, manifest: dict[str, Any]) -> None:
-        self.noun = "node" if manifest["options"]["protocol"] == "links" else "edge"
-        self.scope = " of the seed types" * ("seed_types" in manifest["options"])
+        self.noun = protocol_of(manifest["options"]).seed
+        self.scope = " of the seed types" * (f"typed_{self.noun}s" in manifest["counts"])
         self.eligible_share = manifest["counts"]["eligible_share"]
         by_method = _by_method(folder, PRECISION)
         self.rows = dict(sorted(by_method.items(), key=lambda item: -item[1][0]["value"]))

@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 
 MISSING = "–"
 _SPELLING = "\xa0\u3000\u200c\u200d"  # Spaces and joiners that ordinary names contain.
-SHARES = ("success", "recall")  # The metrics that are shown as percentages.
+SHARES = ("success", "recall", "precision", "novel_success")  # These are shown as percentages.
 FEW_TRIALS = 30  # With fewer trials than this, a report declines to name a winner.
 
 
@@ -50,11 +50,13 @@ def score(value: float) -> str:
 def measure_label(metric: str, k: int | None) -> str:
     """Return the heading for a metric at a cut-off k.
 
-    >>> measure_label("success", 5), measure_label("auc", None)
-    ('Success in the top 5', 'AUC')
+    >>> measure_label("success", 5), measure_label("auc", None), measure_label("novel_mrr", None)
+    ('Success in the top 5', 'AUC', 'Reciprocal rank, novel groups')
     """
-    name = {"mrr": "Reciprocal rank", "auc": "AUC"}.get(metric, metric.capitalize())
-    return name if k is None else f"{name} in the top {k:,}"
+    subset, _, metric = metric.rpartition("_")
+    name = {"mrr": "Reciprocal rank", "auc": "AUC", "ndcg": "NDCG"}.get(metric, metric.capitalize())
+    label = name if k is None else f"{name} in the top {k:,}"
+    return f"{label}, {subset} groups" if subset else label
 
 
 def measured(metric: str, value: float) -> str:

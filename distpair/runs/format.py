@@ -25,6 +25,7 @@ SUCCESS = "_SUCCESS"
 REPORT = "report.html"
 PREDICTIONS = "predictions"
 METRICS = "metrics.parquet"
+BACKTEST = "backtest.parquet"
 PRECISION, RELIABILITY = "precision.parquet", "reliability.parquet"
 BEST, STRONGEST, STRONGEST_CSV = "best.parquet", "strongest.json", "strongest.csv"
 SEEDS = "seeds.parquet"  # the members of each seed of `score-groups`
@@ -42,7 +43,7 @@ _RESULTS = {
     ),
     "score-groups": (PREDICTIONS, BEST, STRONGEST, STRONGEST_CSV, SEEDS),
     "evaluate": (
-        *(METRICS, PRECISION, RELIABILITY),
+        *(METRICS, BACKTEST, PRECISION, RELIABILITY),
         *("comparison.parquet", "examples.parquet", "trials"),
     ),
     "prepare": (

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
+from distpair.evaluation.drawing import draw_trials
 from distpair.evaluation.metrics import measure_trials
-from distpair.evaluation.trials import draw_trials
 from distpair.methods.scorer import Scorer
 from distpair.options.scoring import MethodOptions
 from distpair.requests.evaluation import EvaluateRequest

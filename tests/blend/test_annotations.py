@@ -5,8 +5,8 @@ import pyarrow as pa
 import pytest
 
 from distpair.errors import InputError
+from distpair.evaluation.drawing import draw_trials
 from distpair.evaluation.metrics import measure_trials
-from distpair.evaluation.trials import draw_trials
 from distpair.graph.annotations import NO_ANNOTATIONS, Annotations
 from distpair.graph.csr import Csr
 from distpair.graph.node_table import NodeTable

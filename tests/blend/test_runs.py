@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import distpair
-from distpair.evaluation.trials import draw_trials
+from distpair.evaluation.drawing import draw_trials
 from distpair.graph.annotations import Annotations
 from distpair.methods.scorer import Scorer
 from distpair.options.scoring import MethodOptions

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pytest
 
 from distpair import evaluate
-from distpair.evaluation.trials import draw_trials
+from distpair.evaluation.drawing import draw_trials
 from distpair.methods.blend.family import PairBlend
 from distpair.requests.evaluation import EvaluateRequest
 from tests.evaluation.graphs import clustered_edges, csr, history

@@ -6,7 +6,7 @@ import pyarrow as pa
 import pytest
 
 from distpair import evaluate
-from distpair.evaluation.trials import draw_trials
+from distpair.evaluation.drawing import draw_trials
 from distpair.methods.scorer import Scorer
 from distpair.options.scoring import MethodOptions
 from distpair.paper.published import NODE_METHODS

@@ -3,8 +3,10 @@ import numpy as np
 import pytest
 
 from distpair.errors import InputError
-from distpair.evaluation.splits import random_split, temporal_split
-from distpair.evaluation.trials import Truth, draw_trials
+from distpair.evaluation.drawing import draw_trials
+from distpair.evaluation.edge_trials import Truth
+from distpair.evaluation.splits import random_split
+from distpair.evaluation.trials import Scope
 from distpair.graph.annotations import Annotations
 from distpair.requests.evaluation import EvaluateRequest
 from tests.evaluation.graphs import clustered_edges, csr, original_edges
@@ -54,9 +56,9 @@ def test_not_both_admits_nodes_that_lack_one_edge():
 
 
 def test_true_nodes_must_be_targets():
-    trials = draw_history(candidates="not-both", targets=np.array([0, 2, 5]))
+    trials = draw_history(candidates="not-both", scope=Scope(targets=np.array([0, 2, 5])))
     assert answers(trials) == {(3, 4): [2]}
-    assert trials.split.nodes[trials.targets].tolist() == [2, 5]
+    assert trials.split.nodes[trials.scope.targets].tolist() == [2, 5]
 
 
 @pytest.mark.parametrize(
@@ -69,13 +71,14 @@ def test_true_nodes_must_be_targets():
     ],
 )
 def test_edges_of_one_instant_stay_together(times, share, kept):
-    split = temporal_split(csr(nx.path_graph(11).edges), Annotations(np.array(times)), share)
+    path, annotations = csr(nx.path_graph(11).edges), Annotations(np.array(times))
+    split = draw(path, "temporal", {"train_share": share}, annotations=annotations).split
     assert (split.training.edge_count, split.share) == (kept, kept / 10)
 
 
 def test_one_instant_cannot_be_split():
     with pytest.raises(InputError, match="same time"):
-        temporal_split(GRAPH, Annotations(np.zeros(GRAPH.edge_count)), 0.7)
+        draw(GRAPH, "temporal", annotations=Annotations(np.zeros(GRAPH.edge_count)))
 
 
 def test_a_random_split_divides_the_edges_in_the_stated_share():

@@ -12,7 +12,7 @@ import pyarrow as pa
 
 import distpair
 from distpair.methods.registry import known_methods
-from distpair.requests.evaluation import PROTOCOLS
+from distpair.requests.protocols import PROTOCOLS
 
 PAIR_METHODS = [name for name, method in known_methods().items() if not method.learns]
 NODE_METHODS = [
@@ -73,7 +73,7 @@ def main(folder):
     distpair.score_list(small, list=[(0, 1, 250)], methods=[*PAIR_METHODS, "blend"], **run)
 
     evaluate = partial(distpair.evaluate, small, trials=16, **run)
-    for protocol in PROTOCOLS:
+    for protocol in (name for name in PROTOCOLS if PROTOCOLS[name].hides_edges):
         evaluate(protocol=protocol, methods=["all", "blend"])
     evaluate(protocol="holdout", methods=DIFFUSIONS, epsilon=1e-4, best=10)
     evaluate(protocol="holdout", methods="aa", best=10, exclude=[(0, 250)])

@@ -14,9 +14,9 @@ import pytest
 import distpair
 from distpair.cluster.connect import connect
 from distpair.core.family import Block, Family
+from distpair.evaluation.drawing import draw_trials
 from distpair.evaluation.metrics import measure_trials
 from distpair.evaluation.splits import split_edges
-from distpair.evaluation.trials import draw_trials
 from distpair.graph.annotations import Annotations
 from distpair.graph.csr import Csr
 from distpair.methods import registry
@@ -25,7 +25,7 @@ from distpair.methods.scorer import Scorer
 from distpair.options.cluster import ClusterOptions
 from distpair.options.scoring import MethodOptions
 from distpair.pipeline import splits
-from distpair.requests.evaluation import PROTOCOLS
+from distpair.requests.protocols import PROTOCOLS
 from tests import reference
 from tests.evaluation.graphs import history
 from tests.graphs import clustered, some_pairs, weighted
@@ -72,7 +72,8 @@ class Case(NamedTuple):
 
     @property
     def protocols(self):
-        return [name for name in PROTOCOLS if (name == "links") == self.record.node_seeds]
+        seed = "node" if self.record.node_seeds else "edge"
+        return [name for name, protocol in PROTOCOLS.items() if protocol.seed == seed]
 
     @property
     def company(self):
@@ -271,7 +272,7 @@ def evaluations(cluster, tmp_path_factory):
         design = {"protocol": protocol, "methods": methods, "epsilon": epsilon, "trials": 4}
         with pytest.MonkeyPatch.context() as patch:
             patch.setattr(splits, "measure_trials", measure)
-            patch.setattr("distpair.evaluation.trials.random_split", split_off_the_past)
+            patch.setattr("distpair.evaluation.drawing.random_split", split_off_the_past)
             if protocol == "loeto":
                 patch.setattr(splits, "draw_trials", draw_the_seed)
                 design["precision"] = "float64"
@@ -370,6 +371,6 @@ def test_a_newly_registered_learner_is_kept_from_the_answers(cluster, tmp_path, 
     assert max(run.table("trials")["success"].to_pylist()) < 0.1
 
     # Shown the answers, it would find every one.
-    monkeypatch.setattr("distpair.evaluation.trials.without_triangles", lambda graph, _: graph)
+    monkeypatch.setattr("distpair.evaluation.edge_trials.without_triangles", lambda graph, _: graph)
     run = distpair.evaluate(EDGES, tmp_path / "shown", **design)
     assert run.table("trials")["success"].to_pylist() == [1] * 8
