@@ -8,8 +8,9 @@ import numpy as np
 
 from distpair.arrays import Array
 from distpair.graph.clock import Clock
+from distpair.options.base import require
 from distpair.options.inputs import InputOptions
-from distpair.options.times import GivenTime, Time
+from distpair.options.times import GivenTime, Time, parse_duration
 
 
 @dataclass(frozen=True)
@@ -64,6 +65,20 @@ class Window:
         moments = {name: self.clock.as_datetime(time) for name, time in times.items()}
         dates = {name: moment.isoformat() for name, moment in moments.items() if moment}
         return times | ({"unit": self.clock.unit, "dates": dates} if self.clock.is_real else {})
+
+
+def start_of_recent(since: GivenTime, until: GivenTime | None, clock: Clock, latest: Time) -> Time:
+    """Return the time that `--since` names. A duration counts back as `--window` does.
+
+    >>> start_of_recent("1d", "1970-01-03", Clock(1), latest=0)
+    86400
+    """
+    end = None if until is None else clock.instant(until, "--until")
+    if isinstance(since, str) and parse_duration(since):
+        return start_of_last(since, "--since", clock, end, latest)
+    start = clock.instant(since, "--since")
+    require(end is None or start < end, f"--since ({since}) must be before --until ({until}).")
+    return start
 
 
 def start_of_last(

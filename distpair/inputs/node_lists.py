@@ -29,6 +29,10 @@ Notify = Callable[[str], object]
 Sides = tuple[str | None, ...]  # In a bipartite graph, each id of a row may lack its prefix here.
 
 
+class EmptyList(InputError):
+    """A list has no rows."""
+
+
 def read(
     option: str,
     source: Any,
@@ -41,7 +45,11 @@ def read(
     """Read the list that is given as `option`: seeds, targets, list, test or exclude."""
     if option == "seeds":
         read_seeds = read_nodes if seed_size == 1 else read_pairs
-        return read_seeds(source, ids, options, notify, sides=sides_of(types.seed_types, seed_size))
+        sides = sides_of(types.seed_types, seed_size)
+        try:
+            return read_seeds(source, ids, options, notify, sides=sides)
+        except EmptyList:  # A quiet night has no seeds.
+            return np.empty((0, seed_size), np.uint32)
     if option == "targets":
         return read_targets(source, ids, options, notify, sides=sides_of((types.target_type,), 1))
     readers = {"list": read_list, "test": read_test_edges, "exclude": read_excluded_pairs}
@@ -169,6 +177,8 @@ def _read(
     source: Any, request: ReadRequest, ids: NodeIds, sides: Sides, *, are_exclusions: bool
 ) -> Iterator[tuple[Ends, Array]]:
     """Yield each batch, with its nodes as rows. A -1 stands for an id that the graph lacks."""
+    if isinstance(source, list | tuple) and not source:
+        raise EmptyList(f"an empty list holds no {'pairs' if request.ends == 2 else 'nodes'}")
     opened = open_source(source, request)
     origins: dict[Origin, None] = {}
     row_count = skipped = 0
@@ -186,7 +196,7 @@ def _read(
             skipped += rows.dropped.total() + len(rows.ends[0]) - len(nodes[0])
             yield ends, np.column_stack(nodes)
     if not row_count and not are_exclusions:
-        raise InputError(f"{opened.names[0]} holds no {'pairs' if request.ends == 2 else 'nodes'}")
+        raise EmptyList(f"{opened.names[0]} holds no {'pairs' if request.ends == 2 else 'nodes'}")
     if opened.urls or any(origin.ignored_columns for origin in origins):
         for note in describe_origins(list(origins), {}):
             log.info(note)

@@ -20,6 +20,7 @@ from distpair.core.seeds import Seeds
 from distpair.execution.executor import Handle, Shard, ShardOutput
 from distpair.execution.store import Store
 from distpair.graph.ids import NodeIds
+from distpair.kernels.ranking import Ranking
 from distpair.methods.scorer import Scorer
 from distpair.pipeline.scorers import PreparedScorer
 from distpair.pipeline.seed_by_seed import SeedBySeed
@@ -87,6 +88,15 @@ def run_plans(store: Store, plans: Sequence[FamilyPlan], names: Handle) -> list[
     return parts
 
 
+def write_no_rows(
+    store: Store, query: Handle, methods: Sequence[str], names: Handle
+) -> list[Facts]:
+    """Answer a query without seeds by one empty part, which gives readers the columns."""
+    path = f"{PREDICTIONS}/part-0-{0:010d}-0.parquet"
+    shard = Shard("no-seeds", 0, _write_empty_part, (query, tuple(methods), path, names))
+    return store.run([shard], label="An empty table", unit="seeds")
+
+
 def answer_table(names: Names, answer: Answer) -> pa.Table:
     """Return an answer as rows of predictions, in the user's own ids."""
     ids, seeds, rankings = names.nodes, answer.seeds, answer.rankings
@@ -140,10 +150,22 @@ def _write_scratch(plan: Plan, step: Step, read: Any, path: str) -> ShardOutput:
 def _write_part(plan: Plan, step: Step, read: Any, path: str, names: Names) -> ShardOutput:
     answer = plan.run(step, read)
     assert isinstance(answer, Answer)
+    return _as_part(answer, path, names)
+
+
+def _write_empty_part(query: Query, methods: Sequence[str], path: str, names: Names) -> ShardOutput:
+    rankings = dict.fromkeys(methods, Ranking.empty(0, 1))
+    answer = Answer(
+        query.seeds[:], rankings, query.listed is not None, {} if query.horizon else None
+    )
+    return _as_part(answer, path, names)
+
+
+def _as_part(answer: Answer, path: str, names: Names) -> ShardOutput:
     empty = "zeros_by_method" if answer.is_listed else "seeds_without_rows"
     facts: Facts = {"path": path, "best_scores": {}, "rows_by_method": {}, empty: {}}
     for method, ranking in answer.rankings.items():
-        facts["best_scores"][method] = ranking.scores[:, 0].max()
+        facts["best_scores"][method] = ranking.scores[:, 0].max() if len(answer.seeds) else 0
         facts["rows_by_method"][method] = (
             len(answer.seeds) if answer.is_listed else ranking.counts.sum()
         )

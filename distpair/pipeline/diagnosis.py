@@ -12,6 +12,7 @@ from distpair.evaluation.tables import gaps_table
 from distpair.execution.executor import Shard, ShardOutput
 from distpair.kernels.lanes import WIDTH
 from distpair.methods.scorer import Scorer
+from distpair.options.base import require
 from distpair.pipeline.estimate import REPORT_SECONDS, Estimate, estimate_of, time_shards
 from distpair.pipeline.queries import PreparedQuery, prepare_query
 from distpair.pipeline.session import Session
@@ -22,7 +23,7 @@ _SAMPLED_ITERATIONS = 8
 
 
 def run(session: Session, request: DiagnoseRequest) -> None:
-    store, query = session.store, prepare_query(session, request)
+    store, query = session.store, _prepare(session, request)
     shards = [
         _shard(query, method, rows, request.max_iterations)
         for method in request.methods
@@ -44,7 +45,7 @@ def run(session: Session, request: DiagnoseRequest) -> None:
 
 
 def estimate(session: Session, request: DiagnoseRequest) -> Estimate:
-    query, late = prepare_query(session, request), request.max_iterations
+    query, late = _prepare(session, request), request.max_iterations
     preparing = time.perf_counter() - session.started
     batches = ranges_of(query.count, WIDTH)
     sample = partial(_shard, query, request.methods[0], batches[0])
@@ -61,6 +62,12 @@ def estimate(session: Session, request: DiagnoseRequest) -> Estimate:
 def medians(run: Run) -> dict[str, Gap]:
     """Summarise a finished diagnosis in one row for each method."""
     return median_gaps(run.table("convergence"), run.table("agreement"))
+
+
+def _prepare(session: Session, request: DiagnoseRequest) -> PreparedQuery:
+    query = prepare_query(session, request)
+    require(query.count > 0, "there are no seeds to diagnose. List some, or leave out --seeds.")
+    return query
 
 
 def _shard(query: PreparedQuery, method: str, rows: range, iterations: int) -> Shard:

@@ -2,19 +2,28 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import xxhash
 
 from distpair.arrays import Array
 from distpair.core.exclusions import NO_EXCLUSIONS, Exclusions
+from distpair.execution.executor import Handle
 from distpair.graph.columns import contents as column_contents
 from distpair.graph.group_log import GroupLog
 from distpair.graph.ids import NodeIds
 from distpair.requests.scoring import Request
 
 _NODE_LISTS = ("seeds", "targets", "list", "test", "exclude", "exclude_run")
+
+
+class RecentSeeds(NamedTuple):
+    """What `since` selects: a `Recent` that stays on the workers, its digest, and its start."""
+
+    handle: Handle
+    fingerprint: str
+    start: str
 
 
 @dataclass(frozen=True)
@@ -26,12 +35,14 @@ class Lists:
         excluded: The content of `exclude` and `exclude_run`.
         notices: Sentences about rows that were skipped.
         groups: The content of `seeds`, if the seeds are sets.
+        recent: What `since` selects, if that is given.
     """
 
     nodes: dict[str, Array] = field(default_factory=dict)
     excluded: Exclusions = NO_EXCLUSIONS
     notices: list[str] = field(default_factory=list)
     groups: GroupLog | None = None
+    recent: RecentSeeds | None = None
 
     @staticmethod
     def given_in(request: Request) -> dict[str, Any]:
@@ -72,7 +83,8 @@ class Lists:
         contents |= {} if self.excluded.is_empty else {"exclusions": list(self.excluded)}
         if self.groups is not None:
             contents["seeds"] = [*self.groups.members, *column_contents(self.groups.keys)]
-        return {name: _digest(arrays) for name, arrays in contents.items()}
+        digests = {name: _digest(arrays) for name, arrays in contents.items()}
+        return digests | ({"since": self.recent.fingerprint} if self.recent else {})
 
 
 def _digest(arrays: Sequence[Array]) -> str:

@@ -15,12 +15,13 @@ from distpair.execution.executor import Handle
 from distpair.graph.csr import EdgeRows
 from distpair.graph.edge_list import EdgeList
 from distpair.graph.group_log import GroupLog
+from distpair.graph.recency import Recent
 from distpair.graph.seed_filter import SeedFilter
 from distpair.loading.models import own_models
 from distpair.options.base import require
 from distpair.pipeline.answering import Names
 from distpair.pipeline.approximation import Workload
-from distpair.pipeline.scorers import PreparedScorer, ScorerRecipe, prepare_scorer
+from distpair.pipeline.scorers import NO_SCORER, PreparedScorer, ScorerRecipe, prepare_scorer
 from distpair.pipeline.session import Session
 from distpair.requests.scoring import Request
 from distpair.runs.stored_graph import StoredGraph
@@ -50,7 +51,8 @@ def prepare_query(session: Session, request: Request) -> PreparedQuery:
             seeds = executor.submit(_as_seeds, seeds)
     else:
         methods, k = request.records_for(node_seeds=rows.shape[1] == 3), 1
-        rows = _without_excluded(session, rows)
+        rows = _only_recent(session, rows, rows[:, 1:-1])
+        rows = _without_excluded(session, rows) if len(rows) else rows
         seeds, count, listed = (
             Seeds.of(rows[:, 1:-1], keys=rows[:, 0]),
             len(rows),
@@ -66,9 +68,16 @@ def prepare_query(session: Session, request: Request) -> PreparedQuery:
     )
     if request.learners and not pretrained:
         pretrained = executor.call(own_models, graph.edge_list, request.parameters)
-    workload = Workload(seeds, count, k)
-    scorer = prepare_scorer(session.store, recipe, pretrained=pretrained, workload=workload)
-    if request.horizon and not any(family.model_file for family in scorer.families.values()):
+    scorer = NO_SCORER
+    # Even without seeds a model is learned, because another run may be about to take it.
+    if count or (request.learners and graph.info.edges):
+        workload = Workload(seeds, count, k) if count else None
+        scorer = prepare_scorer(session.store, recipe, pretrained=pretrained, workload=workload)
+    if (
+        count
+        and request.horizon
+        and not any(family.model_file for family in scorer.families.values())
+    ):
         session.store.notify(["There are no probabilities, as nothing was learned."])
     names = executor.submit(Names, graph.ids, group_ids)
     return PreparedQuery(recipe, scorer, query, names, count, k)
@@ -80,18 +89,23 @@ def _choose_seeds(session: Session, request: Request) -> tuple[Handle, int]:
     Sets are returned as a `GroupLog`, which also has their ids.
     """
     executor, typed, graph = session.executor, session.types.seeds, session.graph.edge_list
+    recent = session.lists.recent and session.lists.recent.handle
     listed: Any = session.lists.groups if request.set_seeds else session.lists.nodes.get("seeds")
     sampling = request.sample, request.parameters.random_seed
     if request.set_seeds:
-        groups = executor.submit(_own_groups, graph) if listed is None else listed
+        groups = executor.submit(_own_groups, graph, recent) if listed is None else listed
         seeds = executor.submit(_draw_groups, groups, typed, *sampling)
     elif listed is None:
-        seeds = executor.submit(_draw_seeds, graph, typed, request.node_seeds, *sampling)
+        seeds = executor.submit(_draw_seeds, graph, recent, typed, request.seed_size, *sampling)
     else:
-        listed = listed.reshape(len(listed), -1)
+        listed = listed.reshape(len(listed), request.seed_size)
+        listed = _only_recent(session, listed, listed)
         seeds = executor.submit(Seeds.of, typed.select(listed) if typed else listed)
     count = executor.call(len, seeds)
-    if not count:
+    may_be_quiet = recent is not None or not (
+        session.graph.info.edges if listed is None else len(listed)
+    )
+    if not count and not may_be_quiet:
         kind = "listed seed" if listed is not None else "group" if request.set_seeds else "edge"
         raise InputError(f"no {kind} is {request.types.describe_seeds()}.")
     if listed is not None and count < len(listed):
@@ -99,28 +113,46 @@ def _choose_seeds(session: Session, request: Request) -> tuple[Handle, int]:
         session.store.notify(
             [f"Left out {others}, for not being {request.types.describe_seeds()}."]
         )
-    if count < (request.sample or 0):
+    if 0 < count < (request.sample or 0):
         whole = "the seeds of those types" if typed else "the graph"
+        whole = whole if recent is None else "the recent seeds"
         session.store.notify([f"The sample asked for exceeds {whole}: all {count:,} are scored."])
     return seeds, count
 
 
+def _only_recent(session: Session, rows: Array, seeds: Array) -> Array:
+    """Keep the rows of a user's list whose `seeds` are recent, if the request has `since`."""
+    if not (recent := session.lists.recent):
+        return rows
+    kept: Array = rows[session.executor.call(Recent.contains, recent.handle, seeds)]
+    if others := len(rows) - len(kept):
+        listed = f"{others:,} of the {len(rows):,} listed"
+        session.store.notify([f"Left out {listed}, whose seeds have no row since {recent.start}."])
+    return kept
+
+
 def _draw_seeds(
     graph: EdgeList | StoredGraph,
+    recent: Recent | None,
     typed: SeedFilter | None,
-    node_seeds: bool,
+    size: int,
     sample: int | None,
     random_seed: int,
 ) -> Seeds | EdgeSeeds:
-    seeds = np.arange(len(graph.ids), dtype=np.uint32)[:, None] if node_seeds else graph.edges
+    seeds: Array | EdgeRows
+    if recent:
+        seeds = recent.seeds(size)
+    else:
+        seeds = np.arange(len(graph.ids), dtype=np.uint32)[:, None] if size == 1 else graph.edges
     seeds = typed.select(seeds) if typed else seeds
     if sample is not None and sample < len(seeds):
         seeds = seeds[_sample(len(seeds), sample, random_seed)]
     return EdgeSeeds(seeds) if isinstance(seeds, EdgeRows) else Seeds.of(seeds)
 
 
-def _own_groups(graph: EdgeList | StoredGraph) -> GroupLog:
-    return graph.annotations.groups(graph.to_csr)
+def _own_groups(graph: EdgeList | StoredGraph, recent: Recent | None) -> GroupLog:
+    groups = graph.annotations.groups(graph.to_csr)
+    return groups.take(recent.rows) if recent else groups
 
 
 def _draw_groups(

@@ -70,6 +70,10 @@ class PreparedScorer:
         return [method for family in self.families.values() for method in family.methods]
 
 
+NO_SCORER = PreparedScorer(None, {}, (PROCESS_BYTES, 0), "")
+"""Takes the place of a scorer where there are no seeds."""
+
+
 def prepare_scorer(
     store: Store,
     recipe: ScorerRecipe,

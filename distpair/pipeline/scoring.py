@@ -13,7 +13,7 @@ from distpair.arrays import from_numpy
 from distpair.core.plan import SECONDS_PER_ROW
 from distpair.core.query import Query
 from distpair.execution.executor import Shard, ShardOutput
-from distpair.pipeline.answering import Names, plan_query, run_plans
+from distpair.pipeline.answering import Names, plan_query, run_plans, write_no_rows
 from distpair.pipeline.best import write_best
 from distpair.pipeline.estimate import Estimate, describe_duration, estimate_of
 from distpair.pipeline.queries import prepare_query
@@ -25,30 +25,35 @@ from distpair.runs.receipts import Facts
 
 def run(session: Session, request: Request) -> None:
     store, query = session.store, prepare_query(session, request)
-    parts = run_plans(store, plan_query(store, query.scorer, query.handle), query.names)
+    methods = query.recipe.methods
+    names = [method.name for method in methods]
+    if query.count:
+        parts = run_plans(store, plan_query(store, query.scorer, query.handle), query.names)
+    else:
+        parts = write_no_rows(store, query.handle, names, query.names)
+        store.notify([_why_no_seeds(session)])
     if request.set_seeds:
         shard = Shard("seeds", 0, _write_seeds, (query.handle, query.names))
         store.run([shard], label="The seeds' members", unit="seeds")
-    methods = query.recipe.methods
-    totals = _total_counts(parts, [method.name for method in methods])
+    totals = _total_counts(parts, names)
     if "list" in session.lists.nodes:
         kind = "links" if methods[0].node_seeds else "triangles"
         store.record(counts={"listed": query.count, "kind": kind, **totals})
     else:
         store.record(counts={"seeds": query.count, **totals})
-        store.notify(_why_empty(session, request, totals["rows_by_method"]))
+        store.notify(_why_empty(session, request, totals["rows_by_method"]) if query.count else [])
     with store.stage("best"):
         write_best(session, request, query, parts)
 
 
 def estimate(session: Session, request: Request) -> Estimate:
     query, graph = prepare_query(session, request), session.graph
-    plans = plan_query(session.store, query.scorer, query.handle)
+    plans = plan_query(session.store, query.scorer, query.handle) if query.count else []
     groups = graph.info.groups
     more = f"{graph.facts['triangles']:,} triangles" if groups is None else f"{groups:,} groups"
     details = [
         f"Graph: {graph.info.nodes:,} nodes, {graph.info.edges:,} edges, {more}.",
-        f"Rows: {query.count:,}, for {', '.join(query.scorer.methods)}."
+        f"Rows: {query.count:,}, for {', '.join(query.scorer.methods) or 'no method'}."
         if "list" in session.lists.nodes
         else f"Seeds: {query.count:,}, with up to {query.k:,} rows each for each method.",
     ]
@@ -62,7 +67,7 @@ def estimate(session: Session, request: Request) -> Estimate:
         details.append(f"{plan.label}: {plan.outline.description}, {cost}.")
     for method, epsilon in session.store.manifest.get("epsilons", {}).items():
         details += [f"{method} is approximate, at epsilon {epsilon:g}."] if epsilon else []
-    extra_memory = np.max([plan.outline.extra_memory for plan in plans], axis=0)
+    extra_memory = np.max([(0, 0), *(plan.outline.extra_memory for plan in plans)], axis=0)
     setup = time.perf_counter() - session.started - sampling
     return estimate_of(session, setup, work, query.scorer, details, extra_memory)
 
@@ -83,6 +88,17 @@ def _total_counts(parts: Sequence[Facts], methods: Sequence[str]) -> dict[str, A
         for key, total in totals.items():
             total.update(facts[key])
     return {"rows": totals["rows_by_method"].total(), **{key: dict(totals[key]) for key in keys}}
+
+
+def _why_no_seeds(session: Session) -> str:
+    window, recent = session.graph.info.window, session.lists.recent
+    if window and not session.graph.info.edges:
+        cause = f"the input has no edge {window.describe()}"
+    elif recent:
+        cause = f"none has a row since {recent.start}"
+    else:
+        cause = "the list of seeds is empty"
+    return f"There are no seeds, and so no predictions: {cause}."
 
 
 def _why_empty(session: Session, request: Request, rows: dict[str, int]) -> list[str]:

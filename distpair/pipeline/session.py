@@ -16,6 +16,8 @@ from distpair.core.exclusions import Exclusions
 from distpair.errors import DistpairError
 from distpair.execution.executor import Executor, Handle
 from distpair.execution.store import FolderStore, MemoryStore, Store
+from distpair.graph.recency import Recent
+from distpair.graph.window import start_of_recent
 from distpair.inputs.node_types import TypedNodes
 from distpair.loading.labels import asks_for_labels, fingerprint_of, labels_for_tables, store_labels
 from distpair.loading.models import named_models
@@ -23,7 +25,7 @@ from distpair.loading.protection import named_inputs, protect_inputs
 from distpair.loading.remote import RemoteGraph, load
 from distpair.options.inputs import InputOptions
 from distpair.options.keywords import Location
-from distpair.pipeline.lists import Lists
+from distpair.pipeline.lists import Lists, RecentSeeds
 from distpair.report.page import write_report
 from distpair.requests.scoring import Request
 from distpair.runs.watching import guarded
@@ -89,6 +91,8 @@ def open_session(
             recording.add_stage("load", time.perf_counter() - session.started)
             if window := session.graph.info.window:
                 store.record(window=window.as_dict())
+            if recent := session.lists.recent:
+                store.record(since=recent.start)
             if notices := session.lists.notices:
                 store.record(notices=[*dict.fromkeys(store.manifest["notices"] + notices)])
             recording.defer(partial(store_labels, session.graph))
@@ -133,7 +137,20 @@ def _load(request: Request, edges: Any, client: Any, folder: Folder | None) -> I
 
 
 def read_lists(request: Request, graph: RemoteGraph) -> Lists:
-    return Lists.read(request, graph.fetch_ids()) if Lists.given_in(request) else Lists()
+    lists = Lists.read(request, graph.fetch_ids()) if Lists.given_in(request) else Lists()
+    return replace(lists, recent=_find_recent(request, graph))
+
+
+def _find_recent(request: Request, graph: RemoteGraph) -> RecentSeeds | None:
+    if request.since is None:
+        return None
+    window, times = graph.info.window, graph.time_range
+    assert window or times, "a request with `since` requires times"
+    latest = window.latest if window else max(times or ())
+    start = start_of_recent(request.since, request.input.until, graph.clock, latest)
+    recent = graph.cluster.submit(Recent.since, graph.edge_list, start)
+    fingerprint = graph.cluster.call(Recent.fingerprint, recent)
+    return RecentSeeds(recent, fingerprint, graph.clock.describe(start))
 
 
 def read_types(request: Request, graph: RemoteGraph) -> TypedNodes:

@@ -45,6 +45,11 @@ class _PredictionsView:
         self.strongest = read_strongest(folder) or []
         self.labels = read_labels(folder)
 
+    @property
+    def _since(self) -> list[str]:
+        start = self.manifest.get("since")
+        return [f"Seeds are taken only if they have a row since {start}."] if start else []
+
     def _finding(self, total: str, details: list[str]) -> Finding:
         if not self.strongest:
             return Finding(f"{total}.", details)
@@ -67,7 +72,9 @@ class ListView(_PredictionsView):
         listed = count(
             self.counts["listed"], "listed link" if self.node_seeds else "listed triangle"
         )
-        return self._finding(listed, [f"Each has a score from {listing(self.methods)}."])
+        return self._finding(
+            listed, [f"Each has a score from {listing(self.methods)}.", *self._since]
+        )
 
 
 class ScoreView(_PredictionsView):
@@ -84,6 +91,8 @@ class ScoreView(_PredictionsView):
     @property
     def finding(self) -> Finding:
         rows, seeds = self.counts["rows"], count(self.counts["seeds"], "seed")
+        if not self.counts["seeds"]:
+            return Finding("There were no seeds, so there are no predictions.", self._since)
         if not rows:
             return Finding(
                 f"No predictions for the {seeds}.",
@@ -109,6 +118,7 @@ class ScoreView(_PredictionsView):
             [
                 f"{task}: up to {top_k} a seed, best first, by {methods}.",
                 *describe_types(self.manifest["options"]),
+                *self._since,
             ],
         )
 

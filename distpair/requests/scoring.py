@@ -26,6 +26,7 @@ from distpair.options.inputs import InputOptions, Times
 from distpair.options.node_types import WantedTypes, checked_seed_types
 from distpair.options.parsing import parse_share
 from distpair.options.scoring import MethodOptions, require_best, require_top_k
+from distpair.options.times import checked_instant
 
 GROUP_METHOD = "vote"  # This is the default where the seeds are sets.
 GROWTH = "growth"  # A recurring job works out this horizon for itself.
@@ -88,6 +89,12 @@ class Request(Options, frozen=True, kw_only=True):
         _CHOOSING_SEEDS,
         help_for={"diagnose": f"Take this many random seeds.  [default: {DIAGNOSED_SEEDS}]"},
         recorded="always",
+    )
+    since: str | int | float | None = option(
+        "Take only the seeds that have a row at or after this date or number, or in the last 1d, "
+        "12h or the like.",
+        "T",
+        commands.SCORING,
     )
     targets: Any = option(
         "Rank only the nodes in this file.", "FILE", commands.RANKING_CANDIDATES, is_input=True
@@ -216,6 +223,8 @@ class Request(Options, frozen=True, kw_only=True):
     @property
     def times(self) -> Times:
         """Whether the input's times are to be read."""
+        if self.since is not None:
+            return "required"
         return "optional" if any(method.uses_times for method in self.records) else "ignore"
 
     @property
@@ -239,6 +248,12 @@ class Request(Options, frozen=True, kw_only=True):
             self.sample is None or self.seeds is None,
             "give either seeds or a sample size, not both.",
         )
+        if self.since is not None:
+            force_setattr(self, "since", checked_instant(self.since, "--since", or_duration=True))
+            require(
+                not (self.set_seeds and self.seeds is not None),
+                "since chooses among the log's own groups: give either since or seeds, not both.",
+            )
         require(
             isinstance(self.horizon, str | None) or 0 < self.horizon < math.inf,
             f"the horizon is a share of the graph's edges, above 0, not {self.horizon}.",

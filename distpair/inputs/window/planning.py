@@ -9,9 +9,9 @@ from typing import Any
 from distpair.errors import InputError
 from distpair.graph.window import Window
 from distpair.inputs.rows import MapPieces
-from distpair.inputs.sources import parquet
 from distpair.inputs.sources.objects import HeldPiece
 from distpair.inputs.sources.pieces import EdgeSource, FilePiece, first_pieces, with_versions
+from distpair.inputs.sources.tables import BATCH_ROWS
 from distpair.inputs.sources.versions import changed
 from distpair.inputs.window.dated_folders import skipped_by_folder
 from distpair.inputs.window.row_filter import WINDOW_NOTE, RowFilter
@@ -86,7 +86,7 @@ def _joined(extents: Sequence[Extent]) -> list[Any]:
             and isinstance(before, FilePiece)
             and (before.file.url, before.stop) == (piece.file.url, piece.start)
         )
-        if follows and rows + extent.rows <= parquet.BATCH_ROWS:
+        if follows and rows + extent.rows <= BATCH_ROWS:
             pieces[-1] = replace(pieces[-1], stop=piece.stop)
             rows += extent.rows
         else:
