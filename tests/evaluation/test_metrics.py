@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from sklearn.metrics import roc_auc_score
+from sklearn.metrics import ndcg_score, roc_auc_score
 
-from distpair.evaluation.metrics import auc, ranking_metrics
+from distpair.evaluation.metrics import auc, ndcg, ranking_metrics
 
 
 def metrics(scores, true, top_k, *, excluded=(), tolerance=0.0):
@@ -62,3 +62,13 @@ def test_auc_matches_scikit_learn(levels):
     true = candidates & (rng.random(300) < 0.2)
     expected = roc_auc_score(true[candidates], scores[candidates])
     assert auc(scores, candidates, np.flatnonzero(true), 0.0) == pytest.approx(expected)
+
+
+def test_ndcg_agrees_with_scikit_learn_on_ties():
+    rng, top_k = np.random.default_rng(0), np.array([1, 5, 40])
+    for _ in range(30):
+        scores, candidates = rng.integers(5, size=30).astype(float), rng.random(30) < 0.8
+        true = rng.choice(np.flatnonzero(candidates), rng.integers(1, 9), replace=False)
+        gains = np.isin(np.arange(30), true)
+        expected = [ndcg_score([gains[candidates]], [scores[candidates]], k=k) for k in top_k]
+        assert ndcg(scores, candidates, true, top_k, 0.0) == pytest.approx(expected)

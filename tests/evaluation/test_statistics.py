@@ -74,3 +74,16 @@ def test_an_overwhelming_difference_has_a_tiny_p_value_above_zero(wins):
     p_value = compare([tally(np.ones(wins), np.zeros(wins))], 1, 0).p_value
     assert p_value > 0
     assert p_value == pytest.approx(stats.chi2.sf(wins, 1), rel=1e-9, abs=1e-307)
+
+
+@pytest.mark.parametrize("sizes", [[300] * 3, [300] * 8, [20, 50, 100, 300, 900]])
+def test_a_backtests_interval_covers_the_mean_of_dates_that_differ(sizes):
+    rng, covered, false_alarms = np.random.default_rng(0), [], []
+    for _ in range(400):
+        dates = [tally(*rng.random((2, n)) < rng.normal(0.4, 0.08, (2, 1))) for n in sizes]
+        _, low, high = estimate(dates, 0, dated=True)
+        covered.append(low <= 0.4 <= high)
+        false_alarms.append(not compare(dates, 0, 1, dated=True).tied_with_best)
+    # The bounds are three standard errors of this simulation from 95% and from 5%.
+    assert np.mean(covered) > 0.917
+    assert np.mean(false_alarms) < 0.083
