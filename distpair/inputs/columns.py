@@ -52,6 +52,11 @@ class Schema:
         """Return how a message refers to a column: by its quoted name, or its place from 1."""
         return repr(self.names[column]) if self.names and self.names[column] else str(column + 1)
 
+    def flag_value(self, column: int) -> str | int:
+        """Return what selects a column: its place from 1, unless a column has that as its name."""
+        names = self.names or ()
+        return names[column] if str(column + 1) in names else column + 1
+
     def labels(self, columns: Collection[int] | None = None) -> str:
         """List the labels of `columns`, or of all columns, cut off after twelve."""
         shown = list(map(self.label, range(self.width) if columns is None else columns))

@@ -56,6 +56,10 @@ _BASKETS = _set(
     "hyperedge"
 )
 _SEEDS = _set("group gid query seed")
+_MEMBERS = _set(
+    "members items products authors coauthors inventors participants attendees recipients people "
+    "players actors cast users tags hashtags keywords ingredients genes drugs nodes tracks skus"
+)
 _TIMES = _set("time timestamp date datetime ts t unixtime epoch created year day when timeset")
 # Beside "time", these words mean a duration, and those of `_MOMENTS` a point in time.
 _SPANS = _set(
@@ -149,6 +153,28 @@ def is_group_key(name: str) -> bool:
     """Return whether the name says only that its column identifies groups, as "order_id" does."""
     parts = [word for word in words(name) if word not in _IDS - {"name", "names", "node", "nodes"}]
     return words(name) == ["id"] or (len(parts) == 1 and parts[0] in _BASKETS | _SEEDS)
+
+
+def is_member_list(name: str) -> bool:
+    """Return whether the name suggests several members in a cell, as "Authors" does."""
+    return not _MEMBERS.isdisjoint(words(name))
+
+
+def numbered_series(names: Sequence[str]) -> list[int]:
+    """Return the first columns whose names differ only in a number that counts up from 0 or 1.
+
+    >>> numbered_series(["Item(s)", "Item 1", "Item 2"]), numbered_series(["p7", "p8"])
+    ([1, 2], [])
+    """
+    series: dict[str, dict[int, int]] = {}
+    for column, name in enumerate(names):
+        if found := re.fullmatch(r"(\D+)(\d{1,6})", name):
+            series.setdefault(found[1], {})[column] = int(found[2])
+    for numbers in series.values():
+        start = min(*numbers.values(), 1)
+        if len(numbers) > 1 and [*numbers.values()] == [*range(start, start + len(numbers))]:
+            return list(numbers)
+    return []
 
 
 def is_row_number(name: str) -> bool:

@@ -13,7 +13,7 @@ from distpair.arrays import Array, from_numpy
 from distpair.errors import InputError
 from distpair.graph.ids import NodeIds
 from distpair.inputs.cleaning.batches import SIDES, on_side
-from distpair.inputs.cleaning.ids import Column, Ends, read_ends
+from distpair.inputs.cleaning.ids import Ends, read_ends
 from distpair.inputs.cleaning.joining import describe_origins
 from distpair.inputs.node_types import is_bipartite, sides_of
 from distpair.inputs.rows import Origin, ReadRequest
@@ -142,11 +142,10 @@ def _known_rows(
                 f"{ends.places.of(0)}: a list holds two nodes a row or three, not both"
             )
         if first_unknown is None and (nodes < 0).any():
-            first_unknown = _describe_unknown(ends, nodes, ids)
-            if request.options.nodes is not None:
-                first_unknown += " (a list holds ids, not labels)"
-            if request.options.unknown == "error":
-                raise InputError(f"{first_unknown}. To leave such rows out, give --unknown skip")
+            row, end = np.argwhere(nodes < 0)[0]
+            column = ends.columns[end]
+            problem = describe_unknown(ends.places.of(row), column.values[column.codes[row]], ids)
+            first_unknown = require_skipping(problem, request.options, "rows")
         if not may_loop:
             _require_different(ends, nodes, ids)
         found.append(nodes)
@@ -190,7 +189,10 @@ def _read(
                 "their run folder to --exclude-run, or keep two columns, such as u and node.",
             )
             ends = read_ends(rows)
-            nodes = [_find(column, side, ids) for column, side in zip_longest(ends.columns, sides)]
+            nodes = [
+                find_nodes(column.values, side, ids)[column.codes]
+                for column, side in zip_longest(ends.columns, sides)
+            ]
             origins[rows.origin] = None
             row_count += len(nodes[0])
             skipped += rows.dropped.total() + len(rows.ends[0]) - len(nodes[0])
@@ -204,21 +206,26 @@ def _read(
         log.info(f"{opened.names[0]}: skipped rows (empty, comments or titles): {skipped:,}")
 
 
-def _find(column: Column, side: str | None, ids: NodeIds) -> Array:
-    values = column.values
+def find_nodes(values: pa.Array, side: str | None, ids: NodeIds) -> Array:
+    """Return the node of each id in a list, or -1 if the graph lacks it."""
     if pa.types.is_string(values.type) and not pa.types.is_string(ids.values.type):
         values = pc.replace_substring_regex(values, r"\.0+$", "")  # A spreadsheet's 12.0.
     nodes = ids.find_all(values)
     if side and is_bipartite(ids):
         lost = np.flatnonzero(nodes < 0)
         nodes[lost] = ids.find_all(on_side(values.take(from_numpy(lost)), side))
-    found: Array = nodes[column.codes]
-    return found
+    return nodes
 
 
-def _describe_unknown(ends: Ends, nodes: Array, ids: NodeIds) -> str:
-    row, end = np.argwhere(nodes < 0)[0]
-    column = ends.columns[end]
-    missing = ids.describe_missing(column.values[column.codes[row]].as_py())
+def describe_unknown(place: str, id: pa.Scalar, ids: NodeIds) -> str:
     hint = f" (write each id as {SIDES[0]}ID or {SIDES[1]}ID)" if is_bipartite(ids) else ""
-    return f"{ends.places.of(row)}: {missing}{hint}"
+    return f"{place}: {ids.describe_missing(id.as_py())}{hint}"
+
+
+def require_skipping(problem: str, options: InputOptions, things: str) -> str:
+    """Refuse an unknown id, or if such `things` are to be skipped, return a notice's opening."""
+    if options.nodes is not None:
+        problem += " (a list holds ids, not labels)"
+    if options.unknown == "error":
+        raise InputError(f"{problem}. To leave such {things} out, give --unknown skip")
+    return problem

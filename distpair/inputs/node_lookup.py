@@ -11,7 +11,13 @@ from distpair.errors import InputError
 from distpair.graph.ids import NodeIds
 from distpair.graph.labels import Labels, node_with_id, only_node
 from distpair.inputs.cleaning.batches import SIDES
-from distpair.inputs.node_types import SIDE_OF_TYPE, TypedNodes, is_bipartite, sides_of
+from distpair.inputs.node_types import (
+    SIDE_OF_TYPE,
+    TypedNodes,
+    is_bipartite,
+    side_of_members,
+    sides_of,
+)
 from distpair.options.base import require
 
 logger = logging.getLogger(__name__)
@@ -48,8 +54,7 @@ class NodeLookup:
     def members(self, names: Sequence[Node], *, skip_unknown: bool) -> Array:
         """Return the members of a set, each once. With `skip_unknown`, there may be none."""
         require(len(names) > 0, "name at least one member of the group.")
-        types = self.types.wanted.seed_types
-        [side] = sides_of(types if len(types) == 1 else (), 1)
+        side = side_of_members(self.types.wanted.seed_types)
         nodes = []
         for name in names:
             try:

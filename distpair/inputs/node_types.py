@@ -93,3 +93,8 @@ def _describe_unknown(name: str, known: list[str]) -> str:
     more = f" and {len(known) - _TYPES_LISTED:,} more" * (len(known) > _TYPES_LISTED)
     listed = ", ".join(map(repr, known[:_TYPES_LISTED]))
     return f"no node is of the type {name!r}.{hint} The types are {listed}{more}."
+
+
+def side_of_members(seed_types: tuple[str, ...]) -> str | None:
+    """Return the bipartite side on which a set's members are, if their types tell."""
+    return sides_of(seed_types if len(seed_types) == 1 else (), 1)[0]

@@ -88,10 +88,6 @@ def refuse_edge_options(options: InputOptions) -> None:
             raise InputError(f"{as_flag(name)} is for a list of edges, so leave it out: {remedy}.")
 
 
-class WrongLayout(InputError):
-    """A table does not have the layout that the options describe."""
-
-
 @dataclass(frozen=True)
 class LogLayout:
     """What the `ends` of a log's rows hold.

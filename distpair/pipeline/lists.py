@@ -53,14 +53,13 @@ class Lists:
     def read(cls, request: Request, ids: NodeIds) -> Self:
         # These are slow to import for `predict`.
         from distpair.inputs import node_lists
+        from distpair.inputs.groups.seeds import read_seed_groups
         from distpair.pipeline.earlier_runs import with_earlier_runs
 
         nodes, notices, groups = {}, list[str](), None
         for name, source in cls.given_in(request).items():
             if name == "seeds" and request.set_seeds:
-                from distpair.inputs.groups import read_seed_groups
-
-                groups = read_seed_groups(source, ids, request.input, notices.append)
+                groups = read_seed_groups(source, ids, request.input, notices.append, request.types)
             elif name != "exclude_run":
                 nodes[name] = node_lists.read(
                     name,

@@ -26,3 +26,10 @@ def dropped(graph):
 
 def notes(graph):
     return "\n".join(graph.notes)
+
+
+def groups(graph, ids=None):
+    """Return the members of each group by its key. A bare log needs its `ids`."""
+    log, ids = (graph.log, graph.ids) if ids is None else (graph, ids)
+    keys = enumerate(log.keys.to_pylist())
+    return {key: ids.take(log.members.at(row)).to_pylist() for row, key in keys}

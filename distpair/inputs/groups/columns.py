@@ -6,8 +6,9 @@ from dataclasses import replace
 from distpair.errors import InputError
 from distpair.inputs import names as usual
 from distpair.inputs.columns import Columns, Schema, find_column, find_time, is_named_time
-from distpair.inputs.groups.memberships import NO, YES
-from distpair.inputs.rows import LogLayout, Origin, ReadRequest, WrongLayout
+from distpair.inputs.evidence import is_unix_time
+from distpair.inputs.groups.memberships import is_bit
+from distpair.inputs.rows import LogLayout, Origin, ReadRequest
 
 
 def choose_log_columns(
@@ -36,10 +37,7 @@ def choose_log_columns(
 
 
 def _given(schema: Schema, column: str | int | None) -> int | None:
-    try:
-        return None if column is None else find_column(schema, column)
-    except InputError as error:
-        raise WrongLayout(str(error)) from None
+    return None if column is None else find_column(schema, column)
 
 
 def _time(
@@ -50,7 +48,7 @@ def _time(
     if given is None:
         key = [column for column in ends[:1] if column not in members]
         others = find_time(schema, replace(request, times="optional"), ends, None)
-        if key and others is None and request.times != "ignore" and _is_time(schema, key[0]):
+        if key and others is None and request.times != "ignore" and is_time(schema, key[0]):
             return key[0]
         return find_time(schema, request, ends, None)
     column = find_column(schema, given)
@@ -69,17 +67,17 @@ def _usual_key(schema: Schema, request: ReadRequest) -> int | None:
     for column in (column for column in range(schema.width) if column not in times):
         is_own = column not in schema.indexes
         if is_own and usual.is_group_key(names[column]):
-            if request.options.format == "groups" or not _holds_bits(schema, column):
+            if request.options.format == "groups" or not holds_bits(schema, column):
                 return column
-        elif _is_index(schema, column):
+        elif is_index(schema, column):
             values = schema.evidence.column(column)
             is_counter = usual.is_row_number(names[column]) and values.numbers
             if values.is_distinct and values.cells and not is_counter:
                 return column
-    if request.options.format == "incidence" and 0 not in times and not _is_index(schema, 0):
+    if request.options.format == "incidence" and 0 not in times and not is_index(schema, 0):
         values = schema.evidence.column(0)
         is_id = values.is_distinct and (not values.numbers or "0" not in values.cells[1:])
-        if is_id and not _holds_bits(schema, 0):
+        if is_id and not holds_bits(schema, 0):
             return 0
     return None
 
@@ -89,10 +87,21 @@ def _members(
 ) -> list[int]:
     """Return every column that is not the key, an index or a time."""
     others = {key, *_times(schema, request, may_be_bits=may_be_bits)}
-    found = [col for col in range(schema.width) if not (col in others or _is_index(schema, col))]
+    found = [col for col in range(schema.width) if not (col in others or is_index(schema, col))]
+    if not may_be_bits and len(found) > 2 and _counts_members(schema, found[0], found[1:]):
+        del found[0]
     if not found:
         raise InputError(f"{schema.name} has no column of members among {schema.labels()}")
     return found
+
+
+def _counts_members(schema: Schema, column: int, others: Sequence[int]) -> bool:
+    """Return whether a column gives the size of each row's group, as some exports begin with."""
+    counts = schema.evidence.column(column)
+    if not counts.numbers or len(counts.counts) < 2 or (len(counts.cells) < 5 and not schema.names):
+        return False
+    rows = zip(*(schema.evidence.column(other).cells for other in others), strict=True)
+    return counts.numbers == [sum(map(bool, row)) for row in rows]
 
 
 def _times(schema: Schema, request: ReadRequest, *, may_be_bits: bool) -> list[int]:
@@ -101,29 +110,28 @@ def _times(schema: Schema, request: ReadRequest, *, may_be_bits: bool) -> list[i
         column
         for column in range(schema.width)
         # Dates are also a fruit.
-        if _is_time(schema, column) and not (may_be_bits and _holds_bits(schema, column))
+        if is_time(schema, column) and not (may_be_bits and holds_bits(schema, column))
     ]
+    if schema.unix_times and schema.width > 1 and not schema.names:
+        ids = schema.evidence.column(1).counts
+        found += [0] * (0 in schema.unix_times and not any(map(is_unix_time, ids)))
     given = request.options.time_column
-    return (
-        found
-        if given is None or request.known is not None
-        else [*found, find_column(schema, given)]
-    )
+    return found if given is None else [*found, find_column(schema, given)]
 
 
-def _is_time(schema: Schema, column: int) -> bool:
+def is_time(schema: Schema, column: int) -> bool:
     return column in schema.dates or is_named_time(schema, column)
 
 
-def _is_index(schema: Schema, column: int) -> bool:
+def is_index(schema: Schema, column: int) -> bool:
     """Return whether pandas or R wrote the column as an index, or it comes from a folder's name."""
     is_unnamed = schema.names and column == 0 and usual.is_row_number(schema.names[0])
     return column in schema.indexes or bool(is_unnamed)
 
 
-def _holds_bits(schema: Schema, column: int) -> bool:
+def holds_bits(schema: Schema, column: int) -> bool:
     cells = schema.evidence.column(column).counts
-    return column not in schema.dates and all(cell.lower() in YES | NO for cell in cells)
+    return column not in schema.dates and all(map(is_bit, cells))
 
 
 def _node_names(schema: Schema, columns: Sequence[int]) -> tuple[str, ...]:

@@ -234,6 +234,8 @@ def _describe_no_pairs(
         remedy = notes[0]
     elif narrowed := next((batch for batch in batches if batch.dropped[OUTSIDE]), None):
         return f"{name} holds no group of two or more members{blame_window(narrowed.origin.notes)}"
+    elif not group_count and any(batch.dropped["comment_lines"] for batch in batches):
+        return f"{name} holds no groups: if its ids start with # or %, give --no-comments"
     elif not group_count or layout is None:
         return f"{name} holds no groups: a log needs a group of two or more members"
     elif layout.kind == "padded":

@@ -20,6 +20,9 @@ YES = frozenset({"1", "1.0", f"{1:.18e}", "true", "t", "yes", "y", "x"})
 NO = frozenset({"0", "0.0", f"{0:.18e}", "false", "f", "no", "n", ""})
 """The ways to write the cells of an incidence table, in lower case."""
 
+MEMBER_SEPARATORS = (";", "|", ",")
+"""What usually stands between the members in one cell. The last may also stand within a name."""
+
 # A list as Python, NumPy or JSON prints it. Both Python and Arrow run these patterns.
 _ITEM = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|-?\d+"""
 PRINTED_LIST = rf"^\s*[\[{{]\s*(?:(?:{_ITEM})(?:[,\s]+(?:{_ITEM}))*)?\s*[\]}}]\s*$"
@@ -34,6 +37,10 @@ class Memberships(NamedTuple):
     rows: Array
     """The row of the batch in which each entry stands."""
     places: Places
+
+
+def is_bit(cell: str) -> bool:
+    return cell.lower() in YES or cell.lower() in NO
 
 
 def read_memberships(rows: Rows) -> Memberships:
@@ -90,7 +97,7 @@ def _require_whole_rows(
 def _listed(cells: pa.Array, layout: LogLayout, places: Places) -> tuple[Array, Column]:
     """Read cells that each hold one member, a list of them, or members with a separator."""
     at, is_text = np.arange(len(cells)), cells.type in (pa.binary(), pa.string())
-    if is_text and layout.kind == "member":
+    if is_text:
         cells = _split(cells, layout.separator)
     if pa.types.is_large_list(cells.type):
         at = np.repeat(at, np.maximum(positions(pc.list_value_length(cells)), 0))
@@ -105,7 +112,8 @@ def _split(cells: pa.Array, separator: str | None) -> pa.Array:
         if separator is None:
             return cells
         return pc.split_pattern(texts, separator.encode()).cast(pa.large_list(pa.binary()))
-    lists = [_items(cell or b"", separator) for cell in texts.to_pylist()]
+    decoded = ((cell or b"").decode(errors="backslashreplace") for cell in texts.to_pylist())
+    lists = [items_of(cell, separator) for cell in decoded]
     flat = from_strings([item for items in lists for item in items]).view(pa.binary())
     return as_lists(flat, np.array(list(map(len, lists)), np.int64))
 
@@ -116,9 +124,8 @@ def _may_be_printed_lists(texts: pa.Array) -> bool:
     return b"[" in text or b"{" in text
 
 
-def _items(cell: bytes, separator: str | None) -> list[str]:
-    """Return the members in one cell of a column that holds printed lists."""
-    text = cell.decode(errors="backslashreplace")
+def items_of(text: str, separator: str | None) -> list[str]:
+    """Return the members in one cell, which may hold a printed list."""
     if not re.match(PRINTED_LIST, text):
         return text.split(separator) if separator else [text]
     return [_unquoted(item) if item[0] in "'\"" else item for item in re.findall(_ITEM, text)]
@@ -157,8 +164,8 @@ def _bits(values: pa.Array, name: str, places: Places) -> Array:
     else:
         encoded = values.dictionary_encode()
         texts, codes = list(map(_text, encoded.dictionary.to_pylist())), positions(encoded.indices)
-    is_bit = np.array([text.lower() in YES | NO for text in texts] + [True])
-    for row in np.flatnonzero(~is_bit[codes])[:1]:
+    is_valid = np.array([*map(is_bit, texts), True])
+    for row in np.flatnonzero(~is_valid[codes])[:1]:
         raise InputError(
             f"{places.of(row)}: the column {name!r} holds {texts[codes[row]][:60]!r}, where an "
             "incidence table has 0 or 1: write counts as 1, name a column of ids or times with "

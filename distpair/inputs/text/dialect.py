@@ -26,6 +26,10 @@ class Dialect:
     """The fewest cells that a row may have."""
     is_ragged: bool = False
     """Whether a row is allowed to have more than `width` cells."""
+    lists_members: bool = False
+    """Whether each row is a group of any size, whose members are read as one list."""
+    padding: str | None = None
+    """A word that stands in such a row where it has no more members."""
     comments: bool | None = True
     """Whether a line that starts with # is a comment. None if it could also be an edge."""
     skipped: dict[int, str | None] = field(default_factory=dict)

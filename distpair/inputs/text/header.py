@@ -138,7 +138,8 @@ def _recurs(row: Cells, below: Sequence[Cells]) -> bool:
 def _has_names(row: Cells, request: ReadRequest) -> bool:
     """Return whether the row holds column names that are usual, or that the user gave."""
     options = request.options
-    given = options.source_column, options.target_column, options.time_column, options.weight_column
+    given = [options.source_column, options.target_column, options.time_column]
+    given += [options.weight_column, options.group_column, options.member_column]
     wanted = [usual.words(name) for name in given if isinstance(name, str) and not name.isdecimal()]
     if any(usual.words(cell) in wanted for cell in row):
         return True
@@ -170,8 +171,8 @@ def _heads(name: str, line: Line, row: Cells, below: Sequence[Cells], request: R
         return has_roles
     if not below:
         return has_roles or list(row[:2]) == ["u", "v"] or all(map(usual.is_node, row[:2]))
-    shapes = {_shape(cell) for other in below if other != row for cell in other[:2]}
-    return has_roles or not any(_shape(cell) in shapes for cell in row[:2])
+    shapes = {shape(cell) for other in below if other != row for cell in other[:2]}
+    return has_roles or not any(shape(cell) in shapes for cell in row[:2])
 
 
 def differs(row: Cells, below: Sequence[Cells]) -> bool:
@@ -207,7 +208,7 @@ def _heads_numbers(head: str, column: Sequence[str]) -> bool:
 
 def _heads_codes(head: str, column: Sequence[str]) -> bool:
     """Return whether the column holds codes of one pattern, like DB00862, and the head does not."""
-    is_series = len(column) > 2 and len({*map(_shape, column)}) == 1
+    is_series = len(column) > 2 and len({*map(shape, column)}) == 1
     return (
         is_series
         and all(re.search(r"\d\d", cell) for cell in column)
@@ -215,7 +216,7 @@ def _heads_codes(head: str, column: Sequence[str]) -> bool:
     )
 
 
-def _shape(cell: str) -> tuple[str, ...]:
+def shape(cell: str) -> tuple[str, ...]:
     """Return the pattern of an id, so that "node_12" and "node_7" give the same result."""
     return tuple(
         "9" if word.isdigit() else "x" if len(word) == 1 else word for word in usual.words(cell)

@@ -9,12 +9,13 @@ from functools import partial
 import numpy as np
 
 from distpair.errors import InputError
+from distpair.inputs.choosing import choose
 from distpair.inputs.columns import Columns, Schema, choose_columns, describe
 from distpair.inputs.evidence import SAMPLE_ROWS as WIDE_ROWS
 from distpair.inputs.evidence import Cells, Evidence, is_number
 from distpair.inputs.files import File
 from distpair.inputs.rows import Origin, ReadRequest, Sibling, not_a_list
-from distpair.inputs.text import header, node_tables, uneven
+from distpair.inputs.text import header, logs, node_tables, uneven
 from distpair.inputs.text.declarations import KONECT, MATRIX_MARKET, Declared, read_declarations
 from distpair.inputs.text.dialect import Dialect, attribute_repair, find_repairs
 from distpair.inputs.text.records import line_offsets
@@ -26,6 +27,7 @@ from distpair.inputs.text.sample import (
     Line,
     Sample,
     find_separator,
+    known_ids,
     split,
     take_sample,
 )
@@ -64,12 +66,17 @@ def find_layout(file: File, head: bytes, more: Callable[[], bytes], request: Rea
     if declared.shape:
         if request.ends == 1:
             raise not_a_list(file.name, "a matrix", request)
+        if request.is_log:
+            raise InputError(
+                f"{file.name} is a Matrix Market file, which is read only as edges: for a log, "
+                'load it with scipy.io.mmread, and give the matrix with format="incidence"'
+            )
         skipped[sample.rows.pop(0).number] = None
     told = sample.rows and re.fullmatch(r'(?i)"?sep=([ -~\t])"?\W*', sample.rows[0].text)
     if told:  # Excel names the separator in a first line such as "sep=;".
         skipped[sample.rows.pop(0).number] = "title_rows"
 
-    separator = _separator(sample.rows, told[1] if told else None, declared, request)
+    separator = _separator(file, sample.rows, told[1] if told else None, declared, request)
     texts, key = [line.text for line in sample.rows], request.options.weight_column
     repairs, remarks = find_repairs(texts[:3], separator), []
     if repair := attribute_repair(texts, separator, VALUES if key is None else str(key)):
@@ -102,7 +109,7 @@ def find_layout(file: File, head: bytes, more: Callable[[], bytes], request: Rea
 
 
 def _separator(
-    lines: Sequence[Line], told: str | None, declared: Declared, request: ReadRequest
+    file: File, lines: Sequence[Line], told: str | None, declared: Declared, request: ReadRequest
 ) -> str:
     texts = [line.text for line in lines]
     given = request.options.separator_character
@@ -111,6 +118,8 @@ def _separator(
     # `--separator` describes the edge list. A list of nodes may use another separator.
     if given and (request.known is None or any(given in text for text in texts)):
         return given
+    if request.is_log:
+        return told or logs.find_separator(file.name, texts, request)
     if declared.format in (KONECT, MATRIX_MARKET):
         return SPACES
     return told or find_separator(texts, request)
@@ -130,6 +139,9 @@ def _table(
     is_ragged = dialect.separator == SPACES and (declared.format == KONECT or _by_place(request))
     if request.is_node_table:
         top = node_tables.find_top(sample, rows, dialect.separator, request)
+    elif request.is_log:
+        top = logs.find_top(file, sample, rows, dialect.separator, request)
+        is_ragged = logs.may_be_ragged(request)
     elif not declared.shape:
         top = header.find_top(file, sample, rows, dialect.separator, request)
         if declared.format != KONECT and request.known is None and not top.titles:
@@ -139,16 +151,22 @@ def _table(
         top = header.Top([], None, sibling.names, rows)
     stored = sampled_schema(file.name, top.names, top.rows, request, is_ragged=is_ragged)
     first = sample.rows[-len(top.rows)]
-    wider = partial(_spread_rows, more, first.number, top.rows, dialect)
+    wider = None if request.is_log else partial(_spread_rows, more, first.number, top.rows, dialect)
     stored = replace(stored, sample=wider, is_commented=top.is_remark)
     schema = with_keys(stored, dict(file.keys), request)
-    if schema.width < request.ends:
+    remarks = _remarks(declared, dialect.separator, top, sibling)
+    if request.is_log:
+        columns, origin, dialect = _log_columns(schema, remarks, dialect, request)
+        is_ragged = False
+    elif schema.width < request.ends:
         first = sample.rows[len(top.titles)]
         raise InputError(
             f"{file.name}, line {first.number}: {first.text[:60]!r} is one column, but each row "
             "needs two node ids: if they are separated by something unusual, give --separator"
         )
-    columns = sampled_columns(schema, top.rows, declared.format, request)
+    else:
+        columns = sampled_columns(schema, top.rows, declared.format, request)
+        origin = describe(schema, columns, request, *remarks)
 
     ends = [end for end in columns.ends or (0,) if end < stored.width]
     ids = [row[end] for row in top.rows for end in ends if end < len(row)]
@@ -164,14 +182,26 @@ def _table(
         skipped=skipped | ({top.line.number: None} if top.line else {}),
         header=top.line.text.encode() + b"\n" if top.line and top.is_never_data() else None,
     )
-    origin = describe(
-        schema, columns, request, *_remarks(declared, dialect.separator, top, sibling)
-    )
-    is_unsure = not (top.names or counts or declared.format) and request.options.header is None
+    is_unsure = not (top.names or counts or declared.format or request.is_log)
+    is_unsure &= request.options.header is None
     origin = replace(origin, first_ids=tuple(ids[:2]) if is_unsure else (), counts=tuple(counts))
     keys = tuple(dict(file.keys)[key] for key in (schema.names or ())[stored.width :])
     shown = Sibling(file.name, tuple(top.names), dialect.separator) if top.names else None
     return Layout(dialect, columns, origin, keys=keys, as_sibling=shown)
+
+
+def _log_columns(
+    schema: Schema, remarks: Sequence[str], dialect: Dialect, request: ReadRequest
+) -> tuple[Columns, Origin, Dialect]:
+    """Choose the columns of a log, and let its rows be of any length if each is a group."""
+    columns, origin = choose(schema, request, *remarks)
+    if origin.layout and origin.layout.kind == "padded" and dialect.separator != NO_SEPARATOR:
+        padding = logs.find_padding(schema.first_rows)
+        if padding and not known_ids([padding], request):
+            dialect = replace(dialect, padding=padding)
+            origin = replace(origin, notes=(f"{origin.notes[0]}; {padding!r} is padding",))
+        dialect = replace(dialect, lists_members=True)
+    return columns, origin, dialect
 
 
 def _cells(text: str, dialect: Dialect) -> Cells:

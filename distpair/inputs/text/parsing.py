@@ -1,5 +1,6 @@
 """Split records into columns with Arrow's CSV parser."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,11 +8,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from distpair.arrays import from_numpy, from_slices, from_strings, joined, matches
+from distpair.arrays import from_numpy, from_slices, from_strings, joined, matches, to_numpy
 from distpair.errors import InputError
+from distpair.graph.columns import take_or_null
+from distpair.inputs.sources.tables import as_lists
 from distpair.inputs.text.dialect import Dialect
 from distpair.inputs.text.records import Records, count_cells, line_offsets, separator_class
-from distpair.inputs.text.sample import SPACES
+from distpair.inputs.text.sample import NO_SEPARATOR, SPACES
 
 
 def parse(records: Records, dialect: Dialect, wanted: Sequence[int]) -> list[pa.Array]:
@@ -29,6 +32,40 @@ def parse(records: Records, dialect: Dialect, wanted: Sequence[int]) -> list[pa.
         raise InputError(
             f"{records.places.of(0)} or a later one cannot be parsed: look for a stray quote"
         ) from None
+
+
+def parse_groups(
+    records: Records, dialect: Dialect, others: Sequence[int]
+) -> tuple[pa.Array, dict[int, pa.Array]]:
+    """Split rows of any length. Return each row's members as a list, and the `others` columns.
+
+    The rows are not padded to one width, so one huge group costs only its own size.
+    """
+    texts, separator = records.texts, dialect.separator
+    if len(texts):
+        texts = pc.binary_slice(_regular(texts, dialect), 0, -1)
+    has_quotes = b'"' in joined(texts)
+    if has_quotes:
+        mark = separator_class(separator)
+        cell = rf'("(?:[^"]|"")*"[^{mark}]*|[^{mark}]*)[{mark}]?'
+        texts = pc.replace_substring_regex(texts, cell, r"\1" + NO_SEPARATOR)
+    lists = pc.split_pattern(texts, (NO_SEPARATOR if has_quotes else separator).encode())
+    cells, offsets = lists.values, to_numpy(lists.offsets)
+    if has_quotes:
+        is_quoted = from_numpy(matches(cells, r'(?s)^".*" *$'))
+        bare = pc.replace_substring_regex(cells.filter(is_quoted), r'(?s)^"(.*)" *$', r"\1")
+        cells = pc.replace_with_mask(cells, is_quoted, pc.replace_substring(bare, '""', '"'))
+
+    is_member, columns = to_numpy(pc.binary_length(cells)) > 0, {}
+    if dialect.padding:
+        is_member &= ~matches(cells, rf"^ *{re.escape(dialect.padding)} *$")
+    for column in others:
+        places = offsets[:-1] + column
+        is_there = places < offsets[1:]
+        is_member[places[is_there]] = False
+        columns[column] = take_or_null(cells, np.where(is_there, places, -1))
+    sizes = np.diff(np.append(0, np.cumsum(is_member))[offsets])
+    return as_lists(cells.filter(from_numpy(is_member)), sizes), columns
 
 
 def _regular(texts: pa.Array, dialect: Dialect) -> pa.Array:

@@ -16,7 +16,7 @@ from distpair.inputs.text.declarations import read_declarations
 from distpair.inputs.text.decoding import MAX_LINE_BYTES, blocks, count_lines, find_encoding
 from distpair.inputs.text.dialect import Dialect
 from distpair.inputs.text.layout import Layout, find_layout
-from distpair.inputs.text.parsing import parse
+from distpair.inputs.text.parsing import parse, parse_groups
 from distpair.inputs.text.records import Records, split_records, unclosed_quote
 from distpair.inputs.text.sample import SAMPLE_ROWS, take_sample
 
@@ -63,15 +63,20 @@ def read(file: File, request: ReadRequest, start: int, stop: int | None) -> Iter
             yield special.sif_rows(records, dialect)
         return
     layout = find_layout(file, head, partial(_window, file, encoding), request)
-    batches = _batches(layout, _records(file, encoding, layout.dialect, start, stop))
+    blocks = _records(file, encoding, layout.dialect, start, stop)
+    if layout.dialect.lists_members:
+        yield from (_groups(layout, records) for records in blocks)
+        return
+    batches = _batches(layout, blocks)
     declared = layout.declared
     if declared.removals and layout.dialect.width > 2:
         edges = special.without_removed(list(batches), is_symmetric=declared.removals == "sym")
     elif declared.shape:
         edges = special.matrix_batches(batches, declared, is_first_piece=start == 0)
     else:
+        are_named = request.ends == 2 and not request.is_log
         edges = (
-            special.named_edges(rows) if 0 < len(rows.ends) < request.ends else rows
+            special.named_edges(rows) if are_named and len(rows.ends) == 1 else rows
             for rows, _ in batches
         )
     for rows in edges:
@@ -103,6 +108,19 @@ def _batches(layout: Layout, blocks: Iterator[Records]) -> Iterator[tuple[Rows, 
         ]
         rows = rows_of(layout.origin, records.places, layout.columns, taken)
         yield replace(rows, dropped=records.dropped), [parsed[column] for column in extra]
+
+
+def _groups(layout: Layout, records: Records) -> Rows:
+    """Read rows that each list a group. Cells beyond the sample's width are members too."""
+    assert layout.origin.layout
+    width, columns = layout.dialect.width, layout.columns
+    key, members = columns.ends[: layout.origin.layout.has_keys], set(columns.ends)
+    others = [column for column in range(width) if column not in members or column in key]
+    lists, parsed = parse_groups(records, layout.dialect, others)
+    parsed |= {width + place: constant(text, len(lists)) for place, text in enumerate(layout.keys)}
+    ends = *(parsed[column] for column in key), lists
+    times = None if columns.time is None else parsed[columns.time]
+    return Rows(layout.origin, records.places, ends, times, dropped=records.dropped)
 
 
 def _window(file: File, encoding: str) -> bytes:

@@ -146,7 +146,8 @@ def _check_comments(texts: pa.Array, is_comment: Array, dialect: Dialect, places
     rows = np.flatnonzero(is_comment)
     for row, text in zip(rows, texts.take(from_numpy(rows)).to_pylist(), strict=True):
         separator = None if dialect.separator == SPACES else dialect.separator.encode()
-        if re.match(rb"\s*[#%][^\s#%]", text) and len(text.split(separator)) == dialect.width:
+        is_shaped = dialect.lists_members or len(text.split(separator)) == dialect.width
+        if re.match(rb"\s*[#%][^\s#%]", text) and is_shaped:
             raise InputError(
                 f"{places.of(int(row))}: {_show(text)} could be a comment or a row: "
                 "give --comments to skip such lines, or --no-comments to read them"

@@ -24,9 +24,12 @@ def sampled_schema(
         is_counted = all(row[0] == str(number) for number, row in enumerate(rows, 1))
         if len(names) == width - 1 > 1 and is_counted and rows[0][-1]:
             names = ["", *names]  # R's row numbers.
+        is_open = is_ragged and request.is_log  # A header need not name every place in a group.
+        names = [*names, *[""] * (width - len(names))] if is_open else names
         width = len(names)
     columns = [_filled(rows, column) for column in range(width)]
-    while width > request.ends and not columns[width - 1] and not (names and names[width - 1]):
+    least = 1 if request.is_log else request.ends
+    while width > least and not columns[width - 1] and not (names and names[width - 1]):
         width -= 1  # A separator at the end of every row makes no column.
     del columns[width:]
     return Schema(
