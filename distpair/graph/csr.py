@@ -127,7 +127,7 @@ class Csr:
 
     def largest_component(self) -> Array:
         """Return a mask of the component with the most nodes. The lowest node breaks a tie."""
-        mask: Array = self.components == np.bincount(self.components).argmax()
+        mask: Array = self.components == np.bincount(self.components, minlength=1).argmax()
         return mask
 
     def sizes(self) -> list[int]:

@@ -21,7 +21,10 @@ _BLOCK_EDGES = 2**20
 
 @dataclass(frozen=True, eq=False)
 class EdgeList:
-    """An undirected simple graph with at least one edge, and an account of how it was read."""
+    """An undirected simple graph, and an account of how it was read.
+
+    It has at least one edge, unless it stands for a recurring job's empty window.
+    """
 
     ids: NodeIds
     edges: Array
@@ -135,7 +138,7 @@ def _log_facts(log: GroupLog) -> dict[str, Any]:
     >>> _log_facts(GroupLog.of(4, [[0, 1, 2], [3]]))["group_sizes"]
     {'smallest': 1, 'median': 2.0, 'mean': 2.0, 'largest': 3}
     """
-    sizes = log.members.sizes
+    sizes = log.members.sizes if len(log) else np.zeros(1)
     return {
         "groups": len(log),
         "memberships": len(log.members.items),

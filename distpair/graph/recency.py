@@ -54,7 +54,8 @@ class Recent:
 
 
 def _as_keys(seeds: Array) -> Array:
-    return seeds[:, 0].astype(np.uint64) << 32 | seeds[:, -1]
+    keys: Array = seeds[:, 0].astype(np.uint64) << 32 | seeds[:, -1]
+    return keys
 
 
 def last_times(graph: Any) -> Array | None:
@@ -74,7 +75,7 @@ def last_times(graph: Any) -> Array | None:
 
 def time_range(graph: Any) -> tuple[Time, Time] | None:
     """Return the times of a graph's earliest and latest rows, or None if it has no times."""
-    if not graph.has_times:
+    if not graph.has_times or not len(graph.ids):
         return None
     log = graph.log
     firsts, lasts = (graph.times, last_times(graph)) if log is None else (log.times, log.last_times)

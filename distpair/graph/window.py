@@ -1,7 +1,7 @@
 """The stretch of time that `--until` and `--window` select from an input."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -39,14 +39,17 @@ class Window:
         return cls(start, until, clock, earliest, latest)
 
     def contains(self, times: Array) -> Array:
-        is_inside = np.ones(len(times), np.bool_) if self.start is None else times >= self.start
-        return is_inside if self.until is None else is_inside & (times < self.until)
+        return ~(self.begins_after(times) | self.ends_before(times))
 
-    def begins_after(self, time: Time) -> bool:
-        return self.start is not None and time < self.start
+    def begins_after(self, times: Array | Time) -> Array:
+        return np.asarray(times < (-math.inf if self.start is None else self.start))
 
-    def ends_before(self, time: Time) -> bool:
-        return self.until is not None and time >= self.until
+    def ends_before(self, times: Array | Time) -> Array:
+        return np.asarray(times >= (math.inf if self.until is None else self.until))
+
+    def widened(self, margin: Time) -> Self:
+        start = None if self.start is None else self.start - margin
+        return replace(self, start=start, until=None if self.until is None else self.until + margin)
 
     def describe(self) -> str:
         show = self.clock.describe

@@ -137,6 +137,8 @@ def _known_rows(
     first_unknown = None
     batches = _read(source, request, ids, sides, are_exclusions=are_exclusions)
     for ends, nodes in (batch for batch in batches if len(batch[1])):
+        if not len(ids):  # A recurring job's window is empty, which is no fault of the list.
+            return np.empty((0, 1 + nodes.shape[1]), np.uint32)
         if found and nodes.shape[1] != found[0].shape[1]:
             raise InputError(
                 f"{ends.places.of(0)}: a list holds two nodes a row or three, not both"

@@ -52,6 +52,8 @@ class TypedNodes(NamedTuple):
 
 
 def is_bipartite(ids: NodeIds) -> bool:
+    if not len(ids):
+        return False
     ends = str(ids.values[0].as_py()), str(ids.values[-1].as_py())
     return all(map(str.startswith, ends, SIDES))
 

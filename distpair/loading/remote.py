@@ -33,7 +33,9 @@ from distpair.inputs.edges import (
 )
 from distpair.inputs.sources.consistency import read_consistently
 from distpair.inputs.sources.pieces import EdgeSource
+from distpair.inputs.window.row_filter import EmptyWindow
 from distpair.loading.building import guarding
+from distpair.loading.empty import empty_graph
 from distpair.loading.local import with_node_table
 from distpair.loading.preparing import store_graph, survey_on
 from distpair.options.inputs import InputOptions, Times
@@ -143,11 +145,18 @@ class RemoteGraph:
 
 @contextmanager
 def load(
-    cluster: Cluster, edges: Any, options: InputOptions, times: Times, out: Folder | None = None
+    cluster: Cluster,
+    edges: Any,
+    options: InputOptions,
+    times: Times,
+    out: Folder | None = None,
+    *,
+    may_be_empty: bool = False,
 ) -> Iterator[RemoteGraph]:
     """Bring `edges` to the workers. A `RemoteGraph` is used as it is.
 
     A large input is stored in `out`, and stays there for the next attempt unless this one succeeds.
+    A window that holds no edge is an error, or with `may_be_empty` gives a graph without nodes.
     """
     if isinstance(edges, RemoteGraph):
         yield edges.without_times() if edges.info.has_times and times == "ignore" else edges
@@ -160,13 +169,26 @@ def load(
             yield _announced(_mapped(cluster, stored, [folder.location()], nodes))
         return
     source = open_edges(edges, options, times=times, run=survey_on(cluster, options))
+    with ExitStack() as stack:
+        try:
+            graph = stack.enter_context(_from_source(cluster, source, options, times, out))
+        except EmptyWindow:
+            if not may_be_empty:
+                raise
+            graph = _empty(cluster, source)
+        yield _announced(graph, source.window)
+
+
+@contextmanager
+def _from_source(
+    cluster: Cluster, source: EdgeSource, options: InputOptions, times: Times, out: Folder | None
+) -> Iterator[RemoteGraph]:
     is_large = source.size_bytes >= LARGE_BYTES
     with ExitStack() as stack:
         if is_large and out is None and cluster.is_embedded:
             out = Folder(stack.enter_context(tempfile.TemporaryDirectory(dir=cache_folder())))
         if not is_large or out is None:
-            joined = read_consistently(source, partial(_joined, cluster, options))
-            yield _announced(joined, source.window)
+            yield read_consistently(source, partial(_joined, cluster, options))
             return
         stamp = content_stamp(source)
         identity = repr((__version__, stamp, times, recordable(options.as_dict())))
@@ -175,8 +197,18 @@ def load(
         stored = open_stored(folder.url, options, times)
         assert stored is not None
         with guarding(cluster, stored.files):
-            yield _announced(_mapped(cluster, stored, source.names), source.window)
+            yield _mapped(cluster, stored, source.names)
         out.remove_tree(_GRAPHS)
+
+
+def _empty(cluster: Cluster, source: EdgeSource) -> RemoteGraph:
+    window = source.window
+    assert window is not None
+    assert source.sample is not None
+    note = f"there is no edge {window.describe()}: the rows run {window.describe_input()}"
+    graph = cluster.submit(empty_graph, source.sample(), source.node_pieces, note)
+    csr = cluster.submit(methodcaller("to_csr"), graph)
+    return RemoteGraph(cluster, list(source.names), cluster.call(GraphInfo.of, graph), graph, csr)
 
 
 def _mapped(

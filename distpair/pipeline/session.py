@@ -155,7 +155,7 @@ def _find_recent(request: Request, graph: RemoteGraph) -> RecentSeeds | None:
 
 def read_types(request: Request, graph: RemoteGraph) -> TypedNodes:
     """Find the nodes of the types that the request names."""
-    if not request.types.given:
+    if not request.types.given or not graph.info.nodes:
         return TypedNodes()
     return graph.cluster.call(TypedNodes.of, graph.edge_list, request.types)
 

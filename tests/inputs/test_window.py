@@ -195,7 +195,7 @@ def test_ways_to_write_a_window(until, window):
         ({"until": 20240210}, "would be in 1970"),
         (
             {"until": "2023-12-31"},
-            "no rows before 2023-12-31, .* from 2024-01-01 to 2024-02-29 22:30",
+            "no edges .* before 2023-12-31 .* from 2024-01-01 to 2024-02-29 22:30",
         ),
         ({"until": "2024-02-01T01:00", "window": "1s"}, "of those from 2024-01-01 to 2024-02-29"),
     ],
@@ -235,7 +235,7 @@ def test_only_the_rows_of_the_window_are_checked_and_keep_their_lines(tmp_path):
 
 @pytest.mark.parametrize("in_cells", [False, True])
 def test_the_window_of_a_log(tmp_path, in_cells):
-    table = pd.DataFrame({"order": LOG.index // 4, "item": LOG["source"], "time": LOG["time"]})
+    table = pd.DataFrame({"order": LOG.index // 5, "item": LOG["source"], "time": LOG["time"]})
     options = {"member_column": "item"} | ({} if in_cells else {"group_column": "order"})
     if in_cells:
         table = table.assign(item=list(LOG[["source", "target"]].to_numpy()))
@@ -247,6 +247,34 @@ def test_the_window_of_a_log(tmp_path, in_cells):
     assert graph.dropped["outside_window"] == 530
     with pytest.raises(InputError, match=r"no group of two .* of those from 2024-01-01 to"):
         read(path, until="2024-02-01T01:00", window="1s", **options)
+
+
+@pytest.mark.parametrize("size", [4, 35])
+@pytest.mark.parametrize("layout", ["CSV", "row groups", "dated folders", "pandas"])
+def test_no_group_is_cut_in_two(tmp_path, layout, size):
+    """Groups of 35 rows last for days, so they reach beyond the folders next to the window."""
+    orders = pd.Series((LOG.index + 1) // size).map("o{}".format)
+    table = pd.DataFrame({"order": orders, "item": LOG.index % 50, "time": LOG["time"]})
+    source = {
+        "CSV": lambda: csv_of(tmp_path, table),
+        "row groups": lambda: parquet_of(tmp_path, table, row_group_size=5),
+        "dated folders": lambda: by_folder(tmp_path, table, DATES.dt.strftime("date=%Y-%m-%d")),
+        "pandas": lambda: table,
+    }[layout]()
+    options = {"group_column": "order", "member_column": "item"}
+    graph = read(source, "optional", **WEEK, **options)
+    firsts = table.groupby("order")["time"].transform("min")
+    whole = table[firsts.between(START + 33 * DAY, START + 40 * DAY, "left")]
+    assert_is(graph, whole, "optional", **options)
+    assert set(graph.log.members.sizes) == {size}
+    assert "left out whole: 1" in notes(graph)
+    assert "with their later rows: 1" in notes(graph)
+
+
+def test_short_groups_cost_only_the_rows_near_the_window(tmp_path, rows_read):
+    table = pd.DataFrame({"order": LOG.index // 4, "item": LOG["source"], "time": LOG["time"]})
+    read(parquet_of(tmp_path, table), **WEEK, group_column="order", member_column="item")
+    assert sum(rows_read) <= 2 * 100  # The week and its margins are read twice.
 
 
 def test_a_node_table_keeps_its_nodes():

@@ -228,18 +228,20 @@ def _refuse_two_spellings(ids: pa.Array, found: str) -> None:
             )
 
 
-def describe_empty(name: str, dropped: Counter[str], notes: Sequence[str]) -> str:
-    """Return the error message for an input without edges, with the most likely remedy."""
+def no_edges(name: str, dropped: Counter[str], notes: Sequence[str]) -> InputError:
+    """Build the error for an input without edges, with the most likely remedy."""
     counts = [f"{kind.replace('_', ' ')}: {count:,}" for kind, count in dropped.items() if count]
     message = f"{name} holds no edges" + (f" ({', '.join(counts)})" if counts else "")
     if dropped[OUTSIDE]:
-        return message + blame_window(notes)
+        return blame_window(message, notes)
     if dropped["comment_lines"]:
-        return f"{message}: if its ids start with # or %, give --no-comments"
+        return InputError(f"{message}: if its ids start with # or %, give --no-comments")
     is_explained = dropped["self_loops"] or dropped["zero_entries"]
     if any("is a header" in note for note in notes) and not is_explained:
-        return f"{message}: if its first row is an edge and not a header, give --no-header"
-    return f"{message}: a graph needs a row that joins two different nodes"
+        return InputError(
+            f"{message}: if its first row is an edge and not a header, give --no-header"
+        )
+    return InputError(f"{message}: a graph needs a row that joins two different nodes")
 
 
 def merge_spellings(ids: pa.Array, ranks: list[Array]) -> tuple[pa.Array, list[Array], list[str]]:

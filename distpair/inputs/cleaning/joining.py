@@ -149,7 +149,7 @@ def account(
     )
     notes += [*checks.check_row_counts(batches, edge_count), *checks.check_kinds(batches)]
     if not edge_count:
-        raise InputError(checks.describe_empty(name_of(batches), dropped, notes))
+        raise checks.no_edges(name_of(batches), dropped, notes)
     notes += [*respelled, *checks.check_ids(ids, batches)]
     checks.check_counts(batches, ids, edge_count)
     notes += checks.check_loops(batches, ids, dropped["self_loops"])

@@ -61,7 +61,7 @@ def clean_log(rows: Rows, request: ReadRequest) -> Batch:
         if readings:
             at = (np.cumsum(is_used) - 1)[found.rows]
             times, last_times = (
-                {name: _by_group(end, groups, all[at], len(keys)) for name, all in readings.items()}
+                {name: by_group(end, groups, all[at], len(keys)) for name, all in readings.items()}
                 for end in (np.minimum, np.maximum)
             )
 
@@ -94,7 +94,7 @@ def _groups_with_members(found: Memberships) -> tuple[pa.Array, Array]:
     return keys, ranks.take((np.cumsum(is_used) - 1)[codes])
 
 
-def _by_group(extreme: np.ufunc, groups: Array, times: Array, count: int) -> Array:
+def by_group(extreme: np.ufunc, groups: Array, times: Array, count: int) -> Array:
     """Return the minimum or maximum time of each of `count` groups, which must all have one."""
     found = np.empty(count, times.dtype)
     found[groups] = times
@@ -122,6 +122,9 @@ def join_log(
             f"{sizes.max()}"
         )
     if not (sizes[~is_large] > 1).any():
+        if not notes and (narrowed := [batch for batch in batches if batch.dropped[OUTSIDE]]):
+            problem = f"{name} holds no group of two or more members"
+            raise blame_window(problem, narrowed[0].origin.notes)
         raise InputError(_describe_no_pairs(name, batches, len(log), notes))
     log, is_kept = _without(log, is_large)
     ids, new_numbers = ids.filter(from_numpy(is_kept)), np.cumsum(is_kept) - 1
@@ -169,8 +172,8 @@ def gather(
     ends = [replace(batch, times=batch.groups and batch.groups.last_times) for batch in batches]
     lasts, groups = joining.times_of(ends, readings), np.concatenate(ranks)
     assert lasts is not None
-    times = _by_group(np.minimum, groups, firsts, len(keys))
-    last_times = _by_group(np.maximum, groups, lasts, len(keys))
+    times = by_group(np.minimum, groups, firsts, len(keys))
+    last_times = by_group(np.maximum, groups, lasts, len(keys))
     return replace(log, times=times, last_times=last_times if (last_times > times).any() else None)
 
 
@@ -232,8 +235,6 @@ def _describe_no_pairs(
     layout = next((batch.origin.layout for batch in batches if batch.origin.layout), None)
     if notes:
         remedy = notes[0]
-    elif narrowed := next((batch for batch in batches if batch.dropped[OUTSIDE]), None):
-        return f"{name} holds no group of two or more members{blame_window(narrowed.origin.notes)}"
     elif not group_count and any(batch.dropped["comment_lines"] for batch in batches):
         return f"{name} holds no groups: if its ids start with # or %, give --no-comments"
     elif not group_count or layout is None:

@@ -54,7 +54,7 @@ def read_memberships(rows: Rows) -> Memberships:
     else:
         at, members = _listed(cells[0], layout, rows.places)
     if layout.has_keys:
-        keys = _read_keys(rows.ends[0], rows.places)
+        keys = read_keys(rows.ends[0], rows.places)
         _require_whole_rows(keys, at, members, layout, rows)
     else:
         keys = Column(from_numpy(np.arange(count)), np.arange(count, dtype=np.int32))
@@ -67,7 +67,7 @@ def read_memberships(rows: Rows) -> Memberships:
     return Memberships(groups, members, at, rows.places.only(at))
 
 
-def _read_keys(values: pa.Array, places: Places) -> Column:
+def read_keys(values: pa.Array, places: Places) -> Column:
     """Parse the groups' ids. A date may be one, as when a group is all who met on a day."""
     if pa.types.is_temporal(values.type):
         values = values.cast(pa.string())

@@ -4,7 +4,7 @@ The division depends only on the input, and not on the cluster, so a job can res
 """
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from itertools import chain
 from typing import Any
@@ -40,6 +40,8 @@ class EdgeSource:
     listings: list["Listing"] = field(default_factory=list)
     window: Window | None = None
     """The times that the pieces are narrowed to, under `--until` or `--window`."""
+    sample: Callable[[], Any] | None = None
+    """Under a window, returns a piece that is not narrowed, which shows the kinds of the ids."""
 
     @property
     def node_pieces(self) -> list[Piece]:

@@ -16,6 +16,7 @@ from distpair.errors import InputError
 from distpair.inputs.sources.listing import with_whole_date
 from distpair.inputs.sources.pieces import FilePiece
 from distpair.inputs.window.survey import Survey
+from distpair.options.times import Time
 
 _SAMPLED_FILES = 5
 _MARGIN = timedelta(days=1)
@@ -50,7 +51,12 @@ def folder_reach(keys: tuple[tuple[str, str], ...]) -> Reach | None:
         return None
 
 
-def skipped_by_folder(survey: Survey) -> set[int]:
+def measure_near_window(survey: Survey, margin: Time = 0) -> None:
+    """Measure every file, unless its folder's date is more than `margin` outside the window."""
+    survey.read_rows(set(range(len(survey.pieces))) - _skipped_by_folder(survey, margin))
+
+
+def _skipped_by_folder(survey: Survey, margin: Time) -> set[int]:
     """Return the unmeasured files whose folders lie outside the window. Measure some others."""
     tables: dict[str, dict[int, Reach]] = {}
     for position, piece in enumerate(survey.pieces):
@@ -58,18 +64,19 @@ def skipped_by_folder(survey: Survey) -> set[int]:
             table = piece.file.url.partition("=")[0]
             tables.setdefault(table, {})[position] = reach
     unmeasured = [table for table in tables.values() if table.keys() - survey.found.keys()]
-    for reaches in unmeasured:
+    for reaches in () if survey.is_sampled else unmeasured:
         # The sample includes the newest file, which tells roughly when the window is.
         by_date = sorted(reaches.keys() - survey.found.keys(), key=reaches.__getitem__)
         sample = np.linspace(0, len(by_date) - 1, _SAMPLED_FILES).astype(int)
         survey.read_rows([by_date[place] for place in sample], leniently=True)
-    return {position for reaches in unmeasured for position in _outside(survey, reaches)}
+    survey.is_sampled = True
+    return {position for reaches in unmeasured for position in _outside(survey, reaches, margin)}
 
 
-def _outside(survey: Survey, reaches: dict[int, Reach]) -> set[int]:
+def _outside(survey: Survey, reaches: dict[int, Reach], margin: Time) -> set[int]:
     """Return the unmeasured files of one table that need not be opened."""
     try:
-        window, _ = survey.window("")
+        window = survey.window("")[0].widened(margin)
     except InputError:  # Reading every file either settles the matter or gives the error again.
         return set()
     if (ticks := window.clock.ticks_per_second) is None:

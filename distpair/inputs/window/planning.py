@@ -4,19 +4,19 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from operator import attrgetter
 from typing import Any
 
-from distpair.errors import InputError
 from distpair.graph.window import Window
 from distpair.inputs.rows import MapPieces
 from distpair.inputs.sources.objects import HeldPiece
 from distpair.inputs.sources.pieces import EdgeSource, FilePiece, first_pieces, with_versions
-from distpair.inputs.sources.tables import BATCH_ROWS
 from distpair.inputs.sources.versions import changed
-from distpair.inputs.window.dated_folders import skipped_by_folder
-from distpair.inputs.window.row_filter import WINDOW_NOTE, RowFilter
-from distpair.inputs.window.survey import Extent, Survey
-from distpair.options.inputs import InputOptions
+from distpair.inputs.window.dated_folders import measure_near_window
+from distpair.inputs.window.row_filter import WINDOW_NOTE, Crossing, RowFilter
+from distpair.inputs.window.survey import Extent, Survey, joined_pieces
+from distpair.inputs.window.whole_groups import find_crossing
+from distpair.options.inputs import LOG_FORMATS, InputOptions
 
 
 def within_window(
@@ -28,44 +28,57 @@ def within_window(
     """
     name, survey = ", ".join(source.names), Survey(source.pieces, options, run)
     survey.read_statistics()
-    unopened = skipped_by_folder(survey)
-    survey.read_rows(set(range(len(source.pieces))) - unopened)
+    measure_near_window(survey)
     window, date_order = survey.window(name)
-
-    kept, skipped_rows = [], 0
-    for extent in survey.extents():
-        first, last = extent.bounds(date_order)
-        if window.begins_after(last) or window.ends_before(first):
-            skipped_rows += extent.rows
-        else:
-            kept.append(extent)
-    if not kept:
-        raise InputError(
-            f"{name} has no rows {window.describe()}, as its rows run {window.describe_input()}: "
-            "change --until or --window"
-        )
+    may_have_keys = options.group_column is not None or options.format in LOG_FORMATS
+    crossing = find_crossing(survey, window, date_order, run) if may_have_keys else None
+    reach = window
+    if crossing and crossing.last_time is not None:
+        reach = replace(window, until=crossing.last_time + 1)
+    # If nothing is in the window, one piece is still read, so that the error has the usual notes.
+    kept = survey.touching(reach, date_order) or survey.extents()[-1:]
+    skipped_rows = sum(extent.rows for extent in survey.extents()) - sum(
+        extent.rows for extent in kept
+    )
+    unopened = len(source.pieces) - len(survey.found)
 
     files = [piece for piece in source.pieces if isinstance(piece, FilePiece)]
-    notes = (*(note for file in files for note in file.notes), *_notes(window, options, unopened))
-    row_filter = RowFilter(window, options.date_format, date_order, keeps_times, notes)
-    first_piece, *others = _joined(kept)
+    notes = (
+        *(note for file in files for note in file.notes),
+        *_notes(window, options, unopened, crossing),
+    )
+    row_filter = RowFilter(window, options.date_format, date_order, keeps_times, crossing, notes)
+    first_piece, *others = joined_pieces(kept)
     pieces = [_filtered(first_piece, replace(row_filter, skipped_rows=skipped_rows))]
     pieces += [_filtered(piece, row_filter) for piece in others]
     size = _size(survey.extents(), kept) + sum(map(_held_bytes, pieces))
-    planned = with_versions(replace(source, pieces=pieces, size_bytes=size, window=window))
+    everything = replace(row_filter, window=replace(window, start=None, until=None), crossing=None)
+    sample = partial(_filtered, max(survey.extents(), key=attrgetter("rows")).piece, everything)
+    planned = with_versions(
+        replace(source, pieces=pieces, size_bytes=size, window=window, sample=sample)
+    )
     _require_surveyed_sizes(planned)
     return planned
 
 
-def _notes(window: Window, options: InputOptions, unopened: set[int]) -> Iterator[str]:
+def _notes(
+    window: Window, options: InputOptions, unopened: int, crossing: Crossing | None
+) -> Iterator[str]:
     clock = window.clock
     yield (
         f"{WINDOW_NOTE} {window.describe()}{' (UTC)' * clock.is_real} are read, "
         f"of those {window.describe_input()}"
     )
+    if crossing and len(crossing.early):
+        yield f"groups that began before the window are left out whole: {len(crossing.early):,}"
+    if crossing and len(crossing.late):
+        yield (
+            "groups that began before --until are read whole, with their later rows: "
+            f"{len(crossing.late):,}"
+        )
     if unopened:
         yield (
-            f"{len(unopened):,} files were not opened, and their rows are not counted, as their "
+            f"{unopened:,} files were not opened, and their rows are not counted, as their "
             "folders' dates lie outside the window"
         )
     if clock.packed_format and options.window is not None:
@@ -73,26 +86,6 @@ def _notes(window: Window, options: InputOptions, unopened: set[int]) -> Iterato
             "the times look like dates, but --window treats them as plain numbers: to count in "
             f"days, give --date-format {clock.packed_format} and a duration such as 90d"
         )
-
-
-def _joined(extents: Sequence[Extent]) -> list[Any]:
-    """Return the extents' pieces, with consecutive row groups joined into pieces of usual size."""
-    pieces: list[Any] = []
-    rows = 0
-    for extent in extents:
-        piece, before = extent.piece, pieces[-1] if pieces else None
-        follows = (
-            extent.is_row_group
-            and isinstance(before, FilePiece)
-            and (before.file.url, before.stop) == (piece.file.url, piece.start)
-        )
-        if follows and rows + extent.rows <= BATCH_ROWS:
-            pieces[-1] = replace(pieces[-1], stop=piece.stop)
-            rows += extent.rows
-        else:
-            pieces.append(piece)
-            rows = extent.rows
-    return pieces
 
 
 def _filtered(piece: Any, row_filter: RowFilter) -> Any:

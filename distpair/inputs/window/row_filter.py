@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -11,14 +12,43 @@ import pyarrow.compute as pc
 from distpair.arrays import Array, from_numpy, to_numpy
 from distpair.errors import InputError
 from distpair.graph.window import Window
+from distpair.inputs.cleaning.ids import Column
 from distpair.inputs.cleaning.times import NUMBER, Readings, read_times, under_order
 from distpair.inputs.columns import no_times
+from distpair.inputs.groups.memberships import read_keys
 from distpair.inputs.rows import Rows
+from distpair.options.times import Time
 
 OUTSIDE = "outside_window"
 """The name under which the rows that were left out are counted."""
 WINDOW_NOTE = "only the rows"
 """How the note that describes the window begins."""
+
+
+class EmptyWindow(InputError):
+    """The input has rows, but its window holds no edge."""
+
+
+class Crossing(NamedTuple):
+    """The keys, as text, of the groups that have rows both inside and outside the window."""
+
+    early: pa.Array
+    """The groups that began before the window. None of their rows is read."""
+    late: pa.Array
+    """The groups that began in the window. All their rows are read."""
+    last_time: Time | None
+    """The time of the latest row of the late groups, if there are any."""
+
+    def corrected(self, is_inside: Array, rows: Rows) -> Array:
+        """Return which rows belong to the window's groups, given which have their times in it."""
+        if not (len(self.early) or len(self.late)) or (keys := group_keys(rows)) is None:
+            return is_inside
+        is_early, is_late = (
+            np.append(to_numpy(pc.is_in(keys.values.cast(pa.string()), listed)), False)[keys.codes]
+            for listed in (self.early, self.late)
+        )
+        belongs: Array = is_inside & ~is_early | is_late
+        return belongs
 
 
 @dataclass(frozen=True)
@@ -31,6 +61,7 @@ class RowFilter:
     """Whether the day or the month comes first, where one batch alone does not show that."""
     keeps_times: bool
     """Whether the job wants the times, and not only the rows that they select."""
+    crossing: Crossing | None
     notes: tuple[str, ...] = ()
     skipped_rows: int = 0
     """The rows in the parts that are not read at all. One piece counts them for the whole input."""
@@ -57,6 +88,7 @@ class RowFilter:
             return replace(rows, times=None)
         times = under_order(readings, self.date_order)
         is_inside = self.window.contains(times)
+        is_inside = self.crossing.corrected(is_inside, rows) if self.crossing else is_inside
         rows = _only(replace(rows, times=None), is_inside, OUTSIDE)
         if not self.keeps_times:
             return rows
@@ -64,10 +96,18 @@ class RowFilter:
         return replace(rows, times=kept if NUMBER in readings else kept.view(pa.timestamp("ns")))
 
 
-def blame_window(notes: Iterable[str]) -> str:
-    """Return the end of the error for a window that holds no edge, given the input's notes."""
+def blame_window(problem: str, notes: Iterable[str]) -> EmptyWindow:
+    """Build the error for a window that holds no edge, given the input's notes."""
     window = next(note[note.index(WINDOW_NOTE) :] for note in notes if WINDOW_NOTE in note)
-    return f", as {window}: change --until or --window"
+    return EmptyWindow(f"{problem}, as {window}: change --until or --window")
+
+
+def group_keys(rows: Rows) -> Column | None:
+    """Parse the key of each row's group. Return None if rows are edges, members or whole groups."""
+    layout = rows.origin.layout
+    if layout is None or not layout.has_keys or layout.kind == "incidence by member":
+        return None
+    return read_keys(rows.ends[0], rows.places)
 
 
 def with_readings(rows: Rows, date_format: str | None) -> tuple[Rows, Readings]:

@@ -19,6 +19,7 @@ from distpair.inputs.rows import MapPieces, Places
 from distpair.inputs.sources import parquet, versions
 from distpair.inputs.sources.objects import HeldPiece
 from distpair.inputs.sources.pieces import FilePiece, resolved, split
+from distpair.inputs.sources.tables import BATCH_ROWS
 from distpair.inputs.window.row_filter import with_readings
 from distpair.options.inputs import InputOptions
 from distpair.options.times import SECOND, Time
@@ -46,11 +47,13 @@ class Survey:
     Attributes:
         pieces: The files and tables. The methods refer to them by their positions here.
         found: The extents of each one that has been measured. Empty pieces have none.
+        is_sampled: Whether a sample of the files in dated folders has been measured.
     """
 
     def __init__(self, pieces: Sequence[Any], options: InputOptions, run: MapPieces) -> None:
         self.pieces, self._options, self._run = pieces, options, run
         self.found: dict[int, list[Extent]] = {}
+        self.is_sampled = False
 
     def read_statistics(self) -> None:
         """Measure each Parquet file whose footer has the times of all its row groups."""
@@ -91,6 +94,15 @@ class Survey:
         """Return everything that has been measured, in the order of the input."""
         return [extent for position in sorted(self.found) for extent in self.found[position]]
 
+    def touching(self, window: Window, date_order: str) -> list[Extent]:
+        """Return the measured extents that may have rows in `window`."""
+        bounds = ((extent, *extent.bounds(date_order)) for extent in self.extents())
+        return [
+            extent
+            for extent, first, last in bounds
+            if not (window.begins_after(last) or window.ends_before(first))
+        ]
+
     def window(self, name: str) -> tuple[Window, str]:
         """Return the window, and the order of day and month, as the measured parts give them."""
         extents = self.extents()
@@ -104,6 +116,26 @@ class Survey:
             latest = float(latest)
         clock = Clock.of([earliest, latest]) if NUMBER in chosen else Clock(SECOND)
         return Window.of(self._options, clock, earliest, latest), date_order
+
+
+def joined_pieces(extents: Sequence[Extent]) -> list[Any]:
+    """Return the extents' pieces, with consecutive row groups joined into pieces of usual size."""
+    pieces: list[Any] = []
+    rows = 0
+    for extent in extents:
+        piece, before = extent.piece, pieces[-1] if pieces else None
+        follows = (
+            extent.is_row_group
+            and isinstance(before, FilePiece)
+            and (before.file.url, before.stop) == (piece.file.url, piece.start)
+        )
+        if follows and rows + extent.rows <= BATCH_ROWS:
+            pieces[-1] = replace(pieces[-1], stop=piece.stop)
+            rows += extent.rows
+        else:
+            pieces.append(piece)
+            rows = extent.rows
+    return pieces
 
 
 def _row_groups(whole: FilePiece, reader: parquet.TimeStatistics) -> list[Extent] | None:
