@@ -33,13 +33,17 @@ def read_seed_groups(
 ) -> GroupLog:
     """Read the seeds, whose keys are their ids as given, or else their rows from 0.
 
-    Under `unknown="skip"`, a member that the graph lacks is left out of its seed.
+    Under `unknown="skip"`, a member that the graph lacks is left out of its seed. On a quiet night
+    there are no seeds, because the list or the graph is empty.
 
     >>> import pyarrow as pa
     >>> seeds = read_seed_groups([[30, 10], [20]], NodeIds(pa.array([10, 20, 30])), InputOptions())
     >>> seeds.keys.to_pylist(), seeds.members.at(0).tolist()
     ([0, 1], [0, 2])
     """
+    no_seeds = GroupLog.of(len(ids), [])
+    if not len(ids) or (isinstance(source, list | tuple) and not source):
+        return no_seeds
     request = ReadRequest(options, known=ids, is_seed_groups=True)
     opened, side = open_source(source, request), types and side_of_members(types.seed_types)
     batches, nodes, first_unknown, unknown = [], [], None, 0
@@ -60,7 +64,7 @@ def read_seed_groups(
         batches.append(batch)
         nodes.append(np.where(found < 0, len(ids), found))
     if not any(len(batch.keys) for batch in batches):
-        raise InputError(f"{opened.names[0]} holds no groups")
+        return no_seeds
     origins = list(dict.fromkeys(batch.origin for batch in batches))
     for note in describe_origins(origins, {}) if opened.urls else ():
         logger.info("%s", note)
