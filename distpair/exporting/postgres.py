@@ -11,6 +11,7 @@ import logging
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
+from importlib import import_module
 from typing import Any, NamedTuple
 
 import pyarrow as pa
@@ -155,7 +156,12 @@ class PostgresTarget:
 
 
 def _driver() -> Any:
-    return target.driver("adbc_driver_postgresql", "'distpair[postgres]'")
+    try:
+        return import_module("adbc_driver_postgresql.dbapi")
+    except ImportError:
+        raise InputError(
+            "an export to PostgreSQL needs a driver. Install it: pip install 'distpair[postgres]'"
+        ) from None
 
 
 def _query(cursor: Any, sql: str, *parameters: str) -> list[Any]:

@@ -15,7 +15,7 @@ import pyarrow.parquet as pq
 
 from distpair.errors import InputError
 from distpair.options.commands import SCORING
-from distpair.runs.format import MANIFEST, PREDICTIONS, read_manifest
+from distpair.runs.format import MANIFEST, PREDICTIONS, SEEDS, read_manifest
 from distpair.runs.history import HISTORY, History
 from distpair.runs.reader import Run, open_run
 from distpair.runs.receipts import Stamp
@@ -24,7 +24,6 @@ from distpair.storage.urls import is_url
 
 SEEDS_SUFFIX = "_seeds"  # The members of a run's groups go to a second table, named with this.
 BATCH_ROWS = 2**16
-_SEEDS = "seeds.parquet"
 _SEED_COLUMNS = ("group", "u", "v")
 _LATEST = "latest"
 _BLOCK_BYTES = 2**20
@@ -61,7 +60,7 @@ class Source:
     @classmethod
     def of(cls, run: Run) -> "Source":
         tables = [
-            _rows(run, _SEEDS if suffix else f"{PREDICTIONS}/", suffix)
+            _rows(run, SEEDS if suffix else f"{PREDICTIONS}/", suffix)
             for suffix in suffixes_of(run.manifest["command"])
         ]
         return cls(tables, Stamp.of(msgspec.json.encode(run._files, order="sorted")).xxh3)

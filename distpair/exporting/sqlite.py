@@ -48,7 +48,6 @@ class SqliteTarget:
         return self._file
 
     def check(self, suffixes: Sequence[str]) -> set[str | None]:
-        _driver()
         if not self._file.exists():
             return {None}
         with self._explained(), self._local_copy() as path:
@@ -140,7 +139,9 @@ class SqliteTarget:
 
 
 def _driver() -> Any:
-    return target.driver("adbc_driver_sqlite", "adbc-driver-sqlite")
+    from adbc_driver_sqlite import dbapi  # This takes a while, and most jobs do not need it.
+
+    return dbapi
 
 
 def _connect(path: str) -> sqlite3.Connection:
@@ -161,17 +162,16 @@ def _is_database(path: str) -> bool:
 
 def _load(scratch: str, source: Source) -> None:
     """Write the tables and their indexes to a new database, which needs no journal."""
-    with _driver().connect(Path(scratch).as_uri(), autocommit=True) as database:
-        cursor = database.cursor()
-        with cursor:
-            cursor.execute("PRAGMA journal_mode = OFF").fetchall()
-            cursor.execute("PRAGMA synchronous = OFF")
-            for rows in source.tables:
-                name = f"rows{rows.suffix}"
-                cursor.execute(f"CREATE TABLE {name} {_columns(rows)}")
-                for batch in rows.batches():
-                    cursor.adbc_ingest(name, batch, mode="append")
-                cursor.execute(f"CREATE INDEX {name}_index ON {name} ({listed(rows.seed_columns)})")
+    uri = Path(scratch).as_uri()
+    with _driver().connect(uri, autocommit=True) as database, database.cursor() as cursor:
+        cursor.execute("PRAGMA journal_mode = OFF").fetchall()
+        cursor.execute("PRAGMA synchronous = OFF")
+        for rows in source.tables:
+            name = f"rows{rows.suffix}"
+            cursor.execute(f"CREATE TABLE {name} {_columns(rows)}")
+            for batch in rows.batches():
+                cursor.adbc_ingest(name, batch, mode="append")
+            cursor.execute(f"CREATE INDEX {name}_index ON {name} ({listed(rows.seed_columns)})")
 
 
 def _copy(database: sqlite3.Connection, table: str, rows: Rows, digest: str) -> None:

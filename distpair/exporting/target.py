@@ -4,8 +4,7 @@ import logging
 import re
 import time
 from collections.abc import Callable, Iterable, Sequence
-from importlib import import_module
-from typing import Any, Protocol
+from typing import Protocol
 
 from distpair.errors import InputError, RunError
 from distpair.exporting.source import Source
@@ -77,14 +76,3 @@ def quoted(*parts: str) -> str:
 
 def listed(columns: Iterable[str]) -> str:
     return ", ".join(map(quoted, columns))
-
-
-def driver(package: str, requirement: str) -> Any:
-    """Import an ADBC driver's DB-API module, or say how to install it."""
-    try:
-        return import_module(f"{package}.dbapi")
-    except ImportError:
-        raise InputError(
-            f"this export needs the package {package.replace('_', '-')}, which is missing: "
-            f"pip install {requirement}"
-        ) from None

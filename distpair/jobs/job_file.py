@@ -23,11 +23,14 @@ from distpair.jobs.keys import KEYS, STEPS, TABLES, TOP, Overrides, check_keys, 
 from distpair.methods.user.loading import import_function
 from distpair.options.base import Option, require, require_one_of
 from distpair.options.cluster import ClusterOptions
+from distpair.options.commands import SCORING
 from distpair.options.inputs import InputOptions
 from distpair.options.reproduction import ReproduceRequest
 from distpair.options.scoring import APPROXIMATIONS, MethodOptions
 from distpair.requests.evaluation import EvaluateRequest
 from distpair.requests.protocols import PROTOCOLS, Measure
+from distpair.runs.folder_name import check_name
+from distpair.storage.folder import Folder
 from distpair.storage.urls import absolute, is_url, redact
 
 Table = Mapping[str, Any]
@@ -99,10 +102,12 @@ def _read_steps_job(name: str, document: Table, overrides: Overrides) -> Job:
             not any(alert.worse_than_last for alert in step.alerts),
             "an alert with worse_than_last needs a [recurring] job.",
         )
+    out = _read_out(top, overrides)
+    check_name(Folder(out), has_predictions=any(step.request.command in SCORING for step in steps))
     return Job(
         name=name,
         edges=tuple(locate_edges(edges, overrides.folder_of("edges")) for edges in top.edges),
-        out=_read_out(top, overrides),
+        out=out,
         input=inputs,
         cluster=_read_cluster(document, overrides),
         steps=steps,

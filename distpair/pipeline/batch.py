@@ -8,7 +8,9 @@ from distpair.pipeline import diagnosis, evaluation, scoring
 from distpair.pipeline.estimate import Estimate
 from distpair.pipeline.session import open_dry_run, open_session
 from distpair.requests.scoring import Request
+from distpair.runs.folder_name import check_name
 from distpair.runs.reader import Run, open_run
+from distpair.storage.folder import Folder
 
 # Each module has the functions `run(session, request)` and `estimate(session, request)`.
 _MODULES = {
@@ -23,6 +25,7 @@ def run_request(
 ) -> Run:
     """Run a request into the folder `out`, or resume it there."""
     request.require_numeric_horizon()
+    _check_name(request, out)
     with open_session(request, edges, out, client, overwrite) as session:
         _MODULES[request.command].run(session, request)
     return open_run(out, storage_options=request.input.storage_options)
@@ -32,6 +35,13 @@ def estimate_request(
     request: Request, edges: Any, out: Location | None = None, client: Any = None
 ) -> Estimate:
     """Time a short sample of a request, and write nothing."""
+    if out is not None:
+        _check_name(request, out)
     with open_dry_run(request, edges, out, client) as session:
         estimate: Estimate = _MODULES[request.command].estimate(session, request)
     return estimate
+
+
+def _check_name(request: Request, out: Location) -> None:
+    folder = Folder(out, request.input.storage_options)
+    check_name(folder, has_predictions=request.command in commands.SCORING)

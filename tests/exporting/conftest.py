@@ -1,5 +1,7 @@
+import pyarrow as pa
 import pytest
 
+import distpair
 from tests.exporting.runs import numbered, write_run
 from tests.exporting.server import postgres_server
 from tests.exporting.targets import File, Postgres, Sqlite
@@ -46,3 +48,21 @@ def old(tmp_path_factory):
 def new(tmp_path_factory):
     """A run of 5 rows in two parts, whose scores are all 2."""
     return write_run(tmp_path_factory.mktemp("new"), numbered(2, 2.0), numbered(3, 2.0))
+
+
+@pytest.fixture(scope="session")
+def groups(tmp_path_factory):
+    """The folder of a run of `score_groups`, whose inputs have Arrow's other type of text."""
+
+    def table(**columns):
+        return pa.table(
+            {name: pa.array(texts, pa.large_string()) for name, texts in columns.items()}
+        )
+
+    return distpair.score_groups(
+        table(group=["007", "007", "b", "b", "b"], node=[*"ababc"]),
+        tmp_path_factory.mktemp("groups"),
+        group_column="group",
+        member_column="node",
+        nodes=table(id=[*"abc"], label=["Ash", "Birch", "Cedar"]),
+    ).path

@@ -84,12 +84,13 @@ def test_labels_are_added_to_rows_that_lack_them(target, tmp_path):
     assert_holds(target, table)
 
 
-def test_groups_come_with_their_members(target, tmp_path):
-    table = rows_of(["a", "b"]).drop_columns("v").rename_columns({"u": "group"})
-    seeds = pa.table({"group": ["a", "a", "b"], "node": ["x", "y", "x"]})
-    export(write_run(tmp_path / "run", table, command="score_groups", seeds=seeds), target.to)
-    assert_holds(target, table)
-    assert_holds(target, seeds, "_seeds")
+def test_a_real_run_of_groups_arrives_with_its_labels(target, groups):
+    run = distpair.open_run(groups)
+    export(run, target.to)
+    assert_holds(target, run.with_labels(run.predictions()))
+    assert_holds(target, run.with_labels(run.table("seeds")), "_seeds")
+    assert {"group": "007", "node": "a", "node_label": "Ash"} in target.rows("_seeds")
+    assert {row["node_label"] for row in target.rows() if row["group"] == "007"} == {"Cedar"}
 
 
 def test_a_run_without_rows_empties_the_target(target, tmp_path, old):
@@ -174,18 +175,10 @@ def test_an_open_transaction_keeps_its_rows_and_does_not_hold_up_an_export(datab
         assert run(count) == [{"n": 5}]
 
 
-@pytest.mark.parametrize(
-    ("to", "package", "remedy"),
-    [
-        ("app.sqlite", "adbc_driver_sqlite", "pip install adbc-driver-sqlite"),
-        ("postgresql://127.0.0.1/shop", "adbc_driver_postgresql", "distpair[postgres]"),
-    ],
-)
-def test_a_missing_driver_is_named(old, tmp_path, monkeypatch, to, package, remedy):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setitem(sys.modules, f"{package}.dbapi", None)
-    status, _, error = run_cli("export", old, "--to", to)
-    assert (status, remedy in error, list(tmp_path.iterdir())) == (2, True, [])
+def test_a_missing_driver_is_named(old, monkeypatch):
+    monkeypatch.setitem(sys.modules, "adbc_driver_postgresql.dbapi", None)
+    status, _, error = run_cli("export", old, "--to", "postgresql://127.0.0.1/shop")
+    assert (status, "pip install 'distpair[postgres]'" in error) == (2, True)
 
 
 def test_one_bad_target_does_not_stop_the_others(old, tmp_path):
