@@ -21,8 +21,10 @@ import pyarrow.compute as pc
 
 from distpair.arrays import Array, from_ipc, from_numpy, from_strings, to_ipc, to_numpy
 from distpair.graph.ids import unite
-from distpair.inputs.cleaning.batches import Batch, pack, unpack
+from distpair.graph.node_table import NodeTable
+from distpair.inputs.cleaning.batches import Batch, Groups, pack, unpack
 from distpair.inputs.cleaning.merging import Merged, merge
+from distpair.inputs.cleaning.times import Readings
 from distpair.inputs.rows import Origin
 from distpair.inputs.sources.pieces import FilePiece
 
@@ -52,12 +54,15 @@ class BatchSummary(msgspec.Struct):
     shared_id: str | None = None
     has_node_table: bool = False
     is_weighted: bool = False
+    group_rows: int | None = None  # See `Groups.row_count`.
 
     @classmethod
     def of(cls, batch: Batch, path: str) -> "BatchSummary":
         readings = batch.times or {}
         row = int(np.not_equal(*readings.values()).argmax()) if len(readings) == 2 else 0
         sampled = unpack(batch.keys[:: max(GROUP_EDGES // _SAMPLES_PER_GROUP, 1)])
+        if batch.groups:  # A log is not divided into buckets.
+            sampled = sampled[:0]
         return cls(
             path,
             batch.origin,
@@ -75,6 +80,33 @@ class BatchSummary(msgspec.Struct):
             batch.shared_id,
             batch.node_table is not None,
             batch.weights is not None,
+            batch.groups.row_count if batch.groups else None,
+        )
+
+    @property
+    def segment_count(self) -> int:
+        """The number of segments that `set_aside` makes of the batch."""
+        return 6 + len(self.times) + (1 + len(self.times) if self.origin.layout else 0)
+
+    def restored(self, segments: Sequence[Array]) -> Batch:
+        """Decode a batch of a log from the segments of its scratch file."""
+        ids, _, _, table, keys, _, *rest = segments
+
+        def readings(arrays: Sequence[Array]) -> Readings | None:
+            stored = zip(self.times.items(), arrays, strict=False)
+            return {name: raw.view(np.array(one).dtype) for (name, one), raw in stored} or None
+
+        groups = None
+        if self.origin.layout:
+            group_keys, *last_times = rest[len(self.times) :]
+            groups = Groups(from_ipc(group_keys), self.group_rows, readings(last_times))
+        return replace(
+            self.stand_in(),
+            ids=from_ipc(ids),
+            keys=keys.view(np.uint64),
+            times=readings(rest),
+            node_table=NodeTable.from_ipc(table) if self.has_node_table else None,
+            groups=groups,
         )
 
     def stand_in(self) -> Batch:
@@ -105,15 +137,19 @@ def set_aside(batch: Batch) -> Segments:
     """Encode a batch as the segments of a scratch file.
 
     In order, they hold the ids, the ids of each of the two sides, the node table, the edge keys,
-    the weights, and each possible interpretation of the times.
+    the weights, and each possible interpretation of the times. A log's batch goes on with its
+    groups' keys and last times.
     """
+    of_groups = []
+    if batch.groups:
+        of_groups = [to_ipc(batch.groups.keys), *(batch.groups.last_times or {}).values()]
     ids = [batch.ids, *(batch.sides or [batch.ids[:0]] * 2)]
     return [
         *([to_ipc(values)] for values in ids),
         [batch.node_table.to_ipc()] if batch.node_table else [],
         [batch.keys],
         [] if batch.weights is None else [batch.weights],
-        *([t] for t in (batch.times or {}).values()),
+        *([array] for array in (*(batch.times or {}).values(), *of_groups)),
     ]
 
 

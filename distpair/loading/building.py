@@ -1,7 +1,8 @@
 """Build the files of a stored graph on a cluster.
 
 The steps of `inputs.partitions` run as shards, so that a build can resume. The buckets' rows are
-then streamed into whole arrays, and the graph is counted. docs/stored-graph.md lists the steps.
+then streamed into whole arrays, and the graph is counted. A log of groups is read in the same way,
+and then joined by one task. docs/stored-graph.md lists the steps.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -18,10 +19,11 @@ from distpair.graph.edge_list import graph_facts, with_triangles
 from distpair.inputs import partitions
 from distpair.inputs.cleaning import joining
 from distpair.inputs.cleaning.batches import insists_on_times
-from distpair.inputs.rows import ReadRequest
+from distpair.inputs.rows import Piece, ReadRequest
 from distpair.inputs.sources.pieces import EdgeSource
 from distpair.loading import preparing_tasks as tasks
 from distpair.loading.models import learn_models
+from distpair.loading.preparing_logs import store_log
 from distpair.runs import stored_graph as stored
 from distpair.runs.format import MODELS, WORK
 from distpair.runs.receipts import Facts, promised, sealed
@@ -31,6 +33,7 @@ from distpair.runs.writer import Recording
 
 _GROUPS_PER_UNION = 8
 _BYTES_PER_GROUP_EDGE, _BYTES_PER_WEIGHTED_GROUP_ROW, _BYTES_PER_NODE = 150, 250, 80
+_BYTES_PER_MEMBERSHIP = 100
 
 
 @contextmanager
@@ -62,6 +65,11 @@ class Builder:
         read = self._run("reading", tasks.read, [(piece,) for piece in pieces])
         by_piece = list(map(partitions.summaries_of, pieces, [facts["batches"] for facts in read]))
         batches = [batch for summaries in by_piece for batch in summaries]
+        has_text = (any(batch.has_first_text for batch in found) for found in by_piece)
+        texts = list(compress(pieces, has_text))[:1]
+        if request.is_log or any(batch.origin.layout for batch in batches):
+            self._store_log(batches, texts, source.node_pieces, request)
+            return
         stand_ins = [batch.stand_in() for batch in batches]
         readings, time_notes = joining.choose_times(stand_ins, insists_on_times(request))
         times = joining.times_of(stand_ins, readings)
@@ -89,10 +97,8 @@ class Builder:
 
         kept = listed - sum(facts["loops"] for facts in buckets)
         dropped, added = joining.count_merged(listed, kept, edges, is_weighted=is_weighted)
-        has_text = (any(batch.has_first_text for batch in found) for found in by_piece)
-        texts = list(compress(pieces, has_text))
         notes = ids["notes"], [*added, *time_notes, *ids["table_notes"]]
-        arguments = batches, texts[:1], _paths(rows), edges, dropped, *notes
+        arguments = batches, texts, _paths(rows), edges, dropped, *notes
         [account] = self._run("checking", tasks.account, [arguments])
         self.cluster.map(tasks.return_memory, [()] * len(self.cluster.workers))
         has_repeats = account["dropped"]["repeats"] > 0 and not is_weighted
@@ -106,6 +112,30 @@ class Builder:
             models = self.cluster.result(self.cluster.submit(learn_models, files))
         for name, model in models.items():
             self.recording.folder.write(f"{MODELS}/{name}", model)
+
+    def _store_log(
+        self,
+        batches: list[partitions.BatchSummary],
+        pieces_with_text: list[Piece],
+        node_pieces: list[Piece],
+        request: ReadRequest,
+    ) -> None:
+        memberships = sum(batch.edges for batch in batches)
+        self.cluster.require_memory(
+            PROCESS_BYTES + _BYTES_PER_MEMBERSHIP * memberships,
+            0,
+            f"joining a log of {memberships:,} memberships",
+            "Give the workers more memory, or read less of the log with --window.",
+        )
+        arguments = batches, pieces_with_text, node_pieces, request
+        [log] = self._run("joining groups", store_log, [arguments])
+        self.recording.update(
+            graph=log["graph"],
+            stored_graph={
+                "format_version": stored.LOG_VERSION,
+                "fingerprints": log["fingerprints"],
+            },
+        )
 
     def _write_arrays(
         self,
@@ -144,7 +174,7 @@ class Builder:
         self.recording.update(
             graph=with_triangles(graph, [facts["triangles"] for facts in counts]),
             stored_graph={
-                "format_version": stored.FORMAT_VERSION
+                "format_version": stored.WEIGHTED_VERSION
                 if is_weighted
                 else stored.UNWEIGHTED_VERSION,
                 "fingerprints": components["fingerprints"],
@@ -153,7 +183,8 @@ class Builder:
 
     def _files(self) -> GraphFiles:
         folder = self.recording.folder
-        return GraphFiles(folder, (sealed(folder) or {}) | promised(folder, folder.run))
+        stamps = (sealed(folder) or {}) | promised(folder, folder.run)
+        return GraphFiles(folder, stamps, stored.counts_repeats(self.recording.manifest))
 
     def _run(
         self, step: str, task: Callable[..., ShardOutput], calls: Sequence[tuple[Any, ...]]

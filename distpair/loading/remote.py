@@ -68,6 +68,7 @@ class GraphInfo:
     facts: dict[str, Any] | None = None  # the counts that `stats` prints, if the graph is stored
     groups: int | None = None  # the number of groups, if the input is a log
     window: Window | None = None  # if `--until` or `--window` narrowed the input in this job
+    layout: dict[str, Any] | None = None  # the options that a stored log was read with
 
     @classmethod
     def of(cls, graph: EdgeList | StoredGraph) -> "GraphInfo":
@@ -75,7 +76,8 @@ class GraphInfo:
         common = graph.dropped, graph.notes, graph.fingerprint(), *kind
         if isinstance(graph, StoredGraph):
             facts = graph.facts
-            return cls(facts["nodes"], facts["edges"], *common, facts, facts.get("groups"))
+            info = cls(facts["nodes"], facts["edges"], *common, facts, facts.get("groups"))
+            return replace(info, layout=graph.layout)
         groups = None if graph.log is None else len(graph.log)
         return cls(len(graph.ids), len(graph.edges), *common, groups=groups)
 

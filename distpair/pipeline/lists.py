@@ -50,7 +50,8 @@ class Lists:
         return {name: value for name, value in request.inputs().items() if name in _NODE_LISTS}
 
     @classmethod
-    def read(cls, request: Request, ids: NodeIds) -> Self:
+    def read(cls, request: Request, ids: NodeIds, layout: dict[str, Any] | None = None) -> Self:
+        """Read the lists. `layout` has the options of a stored log, which may fit its seeds too."""
         # These are slow to import for `predict`.
         from distpair.inputs import node_lists
         from distpair.inputs.groups.seeds import read_seed_groups
@@ -59,7 +60,8 @@ class Lists:
         nodes, notices, groups = {}, list[str](), None
         for name, source in cls.given_in(request).items():
             if name == "seeds" and request.set_seeds:
-                groups = read_seed_groups(source, ids, request.input, notices.append, request.types)
+                options = request.input.replace(**layout or {})
+                groups = read_seed_groups(source, ids, options, notices.append, request.types)
             elif name != "exclude_run":
                 nodes[name] = node_lists.read(
                     name,

@@ -137,7 +137,9 @@ def _load(request: Request, edges: Any, client: Any, folder: Folder | None) -> I
 
 
 def read_lists(request: Request, graph: RemoteGraph) -> Lists:
-    lists = Lists.read(request, graph.fetch_ids()) if Lists.given_in(request) else Lists()
+    lists = Lists()
+    if Lists.given_in(request):
+        lists = Lists.read(request, graph.fetch_ids(), graph.info.layout)
     return replace(lists, recent=_find_recent(request, graph))
 
 

@@ -48,7 +48,8 @@ _RESULTS = {
     ),
     "prepare": (
         *("ids.arrow", "indptr.npy", "indices.npy", "components.npy", "times.npy"),
-        *("nodes.arrow", "weights.npy", "last_times.npy"),
+        *("nodes.arrow", "weights.npy", "last_times.npy", "members.npy", "group_keys.arrow"),
+        *("group_offsets.npy", "group_times.npy", "group_last_times.npy"),
         *("occurrence_starts.npy", "occurrence_times.npy", "occurrence_weights.npy"),
     ),
     "diagnose": ("agreement.parquet", "convergence.parquet"),

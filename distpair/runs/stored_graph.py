@@ -21,10 +21,12 @@ from distpair.arrays import Array, from_ipc
 from distpair.errors import InputError
 from distpair.graph.annotations import NO_ANNOTATIONS, Annotations, Occurrences
 from distpair.graph.csr import Csr, EdgeRows
-from distpair.graph.group_log import GroupLog
+from distpair.graph.group_log import GroupLog, Ragged
 from distpair.graph.ids import NodeIds
+from distpair.graph.log_graph import LogAnnotations
 from distpair.graph.node_table import NodeTable
-from distpair.options.inputs import NODE_COLUMNS, InputOptions, Times, as_flag
+from distpair.graph.projection import Projection
+from distpair.options.inputs import LOG_COLUMNS, NODE_COLUMNS, InputOptions, Times, as_flag
 from distpair.runs.early_releases import is_consistent
 from distpair.runs.format import (
     MANIFEST,
@@ -43,18 +45,21 @@ from distpair.storage.folder import Folder
 from distpair.storage.urls import is_url
 
 COMMAND = "prepare"
-# A reader of format 1 would take a weighted graph for an unweighted one.
-FORMAT_VERSION, UNWEIGHTED_VERSION = 2, 1
+# A graph has the earliest version that holds it, so an earlier release opens it or refuses it.
+UNWEIGHTED_VERSION, WEIGHTED_VERSION, LOG_VERSION = 1, 2, 3
+FORMAT_VERSION = LOG_VERSION
 IDS, INDPTR, INDICES = "ids.arrow", "indptr.npy", "indices.npy"
 COMPONENTS, TIMES, LAST_TIMES = "components.npy", "times.npy", "last_times.npy"
 NODES, WEIGHTS = "nodes.arrow", "weights.npy"
 OCCURRENCES = tuple(f"occurrence_{name}.npy" for name in Occurrences._fields)
+GROUP_KEYS, GROUP_OFFSETS, GROUP_MEMBERS = "group_keys.arrow", "group_offsets.npy", "members.npy"
+GROUP_TIMES, GROUP_LAST_TIMES = "group_times.npy", "group_last_times.npy"
 
 _HEADER_BYTES = 4096
 # These options shape the graph, so `prepare` fixes them. The others also apply to lists of nodes.
 _SHAPING_OPTIONS = (
     *("format", "source_column", "target_column", "time_column", "bipartite"),
-    *("weight_column", "count_repeats", "until", "window"),
+    *("weight_column", "count_repeats", "until", "window", *LOG_COLUMNS, "max_group_size"),
 )
 
 
@@ -64,12 +69,17 @@ def npy_header(dtype: npt.DTypeLike, length: int) -> bytes:
     return file.getvalue()
 
 
+def counts_repeats(manifest: Manifest) -> bool:
+    return bool(manifest["options"].get("count_repeats"))
+
+
 @dataclass(frozen=True)
 class GraphFiles:
     """A handle to the files of a stored graph, each with the size and checksum it must have."""
 
     folder: Folder
     stamps: Mapping[str, Stamp]
+    count_repeats: bool = False  # A log's weights are not stored, but counted from its groups.
     reader: str = field(default_factory=lambda: uuid.uuid4().hex, compare=False)
 
     @property
@@ -78,8 +88,16 @@ class GraphFiles:
         return partial(require_unchanged, self.reader)
 
     @property
+    def is_log(self) -> bool:
+        return GROUP_MEMBERS in self.stamps
+
+    @property
+    def is_weighted(self) -> bool:
+        return self.count_repeats or WEIGHTS in self.stamps
+
+    @property
     def csr(self) -> Csr:
-        return _StoredCsr(self)
+        return _StoredProjection(self, True) if self.is_log else _StoredCsr(self)
 
     @property
     def ids(self) -> NodeIds:
@@ -93,6 +111,8 @@ class GraphFiles:
 
     @property
     def annotations(self) -> Annotations:
+        if isinstance(graph := self.csr, Projection):
+            return LogAnnotations(graph, self.node_table)
         has_rows = OCCURRENCES[0] in self.stamps
         occurrences = Occurrences(*map(self.array, OCCURRENCES)) if has_rows else None
         return Annotations(self.optional_array(TIMES), occurrences, self.node_table)
@@ -129,6 +149,35 @@ class _StoredCsr(Csr):
     components = cached_property(lambda self: self._files.array(COMPONENTS))
 
 
+class _StoredProjection(Projection):
+    """The graph of a log whose arrays are mapped on first use."""
+
+    _files: GraphFiles
+    _has_times: bool
+
+    def __init__(self, files: GraphFiles, has_times: bool) -> None:
+        vars(self).update(_files=files, _has_times=has_times, count_repeats=files.count_repeats)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self._files, self._has_times)
+
+    indptr = cached_property(lambda self: self._files.array(INDPTR))
+    log = cached_property(lambda self: self._mapped_log())
+
+    def without_times(self) -> Projection:
+        return _StoredProjection(self._files, False)
+
+    def _mapped_log(self) -> GroupLog:
+        files = self._files
+        members = Ragged(files.array(GROUP_OFFSETS), files.array(GROUP_MEMBERS))
+        times, last_times = (
+            files.optional_array(name) if self._has_times else None
+            for name in (GROUP_TIMES, GROUP_LAST_TIMES)
+        )
+        keys = from_ipc(pa.py_buffer(files.mapped(GROUP_KEYS)))
+        return GroupLog(len(self.indptr) - 1, members, times, keys, last_times)
+
+
 class _StoredIds(NodeIds):
     """Node ids that are mapped on first use."""
 
@@ -152,6 +201,7 @@ class StoredGraph:
     fingerprints: dict[str, str]  # "plain"; "timed" if the times are in use; "nodes" with a table
     shows_labels: bool  # whether labels were asked for when the graph was prepared
     given_table: NodeTable | None = None  # from `--nodes`, in place of the stored table
+    layout: dict[str, Any] = field(default_factory=dict)  # the options that a log was read with
 
     @property
     def ids(self) -> NodeIds:
@@ -159,11 +209,16 @@ class StoredGraph:
 
     @property
     def edges(self) -> EdgeRows:
-        return EdgeRows(self.files.csr)
+        return EdgeRows(self.to_csr())
 
     @property
     def log(self) -> GroupLog | None:
-        return None
+        return self._projection.log if self._projection else None
+
+    @cached_property
+    def _projection(self) -> Projection | None:
+        """A log's graph. It is kept, because building its edges takes long."""
+        return _StoredProjection(self.files, self.has_times) if self.files.is_log else None
 
     @property
     def has_times(self) -> bool:
@@ -171,6 +226,8 @@ class StoredGraph:
 
     @property
     def times(self) -> Array | None:
+        if self._projection:
+            return self.annotations.times
         return self.files.array(TIMES) if self.has_times else None
 
     @property
@@ -183,12 +240,14 @@ class StoredGraph:
 
     @property
     def annotations(self) -> Annotations:
+        if self._projection:
+            return LogAnnotations(self._projection, self.node_table)
         stored = self.files.annotations if self.has_times else NO_ANNOTATIONS
         return replace(stored, node_table=self.node_table)
 
     @property
     def is_weighted(self) -> bool:
-        return WEIGHTS in self.files.stamps
+        return self.files.is_weighted
 
     @property
     def dropped(self) -> dict[str, int]:
@@ -205,7 +264,7 @@ class StoredGraph:
         return read_models(self.files.folder, dict(self.files.stamps))
 
     def to_csr(self) -> Csr:
-        return self.files.csr
+        return self._projection or self.files.csr
 
     def fingerprint(self) -> str:
         return self.fingerprints["timed" if self.has_times else "plain"]
@@ -235,7 +294,8 @@ def open_stored(edges: Any, options: InputOptions, times: Times) -> StoredGraph 
     if not (_may_be_folder(folder.url) and (found := _find_graph(folder))):
         return None
     folder, manifest, stamps = found
-    if options.is_weighted and WEIGHTS not in stamps:
+    files = GraphFiles(folder, stamps, counts_repeats(manifest))
+    if options.is_weighted and not files.is_weighted:
         flag = as_flag("count_repeats" if options.count_repeats else "weight_column")
         raise InputError(f"{name} was prepared without weights. Prepare it with {flag}.")
     given = options.as_dict()
@@ -247,7 +307,9 @@ def open_stored(edges: Any, options: InputOptions, times: Times) -> StoredGraph 
             )
     fingerprints = manifest["stored_graph"]["fingerprints"]
     shows_labels = "nodes" in manifest["input"] or "node_label_column" in manifest["options"]
-    graph = StoredGraph(GraphFiles(folder, stamps), manifest["graph"], fingerprints, shows_labels)
+    names = ("format", "time_column", *LOG_COLUMNS) if files.is_log else ()
+    layout = {name: manifest["options"].get(name) for name in names}
+    graph = StoredGraph(files, manifest["graph"], fingerprints, shows_labels, layout=layout)
     if times == "required" and not graph.has_times:
         raise InputError(f"{name} was prepared without times. Prepare it with --time-column.")
     return graph.without_times() if times == "ignore" else graph

@@ -104,7 +104,9 @@ def _key(schema: Schema, columns: list[int], ids: NodeIds) -> int | None:
         first, second = (_known(schema, column, ids, None) for column in columns)
         if not first and (second or usual.is_member_list(names[columns[1]])):
             return columns[0]
-        if usual.name_different_kinds(*(names[column] for column in columns)):
+        kinds = {usual.kind(names[column]) for column in columns}
+        is_repeated = not schema.evidence.column(columns[0]).is_distinct
+        if len(kinds - {None}) > 1 or (is_repeated and (len(kinds) > 1 or None in kinds)):
             raise InputError(
                 f"{schema.name}: cannot tell whether its rows are pairs, or members of groups: "
                 "name its columns u and v, or else group and node"
