@@ -7,6 +7,7 @@ PYTEST := $(BIN)/pytest -q --dist worksteal
 
 demo: .venv/.product
 	@$(BIN)/distpair run jobs/quickstart.toml
+	@$(BIN)/distpair run jobs/recipes.toml
 
 # The third process uses a core while another waits for a kernel's lock or for Dask.
 test: .venv/.tests

@@ -33,8 +33,8 @@ def run(session: Session, request: Request) -> None:
         parts = write_no_rows(store, query.handle, names, query.names)
         store.notify([_why_no_seeds(session)])
     if request.set_seeds:
-        shard = Shard("seeds", 0, _write_seeds, (query.handle, query.names))
-        store.run([shard], label="The seeds' members", unit="seeds")
+        shard = Shard("seeds", query.count, _write_seeds, (query.handle, query.names))
+        store.run([shard], label="Saving the seeds", unit="seeds")
     totals = _total_counts(parts, names)
     if "list" in session.lists.nodes:
         kind = "links" if methods[0].node_seeds else "triangles"

@@ -26,6 +26,15 @@ def test_quickstart_shows_predictions_and_runs_twice(jobs):
         assert any(all(name in line for name in shown) for line in done.out.splitlines())
 
 
+def test_recipes_completes_every_recipe_and_evaluates_that(jobs):
+    report, done = report_of("run", "jobs/recipes.toml")
+    run = distpair.open_run(report.parent / "score-groups")
+    assert run.manifest["counts"]["rows"] == 5 * run.manifest["counts"]["seeds"] == 515
+    assert run.best()["node_label"][0].as_py() in done.out
+    metrics = distpair.open_run(report.parent / "evaluate-groups").metrics()
+    assert set(metrics["method"].to_pylist()) == {"vote", "count", "popular"}
+
+
 @pytest.mark.slow
 def test_all_edges_by_the_commands_in_its_heading(jobs):
     lines = (jobs / "all-edges.toml").read_text().replace("30000", "1000").splitlines()
