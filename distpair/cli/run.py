@@ -44,6 +44,12 @@ def _one_or_several(_context: click.Context, _flag: click.Parameter, values: Any
 )
 @click.option("--no-export", is_flag=True, help="Skip the job's exports.")
 @click.option(
+    "--replay",
+    type=int,
+    metavar="N",
+    help="Run N nights of a recurring job, a day apart and ending at --until.",
+)
+@click.option(
     "--top-k",
     type=int,
     multiple=True,

@@ -18,6 +18,7 @@ from distpair.evaluation.splits import LogSplit
 from distpair.evaluation.trials import Scope, Trials
 from distpair.graph.group_log import GroupLog, Ragged
 from distpair.graph.ids import NodeIds
+from distpair.methods.groups.together import held_together
 from distpair.methods.scorer import Scorer
 from distpair.requests.protocols import GROUP_SIZES, Protocol
 
@@ -62,7 +63,7 @@ class GroupTrials(Trials):
             eligible=len(eligible),
             keys=chosen.keys,
             hidden=groups.members.items[places],
-            novel=_are_novel(chosen, split.training.log),
+            novel=~held_together(split.training.log, Seeds.of(chosen.members)),
         )
 
     def true_nodes(self, row: int) -> Array:
@@ -138,14 +139,3 @@ def _other_members(groups: Ragged, places: Array) -> Seeds:
     offsets, members = groups.take(rows)
     kept = np.delete(members, offsets[:-1] + places - groups.offsets[rows])
     return Seeds(offsets - np.arange(len(offsets)), kept)
-
-
-def _are_novel(groups: GroupLog, history: GroupLog) -> Array:
-    """Tell of each group whether no group of the history holds all of its members."""
-    groups_by_node, novel = history.groups_by_node(), np.empty(len(groups), np.bool_)
-    for row in range(len(groups)):
-        holders, *others = sorted(map(groups_by_node.at, groups.members.at(row)), key=len)
-        for other in others:
-            holders = holders[other.take(other.searchsorted(holders), mode="clip") == holders]
-        novel[row] = not len(holders)
-    return novel

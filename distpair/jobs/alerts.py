@@ -14,6 +14,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from distpair.arrays import rows_where
 from distpair.evaluation.decline import FEWEST_NIGHTS, has_declined
 from distpair.evaluation.statistics import Comparison, Mean, Tally, compare
 from distpair.jobs.job import Alert, Floor, Step
@@ -101,12 +102,13 @@ def _paired_gap(trials: pa.Table, alert: Alert) -> Comparison:
     """Compare the alert's method with its baseline, trial by trial."""
     subset, _, metric = alert.metric.rpartition("_")
     if "k" in trials.column_names:  # A metric without a cut-off is repeated for every k.
-        trials = trials.filter(pc.field("k") == (alert.k or trials["k"][0]))
+        trials = rows_where(trials, pc.field("k") == (alert.k or trials["k"][0]))
     if subset:
         trials = trials.filter(trials[subset])
     trials = trials.sort_by([("repeat", "ascending"), ("trial", "ascending")])
     own, baseline = (
-        trials.filter(pc.field("method") == method) for method in (alert.method, alert.worse_than)
+        rows_where(trials, pc.field("method") == method)
+        for method in (alert.method, alert.worse_than)
     )
     values, dated = np.array([own[metric], baseline[metric]]), "date" in trials.column_names
     of_split = np.asarray(own["date" if dated else "repeat"])

@@ -4,12 +4,19 @@ import json
 import os
 import time
 from collections.abc import Iterator, Mapping
+from datetime import UTC, datetime
 from typing import Any
 
 from distpair.jobs.exports import check_exports, plan_exports
 from distpair.jobs.job import Job, Reproduction
 from distpair.jobs.job_file import read_job
-from distpair.jobs.recurring.invocation import with_latest_resolved
+from distpair.jobs.recurring.folders import read_history
+from distpair.jobs.recurring.nights import (
+    Night,
+    last_listings,
+    with_latest_resolved,
+    with_listings_excluded,
+)
 from distpair.jobs.run import check_folders
 from distpair.jobs.steps import open_graph
 from distpair.pipeline.batch import estimate_request
@@ -27,14 +34,17 @@ def plan_job(file: str | os.PathLike[str], **overrides: Any) -> Iterator[str]:
 
 def _plan_steps(job: Job) -> Iterator[str]:
     out = Folder(job.out, job.input.storage_options)
-    if job.recurring:
-        job = with_latest_resolved(job)
-    else:
+    history = read_history(out, job) if job.recurring else None
+    if history is None:
         check_folders(job, out)
     check_exports(job)
     began = time.perf_counter()
     with open_graph(job, None) as (cluster, graph):
         loading = time.perf_counter() - began
+        if history:
+            night = Night.of(job, graph, history, datetime.now(UTC).isoformat())
+            job = with_latest_resolved(job, night)
+            job = with_listings_excluded(job, last_listings(job, night)[0])
         yield f"Input: {', '.join(graph.names)}"
         yield f"Output: {'a dated folder in ' if job.recurring else ''}{out.location()}"
         yield from plan_exports(job)

@@ -85,16 +85,18 @@ class RecurringOptions(Options, frozen=True, kw_only=True):
 
     Attributes:
         keep: How many complete runs keep their folders.
-        max_shrink: What share of its edges, or of its groups, the input may lose at once.
+        max_shrink: What share of its edges the graph may lose at once.
         exclude_last: Leave out what this many runs before the present one listed.
+        replay: Run this many nights, a day apart and ending at the input's `until`.
     """
 
     keep: int | None = None
     max_shrink: float | None = None
     exclude_last: int | None = None
+    replay: int | None = None
 
     def __post_init__(self) -> None:
-        require_counts(keep=self.keep, exclude_last=self.exclude_last)
+        require_counts(keep=self.keep, exclude_last=self.exclude_last, replay=self.replay)
         require(
             self.max_shrink is None or 0 <= self.max_shrink <= 1,
             f"max_shrink is a share of the edges, from 0 to 1, not {self.max_shrink}.",

@@ -15,6 +15,7 @@ from distpair.jobs.exports import check_exports, run_exports
 from distpair.jobs.job import Job, Reproduction
 from distpair.jobs.job_file import read_job
 from distpair.jobs.recurring.invocation import run_recurring
+from distpair.jobs.recurring.replay import replay_nights
 from distpair.jobs.steps import open_graph, run_steps
 from distpair.loading.protection import named_inputs, protect_inputs
 from distpair.paper.reproduce import reproduce
@@ -75,7 +76,8 @@ def run_job(
         return JobResult(reproduce(job.request, job.graphs, job.out, client, job.overwrite).report)
     if not job.recurring:
         return _run_once(job, client)
-    done = run_recurring(job, client)
+    nights = job.recurring.replay
+    done = replay_nights(job, nights, client) if nights else run_recurring(job, client)
     runs = _runs(job, done.folder) if done.folder else {}
     return JobResult(done.report, runs, tuple(done.breaches), done.outcome)
 

@@ -20,10 +20,13 @@ logger = logging.getLogger(__name__)
 
 @contextmanager
 def open_graph(
-    job: Job, client: Client | None, out: Folder | None = None
+    job: Job, client: Client | Cluster | None, out: Folder | None = None
 ) -> Iterator[tuple[Cluster, RemoteGraph]]:
     """Connect, and load the graph with all that any step will need of it."""
-    times = max((step.request.times for step in job.steps), key=get_args(Times).index)
+    needs: list[Times] = [step.request.times for step in job.steps]
+    if job.recurring and any(step.request.for_groups for step in job.steps):
+        needs.append("optional")  # A suggestion comes true by a later row, whatever the method.
+    times = max(needs, key=get_args(Times).index)
     with (
         connect(job.cluster, client) as cluster,
         load(cluster, list(job.edges), job.input, times, out) as graph,

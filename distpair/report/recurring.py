@@ -2,28 +2,25 @@
 
 import math
 from dataclasses import dataclass
-from datetime import datetime
 
 from markupsafe import Markup
 
 from distpair.report import figures
-from distpair.report.page import View, step_views
-from distpair.report.rendering import Finding, render
+from distpair.report.morning import CRITERIA, health, periods_of, track_record
+from distpair.report.page import step_views
+from distpair.report.rendering import render
 from distpair.report.wording import count, listing, measure_label, measured
 from distpair.runs.format import REPORT
-from distpair.runs.history import GraphChange, History, Metric, Record, Review
-from distpair.runs.labels import read_labels
-from distpair.runs.strongest import Strong
+from distpair.runs.history import GraphChange, Metric, Record, Review
 from distpair.storage.folder import Folder
 
 RUNS_DRAWN = 60
 METHODS_DRAWN = 6
 
 
-def write_run_page(top: Folder, history: History, record: Record) -> None:
-    """Write the page into the folder of `record`, which is or is about to be the latest run."""
-    earlier = [run for run in history.runs if run.name != record.name][1 - RUNS_DRAWN :]
-    runs, folder = [*earlier, record], top.child(record.name)
+def write_run_page(top: Folder, job: str, earlier: list[Record], record: Record) -> None:
+    """Write the page into the folder of `record`, which follows the `earlier` runs."""
+    runs, folder = [*earlier, record][-RUNS_DRAWN:], top.child(record.name)
     evaluations = {
         (step.name, step.options)
         for run in runs
@@ -31,53 +28,29 @@ def write_run_page(top: Folder, history: History, record: Record) -> None:
         if step.command == "evaluate"
     }
     steps = step_views(folder, [step.name for step in record.steps])
+    outcomes = [
+        (outcome, periods_of(outcome, record))
+        for outcome in filter(None, map(record.outcome_of, steps))
+    ]
+    lead, periods = next(iter(steps.values())), outcomes[0][1] if outcomes else []
     page = render(
         "recurring.html",
-        job=history.job,
+        job=job,
         steps=steps,
-        breaches=record.breaches,
         record=record,
+        health=health(record, periods, lead.manifest["counts"] if outcomes else {}),
+        track_record=track_record(periods),
+        outcomes=outcomes,
+        criteria=CRITERIA,
         previous=earlier[-1] if earlier else None,
-        news=_news(record, *next(iter(steps.items()))),
         new=record.new,
-        labels=read_labels(folder.child(record.steps[0].name)),
         came_true=_came_true,
+        change=record.change and _growth(record.change),
         trends=method_trends(runs) if earlier else [],
         growth=growth_figure(runs) if len(runs) > 2 else None,
         options_changed=len(evaluations) > len(dict(evaluations)),
     )
     folder.write(REPORT, page)
-
-
-def _news(run: Record, step: str, lead: View) -> Finding:
-    """Word the page's finding: today's predictions, how the previous ones fared, and the growth."""
-    strongest: list[Strong] = getattr(lead, "strongest", [])
-    method = strongest[0].method if strongest else None
-    sentences = [_best_came_true(review, method) or _came_true(review) for review in run.reviews]
-    sentences += [_growth(run.change)] if run.change else []
-    if not strongest:
-        return Finding(lead.finding.headline, sentences)
-    headline = f"Today’s {count(len(strongest), 'strongest prediction')}"
-    if step in run.new:
-        new = len(run.new[step])
-        headline += f": {new or 'none'} {'is' if new <= 1 else 'are'} new"
-    return Finding(f"{headline}.", sentences)
-
-
-def _best_came_true(review: Review, method: str | None) -> str | None:
-    """Say how many of the previous run's best rows came true, preferring those of `method`."""
-    for best in sorted(review.best, key=lambda best: best.method != method):
-        noun = "prediction" if review.command == "score" else "single-node prediction"
-        expected = "" if best.expected is None else f", against {_about(best.expected)} expected"
-        return (
-            f"Of {best.method}’s best {count(best.rows, noun)} in the previous run, "
-            f"{f'{best.came_true:,}' if best.came_true else 'none'} came true{expected}."
-        )
-    return None
-
-
-def _about(expected: float) -> str:
-    return f"{expected:,.0f}" if expected >= 10 else f"{expected:.1f}"
 
 
 def _came_true(review: Review) -> str:
@@ -152,6 +125,6 @@ def growth_figure(runs: list[Record]) -> Markup:
 
 def _dates(runs: list[Record]) -> list[str]:
     """Label the runs by day, adding the time of day if any two share a day."""
-    times = [datetime.fromisoformat(run.started) for run in runs]
-    daily = len({time.date() for time in times}) == len(times)
-    return [f"{time.day} {time:%b}" + ("" if daily else f"\n{time:%H:%M}") for time in times]
+    days = [run.date.date() for run in runs if run.date]
+    clock = "" if len(set(days)) == len(days) else "\n%H:%M"
+    return [f"{run.date.day} {run.date:%b{clock}}" if run.date else str(run.until) for run in runs]

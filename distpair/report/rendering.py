@@ -40,6 +40,7 @@ def _environment() -> Environment:
     )
     environment.filters.update(
         counted=wording.count,
+        dated=wording.dated,
         decimal=wording.decimal,
         duration=wording.duration,
         measure_label=wording.measure_label,

@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterable
 from datetime import UTC, datetime
 
+from distpair.runs.history import Dated
+
 MISSING = "–"
 _SPELLING = "\xa0\u3000\u200c\u200d"  # Spaces and joiners that ordinary names contain.
 SHARES = ("success", "recall", "precision", "novel_success")  # These are shown as percentages.
@@ -90,6 +92,18 @@ def moment(timestamp: str) -> str:
     """
     time = datetime.fromisoformat(timestamp).astimezone(UTC)
     return f"{time.day} {time:%b %Y, %H:%M} UTC"
+
+
+def dated(run: Dated) -> str:
+    """Say which time a run of a recurring job stands for.
+
+    >>> [dated(Dated(started="", until=until)) for until in ("2026-03-01T00:00:00+00:00", 2018)]
+    ['1 Mar 2026', 'until 2018']
+    """
+    if run.date is None:
+        return f"until {run.until}"
+    text = moment(run.date.isoformat())
+    return text if run.until is None else text.removesuffix(", 00:00 UTC")
 
 
 def setting(value: object) -> str:

@@ -127,7 +127,7 @@ def test_a_recurring_job_notices_new_labels(cluster, tmp_path):
     assert start(edges[:300], "Old", order=-1).outcome == "unchanged"
     assert start(edges[:300], "New").outcome == "done"
     start(edges, "New")
-    assert " has joined New " in job.page
+    assert "Some that have just come true New " in job.page
     assert "Suggestions are of the type 'odd'." in job.page
 
 

@@ -21,14 +21,15 @@ def growing_edges(count):
 
 
 class Nightly:
-    def __init__(self, folder, steps=SCORE, *, keep=None, name="nightly"):
-        self.file, self.edges = folder / f"{name}.toml", folder / "edges.tsv"
+    def __init__(self, folder, steps=SCORE, *, keep=None, name="nightly", edges="edges.tsv"):
+        self.file, self.edges = folder / f"{name}.toml", folder / edges
         self.out = folder / "out"
         self.describe(steps, keep=keep)
 
     def describe(self, steps, *, keep=None):
         retention = f"keep = {keep}\n" if keep else ""
-        self.file.write_text(f'edges = "edges.tsv"\nout = "out"\n[recurring]\n{retention}{steps}')
+        top = f'edges = "{self.edges.name}"\nout = "out"\n'
+        self.file.write_text(f"{top}[recurring]\n{retention}{steps}")
 
     def feed(self, edges):
         rows = growing_edges(edges) if isinstance(edges, int) else edges
@@ -39,7 +40,10 @@ class Nightly:
     def run(self, edges=None, **overrides):
         if edges is not None:
             self.feed(edges)
-        return run_job(self.file, workers=2, **overrides)
+        return self.start(workers=2, **overrides)
+
+    def start(self, **keywords):
+        return run_job(self.file, **keywords)
 
     @property
     def history(self):

@@ -15,6 +15,10 @@ from tests.shared_data import shared_file
 pytestmark = pytest.mark.charts
 
 
+def node_sets(rows):
+    return {frozenset([row["u"], row["v"], row["node"]]) for row in rows}
+
+
 def check_last_run(job, before, now, step="score"):
     """Hold the last run's account of what changed against the truth; return the true rows."""
     previous, record = job.history["runs"][-2:]
@@ -88,7 +92,7 @@ def test_a_prediction_needs_both_of_its_edges(tmp_path):
     job.run(path)
     job.run([*path, ("d", "a"), ("e", "a")])  # a joins d and e, but neither of them joins b
     assert "1 of the previous run’s 6 predictions has come true." in job.page
-    assert "a has joined d and e" in job.page
+    assert "Some that have just come true a for d and e" in job.page
     assert "The graph has gained 2 edges since the previous run." in job.page
 
 
@@ -147,6 +151,8 @@ def test_a_row_that_was_true_when_it_was_listed_does_not_come_true(tmp_path):
     newly = [row for row in come_true(step, now) if row not in already]
     assert already
     assert newly
-    [tally] = record["reviews"][0]["methods"]
-    assert tally["came_true"] == len(newly)
-    assert tally["predictions"] == len(pq.read_table(step / "predictions")) - len(already)
+    rows = pq.read_table(step / "predictions").to_pylist()
+    assert record["outcomes"][0]["periods"][0]["own"] == {
+        "suggestions": len(node_sets(rows) - node_sets(already)),
+        "came_true": len(node_sets(newly)),
+    }

@@ -86,7 +86,7 @@ def test_another_jobs_folder_is_refused(tmp_path):
         ("latest", "v2", "holds latest but no history.json"),
         ("history.json", '["ls", "cd"]', "not a history that distpair can read"),
         ("history.json", '{"format_version": 1, "jo', "not a history that distpair can read"),
-        ("history.json", '{"format_version": 2}', "written by a later distpair"),
+        ("history.json", '{"format_version": 3}', "written by a later distpair"),
     ],
 )
 def test_files_that_are_not_the_jobs_are_never_replaced(tmp_path, name, text, message):

@@ -21,7 +21,7 @@ def test_it_leads_with_what_is_new_and_holds_the_best_against_what_was_expected(
     learn_briefly(monkeypatch)
     steps = '[score]\nmethods = "blend"\nbest = 300\nhorizon = "growth"\ncandidates = "not-both"'
     job = Nightly(tmp_path, steps)
-    first, second, _ = (job.run(count).runs["score"] for count in (340, 391, 450))
+    first, second, third = (job.run(count).runs["score"] for count in (340, 391, 450))
     assert "probability" not in first.best().column_names
     assert second.manifest["options"]["horizon"] == 51 / 340
 
@@ -33,14 +33,13 @@ def test_it_leads_with_what_is_new_and_holds_the_best_against_what_was_expected(
     [best] = job.history["runs"][-1]["reviews"][0]["best"]
     assert (best["rows"], best["came_true"]) == (len(chances), true)
     assert best["expected"] == pytest.approx(sum(chances.values()))
-    assert (
-        f"best {len(chances)} predictions in the previous run, {true} came true, against"
-        in job.page
-    )
+    assert f"{true} of {len(chances)}, {round(best['expected'])} expected" in job.page
+    assert third.manifest["options"]["horizon"] == pytest.approx((51 / 340 + 59 / 391) / 2)
 
     before, now = (strongest(job.out / name) for name in job.folders[-2:])
     new = sum(nodes not in before for nodes in now)
-    assert f"Today’s {len(now)} strongest predictions: {new} are new." in job.page
+    assert len(job.history["runs"][-1]["new"]["score"]) == new
+    assert job.page.index("This job is healthy") < job.page.index("Today’s list Th")
     assert job.run().outcome == "unchanged"
 
 
@@ -51,11 +50,13 @@ def test_a_graph_that_shrinks_sharply_is_a_warning_or_a_failure(tmp_path, caplog
     with pytest.raises(InputError, match="shrunk from 373 edges to 39, by more than max_shrink"):
         job.run(39)
     assert (job.latest, job.folders) == (good, [good])
+    assert "This job needs attention: it failed" in job.page
     assert "shrunk from 373 edges to 39" in job.page
 
     job.run(39, max_shrink=1)
     assert job.latest != good
     assert "shrunk from 373 edges to 39" in caplog.text
-    assert job.page.index("shrunk from 373") < job.page.index("Today’s")
+    assert "This job needs attention: it read far less data than last time." in job.page
+    assert "shrunk from 373" in job.page
     job.run(38)
     assert "shrunk" not in job.page

@@ -279,11 +279,12 @@ def test_the_second_nights_input_is_unchanged(out):
 
 
 def test_a_third_night_compares_itself_with_the_second(out):
-    result, (_, _, third) = start(out, 3)
+    result, (first, _, third) = start(out, 3)
     old, new = edge_set(INPUTS_0_2 / "night-2.csv"), edge_set(INPUTS_0_2 / "night-3.csv")
     assert_holds(third["change"], {"edges_added": len(new - old), "edges_removed": len(old - new)})
     score = result.runs["score"]
-    assert score.manifest["options"]["horizon"] == pytest.approx(len(new - old) / len(old))
+    growth = [SECOND["change"]["edges_added"] / first["graph"]["edges"], len(new - old) / len(old)]
+    assert score.manifest["options"]["horizon"] == pytest.approx(sum(growth) / 2)
     assert score.predictions("blend")["probability"].null_count == 0
 
     def came_true(table):

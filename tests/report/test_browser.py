@@ -71,8 +71,8 @@ def folder(tmp_path_factory):
 @pytest.mark.parametrize(
     ("path", "headline", "figures", "has_nodes"),
     [
-        ("nightly/report.html", "25 strongest predictions", 8, True),
-        ("nightly/latest/report.html", "25 strongest predictions", 8, True),
+        ("nightly/report.html", "This job needs attention", 8, True),
+        ("nightly/latest/report.html", "This job needs attention", 8, True),
         ("nightly/index.html", "2 complete runs of <b>job&amp;", 0, False),
         ("nightly/latest/score/report.html", "predictions for 450 seeds", 3, True),
         ("nightly/latest/score-nodes/report.html", "600 predictions for 120 seeds", 3, True),
