@@ -115,6 +115,8 @@ def notices(
             f"Under loeto, {' and '.join(request.learners)} learns once, from the edges that no "
             "trial hides. More trials leave it less to learn from."
         )
+    if design.takes_hubs and request.split_is_random and request.input.time_column is not None:
+        yield "The edges were hidden at random. To hide the latest ones, give --by-time."
     if design.times == "optional":
         yield "The log has no times, so its groups were split at random."
     if request.has_share and splits[0].cut and abs(splits[0].share - request.share) > _SHARE_SLACK:

@@ -29,6 +29,7 @@ INK, MUTED, RULE, ACCENT = "#1b2430", "#667085", "#e3e6eb", "#0b63ce"
 SERIES = (ACCENT, "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", MUTED)
 MARKERS = "osD^v"
 WIDTH = 4.1  # inches
+_AXIS_CHARACTERS = 40  # About this many characters of labels fit side by side under a panel.
 ROUNDING = 1e-16  # Plotted in place of 0 on a logarithmic axis.
 
 _STYLE = {
@@ -144,7 +145,8 @@ def trend(
     size = 4.5 if len(dates) <= 30 else 2
     for (name, values), colour, marker in zip(series.items(), cycle(SERIES), cycle(MARKERS)):
         axes.plot(values, color=colour, marker=marker, markersize=size, linewidth=1.3, label=name)
-    ticks = range(len(dates) - 1, -1, -math.ceil(len(dates) / 4))
+    most_ticks = min(max(_AXIS_CHARACTERS // (len(dates[-1]) + 2), 1), 4)
+    ticks = range(len(dates) - 1, -1, -math.ceil(len(dates) / most_ticks))
     axes.set_xticks(ticks, [dates[tick] for tick in ticks])
     axes.set_ylim(0, axes.get_ylim()[1] * 1.04)
     axes.yaxis.set_major_formatter(_percent_tick if share else "{x:,.10g}")

@@ -26,6 +26,7 @@ class PrecisionView:
     def __init__(self, folder: Folder, manifest: dict[str, Any]) -> None:
         self.noun = protocol_of(manifest["options"]).seed
         self.scope = " of the seed types" * (f"typed_{self.noun}s" in manifest["counts"])
+        self.when = " at the latest date with trials" * ("dates" in manifest["counts"])
         self.eligible_share = manifest["counts"]["eligible_share"]
         by_method = _by_method(folder, PRECISION)
         self.rows = dict(sorted(by_method.items(), key=lambda item: -item[1][0]["value"]))
@@ -35,15 +36,15 @@ class PrecisionView:
     def introduction(self) -> str:
         return (
             f"The trials take only the {percent(self.eligible_share)} of {self.noun}s that have "
-            f"something to find. Scoring every {self.noun}{self.scope} gives:"
+            f"something to find. Scoring every {self.noun}{self.scope}{self.when} gives:"
         )
 
     @property
     def summary(self) -> list[str]:
         """A sentence on the leading method's precision, or nothing if none was measured."""
         return [
-            f"Over all {self.noun}s{self.scope}, {percent(first['value'])} of {method}’s first "
-            f"choices were true, and {self.describe(best)}."
+            f"Over all {self.noun}s{self.scope}{self.when}, {percent(first['value'])} of "
+            f"{method}’s first choices were true, and {self.describe(best)}."
             for method, (first, best) in list(self.rows.items())[:1]
         ]
 

@@ -78,6 +78,11 @@ def main(folder):
     evaluate(protocol="holdout", methods=DIFFUSIONS, epsilon=1e-4, best=10)
     evaluate(protocol="holdout", methods="aa", best=10, exclude=[(0, 250)])
     evaluate(protocol="links", methods="aa", exclude=[(0, 250)])
+    evaluate(protocol="links", methods="aa", cuts=2, period=200)
+    log = pa.table({"group": np.arange(900) // 3, "node": np.arange(900) ** 2 % 37})
+    columns = {"group_column": "group", "member_column": "node", **run}
+    distpair.evaluate(log, protocol="groups", exclude=[(0, 1)], **columns)
+    distpair.evaluate(log, protocol="groups", methods="vote", candidates="not-both", **columns)
 
     # Most of this table's nodes have no edge.
     nodes = pa.table({"id": np.arange(900), "group": np.arange(900) % 3, "age": np.arange(900) / 7})
