@@ -8,7 +8,7 @@ from typing import Any
 from distpair.errors import InputError
 from distpair.exporting.address import is_address
 from distpair.exporting.export import export_run, open_targets, try_all
-from distpair.exporting.source import find_run
+from distpair.exporting.finding import find_run
 from distpair.options.export import DEFAULT_TABLE, ExportOptions
 from distpair.options.keywords import Location
 from distpair.runs.reader import Run

@@ -61,7 +61,7 @@ def export_run(run: Run, target: Target, *, skip_current: bool = False) -> str:
         target.replace(source)
         sentence = f"Exported {rows:,} row{'s' * (rows != 1)} to {target}."
         if SEEDS_SUFFIX in source.suffixes:
-            sentence += f" The groups' members are beside it, under a name with {SEEDS_SUFFIX}."
+            sentence += f" The groups' members have the same name, with {SEEDS_SUFFIX} added."
     logger.info("%s", sentence)
     return sentence
 
