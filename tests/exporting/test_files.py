@@ -147,7 +147,7 @@ def test_a_file_that_is_no_database_is_replaced_only_on_request(sqlite, old):
 def assert_exports_to_urls(root, options, tmp_path, old, new):
     system, path = fsspec.url_to_fs(root, **options)
     system.put(str(new), f"{path}/run", recursive=True)
-    for kind, name in ((File, "a.csv"), (File, "a.jsonl"), (File, "a.parquet"), (Sqlite, "a.db")):
+    for kind, name in ((File, "a.parquet"), (Sqlite, "a.db")):
         (copy := kind(tmp_path / name)).occupy()
         if kind is Sqlite:
             copy.sql("CREATE TABLE kept (note text)")

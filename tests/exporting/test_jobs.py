@@ -6,8 +6,9 @@ from distpair import InputError, RunError, run_job
 from distpair.exporting import sqlite as sqlite_target
 from distpair.jobs.job_file import read_job
 from tests.commands import run_cli
+from tests.exporting.server import PASSWORD
 from tests.exporting.targets import File
-from tests.recurring.nightly import EVALUATE, SCORE, growing_edges
+from tests.recurring.nightly import EVALUATE, SCORE, Nightly, growing_edges, upon
 
 EXPORT = '[export]\nto = "app.sqlite"\n'
 NODES = '[score_nodes]\nmethods = "pa"\ntop_k = 1\n'
@@ -96,6 +97,8 @@ def test_flags_redirect_or_skip_the_export(write_job, sqlite, tmp_path, monkeypa
         (SCORE + '[export]\nto = "out/score/best.parquet"', "which the job replaces"),
         (SCORE + '[export]\nto = "taken.csv"', "overwrite = true under"),
         (f'overwrite = true\n{SCORE}[export]\nto = "taken.csv"', "overwrite = true under"),
+        (f'[recurring]\n{SCORE}[export]\nto = "taken.csv"', "overwrite = true under"),
+        (f'[recurring]\n{SCORE}[export]\nto = "out/latest/a.csv"', "which the job replaces"),
     ],
 )
 def test_a_mistake_is_found_before_any_work(write_job, tmp_path, tables, message):
@@ -103,3 +106,37 @@ def test_a_mistake_is_found_before_any_work(write_job, tmp_path, tables, message
     with pytest.raises(InputError, match=message):
         run_job(write_job(tables))
     assert not list(tmp_path.glob("out/**/manifest.json"))
+
+
+def test_a_recurring_job_exports_each_new_run_once(sqlite, tmp_path):
+    job = Nightly(tmp_path, SCORE + EXPORT)
+    first = rows_of(job.run(200))
+    assert sqlite.rows() == first
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(sqlite_target, "_copy", full_disk)
+        with upon("The run's rows are already in", lambda: None):
+            job.run()
+        with pytest.raises(RunError, match="No space left"):
+            job.run(250)
+    assert (sqlite.rows(), job.history["last_start"]["outcome"]) == (first, "failed")
+    result = job.run()
+    assert (result.outcome, len(job.folders)) == ("unchanged", 2)
+    assert sqlite.rows() == rows_of(result) != first
+
+
+@pytest.mark.slow
+def test_no_file_of_a_job_and_no_message_holds_the_password(postgres, tmp_path):
+    job = Nightly(tmp_path, f'{SCORE}[export]\nto = "{postgres.to}"\n')
+    job.feed(200)
+    outcomes = [run_cli("run", job.file, *flags) for flags in (["--dry-run"], [])]
+    assert postgres.rows()
+    wrong = postgres.to.replace(PASSWORD, f"{PASSWORD}-mistyped")
+    outcomes.append(run_cli("run", job.file, "--to", wrong))
+    postgres.sql("ALTER TABLE predictions ADD CHECK (false) NOT VALID")
+    job.feed(250)
+    outcomes.append(run_cli("run", job.file))
+    assert [outcome.status for outcome in outcomes] == [0, 0, 2, 1]
+    assert "check constraint" in job.history["last_start"]["error"]
+    assert PASSWORD not in str(outcomes)
+    files = [path for path in job.out.rglob("*") if path.is_file()]
+    assert not [path for path in files if PASSWORD.encode() in path.read_bytes()]

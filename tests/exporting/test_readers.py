@@ -16,6 +16,8 @@ pytestmark = pytest.mark.slow
 OLD, NEW = (3, {1.0}), (5, {2.0})
 # This is more than SQLite's cache holds, so uncommitted pages reach the disk.
 LARGE = (100_000, {3.0})
+# All formats of files are replaced by the same code.
+EACH_KIND = pytest.mark.parametrize("target", ["parquet", "sqlite", "postgres"], indirect=True)
 
 # The export pauses when it has written every row, but has not yet committed or published them.
 PAUSING_EXPORT = """
@@ -53,6 +55,7 @@ def paused_export(run, to):
             process.kill()
 
 
+@EACH_KIND
 def test_a_killed_export_leaves_the_old_rows_and_lets_a_waiting_one_go_on(
     target, tmp_path, old, new, large
 ):
@@ -83,6 +86,7 @@ def test_a_kill_spares_a_database_that_has_no_write_ahead_log(sqlite, old, new, 
     assert sqlite.scores() == NEW
 
 
+@EACH_KIND
 def test_a_reader_sees_only_whole_exports_while_two_writers_race(target, old, new, monkeypatch):
     monkeypatch.setattr("distpair.exporting.source.BATCH_ROWS", 4)
     export(old, target.to)
