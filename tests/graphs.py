@@ -4,6 +4,7 @@ import networkx as nx
 import numpy as np
 from hypothesis import strategies as st
 
+from distpair.core.seeds import Seeds
 from distpair.graph.csr import Csr
 
 # u = 0 and v = 1 are the couple, 2 is the stranger, and 3 to 8 are the friends of all three.
@@ -77,3 +78,12 @@ def some_pairs(graph, count=20):
     rng = np.random.default_rng(graph.edge_count)
     anywhere = [rng.choice(graph.node_count, 2, replace=False) for _ in range(count // 2)]
     return np.array([*rng.choice(graph.edges(), count // 2), *anywhere], np.uint32)
+
+
+def some_sets(graph, sizes=(1, 2, 3, 4, 7)):
+    """For each size, a seed of nodes from anywhere, and one that lies around an edge. Unsorted."""
+    rng, seeds = np.random.default_rng(graph.edge_count), []
+    for size in sizes:
+        near = np.union1d(*map(graph.neighbours, rng.choice(graph.edges())))
+        seeds += [rng.permutation(graph.node_count)[:size], rng.permutation(near)[:size]]
+    return Seeds.of_lists(seeds)

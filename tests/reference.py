@@ -57,25 +57,32 @@ def adamic_adar(A, members):
     return np.sqrt(A * members) @ divide(1, np.log(np.maximum((A > 0).sum(axis=0), 1)))
 
 
-def pair_scores(A, u, v, method, alpha=0.85, iterations=10, neighbourhood="union"):
-    e = np.eye(len(A))
-    around = (np.maximum if neighbourhood == "union" else np.minimum)(A[u], A[v])
-    around[[u, v]] = 0
+def set_scores(A, seed, method, alpha=0.85, iterations=10, neighbourhood="union"):
+    seed = list(seed)
+    starts = np.eye(len(A))[seed]
+    around = A[seed].max(axis=0) if neighbourhood == "union" else A[seed].min(axis=0)
+    around[seed] = 0
     base, _, form = method.partition("-")
     if method in ("trpr", "trprw"):
-        return trpr(A, (e[u] + e[v]) / 2, alpha, iterations, weighted=method == "trprw")
+        return trpr(A, starts.mean(axis=0), alpha, iterations, weighted=method == "trprw")
     if method == "pairseed":
-        return pagerank(A, (e[u] + e[v]) / 2, alpha)
+        return pagerank(A, starts.mean(axis=0), alpha)
     if method == "pa":
         return A.sum(axis=0) * around.sum()
     if method in ("max", "mul"):
-        form, ends = method, [pagerank(A, e[end], alpha) for end in (u, v)]
+        form, members = method, pagerank(A, starts.T, alpha).T
     else:
         overlap = jaccard if base == "js" else adamic_adar
         if not form:
             return overlap(A, around)
-        ends = [overlap(A, A[end]) for end in (u, v)]
-    return np.maximum(*ends) if form == "max" else ends[0] * ends[1]
+        members = np.array([overlap(A, A[member]) for member in seed])
+    if form == "max":
+        return members.max(axis=0)
+    return (members.clip(0) ** (2 / len(seed))).prod(axis=0)
+
+
+def pair_scores(A, u, v, *method, **options):
+    return set_scores(A, (u, v), *method, **options)
 
 
 def node_scores(A, node, method, alpha=0.85, iterations=10):
@@ -99,13 +106,19 @@ def node_scores(A, node, method, alpha=0.85, iterations=10):
     return pagerank(A, {"single": e[node], "star": star, "sum": total / total.sum()}[method], alpha)
 
 
-def candidates(A, u, v, rule="neither", targets=None, pairs=(), rows=()):
-    """`pairs` are excluded pairs of nodes, and `rows` are the (u, v, node) of earlier runs."""
-    mask = (A[[u, v]] > 0).sum(axis=0) <= ("neither", "not-both", "any").index(rule)
-    mask[[u, v]] = False
-    mask[[b for pair in pairs for a, b in (pair, pair[::-1]) if a in (u, v)]] = False
-    mask[[node for *seed, node in rows if {*seed} == {u, v}]] = False
+def set_candidates(A, seed, rule="neither", targets=None, pairs=(), rows=()):
+    """`pairs` are excluded pairs of nodes, and `rows` are the (*seed, node) of earlier runs."""
+    seed = list(seed)
+    joined = A[seed] > 0
+    mask = ~{"neither": joined.any(0), "not-both": joined.all(0), "any": joined[0] & False}[rule]
+    mask[seed] = False
+    mask[[b for pair in pairs for a, b in (pair, pair[::-1]) if a in seed]] = False
+    mask[[node for *earlier, node in rows if {*earlier} == {*seed}]] = False
     return mask if targets is None else mask & np.isin(np.arange(len(A)), targets)
+
+
+def candidates(A, u, v, *rule, **filters):
+    return set_candidates(A, (u, v), *rule, **filters)
 
 
 def assert_keeps_contract(nodes, scores, truth, mask, k, tolerance):

@@ -43,6 +43,7 @@ from distpair.options.scoring import MethodOptions
 _CORE_NODES = 300
 _LEARNING_NODES = 50  # This part of the core has just enough triangles to learn from.
 _MANY_SEEDS, _TARGETS = 1024, 96  # PageRank answers such a query by a sweep of several rounds.
+_SETS = Seeds.of_lists([[0], [1, 2], [3, 4, 5]])
 _K = 2
 _EPSILON = 1e-4
 _BYTES_PER_PROCESS = 2**30
@@ -108,6 +109,8 @@ def _run_methods(methods: list[Method], options: MethodOptions) -> None:
     for graph in _graphs():
         for scorer, seeds in _scorers(Indexes(graph), methods, options):
             _ask(scorer, seeds)
+            if seeds.shape[1] == 2 and not options.epsilon:
+                scorer.top(_SETS, _K)
 
 
 def _run_learners(methods: list[Method]) -> None:

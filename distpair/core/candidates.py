@@ -44,6 +44,12 @@ class Candidates:
         _rank(self.filter, seeds.ragged, scores, ranking)
         return ranking.sort()
 
+    def top_among(self, seeds: Seeds, nodes: Ragged, scores: Array, k: int) -> Ranking:
+        """Like `top`, given some `nodes` for each seed. `scores` is aligned with their items."""
+        ranking = Ranking.empty(len(seeds), k)
+        _rank_among(self.filter, seeds.ragged, nodes, scores, ranking)
+        return ranking.sort()
+
     def any_connected(self, seeds: Seeds) -> Array:
         """Return, for each seed, whether some candidate has a path to one of its members."""
         components, (nodes, their_components) = self.graph.components, self._by_component
@@ -124,4 +130,18 @@ def _rank(rule: Filter, seeds: Ragged, vectors: Array, ranking: Ranking) -> None
                 passing_lanes &= passing_lanes - 1
                 if is_candidate(rule, joins, node):
                     offer(nodes, scores, row, node, vector[node])
+        mark_seed(rule, members_of(seeds, row), joins, -1)
+
+
+@kernel
+def _rank_among(
+    rule: Filter, seeds: Ragged, lists: Ragged, values: Array, ranking: Ranking
+) -> None:
+    joins, (nodes, scores) = new_joins(rule), ranking
+    for row in range(len(nodes)):
+        mark_seed(rule, members_of(seeds, row), joins, 1)
+        for place in range(lists.offsets[row], lists.offsets[row + 1]):
+            node, score = lists.items[place], values[place]
+            if score >= max(scores[row, 0], _SMALLEST_SCORE) and is_candidate(rule, joins, node):
+                offer(nodes, scores, row, node, score)
         mark_seed(rule, members_of(seeds, row), joins, -1)

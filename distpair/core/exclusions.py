@@ -13,7 +13,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from distpair.arrays import Array
-from distpair.core.seeds import Seeds, as_pairs, members_of
+from distpair.core.seeds import Seeds, members_of
 from distpair.graph.group_log import Ragged
 from distpair.kernels.compiling import bare_kernel, inline, inline_kernel
 
@@ -194,18 +194,21 @@ def contains(ordered: Array, node: int) -> bool:
     return low < len(ordered) and bool(ordered[low] == node)
 
 
-def are_excluded(excluded: Exclusions, seeds: Array, nodes: Array) -> Array:
-    """Return, for each row of `seeds`, whether the node in the same row is ruled out for it."""
+def are_excluded(excluded: Exclusions, seeds: Seeds | Array, nodes: Array) -> Array:
+    """Return, for each of `seeds`, whether the node in the same row is ruled out for it."""
     found = np.zeros(len(seeds), np.bool_)
     if not excluded.is_empty:
-        _find_excluded(excluded, as_pairs(seeds), np.array(nodes, np.uint32), found)
+        _find_excluded(excluded, Seeds.of(seeds).ragged, np.array(nodes, np.uint32), found)
     return found
 
 
 @bare_kernel
-def _find_excluded(excluded: Exclusions, seeds: Array, nodes: Array, found: Array) -> None:
-    for row in range(len(seeds)):
-        found[row] = is_excluded(excluded, seeds[row, 0], seeds[row, 1], nodes[row])
+def _find_excluded(excluded: Exclusions, seeds: Ragged, nodes: Array, found: Array) -> None:
+    for row in range(len(nodes)):
+        seed = members_of(seeds, row)
+        found[row] = contains(earlier_nodes_of_set(excluded, seed), nodes[row])
+        for member in seed:
+            found[row] |= contains(partners_of(excluded, nodes[row]), member)
 
 
 def _pack(high: Array, low: Array) -> Array:

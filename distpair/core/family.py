@@ -5,7 +5,7 @@ every protocol then work. The other methods of `Family` are optional fast paths.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import ClassVar, NamedTuple, TypeVar
@@ -28,6 +28,7 @@ from distpair.kernels.ranking import Ranking
 from distpair.options.scoring import MethodOptions
 
 _Rows = TypeVar("_Rows", Seeds, Array)
+_Top = Callable[[Seeds, int], dict[str, Ranking]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,6 +122,14 @@ class Family(ABC):
     def seconds_per_seed(self) -> float:
         """The rough cost of `top`. It sizes the shards, so it may depend only on the input."""
 
+    def seconds_for_each(self, seeds: Seeds) -> Array:
+        """Return the rough cost of `top` for each of a job's seeds, where those differ in size."""
+        return np.full(len(seeds), self.seconds_per_seed)
+
+    def member_computations(self, seeds: Seeds) -> int:
+        """Estimate how often a job does the work that is cached for each member of a seed."""
+        return len(np.unique(seeds.members))
+
     def seconds_for(self, seed_count: int) -> float:
         """Return the rough cost of a whole job, under the best plan."""
         return seed_count * self.seconds_per_seed
@@ -200,6 +209,17 @@ class Family(ABC):
     def notices(self) -> list[str]:
         """Return sentences that the user should read about these scores."""
         return []
+
+
+def in_parts(
+    methods: Iterable[str], seeds: Seeds, k: int, parts: Iterable[tuple[Array, _Top]]
+) -> dict[str, Ranking]:
+    """Rank the seeds in parts. Each part is a mask of seeds, and a function like `Family.top`."""
+    rankings = {method: Ranking.empty(len(seeds), k) for method in methods}
+    for rows, top in parts:
+        for method, best in top(seeds[rows], k).items() if rows.any() else ():
+            rankings[method].nodes[rows], rankings[method].scores[rows] = best
+    return rankings
 
 
 def batches(seeds: _Rows, size: int) -> Iterator[tuple[int, _Rows]]:

@@ -8,6 +8,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from distpair.arrays import Array
 from distpair.core.query import Answer
 from distpair.kernels.lanes import WIDTH
@@ -100,6 +102,23 @@ def shard_ranges(count: int, seconds_each: float, rows_each: int = 1) -> list[ra
     """
     size = min(shard_seconds(count * seconds_each) / seconds_each, _MOST_ROWS / rows_each)
     return ranges_of(count, max(int(size) // WIDTH, 1) * WIDTH)
+
+
+def uneven_shard_ranges(seconds: Array, rows_each: int = 1) -> list[range]:
+    """Like `shard_ranges`, given the cost of each item.
+
+    >>> uneven_shard_ranges(np.repeat([0.001, 1.0], [64, 32]))
+    [range(0, 64), range(64, 80), range(80, 96)]
+    """
+    spent = np.append(0, np.cumsum(seconds))
+    length, most, ranges, start = shard_seconds(spent[-1]), _MOST_ROWS // rows_each, [], 0
+    while start < len(seconds):
+        affordable = int(np.searchsorted(spent, spent[start] + length, "right")) - 1 - start
+        size = max(min(affordable, most) // WIDTH, 1) * WIDTH
+        is_last = start + min(affordable, most) >= len(seconds)
+        ranges.append(range(start, len(seconds) if is_last else min(start + size, len(seconds))))
+        start = ranges[-1].stop
+    return ranges
 
 
 def ranges_of(count: int, size: int) -> list[range]:

@@ -79,6 +79,13 @@ class Seeds:
         return np.diff(self.offsets)
 
     @property
+    def are_pairs(self) -> bool:
+        """Whether every seed has two members."""
+        if isinstance(self.offsets, range):
+            return self.offsets.step == 2
+        return bool((self.sizes == 2).all())
+
+    @property
     def owners(self) -> Array:
         """For each of `members`, the row of its seed."""
         return np.repeat(np.arange(len(self)), self.sizes)
@@ -86,10 +93,7 @@ class Seeds:
     @property
     def ragged(self) -> Ragged:
         """A copy of the seeds for a kernel. Its arrays always have the same types."""
-        offsets = self.offsets
-        if isinstance(offsets, range):
-            offsets = np.arange(offsets.start, offsets.stop, offsets.step)
-        return Ragged(np.array(offsets, np.int64), np.array(self.members, np.uint32))
+        return Ragged(self._offsets, np.array(self.members, np.uint32))
 
     @property
     def matrix(self) -> Array:
@@ -119,7 +123,7 @@ class Seeds:
 
     def reduce(self, operation: np.ufunc, values: Array) -> Array:
         """Combine values that are aligned with `members`, to give one value for each seed."""
-        return operation.reduceat(values, self.ragged.offsets[:-1])
+        return operation.reduceat(values, self._offsets[:-1])
 
     def distinct(self) -> tuple["Seeds", Array]:
         """Return the seeds without repeats, and the place of each seed among those."""
@@ -130,12 +134,20 @@ class Seeds:
         places = np.array([seen.setdefault(seed.tobytes(), len(seen)) for seed in self], np.int64)
         return self[np.unique(places, return_index=True)[1]], places
 
+    @property
+    def _offsets(self) -> Array:
+        """The offsets, as a new array."""
+        if isinstance(self.offsets, range):
+            return np.arange(0, self.offsets.stop, self.offsets.step)
+        return np.array(self.offsets, np.int64)
+
 
 @dataclass(frozen=True, eq=False)
 class EdgeSeeds:
     """Every edge of a stored graph as a seed. Only the rows that are asked for are ever made."""
 
     edges: EdgeRows
+    are_pairs = True
 
     def __len__(self) -> int:
         return len(self.edges)

@@ -1,4 +1,4 @@
-"""`pa`, preferential attachment: a node w scores d(w)·|Γ(e)|, where Γ(e) is the seed's neighbours.
+"""`pa`, preferential attachment: a node w scores d(w)·|Γ(S)|, where Γ(S) is the seed's neighbours.
 
 The second factor is the same for all nodes, so a seed's top k are its first k candidates in order
 of falling degree. In a weighted graph, both factors are sums of weights.
@@ -14,13 +14,25 @@ import numpy as np
 from distpair.arrays import Array
 from distpair.core.candidates import are_joined
 from distpair.core.family import Block, Family
-from distpair.core.filter import Filter, is_candidate, mark_earlier, mark_member, new_joins
-from distpair.core.seeds import Seeds
+from distpair.core.filter import (
+    Filter,
+    is_candidate,
+    mark_earlier,
+    mark_member,
+    mark_seed,
+    new_joins,
+)
+from distpair.core.seeds import Seeds, members_of
+from distpair.graph.group_log import Ragged
 from distpair.graph.indexes import built_once
 from distpair.graph.triangles import count_common
-from distpair.kernels.compiling import kernel
+from distpair.kernels.compiling import inline, kernel
 from distpair.kernels.ranking import Ranking
+from distpair.methods.neighbourhood import Neighbourhood, gather
 from distpair.methods.rounding import drop_noise
+from distpair.methods.weighted_rows import WeightedRows
+
+_SECONDS_PER_EDGE = 4e-9
 
 
 class Attachment(Family):
@@ -30,14 +42,23 @@ class Attachment(Family):
     def seconds_per_seed(self) -> float:
         return 3e-6
 
+    def seconds_for_each(self, seeds: Seeds) -> Array:
+        edges = seeds.reduce(np.add, self.graph.degrees[seeds.members])
+        return self.seconds_per_seed + _SECONDS_PER_EDGE * edges
+
     def blocks(self, seeds: Seeds) -> Iterator[Block]:
-        for row, size in enumerate(self._neighbourhood_sizes(seeds.pairs)):
+        for row, size in enumerate(self._neighbourhood_sizes(seeds)):
             yield Block(self.methods[0], row, self._degrees[None] * size)
 
     def top(self, seeds: Seeds, k: int) -> dict[str, Ranking]:
         rule, ranking = self.context.candidates.filter, Ranking.empty(len(seeds), k)
-        _first_candidates(rule, seeds.pairs, self._order, self._degrees, ranking)
-        ranking.scores[:] *= self._neighbourhood_sizes(seeds.pairs)[:, None]
+        if seeds.are_pairs:
+            _first_for_pairs(rule, seeds.pairs, self._order, ranking)
+        else:
+            _first_for_sets(rule, seeds.ragged, self._order, ranking)
+        ranking.scores[:] *= (
+            self._degrees[ranking.nodes] * self._neighbourhood_sizes(seeds)[:, None]
+        )
         return {self.methods[0]: ranking}
 
     @built_once
@@ -51,23 +72,33 @@ class Attachment(Family):
         nodes = np.flatnonzero(self.context.candidates.filter.allowed).astype(np.uint32)
         return nodes[np.argsort(-self._degrees[nodes], stable=True)]
 
-    def _neighbourhood_sizes(self, seeds: Array) -> Array:
-        graph, is_union = self.graph, self.options.neighbourhood == "union"
-        if graph.is_weighted:
-            weights, ends = graph.relative_weights, np.sort(seeds)
-            return _weigh_neighbourhoods(graph.indptr, graph.indices, weights, ends, is_union)
-        sizes = count_common(graph, seeds, np.ones(graph.node_count, np.bool_))
-        if is_union:
-            sizes = graph.degrees[seeds].sum(axis=1) - sizes - 2 * are_joined(graph, seeds)
+    def _neighbourhood_sizes(self, seeds: Seeds) -> Array:
+        graph, kind = self.graph, self.options.neighbourhood
+        if graph.is_weighted or not seeds.are_pairs:
+            around = Neighbourhood.empty(kind, graph.node_count)
+            return _weigh_neighbourhoods(WeightedRows.of(graph), seeds.sorted().ragged, around)
+        pairs = seeds.pairs  # Counting their common neighbours need not walk a hub's row.
+        sizes = count_common(graph, pairs, np.ones(graph.node_count, np.bool_))
+        if kind == "union":
+            sizes = graph.degrees[pairs].sum(axis=1) - sizes - 2 * are_joined(graph, pairs)
         return sizes.astype(np.float64)
 
 
+@inline
+def _list_first(rule: Filter, joins: Array, order: Array, ranking: Ranking, row: int) -> None:
+    """List the marked seed's first k candidates in `order`, each with the score 1."""
+    count = 0
+    for node in order:
+        if is_candidate(rule, joins, node):
+            ranking.nodes[row, count], ranking.scores[row, count] = node, 1
+            count += 1
+            if count == ranking.nodes.shape[1]:
+                break
+
+
 @kernel
-def _first_candidates(
-    rule: Filter, seeds: Array, order: Array, degrees: Array, ranking: Ranking
-) -> None:
-    """List each seed's first k candidates in `order`, with their degrees as scores."""
-    joins, (nodes, scores), add, remove = new_joins(rule), ranking, np.int32(1), np.int32(-1)
+def _first_for_pairs(rule: Filter, seeds: Array, order: Array, ranking: Ranking) -> None:
+    joins, add, remove = new_joins(rule), np.int32(1), np.int32(-1)
     for row in range(len(seeds)):
         for end in range(2):  # Consecutive seeds often share an end, whose marks then stay.
             if row == 0 or seeds[row, end] != seeds[row - 1, end]:
@@ -75,35 +106,25 @@ def _first_candidates(
                 if row:
                     mark_member(rule, seeds[row - 1, end], joins, remove)
         mark_earlier(rule, seeds[row, 0], seeds[row, 1], joins, add)
-        count = 0
-        for node in order:
-            if is_candidate(rule, joins, node):
-                nodes[row, count], scores[row, count] = node, degrees[node]
-                count += 1
-                if count == nodes.shape[1]:
-                    break
+        _list_first(rule, joins, order, ranking, row)
         mark_earlier(rule, seeds[row, 0], seeds[row, 1], joins, remove)
 
 
 @kernel
-def _weigh_neighbourhoods(
-    indptr: Array, indices: Array, weights: Array, seeds: Array, is_union: bool
-) -> Array:
-    """Return the weight of each Γ(e).
+def _first_for_sets(rule: Filter, seeds: Ragged, order: Array, ranking: Ranking) -> None:
+    joins = new_joins(rule)
+    for row in range(len(ranking.nodes)):
+        mark_seed(rule, members_of(seeds, row), joins, 1)
+        _list_first(rule, joins, order, ranking, row)
+        mark_seed(rule, members_of(seeds, row), joins, -1)
 
-    The seed's own edge is skipped, not subtracted, because it may outweigh all the others.
-    """
-    from_u, sizes = np.zeros(len(indptr) - 1), np.empty(len(seeds))
-    for row in range(len(seeds)):
-        u, v, total = seeds[row, 0], seeds[row, 1], 0.0
-        for slot in range(np.uint64(indptr[u]), np.uint64(indptr[u + 1])):
-            from_u[indices[slot]] = weights[slot]
-        from_u[v] = 0
-        for slot in range(np.uint64(indptr[v]), np.uint64(indptr[v + 1])):
-            node = indices[slot]
-            to_v, to_u = weights[slot] * (node != u), from_u[node]
-            total, from_u[node] = total + (max(to_v, to_u) if is_union else min(to_v, to_u)), 0
-        for slot in range(np.uint64(indptr[u]), np.uint64(indptr[u + 1])):
-            total, from_u[indices[slot]] = total + from_u[indices[slot]] * is_union, 0
-        sizes[row] = total
+
+@kernel
+def _weigh_neighbourhoods(graph: WeightedRows, seeds: Ragged, around: Neighbourhood) -> Array:
+    """Return the weight of each Γ(S)."""
+    sizes = np.zeros(len(seeds.offsets) - 1)
+    for row in range(len(sizes)):
+        for node in around.nodes[: gather(graph, members_of(seeds, row), around)]:
+            sizes[row] += around.weights[node]
+            around.weights[node] = 0
     return sizes

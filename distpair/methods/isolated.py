@@ -3,7 +3,8 @@
 A diffusion passes over every node, and a node table can add far more isolated nodes than the graph
 has edges. No walk reaches such a node, so it scores 0 unless it belongs to the seed. Where there
 are many, a family therefore does its work on a *reduced* graph and translates the results back.
-That graph keeps three isolated nodes as stand-ins: two for a seed's ends and one for all others.
+That graph keeps three isolated nodes as stand-ins: two for a seed's members and one for all others.
+A seed with several isolated members repeats a stand-in, which must score as any one of them would.
 """
 
 from abc import abstractmethod
@@ -13,7 +14,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from distpair.arrays import Array
-from distpair.core.family import Block, Context, Family, batches
+from distpair.core.family import Block, Context, Family, batches, in_parts
 from distpair.core.seeds import Seeds
 from distpair.graph.csr import Csr
 from distpair.graph.indexes import Indexes, built_once
@@ -48,16 +49,16 @@ class Diffusion(Family):
     """
 
     @abstractmethod
-    def diffuse(self, seeds: Array) -> Iterator[Block]:
+    def diffuse(self, seeds: Seeds) -> Iterator[Block]:
         """Compute `blocks` on this family's own graph."""
 
     @abstractmethod
     def work_bytes(self) -> tuple[int, int]:
         """Compute `memory` for this family's own graph."""
 
-    def diffuse_without_triangles(self, seeds: Array) -> Iterator[Block]:
+    def diffuse_without_triangles(self, seeds: Seeds) -> Iterator[Block]:
         """Compute `loeto_blocks` on this family's own graph."""
-        return super().loeto_blocks(Seeds.of(seeds))
+        return super().loeto_blocks(seeds)
 
     @property
     def has_many_isolated_nodes(self) -> bool:
@@ -77,49 +78,44 @@ class Diffusion(Family):
         return per_process + copied, per_thread + 16 * max(_SCORES_PER_BLOCK, graph.node_count)
 
     def blocks(self, seeds: Seeds) -> Iterator[Block]:
-        return self.expand(seeds.pairs, self.reduced.diffuse(self.reduce(seeds.pairs)))
+        return self.expand(seeds, self.reduced.diffuse(self.reduce(seeds)))
 
     def loeto_blocks(self, seeds: Seeds) -> Iterator[Block]:
-        pairs = seeds.pairs
-        return self.expand(pairs, self.reduced.diffuse_without_triangles(self.reduce(pairs)))
+        return self.expand(seeds, self.reduced.diffuse_without_triangles(self.reduce(seeds)))
 
     def top(self, seeds: Seeds, k: int) -> dict[str, Ranking]:
-        pairs = seeds.pairs
-        rankings = {method: Ranking.empty(len(seeds), k) for method in self.methods}
-        has_edge, is_apart = self.graph.degrees[pairs].any(axis=1), self.loses_exclusions(pairs)
-        usual, apart = has_edge & ~is_apart, has_edge & is_apart
-        for method, best in Family.top(
-            self.reduced, Seeds.of(self.reduce(pairs[usual])), k
-        ).items():
-            rankings[method].nodes[usual], rankings[method].scores[usual] = self.restore(best)
-        if apart.any():  # Their whole vectors are ranked under the whole graph's filter.
-            for method, best in super().top(seeds[apart], k).items():
-                rankings[method].nodes[apart], rankings[method].scores[apart] = best
-        return rankings
+        has_edge = seeds.reduce(np.maximum, self.graph.degrees[seeds.members]) > 0
+        is_apart = self.loses_exclusions(seeds)  # These need the whole graph's filter.
+        parts = (has_edge & ~is_apart, self._top_in_reduced), (has_edge & is_apart, super().top)
+        return in_parts(self.methods, seeds, k, parts)
 
     def listed(self, seeds: Seeds, nodes: Array) -> dict[str, Array]:
         if not self._reduced:
             return super().listed(seeds, nodes)
-        ends, others = self.reduce(seeds.pairs), self._numbering.number_of[nodes]
-        return self.reduced.listed(
-            Seeds.of(ends), np.select([*(seeds.pairs == nodes[:, None]).T], [*ends.T], others)
-        )
+        reduced, owners = self.reduce(seeds), seeds.owners
+        numbers = self._numbering.number_of[nodes]
+        is_listed = seeds.members == nodes[owners]
+        numbers[owners[is_listed]] = reduced.members[is_listed]
+        return self.reduced.listed(reduced, numbers)
 
     def seconds_per_row(self, rows_per_seed: float) -> float:
         return Family.seconds_per_row(self.reduced, rows_per_seed)
 
-    def reduce(self, seeds: Array) -> Array:
+    def reduce(self, seeds: Seeds) -> Seeds:
         """Return the seeds in the numbering of `reduced`."""
         if not self._reduced:
             return seeds
-        _, number_of, (lower, higher, _) = self._numbering
-        stand_ins = np.where(seeds > seeds[:, ::-1], higher, lower)
-        return np.where(self.graph.degrees[seeds] > 0, number_of[seeds], stand_ins)
+        (_, number_of, (lower, higher, _)), members = self._numbering, seeds.members
+        lowest = np.repeat(seeds.reduce(np.minimum, members), seeds.sizes)
+        stand_ins = np.where(members > lowest, higher, lower)
+        has_edge = self.graph.degrees[members] > 0
+        return seeds.with_members(np.where(has_edge, number_of[members], stand_ins))
 
-    def loses_exclusions(self, seeds: Array) -> Array:
+    def loses_exclusions(self, seeds: Seeds) -> Array:
         """Return, for each seed, whether a stand-in would hide what is excluded for it."""
         is_at_risk = self._reduced is not None and not self.context.excluded.is_empty
-        loses: Array = is_at_risk & (self.graph.degrees[seeds].min(axis=1) == 0)
+        has_isolated = seeds.reduce(np.minimum, self.graph.degrees[seeds.members]) == 0
+        loses: Array = is_at_risk & has_isolated
         return loses
 
     def restore(self, ranking: Ranking) -> Ranking:
@@ -128,18 +124,23 @@ class Diffusion(Family):
             return ranking
         return Ranking(self._numbering.nodes[ranking.nodes] * (ranking.scores > 0), ranking.scores)
 
-    def expand(self, seeds: Array, blocks: Iterable[Block]) -> Iterator[Block]:
+    def expand(self, seeds: Seeds, blocks: Iterable[Block]) -> Iterator[Block]:
         """Give the blocks of `reduced` a column for every node of the whole graph."""
         if not self._reduced:
             yield from blocks
             return
-        ends, height = self.reduce(seeds), max(_SCORES_PER_BLOCK // self.graph.node_count, 1)
+        reduced, height = self.reduce(seeds), max(_SCORES_PER_BLOCK // self.graph.node_count, 1)
         for method, first, block in blocks:
             for offset, scores in batches(block, height):
                 rows = slice(first + offset, first + offset + len(scores))
                 whole = scores.take(self._numbering.number_of, axis=1)
-                np.put_along_axis(whole, seeds[rows], np.take_along_axis(scores, ends[rows], 1), 1)
+                owners = seeds[rows].owners
+                whole[owners, seeds[rows].members] = scores[owners, reduced[rows].members]
                 yield Block(method, rows.start, whole)
+
+    def _top_in_reduced(self, seeds: Seeds, k: int) -> dict[str, Ranking]:
+        rankings = Family.top(self.reduced, self.reduce(seeds), k)
+        return {method: self.restore(ranking) for method, ranking in rankings.items()}
 
     @built_once
     def _numbering(self) -> _Numbering:
@@ -156,6 +157,7 @@ class Diffusion(Family):
             Indexes(Csr(indptr, number_of[graph.indices], graph.weights)),
             self.options,
             None if targets is None else number_of[targets],
+            cache_bytes=self.context.cache_bytes,
             excluded=self.context.excluded.in_subgraph(nodes, graph.node_count),
         )
         return type(self)(context, self.records)

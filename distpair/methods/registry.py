@@ -18,10 +18,10 @@ if TYPE_CHECKING:
     from distpair.core.family import Family
 
 
-_PAGERANK, _PUSH = "pagerank.family:PairPageRank", "approximate.pagerank:PushPageRank"
+_PAGERANK, _PUSH = "pagerank.family:PageRank", "approximate.pagerank:PushPageRank"
 _TRPR, _APPROXIMATE_TRPR = "trpr.family:Trpr", "approximate.trpr:ApproximateTrpr"
 _JACCARD, _ADAMIC_ADAR = "overlap.family:Jaccard", "overlap.family:AdamicAdar"
-_NODE_PAGERANK, _INDICES = "pagerank.family:NodePageRank", "link_indices:LinkIndices"
+_NODE_PAGERANK, _INDICES = "pagerank.nodes:NodePageRank", "link_indices:LinkIndices"
 _BLEND = (
     "A learned model: it hides some of this graph's edges, learns what a missing link looks like, "
     "and gives each of the likeliest nodes its chance."
@@ -46,13 +46,13 @@ _GROUP_METHODS = [
 ]
 METHODS = [
     Method("pairseed", _PAGERANK, "mean", approximate_family=_PUSH, description=
-        "How often a random walk reaches the node, when the walk keeps restarting at either end "
+        "How often a random walk reaches the node, when the walk keeps restarting at the members "
         "of the seed (personalised PageRank)."),
     Method("max", _PAGERANK, "maximum", approximate_family=_PUSH, description=
-        "One random walk from each end of the seed; the node gets the higher of its two scores."),
+        "One random walk from each member of the seed; the node gets the highest of its scores."),
     Method("mul", _PAGERANK, "product", approximate_family=_PUSH, description=
-        "One random walk from each end of the seed; the two scores are multiplied, so the node "
-        "must be close to both ends."),
+        "One random walk from each member of the seed; the scores are multiplied, so the node "
+        "must be close to every member."),
     Method("trpr", _TRPR, "plain", approximate_family=_APPROXIMATE_TRPR, iterative=True,
         description="The walk of pairseed, drawn along edges that lie in triangles near the seed "
         "(triangle-reinforced PageRank)."),
@@ -68,13 +68,13 @@ METHODS = [
         "Popularity alone: the more edges a node has, the higher it ranks (preferential "
         "attachment). A baseline for the others to beat."),
     Method("js-max", _JACCARD, "maximum",
-        "js against each end of the seed separately; the higher of the two."),
+        "js against each member of the seed separately; the highest of those scores."),
     Method("js-mul", _JACCARD, "product",
-        "js against each end of the seed separately; the two multiplied."),
+        "js against each member of the seed separately; those scores multiplied."),
     Method("aa-max", _ADAMIC_ADAR, "maximum",
-        "aa against each end of the seed separately; the higher of the two."),
+        "aa against each member of the seed separately; the highest of those scores."),
     Method("aa-mul", _ADAMIC_ADAR, "product",
-        "aa against each end of the seed separately; the two multiplied."),
+        "aa against each member of the seed separately; those scores multiplied."),
     Method("blend", "blend.family:PairBlend", "product", learns=True, uses_times=True,
         for_groups=_GROUP_BLEND, in_paper=False, description=_BLEND),
     *_GROUP_METHODS,

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from distpair.arrays import Array
 from distpair.core import plan
 from distpair.core.family import Family
 from distpair.core.plan import Outline, Plan, ReadScratch, Round, Step
@@ -33,8 +34,11 @@ class SeedBySeed(Plan):
         count, rows_each = len(self.query), self.query.k * len(self.family.methods)
         ranges = [range(count)]
         if count > WIDTH:  # Fewer seeds are one shard, and `predict` need not work out their cost.
-            seconds_each = self._seconds_per_seed() + rows_each * plan.SECONDS_PER_ROW
-            ranges = plan.shard_ranges(count, seconds_each, rows_each)
+            seconds = self._seconds_for_each() + rows_each * plan.SECONDS_PER_ROW
+            if isinstance(seconds, float):
+                ranges = plan.shard_ranges(count, seconds, rows_each)
+            else:
+                ranges = plan.uneven_shard_ranges(seconds, rows_each)
         unit = "seeds" if self.query.listed is None else "rows"
         return Outline([Round(list(map(Step, ranges)), unit=unit)], "seed by seed")
 
@@ -46,9 +50,8 @@ class SeedBySeed(Plan):
         # The first answer loads the kernels and builds the indexes, which a job does only once.
         self.family.answer(query.part(range(1)))
         # The sample consists of runs of consecutive seeds, because neighbouring seeds share work.
-        size = (
-            max(int(_SAMPLE_SECONDS / _SAMPLED_RUNS / self._seconds_per_seed()) // WIDTH, 1) * WIDTH
-        )
+        costs = np.broadcast_to(self._seconds_for_each(), len(query))
+        size = max(int(_SAMPLE_SECONDS / _SAMPLED_RUNS / costs.mean()) // WIDTH, 1) * WIDTH
         runs = min(_SAMPLED_RUNS, -(-len(query) // size))
         starts = [
             max((2 * run + 1) * len(query) // (2 * runs) - size // 2, 0) for run in range(runs)
@@ -59,16 +62,21 @@ class SeedBySeed(Plan):
         sampled_nodes = len(np.unique(np.concatenate([part.seeds[:].members for part in sample])))
         nodes = self.family.graph.node_count
         if isinstance(query.seeds, Seeds):
-            nodes = len(np.unique(query.seeds.members))
+            nodes = self.family.member_computations(query.seeds)
         once = max(first_time - second_time, 0) * nodes / sampled_nodes
-        return second_time * len(query) / sum(map(len, sample)) + once, first_time + second_time
+        sampled_share = sum(costs[start : start + size].sum() for start in starts) / costs.sum()
+        return float(second_time / sampled_share + once), first_time + second_time
 
-    def _seconds_per_seed(self) -> float:
+    def _seconds_for_each(self) -> Array | float:
+        """Return the rough cost of each seed, or one cost if all are pairs or single nodes."""
         if self.query.listed is None:
-            return self.family.seconds_per_seed
-        seeds = self.query.seeds[:].matrix
-        runs_of_one_seed = 1 + np.count_nonzero((seeds[1:] != seeds[:-1]).any(axis=1))
-        return self.family.seconds_per_row(len(seeds) / runs_of_one_seed)
+            seeds = self.query.seeds
+            if isinstance(seeds, Seeds) and len(seeds.members) > len(seeds) and not seeds.are_pairs:
+                return self.family.seconds_for_each(seeds)
+            return float(self.family.seconds_per_seed)
+        rows = self.query.seeds[:].matrix
+        runs_of_one_seed = 1 + np.count_nonzero((rows[1:] != rows[:-1]).any(axis=1))
+        return float(self.family.seconds_per_row(len(rows) / runs_of_one_seed))
 
     def _time(self, sample: list[Query]) -> float:
         began = time.perf_counter()

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from distpair.core.candidates import Candidates
-from distpair.core.exclusions import Exclusions
+from distpair.core.exclusions import Exclusions, are_excluded
 from distpair.core.filter import MAX_JOINS
 from distpair.core.seeds import Seeds
 from distpair.graph.csr import Csr
@@ -36,6 +36,12 @@ def test_the_candidates_of_sets_follow_the_definition(rule):
         too_close = {"neither": JOINED[seed].any(0), "not-both": JOINED[seed].all(0), "any": []}
         expected = sorted({*TARGETS} - {*seed, *ruled_out(seed), *np.flatnonzero(too_close[rule])})
         assert nodes[:count].tolist() == np.flatnonzero(candidates.mask(*seed)).tolist() == expected
+
+
+def test_rows_are_excluded_by_any_member_and_by_the_seed_as_a_set():
+    rows, nodes = np.divmod(np.arange(len(SEEDS) * NODES), NODES)
+    found = are_excluded(EXCLUDED, SEEDS[rows], nodes).reshape(-1, NODES)
+    assert [np.flatnonzero(row).tolist() for row in found] == [ruled_out(seed) for seed in SEEDS]
 
 
 def test_exclusions_follow_sets_into_a_subgraph():

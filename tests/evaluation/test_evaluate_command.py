@@ -15,7 +15,7 @@ from distributed import Client, LocalCluster
 from distpair import InputError, RunError, evaluate, open_run
 from distpair.core import plan as sharding
 from distpair.methods import rounding
-from distpair.methods.pagerank.family import CertifiedFamily
+from distpair.methods.pagerank.certified import CertifiedFamily
 from distpair.pipeline import splits as evaluate_splits
 from tests.commands import run_cli
 from tests.evaluation.graphs import clustered_edges, history

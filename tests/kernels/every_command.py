@@ -57,6 +57,7 @@ def main(folder):
         for precision in ("float32", "float64"):
             options = {"weight_column": weights, "precision": precision}
             distpair.score(with_hubs(), methods=PAIR_METHODS, **options, **run)
+            distpair.complete(with_hubs(), 0, 1, 2, methods="all", **options)
 
     distpair.stats(small, workers=1)
     distpair.prepare(small, folder / "graph", workers=1)

@@ -26,8 +26,8 @@ any_options = st.builds(
 
 
 def true_scores(A, seed, method, options):
-    return reference.pair_scores(
-        A, *seed, method, options.alpha, options.iterations, options.neighbourhood
+    return reference.set_scores(
+        A, seed, method, options.alpha, options.iterations, options.neighbourhood
     )
 
 
@@ -39,7 +39,7 @@ def check(graph, seeds, rankings, options, k, targets=None):
                 nodes[:count],
                 scores[:count],
                 true_scores(A, seed, method, options),
-                reference.candidates(A, *seed, options.candidates, targets),
+                reference.set_candidates(A, seed, options.candidates, targets),
                 k,
                 TOLERANCE[options.precision],
             )

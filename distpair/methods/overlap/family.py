@@ -1,12 +1,13 @@
-"""The `js` and `aa` families: Jaccard similarity and Adamic–Adar, for seeds that are pairs.
+"""The `js` and `aa` families: Jaccard similarity and Adamic–Adar.
 
 Both measures add up the neighbours z that a node shares with the seed. Jaccard counts each z as 1,
 and divides by the size of the union. Adamic–Adar counts z as 1/ln d(z), or as 0 if d(z) is 1. Each
-measure has three forms: the overlap with the seed's neighbourhood Γ(e), and the maximum and the
-product of the overlaps with its two ends.
+measure has three forms: the overlap with the seed's neighbourhood Γ(S), and the maximum and the
+product of the overlaps with its members.
 
 A shared neighbour is the middle of a two-step path, so the sums come from following those paths.
-The kernels in `direct` and `tiles` give the same bits, and each call takes the cheaper one.
+For pairs, the kernels in `direct` and `tiles` give the same bits, and each call takes the cheaper
+one. Other seeds are scored in `sets`.
 
 The forms for pairs are from Nassar, Benson and Gleich, "Pairwise Link Prediction" (2019). The
 second measure is from Adamic and Adar, "Friends and neighbors on the web" (2003).
@@ -19,12 +20,15 @@ from typing import ClassVar
 import numpy as np
 
 from distpair.arrays import Array
-from distpair.core.family import Block, Family, batches
+from distpair.core.family import Block, Family, batches, in_parts
 from distpair.core.seeds import Seeds
+from distpair.graph.group_log import Ragged
 from distpair.graph.indexes import built_once
 from distpair.kernels.ranking import Ranking
+from distpair.methods.member_cache import MemberCache, expected_misses, usual_miss_rate
 from distpair.methods.overlap import direct, tiles
 from distpair.methods.overlap.formulas import INTERSECTION, MAXIMUM, PRODUCT, UNION
+from distpair.methods.overlap.sets import SetScorer, sum_over_neighbours
 from distpair.methods.overlap.steps import Batch, Measure, Steps, edge_values
 from distpair.methods.overlap.tiling import Tiles
 from distpair.methods.rounding import TOLERANCE
@@ -36,6 +40,8 @@ _ROUNDING_SHARE = 0.01  # Rounding a weighted union's terms may use this share o
 _PATHS_PER_EDGE = 10  # A call needs this many paths for each edge to repay building the tiles.
 _HUB_DEGREE = 256  # Tiles pay only if the paths' middle nodes have this degree on average.
 _SAMPLED_EDGES = 256
+_SECONDS_PER_PATH = 1.5e-9
+_SECONDS_PER_SET, _SECONDS_PER_TALLIED_NODE = 5e-5, 5e-9
 
 
 class _Overlap(Family):
@@ -53,26 +59,72 @@ class _Overlap(Family):
             [np.searchsorted(graph.indptr, slots, "right") - 1, graph.indices[slots]]
         )
         paths = (self._paths(edges) - graph.degrees[edges[:, ::-1]]).min(axis=1)
-        return 5e-6 * len(self.methods) + 1.5e-9 * float(paths.sum()) / max(len(paths), 1)
+        following = _SECONDS_PER_PATH * float(paths.sum()) / max(len(paths), 1)
+        return 5e-6 * len(self.methods) + following
+
+    def seconds_for_each(self, seeds: Seeds) -> Array:
+        graph, forms, paths = self.graph, self._forms.values(), self._paths(seeds.members)
+        all_paths, seconds = seeds.reduce(np.add, paths), np.full(len(seeds), _SECONDS_PER_SET)
+        if min(forms) <= UNION:
+            seconds += _SECONDS_PER_PATH * np.minimum(all_paths, graph.edge_count)
+        if max(forms) > UNION:
+            tallied = seeds.reduce(np.add, np.minimum(paths, graph.node_count))
+            seconds += _SECONDS_PER_TALLIED_NODE * tallied
+            seconds += _SECONDS_PER_PATH * usual_miss_rate(seeds, graph.node_count) * all_paths
+        return np.where(seeds.sizes == 2, self.seconds_per_seed, seconds)
+
+    def member_computations(self, seeds: Seeds) -> int:
+        return expected_misses(seeds, self._cache.capacity)
 
     def memory(self) -> tuple[int, int]:
-        return 16 * self.graph.edge_count * self.graph.is_weighted, super().memory()[1]
+        return 16 * self.graph.edge_count * self.graph.is_weighted, 128 * self.graph.node_count
 
     def blocks(self, seeds: Seeds) -> Iterator[Block]:
         count, scratch = self.graph.node_count, direct.Scratch.of(self._degrees)
-        for first, some in batches(seeds.pairs, max(_SCORES_PER_BATCH // count, 1)):
-            vectors = np.empty((len(self.methods), len(some), count))
-            self._score_directly(
-                self._by_anchor(some), scratch, vectors.reshape(-1, count), Ranking.empty(0, 1)
-            )
+        sets = None if seeds.are_pairs else self._set_scorer()
+        for first, some in batches(seeds, max(_SCORES_PER_BATCH // count, 1)):
+            vectors, is_pair = np.zeros((len(self.methods), len(some), count)), some.sizes == 2
+            if is_pair.any():
+                batch = self._by_anchor(some[is_pair].pairs)
+                of_pairs = vectors if is_pair.all() else vectors.compress(is_pair, axis=1)
+                self._score_directly(
+                    batch, scratch, of_pairs.reshape(-1, count), Ranking.empty(0, 1)
+                )
+                if of_pairs is not vectors:
+                    vectors[:, is_pair] = of_pairs
+            for row in np.flatnonzero(~is_pair).tolist():
+                assert sets is not None
+                found = sets.scores(some.at(row))
+                for rows, form in zip(vectors, self._forms.values(), strict=True):
+                    rows[row].put(*found[form])
             for method, rows in zip(self._forms, vectors, strict=True):
                 yield Block(method, first, rows)
 
     def top(self, seeds: Seeds, k: int) -> dict[str, Ranking]:
-        ranking, batch = (
-            Ranking.empty(len(self.methods) * len(seeds), k),
-            self._by_anchor(seeds.pairs),
-        )
+        if seeds.are_pairs:
+            return self._top_of_pairs(seeds, k)
+        is_pair = seeds.sizes == 2
+        parts = (is_pair, self._top_of_pairs), (~is_pair, self._top_of_sets)
+        return in_parts(self.methods, seeds, k, parts)
+
+    def _top_of_sets(self, seeds: Seeds, k: int) -> dict[str, Ranking]:
+        sets, candidates = self._set_scorer(), self.context.candidates
+        parts: dict[str, list[Ranking]] = {method: [] for method in self.methods}
+        for _, some in batches(seeds, max(_SCORES_PER_BATCH // self.graph.node_count, 1)):
+            found = [sets.scores(seed) for seed in some]
+            for method, form in self._forms.items():
+                nodes, scores = zip(*(forms[form] for forms in found), strict=True)
+                lists = Ragged(np.cumsum([0, *map(len, nodes)]), np.concatenate(nodes))
+                parts[method].append(candidates.top_among(some, lists, np.concatenate(scores), k))
+        return {method: Ranking.join(rankings) for method, rankings in parts.items()}
+
+    def _set_scorer(self) -> SetScorer:
+        measure = self._measure(list(self._forms.values()))
+        return SetScorer(self.graph, measure, self._totals, self._cache, self.options)
+
+    def _top_of_pairs(self, seeds: Seeds, k: int) -> dict[str, Ranking]:
+        ranking = Ranking.empty(len(self.methods) * len(seeds), k)
+        batch = self._by_anchor(seeds.pairs)
         nodes, scores = (np.split(array, len(self.methods)) for array in ranking)
         rankings = dict(zip(self._forms, map(Ranking, nodes, scores), strict=True))
         if self._suits_tiles(batch.seeds[:, 1]):
@@ -182,6 +234,21 @@ class _Overlap(Family):
             return np.ones(len(degrees))
         weights: Array = np.round((degrees > 1) / np.log(np.maximum(degrees, 2)) / _QUANTUM)
         return weights * _QUANTUM
+
+    @built_once
+    def _totals(self) -> Array:
+        """Each node's sum over all of its neighbours, or nothing if some sums are not exact."""
+        graph = self.graph
+        if graph.is_weighted:
+            return np.empty(0)
+        if self.normalised:
+            return graph.degrees.astype(np.float64)
+        totals = sum_over_neighbours(graph.indptr, graph.indices, self._weights)
+        return totals if totals.max() < 2**52 * _QUANTUM else np.empty(0)
+
+    @built_once
+    def _cache(self) -> MemberCache:
+        return MemberCache(self.context.cache_bytes)
 
     @built_once
     def _tiles(self) -> Tiles:

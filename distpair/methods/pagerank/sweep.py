@@ -20,11 +20,11 @@ import numpy as np
 
 from distpair.arrays import Array
 from distpair.core.family import batches
-from distpair.core.seeds import Seeds, as_pairs
+from distpair.core.seeds import Seeds
 from distpair.graph.indexes import built_once
 from distpair.kernels.lanes import WIDTH
 from distpair.kernels.ranking import Ranking
-from distpair.methods.pagerank.family import PairPageRank
+from distpair.methods.pagerank.family import PageRank
 from distpair.methods.pagerank.survivors import (
     FORMS,
     Block,
@@ -63,8 +63,8 @@ class Pilot(NamedTuple):
     survivors: Array  # At [order, i, j], the mean for one seed in a round from cut i to cut j.
 
     @classmethod
-    def of(cls, family: PairPageRank, seeds: Array, k: int) -> "Pilot":
-        seeds, family = family.reduce(as_pairs(seeds)), family.reduced
+    def of(cls, family: PageRank, pairs: Array, k: int) -> "Pilot":
+        seeds, family = family.reduce(Seeds.of(pairs)), family.reduced
         orders = _orders(family)
         scores = family.combine(seeds, family.first_error)
         error = family.allowed_error(seeds, family.best_scores(seeds, scores), family.first_error)
@@ -86,7 +86,7 @@ class Sweep:
     """The steps of one sweep. Seeds come in sections of `section_size`. Threads may share one."""
 
     def __init__(
-        self, family: PairPageRank, seeds: Array, k: int, section_size: int, pilots: Sequence[Pilot]
+        self, family: PageRank, seeds: Array, k: int, section_size: int, pilots: Sequence[Pilot]
     ) -> None:
         self.whole_family, self.seeds, self.section_size = family, seeds, section_size
         self.family = family = family.reduced  # Candidates and leaders are in its numbering.
@@ -108,12 +108,12 @@ class Sweep:
         """Leave out the private structures, which each process builds for itself."""
         return {name: value for name, value in vars(self).copy().items() if name[0] != "_"}
 
-    def section(self, section: int) -> Array:
-        return as_pairs(self.seeds[section * self.section_size : (section + 1) * self.section_size])
+    def section(self, section: int) -> Seeds:
+        return Seeds.of(self.seeds[section * self.section_size : (section + 1) * self.section_size])
 
     def opening(self, section: int) -> list[Ranking]:
         """Return a section's leaders among the first candidates, as heaps for each form."""
-        seeds = self.whole_family.reduce(self.section(section))
+        seeds = self.whole_family.reduce(self.section(section)).pairs
         ends, earlier = self._place_of[seeds], EarlierRows.of(self.family.context.excluded, seeds)
         leaders = [Ranking.empty(len(ends), k, self.dtype) for k in self.depths.values()]
         for block in self._opening_blocks:
@@ -155,7 +155,7 @@ class Sweep:
         best = {form: ranking.scores[:, 0] for form, ranking in rankings.items()}
         unsure = self.family.allowed_error(family.reduce(seeds), best, self.error) < self.error
         unsure |= family.loses_exclusions(seeds)
-        for method, redone in family.top(Seeds.of(seeds[unsure]), self.k).items():
+        for method, redone in family.top(seeds[unsure], self.k).items():
             ranking = rankings[family.forms[method]]
             ranking.nodes[unsure], ranking.scores[unsure] = redone
         return {method: rankings[form] for method, form in family.forms.items()}
@@ -178,7 +178,7 @@ class Sweep:
 
     @built_once
     def _seed_indexes(self) -> tuple[SeedEnds, EarlierRows]:
-        seeds = self.whole_family.reduce(as_pairs(self.seeds[:]))
+        seeds = self.whole_family.reduce(Seeds.of(self.seeds[:])).pairs
         ends = SeedEnds.of(self._place_of[seeds], len(self._place_of))
         return ends, EarlierRows.of(self.family.context.excluded, seeds)
 
@@ -199,7 +199,7 @@ class Sweep:
             yield block
 
 
-def _orders(family: PairPageRank) -> tuple[Array, Array]:
+def _orders(family: PageRank) -> tuple[Array, Array]:
     """Return the candidates in two orders: by falling degree, and scattered."""
     nodes = family.swept_nodes
     return nodes, nodes[np.argsort(nodes * _GOLDEN_RATIO)]
@@ -217,7 +217,7 @@ def _count_survivors(scores: Array, depth: int) -> Array:
     return survivors
 
 
-def _depths(family: PairPageRank, k: int) -> dict[str, int]:
+def _depths(family: PageRank, k: int) -> dict[str, int]:
     """Return how many leaders each form needs. A form that only bounds an error needs one."""
     return {form: k if form in family.forms.values() else 1 for form in family.computed}
 

@@ -19,7 +19,7 @@ from distpair.graph.indexes import Lock
 from distpair.kernels.lanes import WIDTH
 from distpair.kernels.ranking import Ranking
 from distpair.methods.pagerank import elimination
-from distpair.methods.pagerank.family import PairPageRank
+from distpair.methods.pagerank.family import PageRank
 from distpair.methods.pagerank.survivors import Thresholds
 from distpair.methods.pagerank.sweep import LARGEST, OPENING, Pilot, Sweep, pilot_rows
 
@@ -34,7 +34,7 @@ _SECONDS_PER_MERGED_BYTE = 4e-9
 class SweepPlanner(Planner):
     """Solves for a few seeds, to choose the order of the candidates and the rounds' lengths."""
 
-    family: PairPageRank
+    family: PageRank
     query: Query
 
     def pilots(self) -> list[Array]:

@@ -4,9 +4,9 @@ Both come from Nassar, Benson and Gleich, "Pairwise Link Prediction". They repea
 
     X = γ·T[x] + A,    x ← α·X·diag(X·1)⁻¹·x + (1 − α)x₀
 
-a fixed number of times, where x₀ puts ½ on each end of the seed. T[x] gives each edge the sum of x
-over the third nodes of its triangles. For `trpr`, γ is 1. For `trprw` it is sum(A) / sum(T[x]), so
-that triangles count for as much as edges.
+a fixed number of times, where x₀ puts 1/s on each of the seed's s members. T[x] gives each edge the
+sum of x over the third nodes of its triangles. For `trpr`, γ is 1. For `trprw` it is
+sum(A) / sum(T[x]), so that triangles count for as much as edges.
 
 T[x] is never stored. Each iteration passes once over the edges for X·1, and once over an index of
 the triangles for the product. Sixteen seeds share those passes.
@@ -19,6 +19,8 @@ import numpy as np
 
 from distpair.arrays import Array
 from distpair.core.family import Block, batches
+from distpair.core.seeds import Seeds
+from distpair.graph.csr import Csr
 from distpair.graph.indexes import Indexes, built_once
 from distpair.graph.node_order import by_node, order_bytes
 from distpair.graph.triangle_index import GROUP, SUBSETS, index_bytes
@@ -37,9 +39,6 @@ from distpair.methods.trpr.passes import (
     normalise,
 )
 from distpair.methods.weighted_rows import WeightedRows
-
-# The places and lanes at which x₀ is not zero, and its values there.
-_Start = tuple[tuple[Array, Array], Array | float]
 
 
 class Tensor:
@@ -111,10 +110,9 @@ class LoetoTensor(Tensor):
 
 
 class Trpr(Diffusion):
-    """`trpr` and `trprw` for pairs."""
+    """`trpr` and `trprw`."""
 
     name = "trpr"
-    _starts_on_pair = True
 
     @property
     def needs_triangles(self) -> bool:  # type: ignore[override]
@@ -131,21 +129,21 @@ class Trpr(Diffusion):
         index = index_bytes(self.graph, self.context.indexes.estimated_triangles)
         return index + order_bytes(self.graph), 7 * 8 * WIDTH * self.graph.node_count
 
-    def diffuse(self, seeds: Array) -> Iterator[Block]:
+    def diffuse(self, seeds: Seeds) -> Iterator[Block]:
         tensor = Tensor(self.context.indexes, self._dtype)
         vectors = aligned_zeros((3, *tensor.degrees.shape), self._dtype)
         for first, batch in batches(self._places(seeds), WIDTH):
             yield from self._last_iterates(tensor, first, batch, vectors)
 
-    def diffuse_without_triangles(self, seeds: Array) -> Iterator[Block]:
+    def diffuse_without_triangles(self, seeds: Seeds) -> Iterator[Block]:
         vectors = aligned_zeros((3, self.graph.node_count + 1, WIDTH), self._dtype)
         for first, batch in batches(self._places(seeds), WIDTH):
-            tensor = LoetoTensor(self.context.indexes, self._dtype, batch)
+            tensor = LoetoTensor(self.context.indexes, self._dtype, batch.pairs)
             yield from self._last_iterates(tensor, first, batch, vectors)
 
-    def iterates(self, method: str, seeds: Array) -> Iterator[Array]:
-        """Yield x₁, x₂, … without end, for up to sixteen seeds. Each has a row for each seed."""
-        family, indexes = self.reduced, self.reduced.context.indexes
+    def iterates(self, method: str, pairs: Array) -> Iterator[Array]:
+        """Yield x₁, x₂, … without end, for up to sixteen pairs. Each has a row for each pair."""
+        family, indexes, seeds = self.reduced, self.reduced.context.indexes, Seeds.of(pairs)
         tensor = Tensor(indexes, self._dtype)
         vectors = aligned_zeros((3, *tensor.degrees.shape), self._dtype)
         for x in family._iterate(tensor, method, family._places(self.reduce(seeds)), vectors):
@@ -156,13 +154,20 @@ class Trpr(Diffusion):
     def _dtype(self) -> type[np.floating]:
         return working_dtype(self.graph, self.options)
 
-    def _places(self, seeds: Array) -> Array:
-        """Return the seeds' places, lower end first, so that (u, v) and (v, u) round alike."""
-        places: Array = self.context.indexes.order.place_of[np.sort(seeds)]
-        return places
+    def _places(self, seeds: Seeds) -> Seeds:
+        """Return the seeds' places, lowest node first, so that (u, v) and (v, u) round alike."""
+        return seeds.with_members(self.context.indexes.order.place_of[seeds.sorted().members])
 
-    def _start(self, seeds: Array) -> _Start:
-        return (seeds.T, np.arange(len(seeds))), 0.5
+    def _starts(self, seeds: Seeds) -> Seeds:
+        """Return, for each seed, the places over which x₀ is spread evenly."""
+        return seeds
+
+    def _first_iterate(self, graph: Csr, method: str, pairs: Array, x: Array) -> None:
+        """Write x₁ of each pair into a lane of `x`, which is zero. That needs no pass."""
+        alpha, weighted = self.options.alpha, self.forms[method] == "weighted"
+        x[pairs.T, np.arange(len(pairs))] = (1 - alpha) / 2
+        gammas = self._first_gammas(pairs) if weighted else np.ones(len(pairs))
+        first_step(WeightedRows.of(graph), pairs, gammas, alpha, x)
 
     def _first_gammas(self, seeds: Array) -> Array:
         """Return sum(A) / sum(T[x₀]). Each triangle at either end adds 1 to the divisor."""
@@ -180,7 +185,7 @@ class Trpr(Diffusion):
         return twice / 2
 
     def _last_iterates(
-        self, tensor: Tensor, first: int, seeds: Array, vectors: Array
+        self, tensor: Tensor, first: int, seeds: Seeds, vectors: Array
     ) -> Iterator[Block]:
         for method in self.methods:
             iterates = self._iterate(tensor, method, seeds, vectors)
@@ -188,17 +193,18 @@ class Trpr(Diffusion):
             yield Block(method, first, by_node(x, self.context.indexes.order.place_of, len(seeds)))
 
     def _iterate(
-        self, tensor: Tensor, method: str, seeds: Array, vectors: Array
+        self, tensor: Tensor, method: str, seeds: Seeds, vectors: Array
     ) -> Iterator[Array]:
         """Yield x₁, x₂, … without end. Each iterate is overwritten by the following ones."""
         alpha, weighted = self.options.alpha, self.forms[method] == "weighted"
-        where, start = self._start(seeds)
+        starts = self._starts(seeds)
+        where, start = (starts.members, starts.owners), 1 / starts.sizes[starts.owners]
         vectors.fill(0)
         x, y, z = vectors
-        if self._starts_on_pair and tensor.is_whole:
-            x[where] = (1 - alpha) * start
-            gammas = self._first_gammas(seeds) if weighted else np.ones(len(seeds))
-            first_step(WeightedRows.of(tensor.graph), seeds, gammas, alpha, x)
+        pair_lanes = np.flatnonzero((seeds.sizes == 2) & tensor.is_whole)
+        if len(pair_lanes) == len(seeds):
+            self._first_iterate(tensor.graph, method, seeds.pairs, x)
+            pair_lanes = pair_lanes[:0]
             yield x
         else:
             x[where] = start
@@ -215,17 +221,16 @@ class Trpr(Diffusion):
             z[-1] = 0
             x.fill(0)
             x, z = z, x
+            if len(pair_lanes):  # Pairs must round here as they do among pairs alone.
+                self._first_iterate(tensor.graph, method, seeds[pair_lanes].pairs, z)
+                x[:, pair_lanes], pair_lanes = z[:, : len(pair_lanes)], pair_lanes[:0]
+                z.fill(0)
             yield x
 
 
 class StarTrpr(Trpr):
     """`trpr` for a single node, where x₀ is spread evenly over it and its neighbours."""
 
-    _starts_on_pair = False
-
-    def _start(self, seeds: Array) -> _Start:
+    def _starts(self, seeds: Seeds) -> Seeds:
         graph = self.context.indexes.order.graph
-        stars = [np.append(graph.neighbours(node), node) for node in seeds[:, 0]]
-        sizes = np.array([len(star) for star in stars])
-        lanes = np.repeat(np.arange(len(stars)), sizes)
-        return (np.concatenate(stars), lanes), 1 / sizes[lanes]
+        return Seeds.of_lists(np.append(graph.neighbours(node), node) for node in seeds.members)

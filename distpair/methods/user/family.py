@@ -40,6 +40,9 @@ class UserFunctions(Family):
         size = self.graph.node_count + self.graph.edge_count
         return len(self.records) * size * _GUESSED_SECONDS_PER_NODE_OR_EDGE
 
+    def seconds_for_each(self, seeds: Seeds) -> Array:
+        return self.seconds_per_seed * seeds.sizes / 2
+
     def memory(self) -> tuple[int, int]:
         return 32 * self.graph.edge_count, 32 * max(_SCORES_PER_BATCH, self.graph.node_count)
 
