@@ -61,8 +61,9 @@ def temporal_split(
     log = annotations.log
     assert annotations.times is not None
     earlier, later = cut.trains(annotations.times), cut.tests(annotations.times)
+    until = _end_of_training(cut, annotations)
     split = split_edges(
-        graph, earlier, annotations, cut.date, later, keep_all_components=keep_all_components
+        graph, earlier, annotations, until, later, keep_all_components=keep_all_components
     )
     unseen = int(later.sum()) - split.held_out.edge_count
     totals = {"new_node_edges": unseen} if keep_all_components else {}
@@ -109,15 +110,15 @@ def split_edges(
     graph: Csr,
     chosen: Array,
     annotations: Annotations = NO_ANNOTATIONS,
-    date: Time | None = None,
+    until: Time | None = None,
     tested: Array | None = None,
     *,
     keep_all_components: bool = False,
 ) -> Split:
     """Train on the largest component of the `chosen` edges, a mask over `graph.edges()`.
 
-    The edges to predict are those of the mask `tested`, or else all the others. If `date` is given,
-    an edge's weight is the sum of its rows before that time.
+    The edges to predict are those of the mask `tested`, or else all the others. If `until` is
+    given, an edge's weight is the sum of its rows up to that time.
 
     >>> path = Csr.from_edges(5, np.array([[0, 1], [1, 2], [2, 3], [3, 4]]))
     >>> split_edges(path, np.array([True, False, True, True])).nodes.tolist()
@@ -130,7 +131,7 @@ def split_edges(
     inside = is_kept[edges[:, 0]] & is_kept[edges[:, 1]]
     # Renumbering keeps the order of nodes, and so of edges and their times.
     renumbered = (np.cumsum(is_kept) - 1).astype(np.uint32)[edges]
-    known = annotations.of_edges(inside & chosen, _last_row_before(date, annotations))
+    known = annotations.of_edges(inside & chosen, until)
     weights = known.weights_of(graph, inside & chosen)
     return Split(
         training=Csr.from_edges(len(nodes), renumbered[inside & chosen], weights),
@@ -183,11 +184,15 @@ def _among(log: GroupLog, nodes: Array) -> GroupLog:
     return replace(log, node_count=len(nodes), members=members)
 
 
-def _last_row_before(date: Time | None, annotations: Annotations) -> Time | None:
-    if date is None or annotations.occurrences is None:
+def _end_of_training(cut: Cut, annotations: Annotations) -> Time | None:
+    """Return the time of the last row that counts towards the training graph's weights.
+
+    A backtest takes every row before its date. A share of the edges ends with the last new edge.
+    """
+    if annotations.occurrences is None or annotations.times is None:
         return None
-    times = annotations.occurrences.times
-    earlier = times[times < date]
+    times = annotations.times if cut.stop is None else annotations.occurrences.times
+    earlier = times[cut.trains(times)]
     return earlier.max().item() if len(earlier) else None
 
 

@@ -174,7 +174,7 @@ def _measure(
     if date is not None:
         table = table.add_column(0, "date", pa.repeat(date, len(table)))
     tallies = [
-        Tally.of(measured[:, trials.subset(subset)[part]]).to_json()
+        Tally.of(measured.compress(trials.subset(subset)[part], axis=1)).to_json()
         for subset in ("", *request.design.subsets)
         for measured in values
     ]
