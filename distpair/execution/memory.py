@@ -1,8 +1,10 @@
 """Check whether a job fits in memory. This imports no Dask, so local commands start quickly."""
 
+import os
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 import psutil
@@ -57,13 +59,20 @@ def in_units(size: int) -> str:
 
 def _cgroup_limits() -> Iterator[int]:
     """Yield the memory limits of this process's control groups and of their parents."""
+    for file in _cgroup_limit_files():
+        with suppress(OSError, ValueError):  # The file is gone, or says "max".
+            yield int(file.read_text())
+
+
+@cache
+def _cgroup_limit_files() -> list[Path]:
+    files = []
     with suppress(OSError):
         for line in Path("/proc/self/cgroup").read_text().splitlines():
             group = Path(line.split(":", 2)[2].lstrip("/"))
             for level in (group, *group.parents):
-                for file in (level / "memory.max", "memory" / level / "memory.limit_in_bytes"):
-                    with suppress(OSError, ValueError):  # The file is missing or says "max".
-                        yield int((_CGROUPS / file).read_text())
+                files += [level / "memory.max", "memory" / level / "memory.limit_in_bytes"]
+    return [_CGROUPS / file for file in dict.fromkeys(files) if os.path.exists(_CGROUPS / file)]
 
 
 def _address_space_limits() -> Iterator[int]:

@@ -14,6 +14,7 @@ from distpair.arrays import Array, from_numpy, from_strings, positions, to_numpy
 from distpair.errors import InputError
 
 MAX_NODES = 2**31 - 1
+_HASHES_PER_SEARCH = 2000  # One bisection takes as long as hashing so many ids, on AMD Zen 3.
 
 
 @dataclass(frozen=True)
@@ -38,15 +39,17 @@ class NodeIds:
         """Return the node with this id. The text "12" finds the integer 12, and vice versa."""
         if isinstance(id, float | np.floating) and float(id).is_integer():
             id = int(id)
-        node = self._search(str(id))
-        if node < 0:
-            node = int(self.find_all(from_strings([str(id)]))[0])
+        node = self._search(id)
         if node < 0:
             raise InputError(self.describe_missing(id))
         return node
 
     def find_all(self, ids: pa.Array) -> Array:
         """Return the node of each of these int64 or string ids, or −1 if there is none."""
+        if len(ids) < len(self) // _HASHES_PER_SEARCH:
+            return np.array(
+                [-1 if id is None else self._search(id) for id in ids.to_pylist()], np.int32
+            )
         known = self.values
         if ids.type != known.type:
             ids, known = ids.cast(pa.string()), known.cast(pa.string())
@@ -61,8 +64,11 @@ class NodeIds:
                     nodes[lost] = positions(pc.index_in(respelled, value_set=known))
         return nodes
 
-    def _search(self, text: str) -> int:
+    def _search(self, id: float | str) -> int:
         """Return the node with this id, or −1. Bisection avoids hashing all the graph's ids."""
+        return next((node for node in map(self._bisect, spellings(str(id))) if node >= 0), -1)
+
+    def _bisect(self, text: str) -> int:
         wanted: int | str = text
         if pa.types.is_integer(self.values.type):
             if not re.fullmatch(r"0|-?[1-9][0-9]{0,18}", text):
@@ -77,6 +83,12 @@ class NodeIds:
             f"node {id!r} is not in the graph, whose {len(self):,} ids "
             f"run from {first!r} to {last!r}"
         )
+
+
+def spellings(text: str) -> list[str]:
+    """Return `text`, and then any other way in which Unicode spells its accented letters."""
+    others = (unicodedata.normalize(form, text) for form in ("NFC", "NFD"))
+    return list(dict.fromkeys([text, *others]))
 
 
 def unite(id_lists: Sequence[pa.Array]) -> tuple[pa.Array, list[Array]]:

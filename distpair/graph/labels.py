@@ -1,10 +1,9 @@
 """The names that people know a graph's nodes by. Unlike ids, they may repeat or be missing."""
 
-import unicodedata
 from contextlib import suppress
 from dataclasses import dataclass
 from difflib import SequenceMatcher
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 import pyarrow as pa
@@ -12,7 +11,7 @@ import pyarrow.compute as pc
 
 from distpair.arrays import Array, from_numpy, from_strings, to_numpy
 from distpair.errors import InputError
-from distpair.graph.ids import NodeIds
+from distpair.graph.ids import NodeIds, spellings
 
 LABEL_COLUMNS = {
     **{name: f"{name}_label" for name in ("u", "v", "node", "hidden")},
@@ -74,8 +73,8 @@ class Labels:
 
     def nodes_called(self, label: str) -> Array:
         """Return the nodes with this label, in either Unicode spelling of its accented letters."""
-        spellings = [label, *(unicodedata.normalize(form, label) for form in ("NFC", "NFD"))]
-        return np.flatnonzero(to_numpy(pc.is_in(self.values, from_strings(spellings))))
+        tests = (pc.equal(self.values, text) for text in from_strings(spellings(label)))
+        return to_numpy(pc.indices_nonzero(reduce(pc.or_, tests))).astype(np.int64)
 
     def nearest(self, text: str) -> list[str]:
         """Return the labels most like `text`, among those that share most of its fragments."""

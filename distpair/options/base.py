@@ -10,7 +10,7 @@ import re
 from collections.abc import Callable, Collection, Iterator, Mapping
 from copy import copy
 from dataclasses import dataclass, field, replace
-from functools import cache
+from functools import cache, cached_property
 from typing import Any, Literal, Self, get_args, get_origin
 
 import msgspec
@@ -66,12 +66,12 @@ class Option:
     def is_required(self) -> bool:
         return self.default is REQUIRED
 
-    @property
+    @cached_property
     def is_group(self) -> bool:
         """Whether the field holds a further struct of options."""
         return isinstance(self.type, type) and issubclass(self.type, Options)
 
-    @property
+    @cached_property
     def is_repeatable(self) -> bool:
         return any(get_origin(part) is tuple for part in (self.type, *get_args(self.type)))
 
@@ -136,6 +136,7 @@ class Options(msgspec.Struct, frozen=True, kw_only=True):
                 yield from declared.type.declared(command)
 
     @classmethod
+    @cache
     def keywords(cls, command: str | None = None, *, nested: bool = True) -> tuple[str, ...]:
         """Return the names of the options that `declared` yields."""
         return tuple(declared.name for declared in cls.declared(command, nested=nested))

@@ -90,3 +90,19 @@ def test_labels_that_a_graph_brings_add_columns_only_when_asked():
     assert asked.select(["u_label", "node_label", "via_v_labels"]).to_pylist()[0] == {
         **{"u_label": "v", "node_label": "y", "via_v_labels": ["x"]}
     }
+
+
+@pytest.mark.parametrize(
+    ("extra", "asked", "expected"),
+    [
+        ([], [7, -1, None, 2**62], [7, -1, -1, -1]),
+        ([], ["7", "07", "7.0", "", None, "9" * 30], [7, -1, -1, -1, -1, -1]),
+        (["e\u0301", "ü"], ["é", "u\u0308", "e", None, "0"], [20_000, 20_001, -1, -1, 0]),
+        (["a"], [1, 20_000], [1, -1]),
+    ],
+)
+def test_a_few_ids_are_found_as_many_are(extra, asked, expected):
+    values = sorted([*map(str, range(20_000)), *extra]) if extra else range(20_000)
+    ids = NodeIds(pa.array(values))
+    assert ids.find_all(pa.array(asked)).tolist() == expected
+    assert ids.find_all(pa.array(asked * 10)).tolist() == expected * 10
