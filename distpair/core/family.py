@@ -22,13 +22,14 @@ from distpair.core.seeds import Seeds
 from distpair.graph.annotations import NO_ANNOTATIONS, Annotations
 from distpair.graph.csr import Csr
 from distpair.graph.group_log import GroupLog
-from distpair.graph.indexes import Indexes, built_once
+from distpair.graph.indexes import Indexes
 from distpair.graph.node_order import NodeOrder
 from distpair.kernels.ranking import Ranking
 from distpair.options.scoring import MethodOptions
 
 _Rows = TypeVar("_Rows", Seeds, Array)
 _Top = Callable[[Seeds, int], dict[str, Ranking]]
+_Value = TypeVar("_Value")
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,12 +65,19 @@ class Context:
     def candidates(self) -> Candidates:
         return Candidates(self.graph, self.options.candidates, self.targets, self.excluded)
 
-    @built_once
+    @property
     def log(self) -> GroupLog:
-        """The groups. The edges of a plain graph count as groups of two."""
-        if self.annotations.log is not None:
-            return self.annotations.log
-        return GroupLog.of_edges(self.graph.node_count, self.graph.edges(), self.annotations.times)
+        """The result of `Annotations.groups`, which is kept."""
+        return self.indexes.kept(
+            self.annotations, lambda: self.annotations.groups(lambda: self.graph)
+        )
+
+    def from_log(self, build: Callable[[GroupLog], _Value]) -> _Value:
+        """Return `build(log)`. Contexts with the same indexes and annotations build it only once.
+
+        The function is the key, so it must be the same object each time, and never a lambda.
+        """
+        return self.indexes.kept((self.annotations, build), lambda: build(self.log))
 
     def without_triangles_on(self, u: int, v: int) -> "Context":
         """Return the context of a `loeto` trial, which hides the triangles on the edge (u, v)."""

@@ -41,16 +41,17 @@ class built_once(Generic[_Value]):
     def __get__(self, owner: object, _: type | None = None) -> _Value:
         if owner is None:
             return cast("_Value", self)
-        return _once(owner, self._build.__name__, lambda: self._build(owner))
+        known, name = vars(owner), self._build.__name__
+        with _lock_of(owner):
+            if name not in known:
+                known[name] = self._build(owner)
+        return cast("_Value", known[name])
 
 
-def _once(owner: object, name: str, build: Callable[[], _Value]) -> _Value:
-    """Return the owner's value of this name, building it under the owner's lock if it is new."""
-    known = vars(owner)
-    with known.setdefault("_building", Lock()):
-        if name not in known:
-            known[name] = build()
-    return cast("_Value", known[name])
+def _lock_of(owner: object) -> Lock:
+    """Return the lock under which all the owner's structures are built."""
+    lock: Lock = vars(owner).setdefault("_building", Lock())
+    return lock
 
 
 class Indexes:
@@ -66,8 +67,17 @@ class Indexes:
         triangles: list[TriangleRows] | None = None,
     ) -> None:
         self.graph = graph
+        self._kept: dict[object, Any] = {}
         given = {"order": order, "triangles": triangles}
         vars(self).update({name: value for name, value in given.items() if value is not None})
+
+    def kept(self, key: object, build: Callable[[], _Value]) -> _Value:
+        """Return the structure with this key. If it is new, one thread builds it."""
+        if key not in self._kept:
+            with _lock_of(self):
+                if key not in self._kept:
+                    self._kept[key] = build()
+        return cast("_Value", self._kept[key])
 
     @built_once
     def order(self) -> NodeOrder:
@@ -79,14 +89,13 @@ class Indexes:
 
     def adjacency_weights(self, dtype: type[np.floating]) -> tuple[Array, Array]:
         """Return the relative weights of the two halves of `adjacency`."""
-        return _once(self, f"halves of {dtype}", lambda: self._split_weights(dtype))
+        return self.kept(("halves", dtype), lambda: self._split_weights(dtype))
 
     def target_weights(self, dtype: type[np.floating]) -> list[Array]:
         """Return the relative weights of the edges to the targets of each part of `triangles`."""
         graph = self.order.graph
-        return _once(
-            self,
-            f"targets of {dtype}",
+        return self.kept(
+            ("targets", dtype),
             lambda: [
                 part.target_weights(graph).astype(dtype, copy=False) for part in self.triangles
             ],

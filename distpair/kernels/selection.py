@@ -47,9 +47,16 @@ class Selection(NamedTuple):
 
     @classmethod
     def of(cls, capacity: int, k: int) -> Self:
-        bins = (2 * k // WIDTH + 1) * WIDTH
-        sizes = capacity + WIDTH, bins, WIDTH, bins + WIDTH
+        sizes = capacity + WIDTH, _bin_count(k), WIDTH, _bin_count(k) + WIDTH
         return cls(*(aligned_zeros((size,), np.float64) for size in sizes))
+
+    def for_up_to(self, k: int) -> Self:
+        """Return the same arrays with fewer bins, which is faster for a smaller k."""
+        return self._replace(maxima=self.maxima[: _bin_count(k)])
+
+
+def _bin_count(k: int) -> int:
+    return (2 * k // WIDTH + 1) * WIDTH
 
 
 @bare_kernel

@@ -13,6 +13,7 @@ from distpair.core.query import Answer, Query
 from distpair.core.seeds import Seeds
 from distpair.execution.executor import InlineExecutor
 from distpair.execution.store import MemoryStore
+from distpair.graph.annotations import Annotations
 from distpair.graph.indexes import Indexes, built_once
 from distpair.graph.mutual import mutual_neighbours
 from distpair.inputs.edges import log_reading
@@ -117,9 +118,7 @@ class LocalGraph:
         table = _in_order_of(request.methods, parts)
         if explain:
             nodes = np.array(list(map(self.ids.find, table["node"].to_pylist())), np.uint32)
-            by_groups = request.explains_by_groups(
-                is_log=self.edge_list.annotations.log is not None
-            )
+            by_groups = request.explains_by_groups(is_log=self.edge_list.log is not None)
             explanations = self._shared_groups if by_groups else self._mutual_neighbours
             for name, column in explanations(seeds.members, nodes).items():
                 table = table.append_column(name, column)
@@ -150,13 +149,11 @@ class LocalGraph:
     def _new_scorer(
         self, request: Request, lists: Lists, models: dict[str, bytes]
     ) -> PreparedScorer:
-        annotations, options = self.edge_list.annotations, request.parameters
+        options = request.parameters
         context = {
             "targets": self._types(request.types).among_targets(lists.nodes.get("targets")),
             "excluded": lists.excluded,
-            "annotations": annotations.without_times()
-            if request.times == "ignore"
-            else annotations,
+            "annotations": self._annotations(request.times),
         }
         if options.overlap:
             logger.info("The exact method is used: for one seed, it is the least work.")
@@ -167,6 +164,12 @@ class LocalGraph:
             # A model depends on nothing else, so other targets or rules do not learn it again.
             model_folder=str(hash((request.node_seeds, options.random_seed, *models.values()))),
         )
+
+    def _annotations(self, times: Times) -> Annotations:
+        """Return the same object each time, so that all scorers share the indexes of its log."""
+        if times == "ignore":
+            return self.indexes.kept("untimed", self._annotations("optional").without_times)
+        return self.indexes.kept("timed", lambda: self.edge_list.annotations)
 
     def _types(self, wanted: WantedTypes) -> TypedNodes:
         if wanted not in self._typed:

@@ -1,17 +1,22 @@
 """`popular`, `count` and `vote`, against their definitions."""
 
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache
+from itertools import product
 
 import numpy as np
 import pytest
 
+import distpair
 from distpair.core.exclusions import Exclusions
 from distpair.core.seeds import Seeds
 from distpair.graph.annotations import Annotations
 from distpair.graph.csr import Csr
 from distpair.graph.group_log import GroupLog
+from distpair.graph.indexes import Indexes
 from distpair.graph.projection import Projection
 from distpair.kernels.selection import Selection, select
+from distpair.methods.groups.index import GroupIndex
 from distpair.methods.groups.reasons import Reason, Together, reasons
 from distpair.methods.rounding import TOLERANCE
 from distpair.methods.scorer import Scorer
@@ -74,9 +79,14 @@ def outside(seed):
     return ~np.isin(np.arange(NODES), seed)
 
 
+@cache
+def annotations_of(log):
+    return Annotations(log=log)
+
+
 def scorer_of(log, methods=METHODS, rule="any", precision="float32", **context):
     options = MethodOptions(candidates=rule, precision=precision)
-    return Scorer(Projection(log), methods, options, annotations=Annotations(log=log), **context)
+    return Scorer(Projection(log), methods, options, annotations=annotations_of(log), **context)
 
 
 def rows_of(ranking, row):
@@ -161,6 +171,36 @@ def test_popular_and_vote_leave_the_graph_unbuilt():
     scorer = scorer_of(LOG, ["popular", "vote"])
     scorer.top(SEEDS, 5), list(scorer.scores(SEEDS)), scorer.memory(), scorer.seconds_per_seed
     assert not {"indptr", "_entries"} & set(vars(scorer.context.graph))
+
+
+def test_threads_and_scorers_that_share_indexes_get_the_rows_that_they_would_alone():
+    indexes, questions = Indexes(Projection(LOG)), []
+    for log, k in product([LOG, LOG.without_times()], [3, 40, 300]):
+        for rule, targets in (("any", None), ("not-both", np.arange(0, NODES, 3))):
+            expected = scorer_of(log, rule=rule, targets=targets).top(SEEDS, k)
+            context = {"annotations": annotations_of(log), "targets": targets}
+            scorer = Scorer(indexes, METHODS, MethodOptions(candidates=rule), **context)
+            questions.append((scorer, k, expected))
+
+    def ask(question):
+        scorer, k, expected = question
+        next(scorer.families["vote"].blocks(SEEDS))
+        np.testing.assert_equal(scorer.top(SEEDS, k), expected)
+
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(ask, questions * 3))
+
+
+@pytest.mark.parametrize("is_log", [True, False], ids=["log", "edges"])
+def test_a_graph_indexes_its_groups_once_whatever_is_excluded(is_log, monkeypatch):
+    built, build = [], GroupIndex.of
+    monkeypatch.setattr(GroupIndex, "of", lambda log: built.append(log) or build(log))
+    groups = [[0, 1], [0, 2], [0, 3]]
+    graph = distpair.Graph(groups, format="groups") if is_log else distpair.Graph(groups)
+    for excluded in (1, 2, 3):
+        nodes = graph.complete(0, exclude=[(0, excluded)])["node"].to_pylist()
+        assert set(nodes) == {1, 2, 3} - {excluded}
+    assert len(built) == 1
 
 
 def test_a_log_without_groups_suggests_nobody():

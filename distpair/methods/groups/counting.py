@@ -56,15 +56,20 @@ class Popular(Family):
     def listed(self, seeds: Seeds, nodes: Array) -> dict[str, Array]:
         return {self.methods[0]: self._popularity[nodes]}
 
-    @built_once
+    @property
     def _popularity(self) -> Array:
-        return _frequencies(self.context.log)
+        return self.context.from_log(_frequencies)
 
     @built_once
     def _order(self) -> Array:
-        allowed = self.context.candidates.filter.allowed
-        nodes = np.flatnonzero(allowed & (self._popularity > 0)).astype(np.uint32)
-        return nodes[np.argsort(-self._popularity[nodes], stable=True)]
+        nodes = self.context.from_log(_by_popularity)
+        return nodes[self.context.candidates.filter.allowed[nodes]]
+
+
+def _by_popularity(log: GroupLog) -> Array:
+    """Return the nodes that are in any group, the most popular first."""
+    popularity = _frequencies(log)
+    return np.argsort(-popularity, stable=True)[: np.count_nonzero(popularity)].astype(np.uint32)
 
 
 @kernel
@@ -109,9 +114,10 @@ class Count(TallyFamily):
         rows = _Rows(graph.indptr, graph.indices, graph.shared_groups)
         _score(rows, seeds.ragged, tally, readout)
 
-    @built_once
+    @property
     def _projection(self) -> Projection:
-        return self.graph if isinstance(self.graph, Projection) else Projection(self.context.log)
+        graph = self.graph
+        return graph if isinstance(graph, Projection) else self.context.from_log(Projection)
 
 
 @bare_kernel

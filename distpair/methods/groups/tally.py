@@ -11,6 +11,7 @@ those bits, so the largest keys are the best nodes with their ties in order.
 
 from abc import abstractmethod
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -19,9 +20,10 @@ from distpair.arrays import Array
 from distpair.core.family import Block, Family
 from distpair.core.filter import Filter, is_candidate, mark_seed
 from distpair.core.seeds import Seeds, members_of
-from distpair.graph.group_log import Ragged
+from distpair.graph.group_log import GroupLog, Ragged
 from distpair.kernels.compiling import inline, inline_kernel
 from distpair.kernels.ranking import Ranking, offer, sort_row
+from distpair.kernels.scratch import Scratch
 from distpair.kernels.selection import LARGEST_K, Selection, select
 from distpair.methods.rounding import SIGNIFICANT_BITS
 
@@ -90,18 +92,22 @@ class TallyFamily(Family):
 
     def _read(self, seeds: Seeds, ranking: Ranking, listed: Ragged) -> Array:
         """Fill `ranking`, or else return the scores of the `listed` nodes."""
-        count, k = self.graph.node_count, ranking.nodes.shape[1]
-        readout = Readout(
-            ranking,
-            self.context.candidates.filter,
-            np.zeros(count, np.int32),
-            Selection.of(count, min(k, LARGEST_K)),
-            listed,
-            np.empty(len(listed.items)),
-            2 ** (53 - SIGNIFICANT_BITS[self.options.precision]) - 1,
-        )
-        self.score(seeds, Tally(np.zeros(count), np.empty(count + 1, np.uint32)), readout)
-        return readout.listed_scores
+        rule, scores = self.context.candidates.filter, np.empty(len(listed.items))
+        free_bits = 2 ** (53 - SIGNIFICANT_BITS[self.options.precision]) - 1
+        with self.context.from_log(_scratch).borrowed() as (tally, joins, selection):
+            selection = selection.for_up_to(min(ranking.nodes.shape[1], LARGEST_K))
+            readout = Readout(ranking, rule, joins, selection, listed, scores, free_bits)
+            self.score(seeds, tally, readout)
+        return scores
+
+
+def _scratch(log: GroupLog) -> Scratch[tuple[Tally, Array, Selection]]:
+    return Scratch(partial(_working_arrays, log.node_count))
+
+
+def _working_arrays(node_count: int) -> tuple[Tally, Array, Selection]:
+    tally = Tally(np.zeros(node_count), np.empty(node_count + 1, np.uint32))
+    return tally, np.zeros(node_count, np.int32), Selection.of(node_count, LARGEST_K)
 
 
 @inline

@@ -10,16 +10,18 @@ Ludewig and Jannach, "Evaluation of session-based recommendation algorithms" (20
 decay, Garg et al., "Sequence and time aware neighborhood for session-based recommendations" (2019).
 """
 
-from typing import NamedTuple
+from functools import partial
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from distpair.arrays import Array
 from distpair.core.seeds import Seeds, members_of
-from distpair.graph.group_log import Ragged
+from distpair.graph.group_log import GroupLog, Ragged
 from distpair.graph.indexes import built_once
 from distpair.kernels.compiling import bare_kernel, inline_kernel
 from distpair.kernels.lanes import WIDTH, prefetch
+from distpair.kernels.scratch import Scratch
 from distpair.methods.groups.index import GroupIndex, ages, find_overlaps
 from distpair.methods.groups.tally import (
     EVERY_NODE,
@@ -49,6 +51,11 @@ class _Ballots(NamedTuple):
     found: Array
     votes: Array  # The vote of each found group.
 
+    @classmethod
+    def of(cls, group_count: int) -> Self:
+        overlaps, found = np.zeros(group_count, np.uint32), np.empty(group_count + 1, np.uint32)
+        return cls(overlaps, found, np.empty(group_count))
+
 
 class Vote(TallyFamily):
     name = "vote"
@@ -57,7 +64,7 @@ class Vote(TallyFamily):
     @built_once
     def seconds_per_seed(self) -> float:
         """The cost for one of the log's own groups."""
-        log, (members, groups, _) = self.context.log, self._voters
+        log, (members, groups, _) = self.context.log, self.context.from_log(_voters)[0]
         frequencies = np.bincount(log.members.items, minlength=log.node_count)
         visits = float(frequencies @ groups.sizes)
         additions = float(frequencies[members.items] @ np.repeat(members.sizes, members.sizes))
@@ -69,18 +76,16 @@ class Vote(TallyFamily):
         return shared, 16 * len(log) + super().memory()[1]
 
     def score(self, seeds: Seeds, tally: Tally, readout: Readout) -> None:
-        count = len(self._voters.weights)
-        ballots = _Ballots(
-            np.zeros(count, np.uint32), np.empty(count + 1, np.uint32), np.empty(count)
-        )
-        # With sorted members, the order of the additions does not depend on how a seed was given.
-        _score(self._voters, seeds.sorted().ragged, ballots, tally, readout)
+        voters, scratch = self.context.from_log(_voters)
+        with scratch.borrowed() as ballots:
+            # Sorted members make the order of the additions the same however a seed was given.
+            _score(voters, seeds.sorted().ragged, ballots, tally, readout)
 
-    @built_once
-    def _voters(self) -> _Voters:
-        log = self.context.log
-        index = GroupIndex.of(log)
-        return _Voters(index.members, index.groups, index.totals(0.5 ** (ages(log) / _HALF_LIFE)))
+
+def _voters(log: GroupLog) -> tuple[_Voters, Scratch[_Ballots]]:
+    index = GroupIndex.of(log)
+    voters = _Voters(index.members, index.groups, index.totals(0.5 ** (ages(log) / _HALF_LIFE)))
+    return voters, Scratch(partial(_Ballots.of, index.group_count))
 
 
 @bare_kernel
