@@ -5,6 +5,7 @@ from dataclasses import replace
 from distpair.inputs.columns import Columns, Schema, choose_columns, describe
 from distpair.inputs.groups.columns import choose_log_columns
 from distpair.inputs.groups.seed_layout import seed_options
+from distpair.inputs.groups.suspicion import unless_log
 from distpair.inputs.rows import Origin, ReadRequest
 
 
@@ -14,5 +15,5 @@ def choose(schema: Schema, request: ReadRequest, *remarks: str) -> tuple[Columns
         request = replace(request, options=seed_options(schema, request.options, request.known))
     if request.is_log:
         return choose_log_columns(schema, request, *remarks)
-    columns = choose_columns(schema, request)
+    columns = unless_log(schema, request, lambda: choose_columns(schema, request))
     return columns, describe(schema, columns, request, *remarks)

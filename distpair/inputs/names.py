@@ -56,6 +56,8 @@ _BASKETS = _set(
     "hyperedge"
 )
 _SEEDS = _set("group gid query seed")
+GROUP_NAMES = (["group"], ["group", "id"])
+_GOODS = _set("item itemid itemname product sku stock stockcode article ingredient description")
 _MEMBERS = _set(
     "members items products authors coauthors inventors participants attendees recipients people "
     "players actors cast users tags hashtags keywords ingredients genes drugs nodes tracks skus"
@@ -153,6 +155,23 @@ def is_group_key(name: str) -> bool:
     """Return whether the name says only that its column identifies groups, as "order_id" does."""
     parts = [word for word in words(name) if word not in _IDS - {"name", "names", "node", "nodes"}]
     return words(name) == ["id"] or (len(parts) == 1 and parts[0] in _BASKETS | _SEEDS)
+
+
+def is_basket_key(name: str) -> bool:
+    """Return whether the name is that of groups which are seldom nodes, such as orders."""
+    return is_group_key(name) and not _BASKETS.isdisjoint(words(name))
+
+
+def is_of_logs(name: str) -> bool:
+    """Return whether the name is usual in the header of a log, as "order_id" and "items" are."""
+    return is_basket_key(name) or "".join(words(name)) in _MEMBERS | _GOODS
+
+
+def member_rank(name: str) -> int:
+    """Return 0 for a name like "product", 1 for "member", 2 for any other node, and otherwise 3."""
+    parts = set(words(name))
+    is_member = is_member_list(name) or not parts.isdisjoint(("node", "member"))
+    return [not parts.isdisjoint(_GOODS), is_member, is_node(name), True].index(True)
 
 
 def is_member_list(name: str) -> bool:

@@ -74,6 +74,11 @@ class ReadRequest:
         """Whether the rows are to be read as groups."""
         return self.is_seed_groups or self.options.is_log
 
+    @property
+    def may_list_groups(self) -> bool:
+        """Whether a row may be a whole group, of any length."""
+        return self.is_seed_groups or self.options.format == "groups"
+
 
 def refuse_edge_options(options: InputOptions) -> None:
     """Refuse the options that have no meaning for a log of groups."""

@@ -1,6 +1,7 @@
 """Logs of groups, and seeds that are groups, in every layout."""
 
 import gzip
+import json
 
 import pyarrow as pa
 import pytest
@@ -173,3 +174,59 @@ def test_a_long_group_after_the_sample_is_read_whole_or_left_out(tmp_path, monke
 def test_a_damaged_or_unclear_log_is_refused(tmp_path, text, options, message):
     with pytest.raises(InputError, match=message):
         read(write(tmp_path, text), **options)
+
+
+@pytest.mark.parametrize(
+    ("value", "options", "keys"),
+    [
+        (BASKETS, GROUPS, range(4)),
+        ({"hyperedges": BASKETS}, GROUPS, range(4)),
+        (dict(zip("abcd", BASKETS, strict=True)), GROUPS, "abcd"),
+        ({"order": list("abcd"), "item": BASKETS}, LONG, "abcd"),
+        (
+            [{"order": 7 + row, "item": cells} for row, cells in enumerate(BASKETS)],
+            LONG,
+            range(7, 11),
+        ),
+    ],
+)
+def test_lists_are_groups_in_json_and_in_python(tmp_path, value, options, keys):
+    sources = [write(tmp_path, json.dumps(value), "log.json")]
+    if isinstance(value, list):
+        sources.append(write(tmp_path, "\n".join(map(json.dumps, value)), "log.jsonl"))
+    if (len(value) == 4 and options == GROUPS) or "order" in value:
+        sources.append(value)
+    ids = NodeIds(pa.array(NODES))
+    for source in sources:
+        wanted = dict(zip(keys, BASKETS, strict=True))
+        assert groups(read(source, **options)) == wanted
+        assert groups(read_seed_groups(source, ids, InputOptions(**options)), ids) == wanted
+
+
+def test_a_hypergraph_needs_no_flags_and_brings_its_times_and_labels(tmp_path):
+    document = {
+        "nodes": [{"node": "saw", "attrs": {"label": "A saw"}}, {"node": "bolt"}],
+        "edges": [{"edge": f"o{row}", "attrs": {"timestamp": 9 - row}} for row in range(5)],
+        "incidences": [{"edge": edge, "node": node, "weight": 2} for edge, node in MEMBERS],
+    }
+    graph = read(write(tmp_path, json.dumps(document)), "required")
+    assert list(groups(graph).values()) == BASKETS
+    assert graph.log.times.tolist() == [9, 8, 7, 6]
+    assert graph.node_table.labels[graph.ids.find("saw")].as_py() == "A saw"
+    assert "ignored the attribute 'weight'" in notes(graph)
+    document["incidences"][1].pop("node")
+    with pytest.raises(InputError, match='incidence 2: it must be an object with "edge" and'):
+        read(write(tmp_path, json.dumps(document)))
+
+
+def test_a_node_table_adds_nodes_and_labels_to_a_log(tmp_path):
+    nodes = write(tmp_path, "id,name\nawl,An awl\nglue,Wood glue\n", "nodes.csv")
+    graph = read(write(tmp_path, lines(BASKETS)), nodes=nodes, **GROUPS)
+    assert list(groups(graph).values()) == BASKETS
+    assert graph.node_table.labels.to_pylist()[:3] == ["An awl", None, "Wood glue"]
+
+
+def test_a_network_is_not_read_as_a_log(tmp_path):
+    path = write(tmp_path, "graph [ node [ id 1 ] node [ id 2 ] edge [ source 1 target 2 ] ]")
+    with pytest.raises(InputError, match="is a network, not a log"):
+        read(path, **GROUPS)

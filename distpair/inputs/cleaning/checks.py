@@ -160,7 +160,9 @@ def check_kinds(batches: Sequence[Batch]) -> list[str]:
         if len(shared := np.intersect1d(*sides)):
             raise InputError(
                 f"{_two_kinds(suspects[0].origin, repr(ids[shared[0]].as_py()))}: "
-                "give --bipartite to keep them apart, or --no-bipartite if they are one node"
+                "give --bipartite to keep them apart, or --no-bipartite if they are one node. "
+                "If one column holds groups and the other their members, name them with "
+                "--group-column and --member-column"
             )
     return []
 

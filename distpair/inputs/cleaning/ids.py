@@ -82,6 +82,8 @@ def read_ids(values: pa.Array, places: Places) -> Column:
     raise InputError(
         f"{places.name}: node ids must be integers or strings, not {kind}: "
         "convert them, or choose others with --source-column and --target-column"
+        + ". If each list is a group, name their column with --member-column"
+        * pa.types.is_large_list(kind)
     )
 
 

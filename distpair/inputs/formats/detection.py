@@ -44,6 +44,8 @@ _UNREAD = {
     "an HDF5 or SQLite file": rb"\x89HDF|SQLite format 3",
     "a Git LFS pointer": rb"version https://git-lfs",
 }
+# The tagged exports of Web of Science, RIS, MEDLINE and BibTeX.
+_BIBLIOGRAPHY = rb"\s*(FN .*\s+VR \d|TY  - \w|PMID- \d|@[A-Za-z]+\{[^\s,]+,\s+\w+\s*=)"
 
 
 def detect(name: str, head: bytes) -> str:
@@ -65,6 +67,12 @@ def detect(name: str, head: bytes) -> str:
     for kind, mark in _UNREAD.items():
         if re.match(mark, head):
             raise unread_format(name, kind)
+    if re.match(_BIBLIOGRAPHY, head):
+        raise InputError(
+            f"{name} is a bibliographic export with tagged lines, which distpair does not read: "
+            "export the records as CSV or with tabs, and name the column of authors with "
+            "--member-column and --member-separator"
+        )
     suffixes = name.lower().rpartition("/")[2].split(".")[1:] or [""]
     for format, (usual_suffixes, mark) in _WEAK_MARKS.items():
         if not usual_suffixes.isdisjoint(suffixes) and re.search(mark, head):

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 import msgspec
@@ -21,12 +22,14 @@ from distpair.inputs.sources.tables import (
     column_array,
     constant,
     lenient_array,
+    member_array,
     rows_of,
 )
 
 Block = tuple[Sequence[int], list[Any]]
 """The line or row numbers of some records, and those records."""
 _MAX_COLUMNS = 1000
+_END_FLAGS = "--source-column and --target-column, or for a list of members, --member-column"
 
 
 class SeveralValues(InputError):
@@ -74,6 +77,8 @@ def table_rows(
                     f"{places.of(row)}: {str(record)[:60]} is not a JSON "
                     f"{'object' if kind is dict else 'array'}, as every row must be: remove it"
                 )
+        if kind is list and _are_groups(request):
+            records = [[record] for record in records]
         records = [_flat(record) if kind is dict else dict(enumerate(record)) for record in records]
         if columns is None:
             fields = list(dict.fromkeys(key for record in records for key in record))[:_MAX_COLUMNS]
@@ -83,20 +88,26 @@ def table_rows(
             values = [[record.get(field) for record in records] for field in fields]
             values += [[value] * len(records) for value in keys.values()]
             columns, origin = settle_columns(schema, values, request, format)
+        if origin.layout and origin.layout.kind != "member":
+            _require_no_new_keys(records, fields, places)
         cells = {
             column: [record.get(fields[column]) for record in records]
             for column in columns.taken
             if column < len(fields)
         }
         for column in cells.keys() & columns.ends:
-            _require_ids(cells[column], places)
-        if request.ends == 2 and cells.keys() >= set(columns.ends):
+            if not origin.layout:
+                require_ids(cells[column], places, _END_FLAGS)
+            elif not origin.layout.names:
+                _require_members(cells[column], places)
+        id_array = column_array if not origin.layout else member_array
+        if not origin.layout and request.ends == 2 and cells.keys() >= set(columns.ends):
             _require_some_id(records, [cells[column] for column in columns.ends], places)
         other_array = cell_array if request.is_node_table else lenient_array
         arrays = [
             constant([*keys.values()][column - len(fields)], len(records))
             if column not in cells
-            else (column_array if column in columns.ends else other_array)(cells[column], name)
+            else (id_array if column in columns.ends else other_array)(cells[column], name)
             for column in columns.taken
         ]
         rows = rows_of(origin, places, columns, arrays)
@@ -117,7 +128,7 @@ def _flat(record: dict[str, Any]) -> dict[str, Any]:
     return record
 
 
-def _require_ids(values: list[Any], places: Places) -> None:
+def require_ids(values: list[Any], places: Places, flags: str = "") -> None:
     """Check that the values are ids, and convert whole floats to integers in place.
 
     Leaving that to Arrow would turn the whole column into floats, and large integers would lose
@@ -130,9 +141,38 @@ def _require_ids(values: list[Any], places: Places) -> None:
             elif type(value) not in (int, str, type(None)):
                 raise InputError(
                     f"{places.of(row)}: {str(value)[:60]} is not a node id: give each row an "
-                    "integer or a string, or choose with --source-column and --target-column"
+                    "integer or a string" + f", or choose with {flags}" * bool(flags)
                 )
     require_decoded(places.name, [value for value in values if type(value) is str])
+
+
+def _are_groups(request: ReadRequest) -> bool:
+    """Return whether each array is a group, which may be longer than any before it."""
+    options = request.options
+    has_others = options.group_column is not None or options.time_column is not None
+    return request.may_list_groups and not (has_others and options.format == "groups")
+
+
+def _require_no_new_keys(records: list[Any], fields: list[Any], places: Places) -> None:
+    """Refuse a key that the first rows lack, where every key would hold members."""
+    known = set(fields)
+    for row, record in enumerate(records):
+        for key in record.keys() - known:
+            raise InputError(
+                f"{places.of(row)}: it has the field {key!r}, beyond the {len(fields):,} that the "
+                "first rows have: put each group's members in one list, and give --member-column"
+            )
+
+
+def _require_members(cells: list[Any], places: Places) -> None:
+    """Check cells that each hold an id or a list of ids, as `require_ids` does."""
+    lists = [cell if type(cell) is list else [cell] for cell in cells]
+    members, sizes = [member for listed in lists for member in listed], list(map(len, lists))
+    require_ids(members, places.only(np.repeat(np.arange(len(cells)), sizes)), "--member-column")
+    found = iter(members)
+    cells[:] = [
+        list(islice(found, len(cell))) if type(cell) is list else next(found) for cell in cells
+    ]
 
 
 def _require_some_id(records: list[Any], ends: list[list[Any]], places: Places) -> None:

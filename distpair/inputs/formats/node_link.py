@@ -6,9 +6,10 @@ from typing import Any
 from distpair.errors import InputError
 from distpair.inputs import names as usual
 from distpair.inputs.files import File
-from distpair.inputs.formats import json_lines
+from distpair.inputs.formats import hypergraph, json_lines
 from distpair.inputs.formats.content import whole_text
 from distpair.inputs.formats.document import Document, Key
+from distpair.inputs.groups.objects import members_by_key, names_columns
 from distpair.inputs.rows import ReadRequest, Rows, not_a_list
 from distpair.inputs.weighting import VALUES
 
@@ -24,6 +25,10 @@ def read(file: File, request: ReadRequest) -> Iterable[Rows]:
     except json_lines.SeveralValues:
         return json_lines.read(file, request)
     del text
+    if hypergraph.is_hypergraph(value):
+        return hypergraph.read(file.name, value, request)
+    if request.is_log:
+        return _table(file, _log_within(value, request), request)
     graph = _graph_within(file.name, value)
     if graph is None:
         return _table(file, value, request)
@@ -48,6 +53,20 @@ def read(file: File, request: ReadRequest) -> Iterable[Rows]:
         document.add_edge(spelling[str(source)], spelling[str(target)], attributes)
     document.directed_edges = _count_directed(graph, links)
     return document.rows(keys_are_names=True, is_typed=True)
+
+
+def _log_within(value: Any, request: ReadRequest) -> Any:
+    """Return the rows of a log that an object holds: as its only list, by column, or by group."""
+    if not isinstance(value, dict):
+        return value
+    if members := members_by_key(value, request):
+        return [{"group": key, "members": listed} for key, listed in members.items()]
+    tables = [
+        rows
+        for rows in value.values()
+        if isinstance(rows, list) and rows and isinstance(rows[0], list | dict)
+    ]
+    return tables[0] if len(tables) == 1 and not names_columns(value, request) else value
 
 
 def _count_directed(graph: Mapping[str, Any], links: Sequence[Any]) -> int:
@@ -98,7 +117,7 @@ def _table(file: File, value: Any, request: ReadRequest) -> Iterable[Rows]:
     is_columns = isinstance(value, dict) and (
         any(map(usual.is_node_key, value))
         if request.is_node_table
-        else usual.find_pair(dict(enumerate(value)))
+        else usual.find_pair(dict(enumerate(value))) or names_columns(value, request)
     )
     if is_columns:
         columns = list(value.values())
@@ -121,6 +140,8 @@ def _table(file: File, value: Any, request: ReadRequest) -> Iterable[Rows]:
         return json_lines.table_rows(file, "JSON", [block], request, "row")
     if request.is_node_table:
         raise not_a_list(name, "JSON, but no list of nodes", request)
+    if request.is_log:
+        raise InputError(f"{name} is JSON, but no list of rows or groups: export it as one")
     raise InputError(
         f'{name} is JSON, but has no list of "links" or "edges", and is no list of rows: '
         "export it as node-link JSON, or as CSV"

@@ -55,8 +55,8 @@ def read(file: File, request: ReadRequest) -> Iterator[Rows]:
     as_text = replace(request, options=options, sibling=None)
     for rows in reading.read(replace(file, content=text, size=len(text)), as_text, 0, None):
         for end in _id_columns(rows, request) if altered else ():
-            for row, cell in enumerate(end.to_pylist()):
-                if cell in altered:
+            for row, cells in enumerate(end.to_pylist()):
+                for cell in altered.keys() & (cells if isinstance(cells, list) else [cells]):
                     raise InputError(
                         f"{rows.places.of(row)}: the node {cell.decode()} {altered[cell]}, so it "
                         "may not be what was typed: format the column as text, and enter it again"
@@ -73,6 +73,8 @@ def _id_columns(rows: Rows, request: ReadRequest) -> Sequence[Any]:
         for name, column in zip(rows.origin.columns, rows.others, strict=False)
         if usual.is_node_key(name) or name == request.options.node_id_column
     ]
+    if rows.origin.layout:  # A date may be the id of a group.
+        return rows.ends[rows.origin.layout.has_keys :]
     return rows.ends or named or rows.others[:1]
 
 
@@ -151,7 +153,10 @@ def _require_few_cells(name: str, height: int, width: int) -> None:
 
 def _choose(name: str, sheets: dict[str, Sheet], request: ReadRequest) -> str:
     """Return the title of the only sheet, or of the only one whose name, header or shape fits."""
-    given = {request.options.source_column, request.options.target_column}
+    options = request.options
+    given = {options.source_column, options.target_column}
+    if request.is_log:
+        given = {options.group_column, options.member_column} - {None} or {None}
     headers = {
         title: [list(map(_text, row)) for row in sheet[:10]] for title, sheet in sheets.items()
     }

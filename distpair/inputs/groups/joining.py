@@ -197,6 +197,8 @@ def _require_one_kind(batches: Sequence[Batch]) -> None:
         return "groups with ids" if groups.row_count is None else "groups without ids"
 
     names = {kind(batch.groups): batch.origin.name for batch in batches}
+    if list(names) == ["edges"]:
+        raise InputError(f"{names['edges']} is a network, not a log: leave out the layout flags")
     if len(names) > 1:
         found = ", and ".join(f"{name} holds {content}" for content, name in names.items())
         raise InputError(f"{found}: give files of one kind")

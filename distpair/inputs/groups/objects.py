@@ -1,5 +1,6 @@
 """Read the logs in memory that are not tables: lists of lists and sparse incidence matrices."""
 
+import re
 import sys
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -10,10 +11,11 @@ import pyarrow as pa
 
 from distpair.arrays import from_numpy
 from distpair.errors import InputError
+from distpair.inputs import names as usual
 from distpair.inputs.columns import Columns, no_times
 from distpair.inputs.rows import LogLayout, Origin, ReadRequest, Rows
 from distpair.inputs.sources.matrices import declared_nodes
-from distpair.inputs.sources.tables import batched, member_array
+from distpair.inputs.sources.tables import GROUP_TYPES, batched, column_array, member_array
 
 
 def read(value: Any, request: ReadRequest) -> tuple[str, list[Rows]] | None:
@@ -22,9 +24,32 @@ def read(value: Any, request: ReadRequest) -> tuple[str, list[Rows]] | None:
         return None
     if "scipy.sparse" in sys.modules and sys.modules["scipy.sparse"].issparse(value):
         return "the sparse matrix", _matrix_rows("the sparse matrix", value, request)
-    if (request.options.format == "groups" or request.is_seed_groups) and not _is_table(value):
+    if isinstance(value, Mapping) and members_by_key(value, request):
+        keys = column_array(list(value), "the dictionary")
+        return "the dictionary", _list_rows("the dictionary", value.values(), request, keys)
+    if request.may_list_groups and not _is_table(value):
         return "the list", _list_rows("the list", value, request)
     return None
+
+
+def names_columns(value: Mapping[Any, Any], request: ReadRequest) -> bool:
+    """Return whether the keys of a dictionary are the names of a log's columns."""
+    names, options = list(map(str, value)), request.options
+    given = {options.group_column, options.member_column, options.time_column}
+    is_keyed = any(usual.is_group_key(name) and not re.search(r"\d", name) for name in names)
+    is_usual = is_keyed or all(usual.is_vocabulary(n) or usual.is_member_list(n) for n in names)
+    return request.is_log and (is_usual or names == ["u", "v"] or not given.isdisjoint(names))
+
+
+def members_by_key(value: Mapping[Any, Any], request: ReadRequest) -> Mapping[Any, Any] | None:
+    """Return a dictionary if it gives the members of each group, and does not hold columns."""
+    are_flat = all(
+        isinstance(group, GROUP_TYPES)
+        and not isinstance(next(iter(group), 0), (*GROUP_TYPES, dict))
+        for group in value.values()
+    )
+    is_wanted = request.may_list_groups and not names_columns(value, request)
+    return value if are_flat and is_wanted else None
 
 
 def _is_table(value: Any) -> bool:
@@ -41,7 +66,9 @@ def _is_table(value: Any) -> bool:
     )
 
 
-def _list_rows(name: str, groups: Any, request: ReadRequest) -> list[Rows]:
+def _list_rows(
+    name: str, groups: Any, request: ReadRequest, keys: pa.Array | None = None
+) -> list[Rows]:
     """Read a list, a series or an iterator, each of whose items holds the members of one group."""
     if request.times == "required":
         raise no_times(name)
@@ -55,8 +82,10 @@ def _list_rows(name: str, groups: Any, request: ReadRequest) -> list[Rows]:
             f"{name}, row 1: {lists[0].as_py()!r} is not a group: give a list for each group, as "
             'in [["nail", "bolt"], ["glue"]]'
         )
-    origin = Origin(name, ("a group to a row",), layout=LogLayout("padded"))
-    return batched(origin, "row", Columns((0,)), [lists])
+    arrays = [lists] if keys is None else [keys, lists]
+    note = "a group to a row" if keys is None else "a group to a key"
+    origin = Origin(name, (note,), layout=LogLayout("padded", has_keys=keys is not None))
+    return batched(origin, "row", Columns(tuple(range(len(arrays)))), arrays)
 
 
 def _matrix_rows(name: str, matrix: Any, request: ReadRequest) -> list[Rows]:

@@ -146,10 +146,10 @@ def graph_rows(
     batches = batched(origin, "edge", columns, arrays) or [
         replace(no_rows(name, request), origin=origin)
     ]
-    return _with_nodes(batches, nodes, request) if nodes else batches
+    return with_nodes(batches, nodes, request) if nodes else batches
 
 
-def _with_nodes(batches: list[Rows], nodes: GraphNodes, request: ReadRequest) -> list[Rows]:
+def with_nodes(batches: list[Rows], nodes: GraphNodes, request: ReadRequest) -> list[Rows]:
     """Attach the declared nodes and their attributes to the batches."""
     first, *others = batches
     if not (nodes.attributes or request.options.node_column_flags):
@@ -182,7 +182,10 @@ def _renamed(batches: list[Rows], columns: NodeColumns, id: int) -> list[Rows]:
     def rename(end: pa.Array) -> pa.Array:
         return new.take(pc.index_in(end.cast(old.type), value_set=old))
 
-    return [replace(rows, ends=tuple(map(rename, rows.ends))) for rows in batches]
+    keys = int(batches[0].origin.layout is not None)  # A log's first column holds its groups.
+    return [
+        replace(rows, ends=(*rows.ends[:keys], *map(rename, rows.ends[keys:]))) for rows in batches
+    ]
 
 
 def _edge_columns(

@@ -149,7 +149,7 @@ def _has_names(row: Cells, request: ReadRequest) -> bool:
         return True
     if any(map(is_number, row)):
         return False
-    is_usual = list(map(usual.is_vocabulary, row))
+    is_usual = [usual.is_vocabulary(cell) or usual.is_of_logs(cell) for cell in row]
     return (any(is_usual[:2]) and sum(is_usual) > 1) or bool(usual.find_pair(dict(enumerate(row))))
 
 

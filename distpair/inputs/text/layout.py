@@ -14,6 +14,7 @@ from distpair.inputs.columns import Columns, Schema, choose_columns, describe
 from distpair.inputs.evidence import SAMPLE_ROWS as WIDE_ROWS
 from distpair.inputs.evidence import Cells, Evidence, is_number
 from distpair.inputs.files import File
+from distpair.inputs.groups.suspicion import unless_log
 from distpair.inputs.rows import Origin, ReadRequest, Sibling, not_a_list
 from distpair.inputs.text import header, logs, node_tables, uneven
 from distpair.inputs.text.declarations import KONECT, MATRIX_MARKET, Declared, read_declarations
@@ -122,7 +123,7 @@ def _separator(
         return told or logs.find_separator(file.name, texts, request)
     if declared.format in (KONECT, MATRIX_MARKET):
         return SPACES
-    return told or find_separator(texts, request)
+    return told or logs.around_lists(texts) or find_separator(texts, request)
 
 
 def _table(
@@ -141,7 +142,7 @@ def _table(
         top = node_tables.find_top(sample, rows, dialect.separator, request)
     elif request.is_log:
         top = logs.find_top(file, sample, rows, dialect.separator, request)
-        is_ragged = logs.may_be_ragged(request)
+        is_ragged = request.may_list_groups
     elif not declared.shape:
         top = header.find_top(file, sample, rows, dialect.separator, request)
         if declared.format != KONECT and request.known is None and not top.titles:
@@ -162,10 +163,12 @@ def _table(
         first = sample.rows[len(top.titles)]
         raise InputError(
             f"{file.name}, line {first.number}: {first.text[:60]!r} is one column, but each row "
-            "needs two node ids: if they are separated by something unusual, give --separator"
+            "needs two node ids: if they are separated by something unusual, give --separator. "
+            "If the column lists the members of groups, give --member-column 1 --member-separator"
         )
     else:
-        columns = sampled_columns(schema, top.rows, declared.format, request)
+        as_edges = partial(sampled_columns, schema, top.rows, declared.format, request)
+        columns = as_edges() if declared.format else unless_log(schema, request, as_edges)
         origin = describe(schema, columns, request, *remarks)
 
     ends = [end for end in columns.ends or (0,) if end < stored.width]

@@ -20,13 +20,9 @@ _MARKS = ("\t", ";", "|", ",")  # An earlier one is less likely to occur within 
 _PADDINGS = ("NA", "N/A", "#N/A", "NaN", "nan", "None", "NULL", "null", "<NA>", r"\N", "-", "?")
 
 
-def may_be_ragged(request: ReadRequest) -> bool:
-    return request.is_seed_groups or request.options.format == "groups"
-
-
 def find_separator(name: str, lines: Sequence[str], request: ReadRequest) -> str:
     """Choose the separator. One that reveals the columns that the user named comes first."""
-    if lines and may_be_ragged(request) and all(re.match(PRINTED_LIST, line) for line in lines):
+    if lines and request.may_list_groups and all(re.match(PRINTED_LIST, line) for line in lines):
         return NO_SEPARATOR
     given = request.options.separator_character
     marks = dict.fromkeys(filter(None, (given, *_MARKS, SPACES)))
@@ -38,7 +34,7 @@ def find_separator(name: str, lines: Sequence[str], request: ReadRequest) -> str
         if (line := _named_row(rows, request)) is not None
     }
     wide = [mark for mark, rows in headed.items() if len(rows[0]) > 1]
-    if wide and may_be_ragged(request):
+    if wide and request.may_list_groups:
         return wide[0]
     if headed and request.options.format != "groups":
         return max(
@@ -52,9 +48,20 @@ def find_separator(name: str, lines: Sequence[str], request: ReadRequest) -> str
         }
         if any(hits.values()):
             return max(tables, key=lambda mark: (whole[mark], hits[mark]))
-    if may_be_ragged(request):
+    if request.may_list_groups:
         return _between_members(name, tables)
     return _between_columns(tables, request)
+
+
+def around_lists(lines: Sequence[str]) -> str | None:
+    """Return the separator of a table with a column such as "Authors", whose cells hold another.
+
+    Counting separators would mislead there, even if the table is to be read as edges.
+    """
+    marks = [mark for mark in _MARKS if mark in "".join(lines[:1])]
+    if len(marks) != 1 or not any(map(usual.is_member_list, split(lines[0], marks[0]))):
+        return None
+    return marks[0] if len({len(split(line, marks[0])) for line in lines}) == 1 else None
 
 
 def _between_members(name: str, tables: dict[str, list[list[str]]]) -> str:
@@ -115,7 +122,7 @@ def find_top(
     forced, line = request.options.header, _named_row(rows, request)
     if line is None and (forced is not False or request.is_seed_groups):
         line = _above_bits(rows, request)
-    if line is None and not may_be_ragged(request):
+    if line is None and not request.may_list_groups:
         top = header.find_top(file, sample, rows, separator, request)
         if top.names or forced is False or not _heads_groups(top.rows[0], top.rows[1:]):
             return top

@@ -126,6 +126,8 @@ def _evened(texts: pa.Array, records: Records, dialect: Dialect) -> tuple[pa.Arr
         remedy = "correct or remove the row"
         if dialect.separator == SPACES and count > 1:
             remedy += ", or give --source-column 1 --target-column 2 if rows may differ in length"
+        if dialect.header is None:
+            remedy += ". If each row is a group, give --format groups"
         raise InputError(
             f"{records.places.of(row)}: {records.show(row)} has {count} field{'s' * int(count > 1)}"
             f", where {dialect.width} {'are' if dialect.width > 1 else 'is'} expected: {remedy}"

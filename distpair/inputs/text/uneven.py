@@ -47,12 +47,12 @@ def diagnose(rows: Sequence[Cells], width: int, *, is_whole: bool) -> str | None
     if heads.is_distinct and (is_closed or (len(rows) > 9 and (heads.is_counter or not is_whole))):
         lead = "each row looks like a node and its neighbours"
         if is_closed or heads.is_counter:
-            return f"{lead}: give --format adjacency-list"
-        return f"{lead}, or a group: for the first, give --format adjacency-list"
+            return f"{lead}: give --format adjacency-list, or --format groups if it is a group"
+        return f"{lead}, or a group: give --format adjacency-list, or else --format groups"
     if len(lengths) > 2 or (min(lengths) > 1 and is_like_ids):
         return (
-            "the rows look like groups (hyperedges), not edges: write a row for each pair in a "
-            "group. If a row is an edge and a weight that some rows lack, make them all alike"
+            "the rows look like groups (hyperedges), not edges: give --format groups. "
+            "If a row is an edge and a weight that some rows lack, make them all alike"
         )
     return None
 
