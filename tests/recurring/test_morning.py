@@ -3,10 +3,13 @@
 import json
 
 import networkx as nx
+import numpy as np
+import pyarrow.parquet as pq
 import pytest
 
 from distpair.errors import InputError
 from tests.learning import learn_briefly
+from tests.recurring.dated import DatedJob
 from tests.recurring.nightly import SCORE, Nightly, growing_edges
 
 
@@ -60,3 +63,25 @@ def test_a_graph_that_shrinks_sharply_is_a_warning_or_a_failure(tmp_path, caplog
     assert "shrunk from 373" in job.page
     job.run(38)
     assert "shrunk" not in job.page
+
+
+def test_a_night_of_scrambled_groups_is_worse_than_recent_nights(tmp_path, cluster):
+    steps = """
+        [[evaluate]]
+        protocol = "groups"
+        methods = "count"
+        top_k = [10]
+        train_share = 0.5
+        alerts = [{ method = "count", k = 10, worse_than_last = 4 }]
+    """
+    job = DatedJob(tmp_path, cluster, steps)
+    job.night(40, replay=4)
+    assert not any(run["breaches"] for run in job.history["runs"])
+    assert "passed its quality checks" in job.page
+
+    rows = pq.read_table(job.edges)
+    scrambled = rows["node"].take(np.random.default_rng(0).permutation(len(rows)))
+    pq.write_table(rows.set_column(1, "node", scrambled), job.edges)
+    (breach,) = job.night(41).breaches
+    assert "of 4 recent runs" in breach
+    assert "needs attention: its suggestions tested worse than in recent runs." in job.page
