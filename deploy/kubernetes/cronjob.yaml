@@ -10,7 +10,7 @@ spec:
   concurrencyPolicy: Forbid
   jobTemplate:
     spec:
-      # A retry resumes the run. It cannot fix bad input (2) or a metric below its floor (3).
+      # A retry resumes the run. It cannot fix bad input (2) or an alert on a metric (3).
       # A pod that is evicted gets SIGTERM, releases its lock and exits with 143.
       backoffLimit: 2
       podFailurePolicy:

@@ -8,6 +8,7 @@ from distpair.report.wording import count, listing, percent
 from distpair.runs.history import Concern, Criterion, Outcome, Period, Record
 
 FEWEST_EVENTS = 10  # A count below this moves by a third or more from chance alone.
+_WEEKEND = 2  # An input that is silent for more days than this may have stopped.
 _WORSE_THAN: dict[Concern, str] = {
     "minimum": "the minimum that was set for them",
     "baseline": "a simpler way of choosing them",
@@ -81,7 +82,17 @@ def periods_of(outcome: Outcome, record: Record) -> list[PeriodView]:
     return [PeriodView(period, "day" if record.date else "run") for period in outcome.periods]
 
 
-def health(record: Record, periods: list[PeriodView], counts: dict[str, int]) -> Health:
+def idle_days(record: Record, earlier: list[Record]) -> int:
+    """Return for how many days the job's runs have found no later row in their input."""
+    if record.newest is None or record.date is None:
+        return 0
+    dates = (run.date for run in earlier if run.newest == record.newest and run.date)
+    return (record.date - min(dates, default=record.date)).days
+
+
+def health(
+    record: Record, periods: list[PeriodView], counts: dict[str, int], idle_days: int = 0
+) -> Health:
     """Say whether the job is healthy. `periods` and `counts` are those of the step that leads."""
     problems = ["it read far less data than last time"] if record.shrinkage else []
     if record.breaches:
@@ -90,6 +101,10 @@ def health(record: Record, periods: list[PeriodView], counts: dict[str, int]) ->
         problems.append(f"its suggestions tested {rivals}")
     if problems:
         return Health("bad", f"This job needs attention: {', and '.join(problems)}.")
+    if idle_days > _WEEKEND:
+        return Health(
+            "doubtful", f"This job ran normally, but has had no new data for {idle_days} days."
+        )
     if periods and periods[-1].can_be_judged and periods[-1].lead < 0:
         return Health(
             "doubtful",

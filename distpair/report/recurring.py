@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from markupsafe import Markup
 
 from distpair.report import figures
-from distpair.report.morning import CRITERIA, health, periods_of, track_record
+from distpair.report.morning import CRITERIA, health, idle_days, periods_of, track_record
 from distpair.report.page import step_views
 from distpair.report.rendering import render
 from distpair.report.wording import count, listing, measure_label, measured
@@ -33,12 +33,13 @@ def write_run_page(top: Folder, job: str, earlier: list[Record], record: Record)
         for outcome in filter(None, map(record.outcome_of, steps))
     ]
     lead, periods = next(iter(steps.values())), outcomes[0][1] if outcomes else []
+    counts = lead.manifest["counts"] if outcomes else {}
     page = render(
         "recurring.html",
         job=job,
         steps=steps,
         record=record,
-        health=health(record, periods, lead.manifest["counts"] if outcomes else {}),
+        health=health(record, periods, counts, idle_days(record, earlier)),
         track_record=track_record(periods),
         outcomes=outcomes,
         criteria=CRITERIA,

@@ -9,7 +9,7 @@ import pytest
 
 from distpair.errors import InputError
 from tests.learning import learn_briefly
-from tests.recurring.dated import DatedJob
+from tests.recurring.dated import AS_EDGES, DAYS, DatedJob, between, pairs
 from tests.recurring.nightly import SCORE, Nightly, growing_edges
 
 
@@ -85,3 +85,15 @@ def test_a_night_of_scrambled_groups_is_worse_than_recent_nights(tmp_path, clust
     (breach,) = job.night(41).breaches
     assert "of 4 recent runs" in breach
     assert "needs attention: its suggestions tested worse than in recent runs." in job.page
+
+
+@pytest.mark.slow
+def test_a_young_job_takes_its_growth_from_the_edges_times(tmp_path, cluster, monkeypatch):
+    learn_briefly(monkeypatch)
+    steps = '[score]\nmethods = "blend"\nsample = 5\nhorizon = "growth"\n'
+    job = DatedJob(tmp_path, cluster, steps, layout=AS_EDGES)
+    job.night(DAYS - 1)
+    busy, quiet = (job.night(n).runs["score"].manifest["options"] for n in (DAYS, DAYS + 1))
+    now, before = (len(pairs(between(0, until))) for until in (DAYS, DAYS - 14))
+    assert busy["horizon"] == pytest.approx((now - before) / now / 14)
+    assert 0.5 < quiet["horizon"] / busy["horizon"] < 2  # That night itself brought no edge.

@@ -99,6 +99,8 @@ def test_a_quiet_night_is_a_success_with_no_rows(tmp_path, cluster, layout, step
         assert (quiet.outcome, quiet.breaches, exported(job)) == ("done", (), 0)
         assert job.listed(night, step) == []
     assert "This job is healthy, and has nothing new" in job.page
+    job.night(DAYS + 3)
+    assert "has had no new data for 3 days." in job.page
 
     job.night(DAYS - 1)  # An earlier night's rows never reach the application.
     assert exported(job) == 0

@@ -60,6 +60,7 @@ def test_a_third_night_compares_itself_with_the_second(out):
     assert start(out, 3).outcome == "done"
     *_, third = runs = read_json(out / "history.json")["runs"]
     assert len(runs) == 3
+    assert read_json(out / "history.json")["format_version"] == 1  # 0.1.0 could still go on.
     assert third.keys() >= set(PUBLIC_KEYS)
     assert_both_nights_stand(out)
     assert_latest(out, third["name"])
@@ -123,3 +124,22 @@ def test_keep_removes_an_old_night_and_keeps_its_figures(out, tmp_path):
     assert [run["kept"] for run in runs] == [False, True, True]
     assert [(out / run["name"]).exists() for run in runs] == [False, True, True]
     assert runs[0]["metrics"] == FIRST["metrics"]
+
+
+@pytest.mark.parametrize("release", ["0.1.0", pytest.param("0.2.0", marks=pytest.mark.slow)])
+def test_a_folder_in_format_1_takes_replayed_nights(release, tmp_path):
+    stored = STORED.with_name(release)
+    out = shutil.copytree(stored / "recurring", tmp_path / "recurring", symlinks=True)
+    job, before = stored / "inputs/nightly.toml", read_json(out / "history.json")
+    assert before["format_version"] == 1
+    distpair.run_job(job, out=out, edges=job.with_name("night-3.csv"), until="2024-12-01", replay=2)
+
+    after = read_json(out / "history.json")
+    assert after["format_version"] == 2
+    first, second, *old = after["runs"]
+    assert (first["name"], second["name"]) == ("2024-11-30T000000Z", "2024-12-01T000000Z")
+    assert [period["length"] for period in second["outcomes"][0]["periods"]] == [1, 7, 30]
+    for record, was in zip(old, before["runs"], strict=True):
+        assert_holds(record, {key: was[key] for key in PUBLIC_KEYS})
+        assert contents(out / was["name"]) == contents(stored / "recurring" / was["name"])
+    assert_latest(out, old[-1]["name"])

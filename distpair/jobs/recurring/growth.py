@@ -9,7 +9,6 @@ import numpy as np
 from distpair.errors import InputError
 from distpair.graph.edge_list import EdgeList
 from distpair.jobs.job import Job
-from distpair.jobs.recurring.meetings import newest_time
 from distpair.jobs.recurring.nights import Night
 from distpair.loading.remote import RemoteGraph
 from distpair.options.times import Time
@@ -68,24 +67,35 @@ def _nightly_growth(graph: RemoteGraph, night: Night, change: GraphChange | None
         for before, change in zip(runs, changes, strict=True)
         if change and before.graph.edges
     ]
-    if len(shares) < NIGHTS_OF_GROWTH and runs[0].newest is not None:
-        share = graph.cluster.call(_growth_by_times, graph.edge_list, runs[0].newest, len(runs))
+    if len(shares) < NIGHTS_OF_GROWTH and (ends := _ends(graph, runs[0], night)):
+        share = graph.cluster.call(_growth_by_times, graph.edge_list, *ends, len(runs))
         if share is not None:
             return float(share)
     return fmean(shares) if shares else None
 
 
-def _growth_by_times(graph: EdgeList | StoredGraph, began: Time, nights: int) -> float | None:
+def _ends(graph: RemoteGraph, earlier: Record, night: Night) -> tuple[Time, Time] | None:
+    """Return where an earlier run's input ended and where tonight's does, in the input's unit."""
+    if earlier.newest is None or graph.time_range is None:
+        return None
+    if earlier.until is None or night.until is None:
+        return earlier.newest, graph.time_range[1]
+    return graph.clock.instant(earlier.until), graph.clock.instant(night.until)
+
+
+def _growth_by_times(
+    graph: EdgeList | StoredGraph, began: Time, now: Time, nights: int
+) -> float | None:
     """Measure the growth by the edges' own times, which reach back before a young job's first run.
 
-    `began` is the time of the latest row `nights` runs ago. Only the later half of the times is
-    used, because every edge looks new at the start of an input or of a window.
+    The input ends at `now`, and `nights` runs ago it ended at `began`. Only the later half of the
+    times is used, because every edge looks new at the start of an input or of a window.
     """
-    times, now = graph.annotations.times, newest_time(graph)
-    if times is None or now is None or now <= began:
+    times = graph.annotations.times
+    if times is None or now <= began:
         return None
     night = (now - began) / nights
     span = min(NIGHTS_OF_GROWTH * night, (now - times.min()) / 2)
     if span <= now - began:
         return None  # The job's own runs reach as far back.
-    return float(np.mean(times > now - span) * night / span)
+    return float(np.mean(times >= now - span) * night / span)
