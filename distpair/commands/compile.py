@@ -30,12 +30,16 @@ from distpair.evaluation.edge_trials import Truth
 from distpair.evaluation.metrics import ranking_metrics
 from distpair.graph.annotations import NO_ANNOTATIONS, Annotations, Occurrences
 from distpair.graph.csr import Csr, EdgeRows
+from distpair.graph.group_log import GroupLog
 from distpair.graph.indexes import Indexes
+from distpair.graph.log_graph import LogAnnotations
 from distpair.graph.node_table import NodeTable
+from distpair.graph.projection import Projection
 from distpair.graph.triangles import count_triangles
 from distpair.kernels.cache import can_keep_kernels
 from distpair.kernels.lanes import WIDTH
-from distpair.methods.registry import METHODS, family_of
+from distpair.methods.groups.together import held_together
+from distpair.methods.registry import METHODS, family_of, resolve_methods
 from distpair.methods.rounding import TOLERANCE
 from distpair.methods.scorer import Scorer
 from distpair.options.scoring import MethodOptions
@@ -46,6 +50,7 @@ _MANY_SEEDS, _TARGETS = 1024, 96  # PageRank answers such a query by a sweep of 
 _SETS = Seeds.of_lists([[0], [1, 2], [3, 4, 5]])
 _K = 2
 _EPSILON = 1e-4
+_GROUPS = 3_000
 _BYTES_PER_PROCESS = 2**30
 
 
@@ -80,7 +85,7 @@ def _tasks() -> dict[str, Callable[[], None]]:
             tasks[package] = partial(_run_learners, methods)
         else:
             tasks[f"{package} in {precision}"] = partial(_run_methods, methods, options)
-    return tasks | {"graphs and metrics": _run_the_rest}
+    return tasks | {"logs of groups": _run_on_a_log, "graphs and metrics": _run_the_rest}
 
 
 def _edges(node_count: int, band_width: int = 1) -> Array:
@@ -127,10 +132,28 @@ def _run_learners(methods: list[Method]) -> None:
     )
     for given, annotations in ((None, NO_ANNOTATIONS), (weights, annotated)):
         indexes = Indexes(Csr.from_edges(_LEARNING_NODES, edges, given))
-        build = partial(_scorers, indexes, methods, MethodOptions(), annotations=annotations)
-        learned = next(build())[0].learn()
-        for scorer, seeds in build(learned=learned):
-            _ask(scorer, seeds)
+        _learn_and_ask(indexes, methods, MethodOptions(), annotations)
+
+
+def _run_on_a_log() -> None:
+    """Build a log's graph with the times of its edges, and run the methods that read its groups."""
+    rng = np.random.default_rng(0)
+    groups = [rng.zipf(1.5, 2 + row % 4) % _CORE_NODES for row in range(_GROUPS)]
+    log = GroupLog.of(_CORE_NODES, [group.tolist() for group in groups], range(_GROUPS))
+    graph = Projection(log, count_repeats=True)
+    graph.earliest_times(np.arange(graph.edge_count + 1))
+    held_together(log, Seeds.of(log.members)[:1])
+    methods = list(resolve_methods(["popular", "count", "vote"], for_groups=True))
+    _learn_and_ask(Indexes(graph), methods, MethodOptions(candidates="any"), LogAnnotations(graph))
+
+
+def _learn_and_ask(
+    indexes: Indexes, methods: list[Method], options: MethodOptions, annotations: Annotations
+) -> None:
+    build = partial(_scorers, indexes, methods, options, annotations=annotations)
+    learned = next(build())[0].learn()
+    for scorer, seeds in build(learned=learned):
+        _ask(scorer, seeds)
 
 
 def _scorers(

@@ -19,6 +19,7 @@ NODE_METHODS = [
     name for name, method in known_methods(node_seeds=True).items() if not method.learns
 ]
 DIFFUSIONS = [name for name, method in known_methods().items() if method.approximate_family]
+GROUP_METHODS = ["popular", "count", "vote"]
 SEEDS, TARGETS = [(0, 1), (2, 3)], list(range(100))
 
 
@@ -45,6 +46,37 @@ def score_in_every_way(edges, **run):
     distpair.score(edges, methods=["pairseed", "mul"], targets=TARGETS, top_k=1, **run)  # A sweep.
     distpair.score_nodes(edges, methods=NODE_METHODS, seeds=[250], **run)
     distpair.evaluate(edges, protocol="loeto", trials=2, **run)
+
+
+def baskets():
+    rng = np.random.default_rng(1)
+    groups = np.sort(rng.integers(4000, size=12_000))
+    nodes = (400 * rng.random(len(groups)) ** 3).astype(int)
+    return pa.table({"group": groups, "node": nodes, "time": groups // 10})
+
+
+def ask_a_log(log, **run):
+    """`log` is a table or a stored graph. Those of `run` that say how to read it go everywhere."""
+    reading = {name: run[name] for name in run.keys() - {"out", "overwrite", "workers"}}
+    graph = distpair.Graph(log, **reading)
+    graph.complete(0, 1, 2, methods=["all", *GROUP_METHODS], explain=True)
+    graph.complete(0, methods=GROUP_METHODS, top_k=300, exclude=[(0, 1)], targets=TARGETS)
+    graph.complete(0, 399, methods=GROUP_METHODS, candidates="not-both", precision="float64")
+    graph.predict(0, 1, methods=GROUP_METHODS, candidates="any", explain=True)
+    distpair.score_groups(log, methods=GROUP_METHODS, best=5, **run)
+    distpair.score_groups(log, methods=["all", "vote"], sample=20, exclude=[(0, 1)], **run)
+    distpair.score_list(log, list=[(0, 1, 250)], methods=["count", "vote"], **run)
+    distpair.evaluate(log, protocol="groups", methods=GROUP_METHODS, trials=16, **run)
+    distpair.evaluate(log, protocol="temporal", methods="aa", trials=16, **run)
+
+
+def ask_every_kind_of_log(folder, **run):
+    columns = {"group_column": "group", "member_column": "node", "time_column": "time"}
+    ask_a_log(baskets(), **columns, **run)
+    distpair.stats(baskets(), workers=1, **columns)
+    distpair.prepare(baskets(), folder / "log", count_repeats=True, workers=1, **columns)
+    ask_a_log(folder / "log", **run)
+    distpair.score_groups(with_hubs(), methods=GROUP_METHODS, **run)
 
 
 def main(folder):
@@ -91,6 +123,8 @@ def main(folder):
     distpair.score(small, weight_column="count", nodes=nodes, **everything, **run)
     distpair.score(small.drop_columns("time"), **everything, **run)
     distpair.score_nodes(small, methods="blend", seeds=[0, 250], **run)
+
+    ask_every_kind_of_log(folder, **run)
 
     graph = distpair.Graph(small)
     graph.predict(0, 1, methods=["all", "blend"], explain=True, targets=TARGETS)
