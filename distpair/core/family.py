@@ -46,6 +46,7 @@ class Context:
         excluded: The suggestions that the user has ruled out.
         whole_graph: For a training graph, each node's number in the whole graph, and how many
             nodes that has.
+        is_listing: Whether only the rows of a list are scored, so that nothing is ranked.
     """
 
     indexes: Indexes
@@ -56,6 +57,7 @@ class Context:
     cache_bytes: int | None = None
     excluded: Exclusions = NO_EXCLUSIONS
     whole_graph: tuple[Array, int] | None = None
+    is_listing: bool = False
 
     @property
     def graph(self) -> Csr:

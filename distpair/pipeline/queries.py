@@ -60,8 +60,8 @@ def prepare_query(session: Session, request: Request) -> PreparedQuery:
         )
     query = executor.submit(Query, seeds, k, listed, request.numeric_horizon)
 
-    context = {"targets": session.targets, "annotations": graph.annotations}
-    context |= {"excluded": session.excluded} if rows is None else {}
+    context: dict[str, Handle] = {"targets": session.targets, "annotations": graph.annotations}
+    context |= {"excluded": session.excluded} if rows is None else {"is_listing": True}
     recipe, pretrained = (
         ScorerRecipe(graph.csr, methods, request.parameters, context),
         session.pretrained,

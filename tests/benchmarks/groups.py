@@ -27,6 +27,7 @@ from distpair.core.seeds import Seeds
 from distpair.graph.indexes import Indexes
 from distpair.inputs.edges import read_edges
 from distpair.methods.groups.index import ages
+from distpair.methods.registry import resolve_methods
 from distpair.methods.scorer import Scorer
 from distpair.options.inputs import InputOptions
 from distpair.options.scoring import MethodOptions
@@ -95,7 +96,9 @@ def throughput(path, method, arguments):
     graph = read_edges(path, InputOptions.of(COLUMNS), times="optional")
     log, k, count = graph.log, arguments.top_k, arguments.seeds
     options = MethodOptions(candidates="any")
-    build = partial(Scorer, Indexes(graph.to_csr()), [method], options)
+    build = partial(
+        Scorer, Indexes(graph.to_csr()), resolve_methods([method], for_groups=True), options
+    )
     learned = build(annotations=graph.annotations).learn()
     scorer = build(annotations=graph.annotations, learned=learned)
     seeds = Seeds.of(sample(log, count))
@@ -116,16 +119,16 @@ def throughput(path, method, arguments):
 
 
 def latency(path, method, arguments):
-    """Time `Graph.complete` by the clock, in one thread and then in two at once."""
+    """Time `Graph.complete`, with its default of ten rows."""
     graph = distpair.Graph(path, **COLUMNS)
     log = read_edges(path, InputOptions.of(COLUMNS), times="ignore").log
-    ids = graph.ids.to_numpy()
+    ids, clock = graph.ids.to_numpy(), time.thread_time if arguments.cpu else time.perf_counter
     seeds = [ids[seed].tolist() for seed in Seeds.of(sample(log, arguments.seeds))]
 
-    def milliseconds(seed, explain=False):
-        began = time.perf_counter()
-        graph.complete(seed, method=method, top_k=arguments.top_k, explain=explain)
-        return (time.perf_counter() - began) * 1e3
+    def milliseconds(seed, **keywords):
+        began = clock()
+        graph.complete(seed, method=method, **keywords)
+        return (clock() - began) * 1e3
 
     first = milliseconds(seeds[0], explain=True)
     with ThreadPoolExecutor(2) as pool:
@@ -133,6 +136,11 @@ def latency(path, method, arguments):
             "one thread": list(map(milliseconds, seeds)),
             "two": list(pool.map(milliseconds, seeds)),
             "explained": [milliseconds(seed, explain=True) for seed in seeds],
+            "each with its own exclusion": [
+                milliseconds(seed, exclude=[(seed[0], other)])
+                for seed, other in zip(seeds, np.resize(ids, len(seeds)).tolist(), strict=True)
+                if other != seed[0]
+            ],
         }
     figures = (
         f"{name} {np.median(each):.2f} and {np.percentile(each, 99):.2f}"
@@ -146,9 +154,10 @@ def main():
     parser.add_argument("logs", nargs="+", type=Path)
     parser.add_argument("--methods", default="count,vote")
     parser.add_argument("--seeds", type=int, default=1000)
-    parser.add_argument("--top-k", type=int, default=10)
+    parser.add_argument("--top-k", type=int, default=25)
     parser.add_argument("--turns", type=int, default=3)
     parser.add_argument("--latency", action="store_true", help="Time Graph.complete instead.")
+    parser.add_argument("--cpu", action="store_true", help="Give latency as the thread's CPU time.")
     arguments = parser.parse_args()
     measure = latency if arguments.latency else throughput
     for path in arguments.logs:

@@ -203,6 +203,15 @@ def test_a_graph_indexes_its_groups_once_whatever_is_excluded(is_log, monkeypatc
     assert len(built) == 1
 
 
+def test_a_rule_that_leaves_no_candidates_is_pointed_out_unless_nothing_is_ranked(tmp_path, caplog):
+    edges, asked = [(0, 1), (1, 2), (2, 3)], {"methods": "count", "workers": 1}
+    distpair.score_list(edges, tmp_path, list=[(0, 1, 2)], **asked)
+    assert distpair.predict(edges, 0, 1, method="count", candidates="not-both").num_rows == 1
+    assert "--candidates any" not in caplog.text
+    assert distpair.predict(edges, 0, 1, method="count").num_rows == 0
+    assert "--candidates any" in caplog.text
+
+
 def test_a_log_without_groups_suggests_nobody():
     scorer = scorer_of(GroupLog.of(3, []))
     assert scorer.seconds_per_seed > 0

@@ -83,11 +83,13 @@ class TallyFamily(Family):
 
     def notices(self) -> list[str]:
         rule = self.options.candidates
-        if rule == "any" or (rule == "not-both" and not self.records[0].node_seeds):
+        admits_neighbours = rule == "any" or (rule == "not-both" and not self.records[0].node_seeds)
+        if admits_neighbours or self.context.is_listing:
             return []
         return [
             f"{self.name} scores only nodes that have been with a member of the seed, and "
-            f"--candidates {rule} leaves all of those out. To rank them, give --candidates any."
+            f"--candidates {rule} leaves all of those out. To rank them, give --candidates any, "
+            "or evaluate with --protocol groups."
         ]
 
     def _read(self, seeds: Seeds, ranking: Ranking, listed: Ragged) -> Array:
