@@ -34,9 +34,12 @@ class PrecisionView:
 
     @property
     def introduction(self) -> str:
+        scoring = f"Scoring every {self.noun}{self.scope}{self.when} gives:"
+        if self.eligible_share == 1:
+            return scoring
         return (
             f"The trials take only the {percent(self.eligible_share)} of {self.noun}s that have "
-            f"something to find. Scoring every {self.noun}{self.scope}{self.when} gives:"
+            f"something to find. {scoring}"
         )
 
     @property
