@@ -180,7 +180,7 @@ def is_member_list(name: str) -> bool:
 
 
 def numbered_series(names: Sequence[str]) -> list[int]:
-    """Return the first columns whose names differ only in a number that counts up from 0 or 1.
+    """Return the first columns whose names differ only in a number that counts from 0 or 1.
 
     >>> numbered_series(["Item(s)", "Item 1", "Item 2"]), numbered_series(["p7", "p8"])
     ([1, 2], [])
@@ -191,7 +191,7 @@ def numbered_series(names: Sequence[str]) -> list[int]:
             series.setdefault(found[1], {})[column] = int(found[2])
     for numbers in series.values():
         start = min(*numbers.values(), 1)
-        if len(numbers) > 1 and [*numbers.values()] == [*range(start, start + len(numbers))]:
+        if len(numbers) > 1 and sorted(numbers.values()) == [*range(start, start + len(numbers))]:
             return list(numbers)
     return []
 

@@ -58,6 +58,13 @@ WITH_IDS = {
         LONG,
     ),
     "padded, with ids": (lines([("order_id", "item 1", "item 2"), *keyed(BASKETS)]), GROUPS),
+    "padded, among other columns": (
+        lines(
+            [("item 2", "basket", "item 1", "item 3", "till")]
+            + [(b, key, a, c, "east") for key, a, b, c in keyed(padded())]
+        ),
+        GROUPS,
+    ),
     "bits, with ids": (lines([("", *NODES), *keyed(bits())]), INCIDENCE),
 }
 WITHOUT_IDS = {
@@ -147,6 +154,11 @@ def test_a_group_has_the_time_of_its_earliest_row(tmp_path):
     graph = read(path, "required", **GROUPS)
     assert groups(graph) == {0: ["a", "b"], 1: ["c"]}
     assert graph.log.times.argmin() == 1
+
+
+def test_an_odd_id_among_the_numbers_of_groups_is_noted(tmp_path):
+    graph = read(write(tmp_path, "order,item\n7,a\n7,b\n8,a\n8.0,b\n"), **LONG)
+    assert "the id '8.0' is not a plain integer" in notes(graph)
 
 
 def test_a_long_group_after_the_sample_is_read_whole_or_left_out(tmp_path, monkeypatch):

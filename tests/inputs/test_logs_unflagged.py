@@ -104,7 +104,7 @@ def test_a_tagged_bibliography_is_named(tmp_path):
         ("ticket1,ticket2\na,b\nb,c\n", {}),
         ("source,target,tags\na,b,x;y\nb,c,x;z;y\n", {}),
         ("gene,protein,keywords\na,b,x;y\nb,c,x;z;y\n", {}),
-        ("u,v,item1,item2,item3\na,b,c,a,\nb,c,a,b,c\n", {}),
+        ("source,target,item1,item2,item3\na,b,c,a,\nb,c,a,b,c\n", {}),
         ("V1,V2,V3\na,b,1\nb,c,2\n", {}),
         ("a,b,3\nb,c,\n", {}),
         ("a,b,friend\nb,c,\n", {}),

@@ -90,9 +90,21 @@ def _members(
     found = [col for col in range(schema.width) if not (col in others or is_index(schema, col))]
     if not may_be_bits and len(found) > 2 and _counts_members(schema, found[0], found[1:]):
         del found[0]
+    if not may_be_bits and schema.names and schema.is_named:
+        found = [column for column in found if _may_name_members(schema.names, column)] or found
     if not found:
         raise InputError(f"{schema.name} has no column of members among {schema.labels()}")
     return found
+
+
+def _may_name_members(names: Sequence[str], column: int) -> bool:
+    """Rule out a column such as "weight", or beside "item 1" and "item 2", any that is no node."""
+    name = names[column]
+    series = usual.numbered_series(names)
+    if len(name) < 2 or column in series:
+        return True
+    is_node = usual.member_rank(name) < 3 or usual.is_role(name)
+    return not usual.is_attribute(name) and (is_node or not series)
 
 
 def _counts_members(schema: Schema, column: int, others: Sequence[int]) -> bool:

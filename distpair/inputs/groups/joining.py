@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 
-from distpair.arrays import Array, from_numpy, to_numpy
+from distpair.arrays import Array, from_numpy, matches, to_numpy
 from distpair.errors import InputError
 from distpair.graph.group_log import GroupLog, Ragged
 from distpair.graph.ids import NodeIds, unite
@@ -29,7 +29,7 @@ from distpair.inputs.cleaning.batches import (
     require_node_table,
     times_or_problem,
 )
-from distpair.inputs.cleaning.ids import Ends, read_ids
+from distpair.inputs.cleaning.ids import PLAIN_INTEGER, Ends, read_ids
 from distpair.inputs.groups.memberships import Memberships, read_memberships
 from distpair.inputs.nodes.settling import settle_nodes
 from distpair.inputs.rows import Piece, Places, ReadRequest, Rows
@@ -137,7 +137,7 @@ def join_log(
     log = _renumbered(log, nodes.moved.take(new_numbers, mode="clip"), len(nodes.ids))
 
     notes += ["an edge's weight is its number of groups"] * options.count_repeats
-    notes += [*time_notes, *nodes.notes]
+    notes += [*_check_keys(log.keys), *time_notes, *nodes.notes]
     graph = Projection(log, options.count_repeats)
     counts, all_notes = joining.account(
         batches, ids, len(log), lambda: graph.degrees, dropped, respelled, notes
@@ -188,6 +188,15 @@ def _keys_of(batches: Sequence[Batch]) -> list[pa.Array]:
             rows_before += row_count
         keys.append(own)
     return keys
+
+
+def _check_keys(keys: pa.Array) -> list[str]:
+    """Return a note on an odd id among the groups' numbers, whose rows may belong to another."""
+    is_plain = matches(keys, PLAIN_INTEGER) if pa.types.is_string(keys.type) else np.zeros(0, bool)
+    if len(keys) / 2 < is_plain.sum() < len(keys):
+        odd = keys[is_plain.argmin()].as_py()[:60]
+        return [f"the id {odd!r} is not a plain integer, as most groups' are: it is a group too"]
+    return []
 
 
 def _require_one_kind(batches: Sequence[Batch]) -> None:

@@ -204,10 +204,9 @@ def _heads_groups(row: Cells, below: Sequence[Cells], *, by_names: bool = False)
     shapes = set(map(header.shape, later))
     if series := usual.numbered_series(names):
         return header.shape(names[series[0]]) not in shapes
-    is_usual = [
-        usual.is_group_key(name) or usual.is_vocabulary(name) or usual.is_member_list(name)
-        for name in names
-    ]
+    stems = [re.sub(r"\d+$", "", name) for name in names if header.shape(name) not in shapes]
+    tests = usual.is_group_key, usual.is_vocabulary, usual.is_member_list, usual.is_of_logs
+    is_usual = [len(stems) == len(names), *(any(test(stem) for test in tests) for stem in stems)]
     if all(is_usual) or (usual.is_group_key(names[0]) and len(usual.words(names[0])) > 1):
         return True
     return not by_names and all(map(is_number, later))
