@@ -44,6 +44,8 @@ def unless_log(schema: Schema, request: ReadRequest, choose: Callable[[], Column
         raise InputError(
             f"{schema.name} looks like a log of groups, because {guess.sign}: {guess.remedy}. "
             f"If each row is an edge, give --source-column {source} --target-column {target}"
+            + ". If the two columns number different kinds of node, add --bipartite"
+            * any(usual.is_group_key(schema.label(end)) for end in columns.ends)
         )
     return columns
 
