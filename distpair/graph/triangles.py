@@ -6,7 +6,7 @@ import numpy as np
 
 from distpair.arrays import Array
 from distpair.graph.csr import Csr
-from distpair.kernels.compiling import kernel
+from distpair.kernels.compiling import inline, kernel
 
 _SAMPLED_EDGES = 2000
 
@@ -47,9 +47,10 @@ def estimate_triangles(graph: Csr) -> int:
 
 def count_common(graph: Csr, pairs: Array, allowed: Array) -> Array:
     """Count the `allowed` nodes that are adjacent to both nodes of each pair."""
-    return _count_common(
-        graph.indptr, graph.indices, np.array(pairs, np.uint32, order="C"), allowed
-    )
+    indptr, (u, v) = graph.indptr, np.asarray(pairs, np.uint32).reshape(-1, 2).T
+    is_hub = indptr[u + 1] - indptr[u] >= indptr[v + 1] - indptr[v]
+    hubs, others = np.where(is_hub, u, v), np.where(is_hub, v, u)
+    return _count_common(indptr, graph.indices, hubs, others, hubs.argsort(stable=True), allowed)
 
 
 @kernel
@@ -94,22 +95,46 @@ def _count(indptr: Array, indices: Array, inside: Array, part: int, parts: int) 
 
 
 @kernel
-def _count_common(indptr: Array, indices: Array, pairs: Array, allowed: Array) -> Array:
-    counts = np.zeros(len(pairs), np.int64)
-    for row in range(len(pairs)):
-        few = indices[indptr[pairs[row, 0]] : indptr[pairs[row, 0] + 1]]
-        many = indices[indptr[pairs[row, 1]] : indptr[pairs[row, 1] + 1]]
-        if len(few) > len(many):
-            few, many = many, few
-        place = 0
-        for node in few:
-            # Galloping: a hub's row is searched, and a row of similar length is walked.
-            step = 1
-            while place < len(many) and many[place] < node:
-                while place + step < len(many) and many[place + step] < node:
-                    place += step
-                    step *= 2
-                place += 1
-                step = 1
-            counts[row] += place < len(many) and many[place] == node and allowed[node]
+def _count_common(
+    indptr: Array, indices: Array, hubs: Array, others: Array, order: Array, allowed: Array
+) -> Array:
+    """Take the pairs by their end of higher degree, and mark its row once if that pays."""
+    counts, marked = np.zeros(len(order), np.int64), np.zeros(len(allowed), np.uint8)
+    start = 0
+    while start < len(order):
+        hub, stop, steps = hubs[order[start]], start, 0
+        while stop < len(order) and hubs[order[stop]] == hub:
+            steps += indptr[others[order[stop]] + 1] - indptr[others[order[stop]]]
+            stop += 1
+        many = indices[indptr[hub] : indptr[hub + 1]]
+        to_mark = many if 8 * steps >= len(many) else many[:0]
+        for node in to_mark:
+            marked[node] = allowed[node]
+        for row in order[start:stop]:
+            few, count = indices[indptr[others[row]] : indptr[others[row] + 1]], 0
+            if len(to_mark):
+                for node in few:
+                    count += marked[node]
+            else:
+                count = _search_common(few, many, allowed)
+            counts[row] = count
+        for node in to_mark:
+            marked[node] = 0
+        start = stop
     return counts
+
+
+@inline
+def _search_common(few: Array, many: Array, allowed: Array) -> int:
+    """Count the `allowed` nodes of a short row that a long one has too, by galloping search."""
+    count = place = 0
+    for node in few:
+        step = 1
+        while place < len(many) and many[place] < node:
+            while place + step < len(many) and many[place + step] < node:
+                place += step
+                step *= 2
+            place += 1
+            step = 1
+        count += place < len(many) and many[place] == node and allowed[node]
+    return count
