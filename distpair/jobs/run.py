@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import product
 from typing import Any, Literal
 
@@ -78,7 +78,7 @@ def run_job(
         return _run_once(job, client)
     nights = job.recurring.replay
     done = replay_nights(job, nights, client) if nights else run_recurring(job, client)
-    runs = _runs(job, done.folder) if done.folder else {}
+    runs = _runs(replace(job, steps=done.steps), done.folder) if done.folder else {}
     return JobResult(done.report, runs, tuple(done.breaches), done.outcome)
 
 

@@ -8,8 +8,9 @@ from typing import get_args
 from distributed import Client
 
 from distpair.cluster.connect import Cluster, connect
-from distpair.jobs.job import Job
+from distpair.jobs.job import Job, Step
 from distpair.loading.remote import RemoteGraph, load
+from distpair.options import commands
 from distpair.options.inputs import Times
 from distpair.pipeline.batch import run_request
 from distpair.pipeline.session import read_lists, read_types
@@ -27,11 +28,17 @@ def open_graph(
     if job.recurring and any(step.request.for_groups for step in job.steps):
         needs.append("optional")  # A suggestion comes true by a later row, whatever the method.
     times = max(needs, key=get_args(Times).index)
+    may_be_empty = job.recurring is not None and bool(scoring_steps(job))
     with (
         connect(job.cluster, client) as cluster,
-        load(cluster, list(job.edges), job.input, times, out) as graph,
+        load(cluster, list(job.edges), job.input, times, out, may_be_empty=may_be_empty) as graph,
     ):
         yield cluster, graph
+
+
+def scoring_steps(job: Job) -> tuple[Step, ...]:
+    """Return the steps that can run on an empty window. The others would have nothing to measure."""
+    return tuple(step for step in job.steps if step.request.command in commands.SCORING)
 
 
 def run_steps(job: Job, cluster: Cluster, graph: RemoteGraph, url: str, *, overwrite: bool) -> None:

@@ -26,7 +26,7 @@ DAY, MOMENT = nanoseconds(2024, 1, 31), nanoseconds(2024, 1, 31, 15, 4, 5)
     [
         *[(day, DAY) for day in ("2024-01-31", "2024/1/31", "31/01/2024", "1/31/2024")],
         *[(day, DAY) for day in ("31.01.2024", "31 Jan 2024", "31-JAN-2024", "2024年1月31日")],
-        ("January 31st, 2024", DAY),
+        *[(day, DAY) for day in ("January 31st, 2024", "31\xa0Jan\xa02024", "Jan\xa031, 2024")],
         ("1/31/2024 12:00 AM", DAY),
         ("2024-01-31T15:04:05", MOMENT),
         ("2024-01-31 15:04:05Z", MOMENT),

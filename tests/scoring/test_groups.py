@@ -174,7 +174,17 @@ def test_the_page_lists_a_repeated_basket_once(tmp_path):
 def test_show_finds_a_group_by_its_id_or_its_members(run):
     by_id = run_cli("show", run.path, "--group", "o2", "--method", "count").out
     assert by_id == run_cli("show", run.path, "tea", "ham", "egg", "--method", "count").out
-    assert by_id.splitlines()[1].split() == ["count", "o2", "1", "<b>jam", "2", "egg,", "ham,", "tea,", "toast"]
+    assert by_id.splitlines()[1].split() == [
+        "count",
+        "o2",
+        "1",
+        "<b>jam",
+        "2",
+        "egg,",
+        "ham,",
+        "tea,",
+        "toast",
+    ]
     assert "--group" in run_cli("show", run.path, "o2").out
 
 

@@ -51,7 +51,7 @@ _PLAIN = [
     r"%Y[-/.]%m[-/.]%d",
     r"%Y年%m月%d日",
     r"%d\.\s?%m\.\s?%Y",  # Nobody who writes dots puts the month first.
-    r"(?:%a,?\s+)?%d\.?[-\s]+%b,?[-\s]+%Y",
+    r"(?:%a,?\s+)?%d\.?[-\s\p{Zs}]+%b,?[-\s\p{Zs}]+%Y",
     r"(?:%a,?\s+)?%b\s+%d,?\s+%Y",
 ]
 _WHOLE = [r"%Y-%m", r"%a\s+%b\s+%d\s+%H:%M:%S\s+%Z?%z?\s*%Y"]
@@ -209,6 +209,7 @@ def _parse(texts: pa.Array, patterns: list[str]) -> tuple[Array, Array]:
     times, is_valid = np.zeros(len(texts), np.int64), np.zeros(len(texts), np.bool_)
     for pattern in patterns:
         regex = "(?i)^" + re.sub("%(.)", lambda code: f"(?:{_FIELDS[code[1]]})", pattern) + "$"
+        regex = regex.replace(r"\s+", r"[\s\p{Zs}]+")  # A no-break space is a space too.
         left = np.flatnonzero(~is_valid)
         found = pc.extract_regex(texts.take(from_numpy(left)), regex)
         rows = left[to_numpy(found.is_valid())]

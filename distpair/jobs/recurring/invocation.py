@@ -7,7 +7,7 @@ so the next start finishes whatever a crash left undone.
 import logging
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from typing import Literal
 
@@ -29,7 +29,7 @@ from distpair.jobs.recurring.nights import (
     with_latest_resolved,
 )
 from distpair.jobs.recurring.recording import make_run
-from distpair.jobs.steps import open_graph
+from distpair.jobs.steps import open_graph, scoring_steps
 from distpair.loading.models import named_models
 from distpair.loading.remote import RemoteGraph
 from distpair.pipeline.session import (
@@ -52,12 +52,13 @@ logger = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Invocation:
-    """The result of a start: the page to read, and its run's `folder` and `breaches`."""
+    """The result of a start: the page to read, and its run's folder, breaches and steps."""
 
     outcome: Literal["done", "unchanged", "busy"]
     report: str
     folder: str | None = None
     breaches: list[str] = field(default_factory=list)
+    steps: tuple[Step, ...] = ()
 
 
 def run_recurring(job: Job, client: Client | Cluster | None) -> Invocation:
@@ -76,6 +77,7 @@ def run_recurring(job: Job, client: Client | Cluster | None) -> Invocation:
         _, graph = stack.enter_context(open_graph(job, client, out))
         night = Night.of(job, graph, history, start.time)
         job = with_latest_resolved(job, night)
+        job = job if graph.info.edges else replace(job, steps=scoring_steps(job))
         wanted = _plan(job, graph, night, folders.dated_name(top, history, night))
 
         record = None if job.overwrite else _standing_run(top, history, night, wanted)
@@ -95,7 +97,9 @@ def run_recurring(job: Job, client: Client | Cluster | None) -> Invocation:
         start.outcome = outcome
         _announce(top, history)
     page = f"{record.name}/{REPORT}" if night.later else REPORT
-    return Invocation(outcome, out.location(page), out.child(record.name).url, record.breaches)
+    return Invocation(
+        outcome, out.location(page), out.child(record.name).url, record.breaches, job.steps
+    )
 
 
 @contextmanager

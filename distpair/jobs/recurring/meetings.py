@@ -67,6 +67,9 @@ def criterion_for(graph: EdgeList | StoredGraph, *, for_groups: bool) -> Criteri
 
 
 def newest_time(graph: EdgeList | StoredGraph) -> Time | None:
+    """Return the time of the latest row of edges, or the time at which the latest group began."""
+    if (log := graph.annotations.log) is not None:
+        return log.times.max().item() if log.times is not None and len(log) else None
     times = time_range(graph)
     return times[1] if times else None
 
@@ -78,6 +81,8 @@ def later_rows(
 
     Return None if that cannot be told: the run kept too little, or its times had another unit.
     """
+    if not len(graph.ids):  # The window is empty, so nothing has come.
+        return Joins(Lookup.of(graph))
     log = graph.annotations.log
     if log is not None and log.times is None:
         added = groups_added(graph.ids, log, previous)

@@ -6,6 +6,7 @@ from distpair.jobs.job import Job
 from distpair.jobs.recurring.comparison import add_reviews
 from distpair.jobs.recurring.following import follow
 from distpair.jobs.recurring.growth import with_horizons
+from distpair.jobs.recurring.meetings import newest_time
 from distpair.jobs.recurring.nights import LISTING_COMMANDS, Night, with_listings_excluded
 from distpair.jobs.recurring.snapshot import Lookup, graph_change, save_edges, save_groups
 from distpair.jobs.steps import run_steps
@@ -35,13 +36,16 @@ def make_run(job: Job, graph: RemoteGraph, night: Night, attempt: Attempt, top: 
     if graph.info.groups is not None:
         cluster.call(save_groups, graph.edge_list, folder)
 
+    newest = cluster.call(newest_time, graph.edge_list)
+    if previous and not graph.info.edges:
+        newest = previous.newest
     record = Record(
         **msgspec.structs.asdict(attempt),
         graph=msgspec.convert(graph.facts, GraphSize),
         metrics=_metrics(job, folder),
         breaches=[],
         change=change,
-        newest=graph.time_range[1] if graph.time_range else None,
+        newest=newest,
         outcomes=[
             follow(step, graph, night, top, attempt.name)
             for step in job.steps
