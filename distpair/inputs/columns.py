@@ -426,8 +426,8 @@ def no_times(name: str) -> InputError:
     """Build the error for an input that lacks the times that the job needs."""
     return InputError(
         f"{name} has no time column, and this job needs each edge's time: "
-        "add one, and name it with --time-column, or use the holdout protocol and leave out "
-        "--until, --window and --since"
+        "add one, and name it with --time-column, or leave out what needs it: --until, --window, "
+        "--since or a protocol that splits by time"
     )
 
 

@@ -37,7 +37,7 @@ def open_graph(
 
 
 def scoring_steps(job: Job) -> tuple[Step, ...]:
-    """Return the steps that can run on an empty window. The others would have nothing to measure."""
+    """Return the steps that can run on an empty window. The others have nothing to measure."""
     return tuple(step for step in job.steps if step.request.command in commands.SCORING)
 
 

@@ -71,6 +71,12 @@ def test_a_group_is_recent_by_its_latest_row(tmp_path):
     assert seeds_of(pairs, "u", "v") == [("a", "b"), ("d", "e")]
 
 
+def test_a_stored_log_keeps_each_groups_latest_time(tmp_path):
+    distpair.prepare(BASKETS, tmp_path / "log", **LOG)
+    run = distpair.score_groups(tmp_path / "log", tmp_path / "run", since=40)
+    assert set(run.table("seeds")["group"].to_pylist()) == {2, 4}
+
+
 def test_listed_seeds_are_narrowed(tmp_path):
     rows = [("c", "d", "a"), ("b", "a", "d"), ("a", "e", "c")]
     run = distpair.score_list(EDGES, tmp_path, list=rows, methods="pa", since="1d")
