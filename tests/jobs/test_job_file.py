@@ -77,7 +77,7 @@ def test_counting_repeats_displaces_the_weight_column(write_job, count_repeats, 
     [
         ({"trials": 5}, "no part of this job takes 'trials'"),
         ({"alpah": 0.5}, "Did you mean 'alpha'"),
-        ({"seeds": "s.csv"}, "one seeds file cannot serve both"),
+        ({"seeds": "s.csv"}, "one seeds file cannot serve several steps"),
         ({"seeds": [(1, 2)]}, "seeds must be a path or a URL"),
     ],
 )
