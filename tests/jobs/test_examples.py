@@ -1,12 +1,16 @@
 """The files in jobs/, as they are, with flags or small inputs to keep them quick."""
 
 import shlex
+import sqlite3
+from contextlib import closing
 from pathlib import Path
 
 import pytest
 
 import distpair
 from tests.commands import run_cli
+from tests.report.pages import text_of
+from tests.shared_data import shared_file
 
 
 def report_of(*arguments):
@@ -59,6 +63,17 @@ def test_nightly_runs_skips_and_runs_again(jobs):
     assert (later.outcome, later.breaches) == ("done", ())
     assert [job.runs["score"].manifest["graph"]["edges"] for job in (earlier, later)] == [299, 373]
     assert Path(later.runs["score"].path) == (report.parent / "latest/score").resolve()
+
+
+@pytest.mark.slow
+def test_replay_by_the_command_in_its_heading(jobs):
+    lines = (jobs / "replay.toml").read_text().replace("--replay 30", "--replay 2").splitlines()
+    (command,) = (shlex.split(line)[2:] for line in lines if "#   distpair" in line)
+    report, _ = report_of(*command, "--edges", shared_file("data/groups/email-Eu.parquet"))
+    assert "This job is healthy" in text_of(report)
+    with closing(sqlite3.connect("runs/app.sqlite")) as database:
+        (rows,) = database.execute("select count(*) from suggestions").fetchone()
+    assert rows == len(distpair.open_run("runs/replay/latest/score-groups").predictions()) > 1000
 
 
 @pytest.mark.slow
