@@ -27,7 +27,7 @@ from distpair.core.query import Query
 from distpair.core.seeds import Seeds
 from distpair.errors import InputError
 from distpair.evaluation.edge_trials import Truth
-from distpair.evaluation.metrics import ranking_metrics
+from distpair.evaluation.metrics import ndcg, ranking_metrics
 from distpair.graph.annotations import NO_ANNOTATIONS, Annotations, Occurrences
 from distpair.graph.csr import Csr, EdgeRows
 from distpair.graph.group_log import GroupLog
@@ -206,4 +206,5 @@ def _run_the_rest() -> None:
     Truth(graph, scores > 0, excluded=excluded).counts(seeds)
     candidates = Candidates(graph, "neither", None)
     candidates.any_connected(Seeds.of(seeds))
-    ranking_metrics(scores, candidates.mask(0, 0), np.array([1]), np.array([_K]), 0.0)
+    for measure in (ranking_metrics, ndcg):
+        measure(scores, candidates.mask(0, 0), np.array([1]), np.array([_K]), 0.0)
