@@ -251,7 +251,7 @@ def test_the_window_of_a_log(tmp_path, in_cells):
 
 @pytest.mark.parametrize("size", [4, 35])
 @pytest.mark.parametrize("layout", ["CSV", "row groups", "dated folders", "pandas"])
-def test_no_group_is_cut_in_two(tmp_path, layout, size):
+def test_a_group_is_dated_by_its_first_row_and_has_no_row_after_until(tmp_path, layout, size):
     """Groups of 35 rows last for days, so they reach beyond the folders next to the window."""
     orders = pd.Series((LOG.index + 1) // size).map("o{}".format)
     table = pd.DataFrame({"order": orders, "item": LOG.index % 50, "time": LOG["time"]})
@@ -264,11 +264,12 @@ def test_no_group_is_cut_in_two(tmp_path, layout, size):
     options = {"group_column": "order", "member_column": "item"}
     graph = read(source, "optional", **WEEK, **options)
     firsts = table.groupby("order")["time"].transform("min")
-    whole = table[firsts.between(START + 33 * DAY, START + 40 * DAY, "left")]
-    assert_is(graph, whole, "optional", **options)
-    assert set(graph.log.members.sizes) == {size}
+    known = table[(firsts >= START + 33 * DAY) & (table["time"] < START + 40 * DAY)]
+    assert_is(graph, known, "optional", **options)
+    unfinished, *others = sorted(graph.log.members.sizes)
+    assert unfinished < size
+    assert set(others) == {size}
     assert "left out whole: 1" in notes(graph)
-    assert "with their later rows: 1" in notes(graph)
 
 
 def test_short_groups_cost_only_the_rows_near_the_window(tmp_path, rows_read):

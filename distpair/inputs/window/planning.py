@@ -7,15 +7,17 @@ from functools import partial
 from operator import attrgetter
 from typing import Any
 
+import pyarrow as pa
+
 from distpair.graph.window import Window
 from distpair.inputs.rows import MapPieces
 from distpair.inputs.sources.objects import HeldPiece
 from distpair.inputs.sources.pieces import EdgeSource, FilePiece, first_pieces, with_versions
 from distpair.inputs.sources.versions import changed
 from distpair.inputs.window.dated_folders import measure_near_window
-from distpair.inputs.window.row_filter import WINDOW_NOTE, Crossing, RowFilter
+from distpair.inputs.window.early_groups import find_early_groups
+from distpair.inputs.window.row_filter import WINDOW_NOTE, RowFilter
 from distpair.inputs.window.survey import Extent, Survey, joined_pieces
-from distpair.inputs.window.whole_groups import find_crossing
 from distpair.options.inputs import LOG_FORMATS, InputOptions
 
 
@@ -31,12 +33,9 @@ def within_window(
     measure_near_window(survey)
     window, date_order = survey.window(name)
     may_have_keys = options.group_column is not None or options.format in LOG_FORMATS
-    crossing = find_crossing(survey, window, date_order, run) if may_have_keys else None
-    reach = window
-    if crossing and crossing.last_time is not None:
-        reach = replace(window, until=crossing.last_time + 1)
+    early = find_early_groups(survey, window, date_order, run) if may_have_keys else None
     # If nothing is in the window, one piece is still read, so that the error has the usual notes.
-    kept = survey.touching(reach, date_order) or survey.extents()[-1:]
+    kept = survey.touching(window, date_order) or survey.extents()[-1:]
     skipped_rows = sum(extent.rows for extent in survey.extents()) - sum(
         extent.rows for extent in kept
     )
@@ -45,14 +44,16 @@ def within_window(
     files = [piece for piece in source.pieces if isinstance(piece, FilePiece)]
     notes = (
         *(note for file in files for note in file.notes),
-        *_notes(window, options, unopened, crossing),
+        *_notes(window, options, unopened, early),
     )
-    row_filter = RowFilter(window, options.date_format, date_order, keeps_times, crossing, notes)
+    row_filter = RowFilter(window, options.date_format, date_order, keeps_times, early, notes)
     first_piece, *others = joined_pieces(kept)
     pieces = [_filtered(first_piece, replace(row_filter, skipped_rows=skipped_rows))]
     pieces += [_filtered(piece, row_filter) for piece in others]
     size = _size(survey.extents(), kept) + sum(map(_held_bytes, pieces))
-    everything = replace(row_filter, window=replace(window, start=None, until=None), crossing=None)
+    everything = replace(
+        row_filter, window=replace(window, start=None, until=None), early_groups=None
+    )
     sample = partial(_filtered, max(survey.extents(), key=attrgetter("rows")).piece, everything)
     planned = with_versions(
         replace(source, pieces=pieces, size_bytes=size, window=window, sample=sample)
@@ -62,20 +63,15 @@ def within_window(
 
 
 def _notes(
-    window: Window, options: InputOptions, unopened: int, crossing: Crossing | None
+    window: Window, options: InputOptions, unopened: int, early_groups: pa.Array | None
 ) -> Iterator[str]:
     clock = window.clock
     yield (
         f"{WINDOW_NOTE} {window.describe()}{' (UTC)' * clock.is_real} are read, "
         f"of those {window.describe_input()}"
     )
-    if crossing and len(crossing.early):
-        yield f"groups that began before the window are left out whole: {len(crossing.early):,}"
-    if crossing and len(crossing.late):
-        yield (
-            "groups that began before --until are read whole, with their later rows: "
-            f"{len(crossing.late):,}"
-        )
+    if early_groups is not None:
+        yield f"groups that began before the window are left out whole: {len(early_groups):,}"
     if unopened:
         yield (
             f"{unopened:,} files were not opened, and their rows are not counted, as their "

@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -17,7 +16,6 @@ from distpair.inputs.cleaning.times import NUMBER, Readings, read_times, under_o
 from distpair.inputs.columns import no_times
 from distpair.inputs.groups.memberships import read_keys
 from distpair.inputs.rows import Rows
-from distpair.options.times import Time
 
 OUTSIDE = "outside_window"
 """The name under which the rows that were left out are counted."""
@@ -27,28 +25,6 @@ WINDOW_NOTE = "only the rows"
 
 class EmptyWindow(InputError):
     """The input has rows, but its window holds no edge."""
-
-
-class Crossing(NamedTuple):
-    """The keys, as text, of the groups that have rows both inside and outside the window."""
-
-    early: pa.Array
-    """The groups that began before the window. None of their rows is read."""
-    late: pa.Array
-    """The groups that began in the window. All their rows are read."""
-    last_time: Time | None
-    """The time of the latest row of the late groups, if there are any."""
-
-    def corrected(self, is_inside: Array, rows: Rows) -> Array:
-        """Return which rows belong to the window's groups, given which have their times in it."""
-        if not (len(self.early) or len(self.late)) or (keys := group_keys(rows)) is None:
-            return is_inside
-        is_early, is_late = (
-            np.append(to_numpy(pc.is_in(keys.values.cast(pa.string()), listed)), False)[keys.codes]
-            for listed in (self.early, self.late)
-        )
-        belongs: Array = is_inside & ~is_early | is_late
-        return belongs
 
 
 @dataclass(frozen=True)
@@ -61,7 +37,8 @@ class RowFilter:
     """Whether the day or the month comes first, where one batch alone does not show that."""
     keeps_times: bool
     """Whether the job wants the times, and not only the rows that they select."""
-    crossing: Crossing | None
+    early_groups: pa.Array | None
+    """The keys, as text, of the groups that began before the window. Their rows are left out."""
     notes: tuple[str, ...] = ()
     skipped_rows: int = 0
     """The rows in the parts that are not read at all. One piece counts them for the whole input."""
@@ -88,7 +65,9 @@ class RowFilter:
             return replace(rows, times=None)
         times = under_order(readings, self.date_order)
         is_inside = self.window.contains(times)
-        is_inside = self.crossing.corrected(is_inside, rows) if self.crossing else is_inside
+        if self.early_groups is not None and (keys := group_keys(rows)) is not None:
+            is_early = to_numpy(pc.is_in(keys.values.cast(pa.string()), self.early_groups))
+            is_inside &= ~np.append(is_early, False)[keys.codes]  # A missing key has the code -1.
         rows = _only(replace(rows, times=None), is_inside, OUTSIDE)
         if not self.keeps_times:
             return rows

@@ -1,12 +1,13 @@
-"""Find the groups that have rows on both sides of an end of the window, so that none is cut in two.
+"""Find the groups that began before the window and have rows in it, to leave them out whole.
 
 A group is in the window if its earliest row is. Only reading the whole input would find that row
-for certain. So the search begins a day beyond each end of the window, and widens until it reaches
-twice as far as the longest of the window's groups lasts. It misses a row only if that lies further
-out still, and in a part of the input that is not otherwise read.
+for certain. So the search begins a day before the window, and widens until it reaches twice as far
+as the longest of the window's groups lasts. It misses a row only if that is earlier still, and in
+a part of the input that is not otherwise read.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -21,7 +22,7 @@ from distpair.inputs.groups.joining import by_group
 from distpair.inputs.rows import MapPieces
 from distpair.inputs.sources.pieces import resolved
 from distpair.inputs.window.dated_folders import measure_near_window
-from distpair.inputs.window.row_filter import Crossing, group_keys, with_readings
+from distpair.inputs.window.row_filter import group_keys, with_readings
 from distpair.inputs.window.survey import Survey, joined_pieces
 from distpair.options.times import Time
 
@@ -36,35 +37,35 @@ class _Spans(NamedTuple):
     lasts: Array
 
 
-def find_crossing(
+def find_early_groups(
     survey: Survey, window: Window, date_order: str, run: MapPieces
-) -> Crossing | None:
-    """Return the groups that cross an end of the window, or None if no rows share a group's key."""
+) -> pa.Array | None:
+    """Return the keys, as text, of the groups that cross the window's start, if there are any."""
+    if window.start is None:
+        return None
     margin: Time = _DAY * ticks if (ticks := window.clock.ticks_per_second) else 1
     read: set[int] = set()
     spans: list[_Spans] = []
     while True:
         measure_near_window(survey, margin)
-        near = survey.touching(window.widened(margin), date_order)
+        near = survey.touching(replace(window, start=window.start - margin), date_order)
         if not (unread := [extent for extent in near if id(extent) not in read]):
             break
         read.update(map(id, unread))
-        found = run(partial(_spans_in, date_order=date_order), joined_pieces(unread))
+        found = run(partial(_spans_in, window=window, date_order=date_order), joined_pieces(unread))
         if not (spans := _merged([*spans, *(batch for piece in found for batch in piece)])):
             break
         [(_, firsts, lasts)] = spans
-        overlaps = ~(window.begins_after(lasts) | window.ends_before(firsts))
+        overlaps = ~window.begins_after(lasts)
         margin = max(margin, 2 * (lasts - firsts)[overlaps].max(initial=0).item())
     if not spans:
         return None
     [(keys, firsts, lasts)] = spans
     is_early = window.begins_after(firsts) & ~window.begins_after(lasts)
-    is_late = window.contains(firsts) & window.ends_before(lasts)
-    early, late = (keys.filter(from_numpy(mask)).cast(pa.string()) for mask in (is_early, is_late))
-    return Crossing(early, late, lasts[is_late].max().item() if len(late) else None)
+    return keys.filter(from_numpy(is_early)).cast(pa.string()) if is_early.any() else None
 
 
-def _spans_in(piece: Any, date_order: str) -> list[_Spans]:
+def _spans_in(piece: Any, window: Window, date_order: str) -> list[_Spans]:
     piece, spans = resolved(piece), []
     for batch in piece.rows():
         rows, readings = with_readings(batch, piece.request.options.date_format)
@@ -72,8 +73,9 @@ def _spans_in(piece: Any, date_order: str) -> list[_Spans]:
             continue
         if (keys := group_keys(rows)) is None:
             break
-        has_key = keys.codes >= 0
-        codes, times = keys.codes[has_key], under_order(readings, date_order)[has_key]
+        times = under_order(readings, date_order)
+        counts = (keys.codes >= 0) & ~window.ends_before(times)
+        codes, times = keys.codes[counts], times[counts]
         is_used = np.bincount(codes, minlength=len(keys.values)) > 0
         groups = (np.cumsum(is_used) - 1)[codes]
         spans.append(_extremes(keys.values.filter(from_numpy(is_used)), groups, times, times))
