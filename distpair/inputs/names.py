@@ -53,10 +53,11 @@ _THINGS = [
 # Words for a group that is seldom a node, and for what a list of seeds calls its groups.
 _BASKETS = _set(
     "order orderid basket cart invoice invoiceno transaction txn tid receipt purchase ticket "
-    "hyperedge"
+    "hyperedge recipe"
 )
 _SEEDS = _set("group gid query seed")
 GROUP_NAMES = (["group"], ["group", "id"])
+_OCCASIONS = _set("message messageid session sessionid visit visitid playlist playlistid")
 _GOODS = _set("item itemid itemname product sku stock stockcode article ingredient description")
 _MEMBERS = _set(
     "members items products authors coauthors inventors participants attendees recipients people "
@@ -164,7 +165,7 @@ def is_basket_key(name: str) -> bool:
 
 def is_of_logs(name: str) -> bool:
     """Return whether the name is usual in the header of a log, as "order_id" and "items" are."""
-    return is_basket_key(name) or "".join(words(name)) in _MEMBERS | _GOODS
+    return is_basket_key(name) or "".join(words(name)) in _MEMBERS | _GOODS | _OCCASIONS
 
 
 def member_rank(name: str) -> int:

@@ -33,7 +33,7 @@ from distpair.runs.writer import Recording
 
 _GROUPS_PER_UNION = 8
 _BYTES_PER_GROUP_EDGE, _BYTES_PER_WEIGHTED_GROUP_ROW, _BYTES_PER_NODE = 150, 250, 80
-_BYTES_PER_MEMBERSHIP = 100
+_BYTES_PER_MEMBERSHIP = 100  # Joining 5.9 million with integer ids and times took under 90.
 
 
 @contextmanager

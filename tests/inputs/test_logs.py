@@ -126,6 +126,8 @@ def test_seeds_may_have_any_layout_whatever_that_of_the_log(tmp_path, layout):
         ("group,node,time\n2,3,9\n2,1,9\n", GROUPS, {2: [1, 3]}),
         ("2,3\n2,1\n", {"group_column": 1, "member_column": 2}, {2: [1, 3]}),
         ("2,3,0\n1\n", {"group_column": 1, "member_column": 2}, {0: [0, 2, 3], 1: [1]}),
+        ("0,1\n1\n", INCIDENCE, {0: [0, 1], 1: [1]}),
+        ("9,2\n8\n", GROUPS | {"group_column": 1}, {9: [2]}),
         ("0,1,1,0\n1,0,0,0\n", INCIDENCE, {0: [1, 2], 1: [0]}),
     ],
 )
@@ -161,6 +163,12 @@ def test_an_odd_id_among_the_numbers_of_groups_is_noted(tmp_path):
     assert "the id '8.0' is not a plain integer" in notes(graph)
 
 
+def test_padding_with_minus_one_is_dropped_from_text_and_noted_in_a_table(tmp_path):
+    rows = [[1, 2, -1], [2, 3, 4], [1, -1, -1]]
+    assert len(read(write(tmp_path, lines(rows)), **GROUPS).ids) == 4
+    assert "-1 is read as a node" in notes(read(rows, **GROUPS))
+
+
 def test_a_long_group_after_the_sample_is_read_whole_or_left_out(tmp_path, monkeypatch):
     monkeypatch.setattr(reading, "BLOCK_BYTES", 256)
     path = write(tmp_path, lines([*[[1, 2]] * 200, range(300)], " "))
@@ -178,6 +186,7 @@ def test_a_long_group_after_the_sample_is_read_whole_or_left_out(tmp_path, monke
         ("order,sku\n1,a\n", LONG, "no column 'item': its columns are 'order', 'sku'"),
         ("item\na;b\nb;c\n", {"member_column": "item"}, "--member-separator"),
         ("a,b\n1,1\n0,1\n1,2\n" + "1,0\n" * 3, INCIDENCE, "'b' holds '2'"),
+        ("0,1,2\n3,4,\n", GROUPS, "give --header or --no-header"),
         ("a b\n#c d e\n", GROUPS, "could be a comment or a row"),
         ("#a #b\n#c #a\n", GROUPS, "--no-comments"),
         ("1\t2 3\n2\t3 4\n", GROUPS, "--member-separator space"),

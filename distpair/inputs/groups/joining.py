@@ -137,7 +137,7 @@ def join_log(
     log = _renumbered(log, nodes.moved.take(new_numbers, mode="clip"), len(nodes.ids))
 
     notes += ["an edge's weight is its number of groups"] * options.count_repeats
-    notes += [*_check_keys(log.keys), *time_notes, *nodes.notes]
+    notes += [*_check_keys(log.keys), *_check_padding(ids, batches), *time_notes, *nodes.notes]
     graph = Projection(log, options.count_repeats)
     counts, all_notes = joining.account(
         batches, ids, len(log), lambda: graph.degrees, dropped, respelled, notes
@@ -196,6 +196,14 @@ def _check_keys(keys: pa.Array) -> list[str]:
     if len(keys) / 2 < is_plain.sum() < len(keys):
         odd = keys[is_plain.argmin()].as_py()[:60]
         return [f"the id {odd!r} is not a plain integer, as most groups' are: it is a group too"]
+    return []
+
+
+def _check_padding(ids: pa.Array, batches: Sequence[Batch]) -> list[str]:
+    """Return a note if the only negative id is -1, with which arrays are often padded."""
+    layouts = {batch.origin.layout.kind for batch in batches if batch.origin.layout}
+    if "padded" in layouts and ids[0].as_py() == -1:
+        return ["-1 is read as a node: if it is padding, remove it or make it a missing value"]
     return []
 
 

@@ -37,10 +37,10 @@ def seed_options(schema: Schema, options: InputOptions, ids: NodeIds) -> InputOp
 
     columns = [col for col in range(schema.width) if col != time and not is_time(schema, col)]
     columns = [col for col in columns if not is_index(schema, col)] or [0]
-    if _is_incidence(schema, columns, options, ids):
+    is_even = len(set(map(len, schema.first_rows))) < 2
+    if is_even and _is_incidence(schema, columns, options, ids):
         return layout(format="incidence", group_column=key, member_column=member)
-    is_table = schema.is_named or all(all(row) for row in schema.first_rows)
-    is_table &= schema.is_named or len(set(map(len, schema.first_rows))) < 2
+    is_table = schema.is_named or (is_even and all(map(all, schema.first_rows)))
     if options.format == "incidence" or not is_table:
         key, member = (key if options.format == "groups" else None), None
         time = time if options.format == "groups" else None
@@ -52,7 +52,7 @@ def seed_options(schema: Schema, options: InputOptions, ids: NodeIds) -> InputOp
     if (member is None and schema.is_named) or member is not None:
         key = _key(schema, columns, ids) if key is None else key
     others = [col for col in columns if col != key]
-    if member is None:
+    if member is None and is_table:
         member = _only_member(schema, others, key, ids)
     if member is None or member == key:
         return layout(format="groups", group_column=key)

@@ -196,14 +196,13 @@ def _are_groups(lists: Sequence[Cells]) -> bool:
     long = [row for row in lists if row[2:]]
     firsts = {cell for row in lists for cell in row[:2]}
     rest = [cell for row in long for cell in row[2:]]
-    lengths = set(map(len, lists)) - {0}
+    lengths, shared = set(map(len, lists)) - {0}, sum(cell in firsts for cell in rest)
     if len(lengths) < 2 or not long or 20 * sum(len(set(r)) < len(r) for r in long) > len(long):
         return False
     if not any(map(is_number, [*firsts, *rest])):
-        shared = sum(cell in firsts for cell in rest)
         return len(lengths) + bool(shared) > 3 or 3 * shared >= len(rest)
     if not all(map(is_integer, [*firsts, *rest])):
         return len(lengths) > 4
     third = Pair(Values([row[1] for row in long]), Values([row[2] for row in long]))
-    is_alike = third.likeness > 0.25 if long[4:] else firsts.issuperset(rest)
+    is_alike = third.likeness > 0.25 if long[4:] else 2 * shared >= len(rest)
     return len(lengths) > 4 or (is_alike and (len(lengths) > 2 or len(long) >= 30))

@@ -8,13 +8,13 @@ from collections.abc import Sequence
 
 from distpair.errors import InputError
 from distpair.inputs import names as usual
-from distpair.inputs.evidence import Cells, is_number
+from distpair.inputs.evidence import Cells, is_integer, is_number
 from distpair.inputs.files import File
 from distpair.inputs.groups.memberships import PRINTED_LIST, is_bit
 from distpair.inputs.rows import ReadRequest
 from distpair.inputs.text import header
 from distpair.inputs.text.header import MAX_TITLES, Top, usual_width
-from distpair.inputs.text.sample import NO_SEPARATOR, SPACES, Sample, known_ids, split
+from distpair.inputs.text.sample import NO_SEPARATOR, SPACES, Line, Sample, known_ids, split
 
 _MARKS = ("\t", ";", "|", ",")  # An earlier one is less likely to occur within an id.
 _PADDINGS = ("NA", "N/A", "#N/A", "NaN", "nan", "None", "NULL", "null", "<NA>", r"\N", "-", "?")
@@ -133,10 +133,21 @@ def find_top(
         if request.is_seed_groups and rows[start][0]:
             is_header |= all(map(usual.is_vocabulary, rows[start])) or _is_pair(rows[start])
             is_header &= not known_ids(rows[start], request)
+        elif is_header and forced is None and rows[start][0] == "0":
+            _require_words_below(file.name, sample.rows[start], rows[start + 1 :])
         if not is_header or (forced is False and not request.is_seed_groups):
             return Top(sample.rows[:start], None, None, rows[start:])
         line = start
     return Top(sample.rows[:line], sample.rows[line], rows[line], rows[line + 1 :])
+
+
+def _require_words_below(name: str, line: Line, below: Sequence[Cells]) -> None:
+    """Refuse "0,1,2" above integers. It may be the header that pandas writes, or a group."""
+    if all(is_integer(cell) for row in below for cell in row if cell):
+        raise InputError(
+            f"{name}, line {line.number}: {line.text[:60]!r} could number the columns, or be a "
+            "group: give --header or --no-header"
+        )
 
 
 def _is_pair(row: Cells) -> bool:
@@ -207,7 +218,10 @@ def _heads_groups(row: Cells, below: Sequence[Cells], *, by_names: bool = False)
     stems = [re.sub(r"\d+$", "", name) for name in names if header.shape(name) not in shapes]
     tests = usual.is_group_key, usual.is_vocabulary, usual.is_member_list, usual.is_of_logs
     is_usual = [len(stems) == len(names), *(any(test(stem) for test in tests) for stem in stems)]
-    if all(is_usual) or (usual.is_group_key(names[0]) and len(usual.words(names[0])) > 1):
+    is_wide = len(row) >= max(map(len, below)) or any(map(usual.is_of_logs, stems))
+    if (all(is_usual) and is_wide) or (
+        usual.is_group_key(names[0]) and len(usual.words(names[0])) > 1
+    ):
         return True
     return not by_names and all(map(is_number, later))
 
