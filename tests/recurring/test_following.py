@@ -76,7 +76,9 @@ def test_a_group_comes_true_in_a_later_group_though_old_rows_and_folders_are_gon
     assert_counts(job, own, popular, in_a_later_group)
 
 
-@pytest.mark.parametrize("layout", [AS_EDGES, AS_A_LOG], ids=["edges", "log"])
+@pytest.mark.parametrize(
+    "layout", [AS_EDGES, pytest.param(AS_A_LOG, marks=pytest.mark.slow)], ids=["edges", "log"]
+)
 def test_a_missing_edge_comes_true_once_the_graph_has_it(tmp_path, cluster, layout):
     job = DatedJob(tmp_path, cluster, '[score_nodes]\nmethods = "aa"\ntop_k = 3\n', layout=layout)
     own, popular = {}, {}
@@ -93,6 +95,7 @@ def test_a_missing_edge_comes_true_once_the_graph_has_it(tmp_path, cluster, layo
     assert_counts(job, own, popular, joined_by_later_rows)
 
 
+@pytest.mark.slow
 def test_a_repeated_edge_counts_where_joined_nodes_may_be_suggested(tmp_path, cluster):
     steps = '[score]\nmethods = "aa"\ntop_k = 1\ncandidates = "any"\n'
     job = DatedJob(tmp_path, cluster, steps, layout=AS_EDGES)

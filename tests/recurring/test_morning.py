@@ -65,6 +65,7 @@ def test_a_graph_that_shrinks_sharply_is_a_warning_or_a_failure(tmp_path, caplog
     assert "shrunk" not in job.page
 
 
+@pytest.mark.slow
 def test_a_night_of_scrambled_groups_is_worse_than_recent_nights(tmp_path, cluster):
     steps = """
         [[evaluate]]

@@ -45,6 +45,7 @@ def test_a_replay_leaves_out_what_the_last_runs_listed(tmp_path, cluster, layout
     assert job.night(13).outcome == "unchanged"
 
 
+@pytest.mark.slow
 def test_a_night_that_was_missed_takes_its_place_and_latest_stays(tmp_path, cluster):
     job = DatedJob(tmp_path, cluster, SCORE, layout=AS_EDGES, recurring="exclude_last = 1")
     for night in (10, 12):
@@ -88,6 +89,7 @@ def test_a_replay_needs_a_date_and_a_number_of_nights(tmp_path, flags, message):
     assert not job.out.exists()
 
 
+@pytest.mark.slow
 @BOTH_KINDS
 def test_a_quiet_night_is_a_success_with_no_rows(tmp_path, cluster, layout, steps, step):
     steps += 'since = "1d"\n[export]\nto = "app.sqlite"\n'

@@ -71,8 +71,8 @@ def folder(tmp_path_factory):
 @pytest.mark.parametrize(
     ("path", "headline", "figures", "has_nodes"),
     [
-        ("nightly/report.html", "This job needs attention", 8, True),
-        ("nightly/latest/report.html", "This job needs attention", 8, True),
+        ("nightly/report.html", "This job needs attention", 5, True),
+        ("nightly/latest/report.html", "This job needs attention", 5, True),
         ("nightly/index.html", "2 complete runs of <b>job&amp;", 0, False),
         ("nightly/latest/score/report.html", "predictions for 450 seeds", 3, True),
         ("nightly/latest/score-nodes/report.html", "600 predictions for 120 seeds", 3, True),
@@ -95,8 +95,9 @@ def test_a_page_stands_alone_and_names_stay_text(tab, folder, path, headline, fi
         assert set(titles) <= {SHOWN % node for node in range(0, 120, 2)}
 
 
-def test_a_floor_breach_comes_before_all_else(tab, folder):
+def test_a_floor_breach_heads_the_page_in_plain_words(tab, folder):
     with visit(tab, folder / "nightly/report.html") as page:
         alert, headline = page.get_by_role("alert"), page.locator("h1")
         assert "below its floor of 1.0" in alert.inner_text()
-        assert alert.bounding_box()["y"] < headline.bounding_box()["y"]
+        assert "worse than the minimum that was set" in headline.inner_text()
+        assert headline.bounding_box()["y"] < page.locator("ol.today").bounding_box()["y"]
