@@ -143,7 +143,7 @@ def _run_on_a_log() -> None:
     graph = Projection(log, count_repeats=True)
     graph.earliest_times(np.arange(graph.edge_count + 1))
     held_together(log, Seeds.of(log.members)[:1])
-    methods = list(resolve_methods(["popular", "count", "vote"], for_groups=True))
+    methods = list(resolve_methods(["popular", "count", "vote", "blend"], for_groups=True))
     _learn_and_ask(Indexes(graph), methods, MethodOptions(candidates="any"), LogAnnotations(graph))
 
 

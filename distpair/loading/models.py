@@ -1,7 +1,8 @@
 """Find pretrained models, and learn the ones that a stored graph keeps."""
 
+from distpair.errors import InputError
 from distpair.graph.edge_list import EdgeList
-from distpair.methods.registry import known_methods
+from distpair.methods.registry import family_of, known_methods, resolve_methods
 from distpair.methods.scorer import Scorer
 from distpair.options.scoring import MethodOptions
 from distpair.requests.scoring import Request
@@ -12,8 +13,18 @@ from distpair.storage.folder import Folder
 
 def named_models(request: Request) -> dict[str, bytes]:
     """Read the models in the folder that the request's `model` names, if it names one."""
-    path = request.model
-    return {} if path is None else pretrained_models(Folder(path, request.input.storage_options))
+    if request.model is None:
+        return {}
+    folder = Folder(request.model, request.input.storage_options)
+    models = pretrained_models(folder)
+    for method in resolve_methods(request.learners, for_groups=request.for_groups):
+        if f"{family_of(method).name}.json" not in models:
+            wanted, found = ("groups", "links") if request.for_groups else ("links", "groups")
+            raise InputError(
+                f"the model in {folder.location()} is for {found}, and this command needs one for "
+                f"{wanted}. Name a run that asked the same question, or leave out --model."
+            )
+    return models
 
 
 def own_models(graph: EdgeList | StoredGraph, options: MethodOptions) -> dict[str, bytes]:
@@ -22,8 +33,13 @@ def own_models(graph: EdgeList | StoredGraph, options: MethodOptions) -> dict[st
 
 
 def learn_models(files: GraphFiles) -> dict[str, bytes]:
-    """Learn every model of a stored graph. A model for single nodes serves pairs too."""
-    learners = [name for name, method in known_methods(node_seeds=True).items() if method.learns]
-    return Scorer(
-        files.csr, learners, MethodOptions(), node_seeds=True, annotations=files.annotations
-    ).learn()
+    """Learn every model of a stored graph or log. A model for single nodes serves pairs too."""
+    learners = [method for method in known_methods(node_seeds=True).values() if method.learns]
+    if files.annotations.log is not None:
+        learners += [method.for_groups for method in learners if method.for_groups]
+    models: dict[str, bytes] = {}
+    for method in learners:  # Two of them may have one name, which a single scorer refuses.
+        models |= Scorer(
+            files.csr, [method], MethodOptions(), node_seeds=True, annotations=files.annotations
+        ).learn()
+    return models

@@ -115,5 +115,5 @@ def _find_companions(members: Ragged, groups: Ragged, weights: Array, found: Ran
                 totals[other] += weights[group]
         for other in reached[:reached_count]:
             if other != node:
-                offer(nodes, shares, node, other, np.float32(totals[other] / whole))
+                offer(nodes, shares, node, other, totals[other] / whole)
             totals[other] = 0

@@ -98,7 +98,7 @@ def reach(history: History, seed: Array, work: Workspace) -> int:
         node, share = reached[place], np.float32(0)
         for lane in _LEADING_VOTES:
             share += votes[node, lane] * ballot[lane]
-        closeness[node], work.leaders.keys[place] = share, _key(share, node, share > 0)
+        closeness[node], work.leaders.keys[place] = share, _key(share, node, is_wanted=True)
     for rank in range(select(work.leaders, count, _LEADERS)):
         leader = _node_of(work.leaders.largest[rank])
         for slot in range(history.companions.nodes.shape[1]):
@@ -192,7 +192,12 @@ def _cast_votes(history: History, seed: Array, work: Workspace) -> int:
 
 @inline_kernel
 def _fill_ballot(
-    history: History, group: int, size: float, rarity: float, overlaps: Array, ballot: Array
+    history: History,
+    group: int,
+    size: np.float32,
+    rarity: np.float32,
+    overlaps: Array,
+    ballot: Array,
 ) -> None:
     """Compute one group's `VOTES`, for a seed of this size and total rarity.
 
@@ -220,7 +225,7 @@ def _list(is_reached: Array, reached: Array, count: int, node: int) -> int:
 
 
 @inline
-def _key(closeness: float, node: int, is_wanted: bool) -> float:
+def _key(closeness: np.float32, node: int, is_wanted: bool) -> float:
     bits = np.float64(closeness).view(np.int64) | _NODE_BITS
     return np.int64((bits - node) * (is_wanted & (closeness > 0))).view(np.float64)
 
