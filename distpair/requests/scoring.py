@@ -178,6 +178,11 @@ class Request(Options, frozen=True, kw_only=True):
         for name in ("horizon", "model"):
             is_usable = getattr(self, name) is None or bool(self.learners)
             require(is_usable, f"{name} applies only to blend. Add that, or leave it out.")
+        require(
+            self.horizon is None or not self.for_groups,
+            'horizon does not apply to groups, or where candidates is "any". There the score of '
+            "blend is already a chance: that the node is the missing member. Leave horizon out.",
+        )
 
     @property
     def node_seeds(self) -> bool:
