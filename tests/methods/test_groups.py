@@ -1,5 +1,6 @@
 """`popular`, `count` and `vote`, against their definitions."""
 
+import pickle
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from itertools import product
@@ -189,6 +190,7 @@ def test_threads_and_scorers_that_share_indexes_get_the_rows_that_they_would_alo
 
     with ThreadPoolExecutor(4) as pool:
         list(pool.map(ask, questions * 3))
+    ask(pickle.loads(pickle.dumps(questions[0])))
 
 
 @pytest.mark.parametrize("is_log", [True, False], ids=["log", "edges"])
