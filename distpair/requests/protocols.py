@@ -115,7 +115,7 @@ _GROUPS = Protocol(
     baselines=("popular", "count"),
     trials=2000,
     top_k=(5, 10),
-    methods=("vote",),
+    methods=("vote", "blend"),
     candidates="any",
 )
 PROTOCOLS = {

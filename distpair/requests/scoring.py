@@ -59,7 +59,7 @@ class Request(Options, frozen=True, kw_only=True):
             "predict": "Any method of score; for one node, any of score-nodes. Repeatable.  "
             "[default: pairseed, or single]",
             "evaluate": "Any method of score; under links, any of score-nodes. Repeatable.  "
-            "[default: all of the paper's; groups: vote, popular and count]",
+            "[default: all of the paper's; groups: vote, blend, popular and count]",
             "diagnose": "trpr or trprw. Repeatable.  [default: both]",
         },
         recorded="always",

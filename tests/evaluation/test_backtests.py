@@ -180,6 +180,7 @@ def test_the_next_snapshot_can_be_the_test_file(evaluate):
         evaluate(old, test=old, skip_known=True, methods="aa")
 
 
+@pytest.mark.slow
 def test_the_command_line_and_a_recurring_job(weekly, tmp_path):
     pq.write_table(LOG, log := tmp_path / "log.parquet")
     flags = "--group-column group --member-column node --protocol groups --method vote --workers 1"

@@ -137,20 +137,20 @@ def test_the_later_groups_change_no_score_and_no_model(evaluate, monkeypatch):
 
     measure = splits.measure_trials
     monkeypatch.setattr(splits, "measure_trials", watched)
+    groups = random_groups(2000)  # Fewer would be too few for blend to learn from.
     other = {
-        id: (
-            members if time < CUT else {node + id % 9 for node in members},
-            time + DAY * (time >= CUT),
-        )
-        for id, (members, time) in GROUPS.items()
+        id: ({node + id % 9 for node in members}, time + DAY)
+        for id, (members, time) in groups.items()
+        if time >= CUT
     }
     seen = []
-    for groups in (GROUPS, other):
-        methods = ["vote", "aa", "pairseed", spy]
-        evaluate(table_of(groups), methods=methods, count_repeats=True)
-        context = scorers[-1].context
-        assert (context.graph.node_count, len(context.log)) == (len(KNOWN), len(HISTORY))
-        scores = [vector.tolist() for *_, vector in scorers[-1].scores(np.array([[3, 4, 6]]))]
+    for log in (groups, groups | other):
+        methods = ["vote", "blend", "aa", "pairseed", spy]
+        evaluate(table_of(log), methods=methods, count_repeats=True, trials=10)
+        scorer, context = scorers[-1], scorers[-1].context
+        assert len(context.log) == len(groups) - len(other)
+        scores = {name: row.tolist() for name, _, row in scorer.scores(np.array([[3, 4, 6]]))}
+        assert scores["blend"] != scores["vote"]
         seen.append((scores, context.learned, context.log.times.tolist()))
     assert seen[0] == seen[1]
 
@@ -228,6 +228,7 @@ def test_under_temporal_the_methods_see_the_groups_before_the_cut(evaluate):
     assert (first["u"], first["v"], first["node"], first["score"]) == (0, 1, 3, 3.0)
 
 
+@pytest.mark.slow
 def test_the_command_line_and_a_job_file(tmp_path):
     pq.write_table(table_of(GROUPS), log := tmp_path / "log.parquet")
     flags = "--group-column group --member-column node --protocol groups --method vote --workers 1"
