@@ -19,7 +19,7 @@ NODE_METHODS = [
     name for name, method in known_methods(node_seeds=True).items() if not method.learns
 ]
 DIFFUSIONS = [name for name, method in known_methods().items() if method.approximate_family]
-GROUP_METHODS = ["popular", "count", "vote"]
+GROUP_METHODS = ["popular", "count", "vote", "blend"]
 SEEDS, TARGETS = [(0, 1), (2, 3)], list(range(100))
 
 
