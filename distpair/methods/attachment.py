@@ -53,12 +53,10 @@ class Attachment(Family):
     def top(self, seeds: Seeds, k: int) -> dict[str, Ranking]:
         rule, ranking = self.context.candidates.filter, Ranking.empty(len(seeds), k)
         if seeds.are_pairs:
-            _first_for_pairs(rule, seeds.pairs, self._order, ranking)
+            _first_for_pairs(rule, seeds.pairs, self._order, self._degrees, ranking)
         else:
-            _first_for_sets(rule, seeds.ragged, self._order, ranking)
-        ranking.scores[:] *= (
-            self._degrees[ranking.nodes] * self._neighbourhood_sizes(seeds)[:, None]
-        )
+            _first_for_sets(rule, seeds.ragged, self._order, self._degrees, ranking)
+        ranking.scores[:] *= self._neighbourhood_sizes(seeds)[:, None]
         return {self.methods[0]: ranking}
 
     @built_once
@@ -85,19 +83,23 @@ class Attachment(Family):
 
 
 @inline
-def _list_first(rule: Filter, joins: Array, order: Array, ranking: Ranking, row: int) -> None:
-    """List the marked seed's first k candidates in `order`, each with the score 1."""
+def _list_first(
+    rule: Filter, joins: Array, order: Array, degrees: Array, ranking: Ranking, row: int
+) -> None:
+    """List the marked seed's first k candidates in `order`, with their degrees as scores."""
     count = 0
     for node in order:
         if is_candidate(rule, joins, node):
-            ranking.nodes[row, count], ranking.scores[row, count] = node, 1
+            ranking.nodes[row, count], ranking.scores[row, count] = node, degrees[node]
             count += 1
             if count == ranking.nodes.shape[1]:
                 break
 
 
 @kernel
-def _first_for_pairs(rule: Filter, seeds: Array, order: Array, ranking: Ranking) -> None:
+def _first_for_pairs(
+    rule: Filter, seeds: Array, order: Array, degrees: Array, ranking: Ranking
+) -> None:
     joins, add, remove = new_joins(rule), np.int32(1), np.int32(-1)
     for row in range(len(seeds)):
         for end in range(2):  # Consecutive seeds often share an end, whose marks then stay.
@@ -106,16 +108,18 @@ def _first_for_pairs(rule: Filter, seeds: Array, order: Array, ranking: Ranking)
                 if row:
                     mark_member(rule, seeds[row - 1, end], joins, remove)
         mark_earlier(rule, seeds[row, 0], seeds[row, 1], joins, add)
-        _list_first(rule, joins, order, ranking, row)
+        _list_first(rule, joins, order, degrees, ranking, row)
         mark_earlier(rule, seeds[row, 0], seeds[row, 1], joins, remove)
 
 
 @kernel
-def _first_for_sets(rule: Filter, seeds: Ragged, order: Array, ranking: Ranking) -> None:
+def _first_for_sets(
+    rule: Filter, seeds: Ragged, order: Array, degrees: Array, ranking: Ranking
+) -> None:
     joins = new_joins(rule)
     for row in range(len(ranking.nodes)):
         mark_seed(rule, members_of(seeds, row), joins, 1)
-        _list_first(rule, joins, order, ranking, row)
+        _list_first(rule, joins, order, degrees, ranking, row)
         mark_seed(rule, members_of(seeds, row), joins, -1)
 
 
@@ -124,7 +128,8 @@ def _weigh_neighbourhoods(graph: WeightedRows, seeds: Ragged, around: Neighbourh
     """Return the weight of each Γ(S)."""
     sizes = np.zeros(len(seeds.offsets) - 1)
     for row in range(len(sizes)):
+        total = 0.0
         for node in around.nodes[: gather(graph, members_of(seeds, row), around)]:
-            sizes[row] += around.weights[node]
-            around.weights[node] = 0
+            total, around.weights[node] = total + around.weights[node], 0
+        sizes[row] = total
     return sizes

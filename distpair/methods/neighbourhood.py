@@ -44,9 +44,10 @@ def gather(graph: WeightedRows, seed: Array, around: Neighbourhood) -> int:
 @inline
 def _unite(graph: WeightedRows, member: int, around: Neighbourhood, count: int) -> int:
     for slot in range(np.uint64(graph.indptr[member]), np.uint64(graph.indptr[member + 1])):
-        around.nodes[count] = node = graph.indices[slot]
-        count += around.weights[node] == 0
-        around.weights[node] = max(around.weights[node], weight_at(graph.weights, slot))
+        node = graph.indices[slot]
+        around.nodes[np.uint64(count)], known = node, around.weights[node]
+        around.weights[node] = max(known, weight_at(graph.weights, slot))
+        count += known == 0
     return count
 
 

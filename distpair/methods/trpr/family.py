@@ -198,7 +198,8 @@ class Trpr(Diffusion):
         """Yield x₁, x₂, … without end. Each iterate is overwritten by the following ones."""
         alpha, weighted = self.options.alpha, self.forms[method] == "weighted"
         starts = self._starts(seeds)
-        where, start = (starts.members, starts.owners), 1 / starts.sizes[starts.owners]
+        lanes = starts.owners
+        where, start = (starts.members, lanes), 1 / starts.sizes[lanes]
         vectors.fill(0)
         x, y, z = vectors
         pair_lanes = np.flatnonzero((seeds.sizes == 2) & tensor.is_whole)
