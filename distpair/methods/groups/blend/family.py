@@ -12,26 +12,25 @@ import numpy as np
 
 from distpair.arrays import Array
 from distpair.core.family import Block, Fallback, Family
-from distpair.core.filter import Filter
 from distpair.core.seeds import Seeds
+from distpair.graph.group_log import GroupLog
 from distpair.graph.indexes import built_once
 from distpair.kernels.ranking import Ranking
 from distpair.methods.groups.blend.examples import MOST_EXAMPLES, additions_per_seed
-from distpair.methods.groups.blend.features import FEATURES, Shortlists, shortlists
-from distpair.methods.groups.blend.history import History
+from distpair.methods.groups.blend.features import FEATURES, Shortlister, Shortlists
 from distpair.methods.groups.blend.learning import learn
 from distpair.methods.groups.blend.model import Model, decode, encode, unusable
-from distpair.methods.groups.blend.shortlist import LENGTH
+from distpair.methods.groups.blend.shortlist import LENGTH, Pool
 
 
 class GroupBlend(Family):
     name = "group-blend"
     needs_graph = False
 
-    @built_once
+    @property
     def seconds_per_seed(self) -> float:
         """The cost for one of the log's own groups."""
-        return 3e-5 + 1.5e-9 * additions_per_seed(self.context.log)
+        return 3e-5 + 1.5e-9 * self.context.from_log(additions_per_seed)
 
     def top(self, seeds: Seeds, k: int) -> dict[str, Ranking]:
         if k > LENGTH:
@@ -77,16 +76,21 @@ class GroupBlend(Family):
     def _scored(
         self, seeds: Seeds, *, with_vectors: bool
     ) -> Iterator[tuple[int, Shortlists, Array]]:
-        sizes = seeds.sizes
-        for first, found in shortlists(self._history, seeds, self._rule, with_vectors=with_vectors):
+        sizes, pool = seeds.sizes, self._pool
+        for first, found in self._shortlister.shortlists(seeds, pool, with_vectors=with_vectors):
             yield first, found, self._model.scores(found, sizes[first : first + len(found.nodes)])
 
-    @property
-    def _rule(self) -> Filter | None:
-        """The filter, if it rules out more than a seed's own members."""
+    @built_once
+    def _pool(self) -> Pool | None:
+        """The candidates, if more is ruled out than a seed's own members."""
         context = self.context
-        is_open = context.targets is None and context.excluded.is_empty
-        return None if is_open and self.options.candidates == "any" else context.candidates.filter
+        if (
+            context.targets is None
+            and context.excluded.is_empty
+            and self.options.candidates == "any"
+        ):
+            return None
+        return Pool.of(self._shortlister.history, context.candidates.filter)
 
     @built_once
     def _model(self) -> Model:
@@ -95,7 +99,12 @@ class GroupBlend(Family):
             raise unusable("it was learned with times, and this log has none")
         return model
 
-    @built_once
-    def _history(self) -> History:
-        log = self.context.log
-        return History.of(log if self._model.timed else log.without_times())
+    @property
+    def _shortlister(self) -> Shortlister:
+        return self.context.from_log(
+            Shortlister if self._model.timed else _shortlister_without_times
+        )
+
+
+def _shortlister_without_times(log: GroupLog) -> Shortlister:
+    return Shortlister(log.without_times())

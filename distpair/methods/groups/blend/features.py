@@ -10,17 +10,18 @@ The sums are always those of the plain one, so ruling a node out changes no othe
 """
 
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from distpair.arrays import Array
 from distpair.core.family import batches
-from distpair.core.filter import Filter
 from distpair.core.seeds import Seeds, members_of
-from distpair.graph.group_log import Ragged
+from distpair.graph.group_log import GroupLog, Ragged
 from distpair.kernels.compiling import bare_kernel, inline
 from distpair.kernels.lanes import WIDTH, four, load, splat, store
+from distpair.kernels.scratch import Scratch
 from distpair.methods.groups.blend.history import TRAITS, WEIGHTS, History, size_classes
 from distpair.methods.groups.blend.shortlist import (
     LENGTH,
@@ -47,6 +48,7 @@ _CLOSENESS, _STEP, _LIKE_SIZES, _VOTES = _MET + 1, _MET + 2, _MET + 3, _MET + 5
 _TRAITS, _SIGNAL_COUNT, _WEIGHT_COUNT = _VOTES + len(VOTES), len(SIGNALS), len(WEIGHTS)
 _SMALLEST_SHARE = np.float32(0.003)
 _SEEDS_AT_ONCE = 32  # Their features stay in the processor's cache.
+_SCORES_AT_ONCE = 2**18
 
 
 class Shortlists(NamedTuple):
@@ -58,27 +60,34 @@ class Shortlists(NamedTuple):
     vectors: Array  # If it was asked for, the closeness of every node for each seed.
 
 
-def shortlists(
-    history: History, seeds: Seeds, rule: Filter | None = None, *, with_vectors: bool = False
-) -> Iterator[tuple[int, Shortlists]]:
-    """Yield the shortlists of a few seeds at a time, each with the position of its first seed."""
-    count, plain = len(history.rarities), Pool.of(history)
-    pools = plain, Pool.of(history, rule) if rule else plain
-    work, together = Workspace.of(history), np.zeros((count, _WEIGHT_COUNT), np.float32)
-    width = 2 * LENGTH if rule else LENGTH
-    step = min(_SEEDS_AT_ONCE, 2**20 // count + 1) if with_vectors else _SEEDS_AT_ONCE
-    # With sorted members, the order of the additions does not depend on how a seed was given.
-    ragged, classes = seeds.sorted().ragged, size_classes(seeds.sizes + 1)
-    for first, batch in batches(classes, step):
-        found = Shortlists(
-            np.zeros((len(batch), width), np.uint32),
-            np.zeros((len(batch), width), np.float32),
-            np.empty((len(batch), len(FEATURES), width), np.float32),
-            np.empty((len(batch), count * with_vectors)),
-        )
-        some = Ragged(ragged.offsets[first : first + step + 1], ragged.items)
-        _gather(history, some, batch, pools, work, together, found)
-        yield first, found
+class Shortlister:
+    """Makes the shortlists of seeds from one log. Threads may share it."""
+
+    def __init__(self, log: GroupLog) -> None:
+        self.history = History.of(log)
+        self._plain = Pool.of(self.history)
+        self._scratch = Scratch(partial(Workspace.of, self.history))
+
+    def shortlists(
+        self, seeds: Seeds, candidates: Pool | None = None, *, with_vectors: bool = False
+    ) -> Iterator[tuple[int, Shortlists]]:
+        """Yield the shortlists of a few seeds at a time, with the position of the first seed."""
+        pools, width = (self._plain, candidates or self._plain), LENGTH * (2 if candidates else 1)
+        vector_size = len(self.history.rarities) * with_vectors
+        step = min(_SEEDS_AT_ONCE, _SCORES_AT_ONCE // (vector_size + 1) + 1)
+        # Sorted members make the order of the additions the same however a seed was given.
+        offsets, members = seeds.sorted().ragged
+        for first, classes in batches(size_classes(seeds.sizes + 1), step):
+            found = Shortlists(
+                np.zeros((len(classes), width), np.uint32),
+                np.zeros((len(classes), width), np.float32),
+                np.empty((len(classes), len(FEATURES), width), np.float32),
+                np.empty((len(classes), vector_size)),
+            )
+            batch = Ragged(offsets[first : first + step + 1], members)
+            with self._scratch.borrowed() as work:
+                _gather(self.history, batch, classes, pools, work, found)
+            yield first, found
 
 
 @bare_kernel
@@ -88,7 +97,6 @@ def _gather(
     classes: Array,
     pools: tuple[Pool, Pool],
     work: Workspace,
-    together: Array,
     found: Shortlists,
 ) -> None:
     for row in range(len(classes)):
@@ -100,7 +108,7 @@ def _gather(
         for node in range(found.vectors.shape[1]):
             found.vectors[row, node] = closeness_of(history, work, node)
         _look_up(history, work, classes[row], nodes, features)
-        _compare_with_members(history, seed, nodes, together, features)
+        _compare_with_members(history, seed, nodes, work.together, features)
         _turn_into_features(features, closeness)
         clear(work, count)
 

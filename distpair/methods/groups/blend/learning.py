@@ -14,8 +14,7 @@ from distpair.arrays import Array
 from distpair.graph.group_log import GroupLog
 from distpair.methods.blend.regression import regress
 from distpair.methods.groups.blend.examples import MOST_EXAMPLES, cuts
-from distpair.methods.groups.blend.features import FEATURES, SIGNALS, shortlists
-from distpair.methods.groups.blend.history import History
+from distpair.methods.groups.blend.features import FEATURES, SIGNALS, Shortlister
 from distpair.methods.groups.blend.model import (
     COVERAGE_TERMS,
     SEED_CLASSES,
@@ -64,7 +63,7 @@ def gather(log: GroupLog, rng: np.random.Generator) -> Examples:
     (sizes, answers), count = np.empty((2, MOST_EXAMPLES), np.int64), 0
     for past, seeds, hidden in cuts(log, rng):
         sizes[count : count + len(seeds)] = seeds.sizes
-        for first, found in shortlists(History.of(past), seeds):
+        for first, found in Shortlister(past).shortlists(seeds):
             rows = slice(count, count := count + len(found.nodes))
             closeness[rows], features[rows] = found.closeness, found.features
             hits = found.nodes == hidden[first : first + len(found.nodes), None]

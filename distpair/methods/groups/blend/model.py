@@ -1,6 +1,6 @@
 """The model of blend for groups, which is stored as one JSON object, and its scores."""
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import msgspec
 import numpy as np
@@ -34,7 +34,7 @@ class Model(msgspec.Struct, frozen=True, kw_only=True, dict=True):
         That is its chance within the shortlist, times the chance that the member is on it at all.
         """
         logs = self.log_chances(found.features, found.closeness > 0, sizes)
-        log_odds = np.einsum("t,te->e", self.coverage, coverage_terms(logs, sizes))
+        log_odds = sum(map(np.multiply, self.coverage, coverage_terms(logs, sizes)))
         logs -= np.logaddexp(0, -log_odds)[:, None]
         scores: Array = np.exp(logs.clip(_LEAST_LOG_CHANCE, 0)) * (found.closeness > 0)
         return scores
@@ -60,6 +60,7 @@ def encode(model: Model) -> bytes:
     return msgspec.json.encode(model)
 
 
+@lru_cache(maxsize=4)  # `Graph.complete` makes a family for every list of exclusions.
 def decode(stored: bytes) -> Model:
     """Read a stored model, and check that this release can score with it."""
     try:

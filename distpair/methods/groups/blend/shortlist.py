@@ -35,10 +35,9 @@ _NODE_BITS = 2**32 - 1  # A key is a closeness with its node's number, inverted,
 
 
 class Pool(NamedTuple):
-    """The nodes that a shortlist is chosen from, with one thread's counters for the rule."""
+    """The nodes that a shortlist is chosen from."""
 
     rule: Filter
-    joins: Array
     popular: Array  # The part of `History.popular` that the rule allows.
 
     @classmethod
@@ -46,10 +45,10 @@ class Pool(NamedTuple):
         """Without a rule, the pool is every node but the seed's own members."""
         count, popular = len(history.rarities), history.popular
         if rule:
-            return cls(rule, np.zeros(count, np.int32), popular[rule.allowed[popular]])
+            return cls(rule, popular[rule.allowed[popular]])
         no_graph = np.empty(0, np.int64), np.empty(0, np.uint32)
         rule = Filter(*no_graph, np.ones(count, np.bool_), MAX_JOINS["any"], NO_EXCLUSIONS)
-        return cls(rule, np.zeros(count, np.int32), popular)
+        return cls(rule, popular)
 
 
 class Workspace(NamedTuple):
@@ -63,6 +62,8 @@ class Workspace(NamedTuple):
     closeness: Array  # For each node, without the part for popularity.
     is_reached: Array
     reached: Array  # The nodes that have any of those.
+    joins: Array  # For `mark_seed`.
+    together: Array  # For each node, the `WEIGHTS` of the groups that it shares with one member.
     leaders: Selection
     closest: Selection
 
@@ -78,6 +79,8 @@ class Workspace(NamedTuple):
             np.zeros(nodes, np.float32),
             np.zeros(nodes, np.bool_),
             np.empty(nodes + 1, np.uint32),
+            np.zeros(nodes, np.int32),
+            np.zeros((nodes, len(WEIGHTS)), np.float32),
             Selection.of(nodes, _LEADERS),
             Selection.of(nodes, LENGTH),
         )
@@ -123,7 +126,7 @@ def choose(
     closeness: Array,
 ) -> None:
     """Write the pool's closest nodes, and their closeness, for a seed that reached `count`."""
-    (rule, joins, popular), keys, wanted = pool, work.closest.keys, LENGTH
+    (rule, popular), joins, keys, wanted = pool, work.joins, work.closest.keys, LENGTH
     mark_seed(rule, seed, joins, 1)
     for place in range(count):
         node = work.reached[place]
