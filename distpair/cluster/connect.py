@@ -11,14 +11,14 @@ from urllib.parse import urlsplit
 
 import dask
 from dask.utils import parse_timedelta
-from distributed import Client, Security, rpc
+from distributed import Client, Security, get_worker, rpc
 from distributed.comm.core import FatalCommClosedError
 
 from distpair.cluster.cluster import Cluster
 from distpair.cluster.compile_notice import relay_compiling
 from distpair.cluster.embedded import embedded_client
 from distpair.cluster.quiet import quiet_logs, quiet_loop
-from distpair.errors import InputError, RunError
+from distpair.errors import DistpairError, InputError, RunError
 from distpair.options.cluster import ClusterOptions
 from distpair.storage.urls import redact
 
@@ -31,7 +31,12 @@ _TLS_SETTINGS = "distributed.comm.tls.ca-file, .client.cert and .client.key"
 
 @contextmanager
 def connect(options: ClusterOptions, client: Client | Cluster | None = None) -> Iterator[Cluster]:
-    """Yield the cluster named by `client`, `options` or Dask's configuration, or an embedded one.
+    """Yield the job's cluster, which is the first of these that there is.
+
+    1. The one that `client` or `options` names.
+    2. That of the active client, if it can run the job.
+    3. The scheduler in Dask's configuration.
+    4. An embedded cluster.
 
     On exit, the job's results are dropped from the workers, and `client` is left open. If `client`
     is already a `Cluster`, it is yielded unchanged. That is how the steps of a job share one.
@@ -39,9 +44,56 @@ def connect(options: ClusterOptions, client: Client | Cluster | None = None) -> 
     if isinstance(client, Cluster):
         yield client
         return
+    with ExitStack() as stack:
+        cluster = None
+        if client is None and options.workers is None and options.scheduler is None:
+            cluster = _join_active(options, stack)
+        yield cluster or stack.enter_context(_started(options, client))
+
+
+def _join_active(options: ClusterOptions, stack: ExitStack) -> Cluster | None:
+    """Start the job on the active client's cluster. Warn, and return None, if that is unfit."""
+    try:
+        client = Client.current()
+    except ValueError:
+        return None
+    if _is_in_task():
+        obstacle = "a task that waits for other tasks could block its cluster."
+    elif client.asynchronous:
+        obstacle = "it is asynchronous."
+    elif client.status != "running":
+        obstacle = "it is not connected."
+    else:
+        try:
+            return stack.enter_context(_started(options, client))
+        except DistpairError as error:
+            obstacle = str(error)
+    logger.warning(
+        "The active Dask client is not used, because %s This job runs on %s instead. To choose "
+        "the cluster yourself, give client=, scheduler= or workers=.",
+        obstacle,
+        "the scheduler in Dask's configuration" if _configured() else "an embedded cluster",
+    )
+    return None
+
+
+def _is_in_task() -> bool:
+    try:
+        get_worker()
+    except ValueError:
+        return False
+    return True
+
+
+def _configured() -> str | None:
+    return dask.config.get("scheduler-address", None) or None
+
+
+@contextmanager
+def _started(options: ClusterOptions, client: Client | None) -> Iterator[Cluster]:
     scheduler = options.scheduler
     if scheduler is None and options.workers is None:
-        scheduler = dask.config.get("scheduler-address", None) or None
+        scheduler = _configured()
     embedded = client is None and scheduler is None
     with ExitStack() as stack:
         if client is None:

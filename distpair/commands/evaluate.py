@@ -18,7 +18,7 @@ logger = logging.getLogger(__name__)
 @takes_options(EvaluateRequest, "evaluate")
 def evaluate(
     edges: Any,
-    out: Location,
+    out: Location | None = None,
     *,
     client: Client | None = None,
     overwrite: bool = False,
@@ -44,7 +44,7 @@ def evaluate(
 @takes_options(DiagnoseRequest, "diagnose")
 def diagnose(
     edges: Any,
-    out: Location,
+    out: Location | None = None,
     *,
     client: Client | None = None,
     overwrite: bool = False,

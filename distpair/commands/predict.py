@@ -1,5 +1,6 @@
 """Single questions, answered in this process. Nothing here imports Dask, so that it starts fast."""
 
+import os
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
@@ -35,6 +36,8 @@ class Graph:
     def __init__(self, edges: Any, **keywords: Any) -> None:
         self._input = InputOptions.of(keywords)
         self._graph = LocalGraph(edges, self._input, "optional")
+        # A graph that was prepared without `out` lasts only as long as the object that names it.
+        self._source = edges if isinstance(edges, os.PathLike) else None
 
     def __repr__(self) -> str:
         return f"<Graph: {len(self.ids):,} nodes, {self._graph.indexes.graph.edge_count:,} edges>"

@@ -1,5 +1,6 @@
 """The `prepare` command, which reads an input in partitions and writes a stored graph."""
 
+import os
 from typing import Any
 
 from distributed import Client
@@ -14,11 +15,23 @@ from distpair.options.keywords import Location
 from distpair.runs.format import read_manifest
 from distpair.runs.stored_graph import open_stored
 from distpair.storage.folder import Folder
+from distpair.storage.temporary import or_temporary
+
+
+class _TemporaryGraph(dict[str, Any], os.PathLike[str]):
+    """The counts of a graph in a temporary folder. They also stand for that folder, and keep it."""
+
+    def __init__(self, facts: dict[str, Any], folder: Location) -> None:
+        super().__init__(facts)
+        self._folder = folder
+
+    def __fspath__(self) -> str:
+        return os.fspath(self._folder)
 
 
 def prepare(
     edges: Any,
-    out: Location,
+    out: Location | None = None,
     *,
     learn: bool = False,
     client: Client | None = None,
@@ -30,24 +43,40 @@ def prepare(
     Args:
         edges: The graph: a path, folder, glob or URL, a list of those, or a graph in memory.
         out: The folder to write, a path or a URL. Every function then takes it as `edges`. The
-            same call on the same folder resumes.
+            same call on the same folder resumes. By default it is a temporary folder.
         learn: Whether to store blend's model too, so that no later command need learn it.
-        client: A Dask client to run on. It is left open.
+        client: A Dask client to run on, by default the active one. It is left open.
         overwrite: Whether to replace a different graph in `out`. The old graph stays usable until
             the new one is complete.
         **keywords: Options for the input and the cluster; see docs/python.md.
 
     Returns:
-        The graph's counts, as from `stats`.
+        The graph's counts, as from `stats`. Without `out`, give this result as `edges`: the
+        temporary folder lasts as long as it does.
 
-    >>> import tempfile, distpair
-    >>> with tempfile.TemporaryDirectory() as out:
-    ...     _ = prepare([(1, 2), (2, 3), (3, 4)], out)
-    ...     distpair.predict(out, 1, 2)["node"].to_pylist()
-    [4]
+    >>> import distpair
+    >>> graph = prepare([(1, 2), (2, 3), (3, 4)])
+    >>> graph["edges"], distpair.predict(graph, 1, 2)["node"].to_pylist()
+    (3, [4])
     """
     request = GraphRequest.of(keywords)
-    folder = Folder(out, request.input.storage_options)
+    with or_temporary(out) as location:
+        folder = Folder(location, request.input.storage_options)
+        _store(request, edges, folder, client, overwrite=overwrite, learn=learn)
+    facts: dict[str, Any] = read_manifest(folder)["graph"]
+    log_reading(facts["notes"], facts["dropped"])
+    return _TemporaryGraph(facts, location) if out is None else facts
+
+
+def _store(
+    request: GraphRequest,
+    edges: Any,
+    folder: Folder,
+    client: Client | None,
+    *,
+    overwrite: bool,
+    learn: bool,
+) -> None:
     protect_inputs(folder, {"edges": edges, "nodes": request.input.nodes})
     require(not open_stored(edges, request.input, "ignore"), "that graph is prepared already.")
     with connect(request.cluster, client) as cluster:
@@ -64,6 +93,3 @@ def prepare(
             overwrite=overwrite,
             learn=learn,
         )
-    facts: dict[str, Any] = read_manifest(folder)["graph"]
-    log_reading(facts["notes"], facts["dropped"])
-    return facts

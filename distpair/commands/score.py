@@ -14,7 +14,7 @@ from distpair.runs.reader import Run
 @takes_options(Request, "score")
 def score(
     edges: Any,
-    out: Location,
+    out: Location | None = None,
     *,
     client: Client | None = None,
     overwrite: bool = False,
@@ -24,17 +24,16 @@ def score(
 
     Args:
         edges: The graph: a path, folder, glob or URL, a list of those, or a graph in memory.
-        out: The run folder, a path or a URL. The same call on the same folder resumes.
-        client: A Dask client to run on. It is left open.
+        out: The run folder, a path or a URL. The same call on the same folder resumes. By
+            default it is a temporary folder, which lasts as long as the run that is returned.
+        client: A Dask client to run on, by default the active one. It is left open.
         overwrite: Whether to replace a different run in `out`.
 
     Returns:
         The finished run. Its `predictions()` are rows of method, u, v, rank, node and score.
 
-    >>> import tempfile, networkx as nx
-    >>> with tempfile.TemporaryDirectory() as out:
-    ...     run = score(nx.path_graph(5), out, seeds=[(0, 1)])
-    ...     run.predictions()["node"].to_pylist()
+    >>> import networkx as nx
+    >>> score(nx.path_graph(5), seeds=[(0, 1)]).predictions()["node"].to_pylist()
     [3, 4]
     """
     return run_request(Request.of(keywords, "score"), edges, out, client, overwrite)
@@ -43,7 +42,7 @@ def score(
 @takes_options(Request, "score_nodes")
 def score_nodes(
     edges: Any,
-    out: Location,
+    out: Location | None = None,
     *,
     client: Client | None = None,
     overwrite: bool = False,
@@ -64,7 +63,7 @@ def score_nodes(
 @takes_options(Request, "score_groups")
 def score_groups(
     edges: Any,
-    out: Location,
+    out: Location | None = None,
     *,
     client: Client | None = None,
     overwrite: bool = False,
@@ -88,7 +87,7 @@ def score_groups(
 @takes_options(ListRequest, "score_list")
 def score_list(
     edges: Any,
-    out: Location,
+    out: Location | None = None,
     *,
     client: Client | None = None,
     overwrite: bool = False,

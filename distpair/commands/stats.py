@@ -14,7 +14,7 @@ def stats(edges: Any, *, client: Client | None = None, **keywords: Any) -> dict[
 
     Args:
         edges: The graph: a path, folder, glob or URL, a list of those, or a graph in memory.
-        client: A Dask client to run on. It is left open.
+        client: A Dask client to run on, by default the active one. It is left open.
         **keywords: The options for the input and the cluster; see docs/python.md.
 
     Returns:

@@ -11,6 +11,7 @@ from distpair.requests.scoring import Request
 from distpair.runs.folder_name import check_name
 from distpair.runs.reader import Run, open_run
 from distpair.storage.folder import Folder
+from distpair.storage.temporary import or_temporary
 
 # Each module has the functions `run(session, request)` and `estimate(session, request)`.
 _MODULES = {
@@ -21,13 +22,14 @@ _MODULES = {
 
 
 def run_request(
-    request: Request, edges: Any, out: Location, client: Any = None, overwrite: bool = False
+    request: Request, edges: Any, out: Location | None, client: Any = None, overwrite: bool = False
 ) -> Run:
-    """Run a request into the folder `out`, or resume it there."""
+    """Run a request into the folder `out`, or resume it there. None means a temporary folder."""
     request.require_numeric_horizon()
-    _check_name(request, out)
-    with open_session(request, edges, out, client, overwrite) as session:
-        _MODULES[request.command].run(session, request)
+    with or_temporary(out) as out:
+        _check_name(request, out)
+        with open_session(request, edges, out, client, overwrite) as session:
+            _MODULES[request.command].run(session, request)
     return open_run(out, storage_options=request.input.storage_options)
 
 

@@ -40,6 +40,7 @@ from distpair.runs.receipts import Inventory, Stamp, lacking, promised, sealed
 from distpair.runs.seeds import groups_with
 from distpair.storage.folder import Folder, StorageError
 from distpair.storage.parquet import from_parquet
+from distpair.storage.temporary import TemporaryFolder
 
 if TYPE_CHECKING:
     from pyarrow.compute import Expression
@@ -57,12 +58,19 @@ class Run:
     """
 
     def __init__(
-        self, folder: Folder, manifest: Manifest, files: Inventory, *, allow_incomplete: bool
+        self,
+        folder: Folder,
+        manifest: Manifest,
+        files: Inventory,
+        *,
+        allow_incomplete: bool,
+        temporary: TemporaryFolder | None = None,
     ) -> None:
         self.manifest = manifest
         self._folder = folder
         self._files = files
         self._allow_incomplete = allow_incomplete
+        self._temporary = temporary  # The folder lasts as long as something refers to this.
 
     def __repr__(self) -> str:
         return f"<Run: {self.manifest['command']}, {self.manifest['status']}, at {self.path}>"
@@ -247,7 +255,8 @@ def open_run(
     tables = {name: stamp for name, stamp in files.items() if name.endswith(".parquet")}
     if not allow_incomplete and (lost := lacking(folder, tables)):
         raise _damaged(folder, lost[0])
-    return Run(folder, manifest, tables, allow_incomplete=allow_incomplete)
+    temporary = path if isinstance(path, TemporaryFolder) else None
+    return Run(folder, manifest, tables, allow_incomplete=allow_incomplete, temporary=temporary)
 
 
 def _is_id(column: str, id: str) -> "Expression":

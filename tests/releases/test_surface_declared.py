@@ -121,7 +121,8 @@ def test_a_function_keeps_its_parameters_their_order_and_their_defaults(name):
     for place, (key, parameter) in enumerate(promised.items()):
         if parameter.kind is parameter.VAR_KEYWORD:
             continue  # The tests below pass these keywords.
-        assert actual[key].default == parameter.default, key
+        if parameter.default is not parameter.empty:  # One that was required may become optional.
+            assert actual[key].default == parameter.default, key
         assert actual[key].kind in (parameter.kind, parameter.POSITIONAL_OR_KEYWORD), key
         if parameter.kind is parameter.POSITIONAL_OR_KEYWORD:
             assert list(actual)[place] == key
