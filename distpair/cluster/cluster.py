@@ -14,6 +14,7 @@ from distpair.cluster import probes
 from distpair.cluster.backlog import Backlog
 from distpair.cluster.connection import POLL_SECONDS, Connection, Reply, has_failed
 from distpair.cluster.dispatch import Dispatcher
+from distpair.cluster.frames import Frames
 from distpair.cluster.future import Future
 from distpair.cluster.lineage import Lineage
 from distpair.cluster.progress import WorkDone, show_progress
@@ -35,6 +36,7 @@ class Cluster(Executor):
         self._connection = Connection(client)
         self._workers = Workers(self._connection, worker_timeout, embedded=embedded)
         self._lineage = Lineage(self._connection, self._workers)
+        self._frames = Frames(self._connection)
         self._results = Results(self._connection)
         self._job = Backlog(self._connection, "job")
 
@@ -70,8 +72,11 @@ class Cluster(Executor):
         Data travels inside the task and is never scattered, so any result that is lost with its
         worker can be recomputed. A task pinned to `worker` runs only there: see `rescue`.
         """
-        task = seal(partial(call_guarded, self.guard, function) if self.guard else function, args)
-        return self._lineage.submit(_task_name(function), *task, worker)
+        task, needs = seal(
+            partial(call_guarded, self.guard, function) if self.guard else function, args
+        )
+        inputs = list(map(self._frames.future_of, needs))
+        return self._lineage.submit(_task_name(function), task, inputs, worker)
 
     def result(self, future: Future | list[Future]) -> Any:
         """Wait for the value of a future, or of each in a list. Our own errors pass unchanged."""
@@ -172,6 +177,7 @@ class Cluster(Executor):
     def release(self) -> None:
         """Drop this job's tasks and results from the workers, which also ends any `fetch`."""
         self._lineage.release()
+        self._frames.release()
         self._job.resize(0)
 
 

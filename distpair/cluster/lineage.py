@@ -14,8 +14,6 @@ from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from dask.delayed import Delayed
-
 from distpair.cluster.connection import Connection, count_death
 from distpair.cluster.future import Future
 from distpair.cluster.workers import Workers
@@ -27,7 +25,7 @@ class _Task:
 
     name: str
     call: Callable[..., Any]
-    inputs: list[_Task | Future | Delayed]  # A Future or Delayed comes from the user.
+    inputs: list[_Task | Future]  # A Future comes from the user's own Dask graph.
     is_pinned: bool
     handle: Callable[[], Future | None] = lambda: None  # The future that `submit` returned.
     key: str = ""
@@ -50,13 +48,13 @@ class Lineage:
         self,
         name: str,
         call: Callable[..., Any],
-        dependencies: Sequence[Future | Delayed],
+        dependencies: Sequence[Future],
         worker: str | None,
     ) -> Future:
         """Start `call` on the values of `dependencies`, on `worker` or, if None, on any worker."""
-        inputs = [dep if isinstance(dep, Delayed) else self._task_of(dep) for dep in dependencies]
+        inputs = [self._task_of(dep) for dep in dependencies]
         task = _Task(name, call, inputs, is_pinned=worker is not None)
-        values = [dep if isinstance(dep, Delayed) else self.latest(dep) for dep in dependencies]
+        values = [self.latest(dep) for dep in dependencies]
         future = self._start(task, call, values, [worker] if worker else self._allowed())
         task.handle = weakref.ref(future)
         self._tasks[future] = task
@@ -122,7 +120,7 @@ class Lineage:
         self,
         task: _Task,
         call: Callable[..., Any],
-        values: Sequence[Future | Delayed],
+        values: Sequence[Future],
         workers: Collection[str],
     ) -> Future:
         client = self._connection.client
@@ -131,9 +129,8 @@ class Lineage:
         self._connection.require_connection()
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
-            inputs = [client.compute(dep) if isinstance(dep, Delayed) else dep for dep in values]
             future: Future = client.submit(
-                call, *inputs, key=task.key, workers=list(workers) or None, fifo_timeout=0
+                call, *values, key=task.key, workers=list(workers) or None, fifo_timeout=0
             )
         return future
 

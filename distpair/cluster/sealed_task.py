@@ -14,20 +14,20 @@ from types import MethodType
 from typing import Any
 
 import cloudpickle
-from dask.delayed import Delayed
 from distributed import Future
 
 from distpair import __version__
 from distpair.cluster.compile_notice import publish_compiling
 from distpair.errors import DistpairError, InputError, RunError
+from distpair.inputs.sources.dask_frames import Partition
 
 
 def seal(
     function: Callable[..., Any], args: tuple[Any, ...]
-) -> tuple[Callable[..., Any], list[Future[Any] | Delayed]]:
-    """Return a task for `function(*args)`, and the futures in `args`.
+) -> tuple[Callable[..., Any], list[Future[Any] | Partition]]:
+    """Return a task for `function(*args)`, and the futures and partitions in `args`.
 
-    The task must be called with the values of those futures.
+    The task must be called with the values of those.
     """
     buffer = io.BytesIO()
     packer = _Packer(buffer)
@@ -64,10 +64,10 @@ class _Packer(cloudpickle.Pickler):  # type: ignore[misc]
 
     def __init__(self, file: io.BytesIO) -> None:
         super().__init__(file)
-        self.dependencies: list[Future[Any] | Delayed] = []
+        self.dependencies: list[Future[Any] | Partition] = []
 
     def persistent_id(self, value: object) -> int | None:
-        if not isinstance(value, Future | Delayed):
+        if not isinstance(value, Future | Partition):
             return None
         self.dependencies.append(value)
         return len(self.dependencies) - 1

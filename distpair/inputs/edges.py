@@ -23,7 +23,7 @@ from distpair.inputs.groups.joining import clean_log, join_log
 from distpair.inputs.rows import MapPieces, Origin, Piece, ReadRequest
 from distpair.inputs.sources.consistency import content_stamp as content_stamp
 from distpair.inputs.sources.consistency import read_consistently
-from distpair.inputs.sources.pieces import EdgeSource, find_source, open_source, resolved
+from distpair.inputs.sources.pieces import EdgeSource, find_source, open_source
 from distpair.options.inputs import InputOptions, Times
 
 logger = logging.getLogger(__name__)
@@ -110,7 +110,7 @@ def read_edges(edges: Any, options: InputOptions, *, times: Times = "ignore") ->
 
 
 def _read_here(source: EdgeSource) -> EdgeList:
-    return join_parts([read_piece(resolved(piece)) for piece in source.pieces], source.node_pieces)
+    return join_parts([read_piece(piece) for piece in source.pieces], source.node_pieces)
 
 
 def _as_part(graph: EdgeList, request: ReadRequest) -> Part:

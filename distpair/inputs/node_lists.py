@@ -17,7 +17,7 @@ from distpair.inputs.cleaning.ids import Ends, read_ends
 from distpair.inputs.cleaning.joining import describe_origins
 from distpair.inputs.node_types import is_bipartite, sides_of
 from distpair.inputs.rows import Origin, ReadRequest
-from distpair.inputs.sources.pieces import open_source, resolved
+from distpair.inputs.sources.pieces import open_source
 from distpair.options.base import require
 from distpair.options.inputs import InputOptions
 from distpair.options.node_types import WantedTypes
@@ -184,7 +184,7 @@ def _read(
     origins: dict[Origin, None] = {}
     row_count = skipped = 0
     for piece in opened.pieces:
-        for rows in resolved(piece).rows():
+        for rows in piece.rows():
             require(
                 not (are_exclusions and {"u", "v", "node"} <= {*rows.origin.columns}),
                 f"{opened.names[0]} holds predictions, but --exclude takes pairs of nodes. Give "

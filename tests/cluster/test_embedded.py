@@ -86,9 +86,9 @@ def test_a_full_disk_is_reported_and_the_run_resumes(cluster, tmp_path, monkeypa
     assert all(shard.startswith("total") for shard in two_phases(cluster, folder))
 
 
-def test_futures_and_delayed_values_are_resolved_at_any_depth(cluster):
+def test_futures_are_resolved_at_any_depth(cluster):
     unit = cluster.submit(int, "1")
-    future = cluster.submit(repr, {"a": [unit, (dask.delayed(abs)(-2),)], "key": unit.key})
+    future = cluster.submit(repr, {"a": [unit, (cluster.submit(abs, -2),)], "key": unit.key})
     assert cluster.result(future) == repr({"a": [1, (2,)], "key": unit.key})
 
 

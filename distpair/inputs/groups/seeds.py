@@ -16,7 +16,7 @@ from distpair.inputs.groups.memberships import read_memberships
 from distpair.inputs.node_lists import Notify, describe_unknown, find_nodes, require_skipping
 from distpair.inputs.node_types import side_of_members
 from distpair.inputs.rows import ReadRequest, Rows
-from distpair.inputs.sources.pieces import open_source, resolved
+from distpair.inputs.sources.pieces import open_source
 from distpair.options.base import require
 from distpair.options.inputs import InputOptions
 from distpair.options.node_types import WantedTypes
@@ -47,7 +47,7 @@ def read_seed_groups(
     request = ReadRequest(options, known=ids, is_seed_groups=True)
     opened, side = open_source(source, request), types and side_of_members(types.seed_types)
     batches, nodes, first_unknown, unknown = [], [], None, 0
-    for rows in (rows for piece in opened.pieces for rows in resolved(piece).rows()):
+    for rows in (rows for piece in opened.pieces for rows in piece.rows()):
         if not len(rows.ends[0]):
             continue
         require(

@@ -34,6 +34,7 @@ from distpair.inputs.sources.tables import (
     sample_of,
     schema_of,
 )
+from distpair.inputs.window.row_filter import RowFilter
 from distpair.storage.urls import redact
 
 
@@ -48,6 +49,20 @@ class HeldPiece:
         return iter(self.batches)
 
 
+@dataclass(frozen=True)
+class FramePiece:
+    """A partition of a Dask DataFrame."""
+
+    request: ReadRequest
+    partition: Any
+    """A `dask_frames.Partition`, which on a worker has become a `HeldPiece`."""
+    row_filter: RowFilter | None = None
+
+    def rows(self) -> Iterator[Rows]:
+        batches: Iterator[Rows] = self.partition.rows()
+        return self.row_filter.apply(batches) if self.row_filter else batches
+
+
 def is_list_of_rows(values: Sequence[Any], request: ReadRequest) -> bool:
     """Return whether a list holds ids or pairs of ids, as opposed to several inputs."""
     if request.known is not None:
@@ -60,17 +75,19 @@ def is_list_of_rows(values: Sequence[Any], request: ReadRequest) -> bool:
 
 def open_object(value: Any, request: ReadRequest) -> tuple[str, list[Any], int]:
     """Return the object's name for messages, its pieces, and their size in bytes (0 if unknown)."""
+    is_lazy_table = _is_a(value, "dask.dataframe", "DataFrame")
+    if _is_a(value, "dask.dataframe", "Series") or (is_lazy_table and request.is_node_table):
+        from distpair.inputs.sources.dask_frames import computed  # This loads Dask.
+
+        value = computed(value)
     if request.is_node_table:
         value = _as_node_table(value)
     if _is_a(value, "dask.dataframe", "DataFrame"):
-        from dask.delayed import delayed
+        from distpair.inputs.sources.dask_frames import LazyFrame  # This loads Dask.
 
         _frame(value._meta, "the Dask table", request)  # Bad columns fail before any work.
-        partitions = enumerate(value.to_delayed())
-        pieces = [
-            delayed(partial(_partition, number, request))(frame) for number, frame in partitions
-        ]
-        return "the Dask table", pieces, 0
+        partitions = LazyFrame(value, partial(_partition, request)).partitions()
+        return "the Dask table", [FramePiece(request, partition) for partition in partitions], 0
     name, batches = _batches(value, request)
     size = sum(end.nbytes for rows in batches for end in rows.ends)
     return name, [HeldPiece(request, [rows]) for rows in batches or [no_rows(name, request)]], size
@@ -78,8 +95,6 @@ def open_object(value: Any, request: ReadRequest) -> tuple[str, list[Any], int]:
 
 def _as_node_table(value: Any) -> Any:
     """Convert records to columns, and name an unnamed index, because it may hold the ids."""
-    if _is_a(value, "dask.dataframe", "DataFrame"):
-        value = value.compute()
     if _is_a(value, "pandas", "Series"):
         value = value.to_frame()
     if _is_a(value, "pandas", "DataFrame") and value.index.names == [None]:
@@ -178,7 +193,7 @@ def _from_arrow_stream(convert: Callable[[Any], Any], value: Any) -> Any:
         ) from None
 
 
-def _partition(number: int, request: ReadRequest, frame: Any) -> HeldPiece:
+def _partition(request: ReadRequest, number: int, frame: Any) -> HeldPiece:
     name = f"the Dask table's partition {number}"
     return HeldPiece(request, _frame(frame, name, request) or [no_rows(name, request)])
 

@@ -188,12 +188,6 @@ def _list(location: str | os.PathLike[str], request: ReadRequest) -> Listing:
     return Listing(absolute(location), files, tuple(notes))
 
 
-def resolved(piece: Any) -> Piece:
-    """Return a piece that this process can read, computing it if it is a Dask delayed value."""
-    ready: Piece = piece.compute() if hasattr(piece, "dask") else piece
-    return ready
-
-
 def split(whole: FilePiece) -> list[FilePiece]:
     """Cut a large text or Parquet file into pieces. Any other file stays whole."""
     file = whole.file

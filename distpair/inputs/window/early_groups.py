@@ -20,7 +20,6 @@ from distpair.graph.window import Window
 from distpair.inputs.cleaning.times import under_order
 from distpair.inputs.groups.joining import by_group
 from distpair.inputs.rows import MapPieces
-from distpair.inputs.sources.pieces import resolved
 from distpair.inputs.window.dated_folders import measure_near_window
 from distpair.inputs.window.row_filter import group_keys, with_readings
 from distpair.inputs.window.survey import Survey, joined_pieces
@@ -66,7 +65,7 @@ def find_early_groups(
 
 
 def _spans_in(piece: Any, window: Window, date_order: str) -> list[_Spans]:
-    piece, spans = resolved(piece), []
+    spans = []
     for batch in piece.rows():
         rows, readings = with_readings(batch, piece.request.options.date_format)
         if not readings:

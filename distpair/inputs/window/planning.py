@@ -89,9 +89,7 @@ def _filtered(piece: Any, row_filter: RowFilter) -> Any:
         return replace(piece, notes=(), row_filter=row_filter)
     if isinstance(piece, HeldPiece):
         return replace(piece, batches=list(row_filter.apply(piece.batches)))
-    from dask.delayed import delayed  # The piece is a partition of a Dask table.
-
-    return delayed(partial(_filtered, row_filter=row_filter))(piece)
+    return replace(piece, row_filter=row_filter)
 
 
 def _size(extents: Sequence[Extent], kept: Sequence[Extent]) -> int:

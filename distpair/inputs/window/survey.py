@@ -18,7 +18,7 @@ from distpair.inputs.cleaning.times import DATE, NUMBER, Readings, agree, read_t
 from distpair.inputs.rows import MapPieces, Places
 from distpair.inputs.sources import parquet, versions
 from distpair.inputs.sources.objects import HeldPiece
-from distpair.inputs.sources.pieces import FilePiece, resolved, split
+from distpair.inputs.sources.pieces import FilePiece, split
 from distpair.inputs.sources.tables import BATCH_ROWS
 from distpair.inputs.window.row_filter import with_readings
 from distpair.options.inputs import InputOptions
@@ -167,7 +167,7 @@ def _extents(measured: Iterable[tuple[Any, tuple[int, list[Readings]]]]) -> list
 
 def _measure(piece: Any) -> tuple[int, list[Readings]]:
     """Read a piece, and return its number of rows and the extremes of each batch."""
-    piece, count, extremes = resolved(piece), 0, []
+    count, extremes = 0, []
     for batch in piece.rows():
         rows, readings = with_readings(batch, piece.request.options.date_format)
         if readings:
