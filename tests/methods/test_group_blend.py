@@ -73,17 +73,21 @@ def defined_signals(seed):
     rarities = np.log((len(LOG) + 1) / np.maximum(B.sum(axis=0), 1))
     sizes, shared, rare = B.sum(axis=1), B[:, seed].sum(axis=1), B[:, seed] @ rarities[seed]
     outside = np.maximum(sizes - shared, 1)
+    held = rare / rarities[seed].sum()
     rare /= rarities[seed].sum() + (B @ rarities - rare) * (1 - 1 / outside)
     together, counts = (B[:, seed].T * short) @ B, short @ B
     chances = together / (counts[seed, None] + 1)
+    cosines = np.sqrt(chances * together / (counts + 1))
     return {
         "rare overlap², long": rare**2 * long @ B,
         "rare overlap⁵, short": rare**5 * short @ B,
         "overlap⁶, long": (shared / (len(seed) + outside - 1)) ** 6 * long @ B,
-        "superset, short": (shared == len(seed)) / outside * short @ B,
+        "containment, short": held**4 / outside * short @ B,
         "mean chance, short": chances.mean(axis=0),
         "greatest chance, short": chances.max(axis=0),
-        "least cosine, short": np.sqrt(chances * together / (counts + 1)).min(axis=0),
+        "mean cosine, short": cosines.mean(axis=0),
+        "least cosine, short": cosines.min(axis=0),
+        "groups, divided": long / np.maximum(sizes - 1, 1) @ B,
         "members met": (together > 0).sum(axis=0),
         "groups, short": counts,
         "company, long": long * (sizes - 1) @ B,
@@ -131,7 +135,8 @@ def test_an_example_is_a_group_from_strictly_after_its_history():
         later = log.members.take(log.times > past.times.max())
         assert len(past) + len(later.sizes) == len(log)
         examples = {frozenset([*seed, node]) for seed, node in zip(seeds, hidden, strict=True)}
-        assert examples <= set(map(frozenset, Seeds.of(later)))
+        known = frozenset(past.members.items)
+        assert examples <= set(map(known.intersection, Seeds.of(later)))
         assert not (seeds.members == hidden[seeds.owners]).any()
 
 

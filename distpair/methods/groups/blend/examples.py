@@ -6,6 +6,7 @@ own few weeks. A log without usable times is cut in a random order instead.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,12 +14,14 @@ import numpy as np
 from distpair.arrays import Array
 from distpair.core.seeds import Seeds
 from distpair.graph.group_log import GroupLog, Ragged
+from distpair.methods.groups.index import GroupIndex
 
-_CUTS = 0.5, 0.6, 0.7, 0.8, 0.9  # As shares of the groups.
-_HORIZON = 1.25  # A cut's examples end where the log is this many times as long as its history.
-_PER_CUT, _SINGLES_PER_CUT = 1600, 500  # Examples whose seeds have several members, and one.
+_CUTS = 0.6, 0.7, 0.8, 0.87, 0.93  # As shares of the groups.
+_HORIZON = 1.5  # A cut's examples end where the log is this many times as long as its history.
+_PER_CUT, _SINGLES_PER_CUT = 3000, 500  # Examples whose seeds have several members, and one.
+_BURST = 0.02  # The repeats of a group within this share of the log give one example.
 _MOST_TURNS = 3  # In a short log, one group gives this many examples, hiding different members.
-_ADDITIONS_PER_CUT, _FEWEST_PER_CUT = 10**9, 200  # Where seeds are expensive, there are fewer.
+_ADDITIONS_PER_CUT, _FEWEST_PER_CUT = 2 * 10**9, 200  # Where seeds are expensive, there are fewer.
 MOST_EXAMPLES = len(_CUTS) * (_PER_CUT + _SINGLES_PER_CUT)
 
 
@@ -37,17 +40,13 @@ def cuts(log: GroupLog, rng: np.random.Generator) -> Iterator[Cut]:
     shares = np.cumsum(counts) / len(log)
     if len(shares) < 2:
         return
+    is_example = np.full(len(log), log.times is None)
+    is_example[_first_of_bursts(log, instants, shares)] = True
     for last in sorted({int(np.abs(shares[:-1] - share).argmin()) for share in _CUTS}):
         end = max(np.abs(shares - _HORIZON * shares[last]).argmin(), last + 1)
-        past, later = (
-            GroupLog(
-                log.node_count,
-                log.members.take(rows),
-                log.times if log.times is None else log.times[rows],
-            )
-            for rows in (instants <= last, (instants > last) & (instants <= end))
-        )
-        seeds, hidden = _hide_members(past, later.members, rng)
+        past = replace(log, keys=None).take(instants <= last)
+        later = log.members.take(is_example & (instants > last) & (instants <= end))
+        seeds, hidden = _hide_members(past, later, rng)
         if len(seeds):
             yield Cut(past, seeds, hidden)
 
@@ -59,10 +58,17 @@ def additions_per_seed(log: GroupLog) -> float:
     return float(company[nodes].sum()) / max(len(log), 1)
 
 
+def _first_of_bursts(log: GroupLog, instants: Array, shares: Array) -> Array:
+    """Return the position of the earliest group of each burst of repeats."""
+    order, periods = np.argsort(instants, stable=True), (shares / _BURST).astype(np.int64)
+    bursts = periods[instants] * len(log) + GroupIndex.of(log).numbers
+    return order[np.unique(bursts[order], return_index=True)[1]]
+
+
 def _hide_members(past: GroupLog, later: Ragged, rng: np.random.Generator) -> tuple[Seeds, Array]:
-    """Draw later groups whose members are all known, and hide one member of each."""
-    is_known = np.bincount(past.members.items, minlength=past.node_count) > 0
-    later = later.take(np.logical_and.reduceat(is_known[later.items], later.offsets[:-1]))
+    """Draw later groups, leave out the members that the past has not seen, and hide another."""
+    is_known = np.bincount(past.members.items, minlength=past.node_count)[later.items] > 0
+    later = Ragged(np.append(0, np.cumsum(is_known))[later.offsets], later.items[is_known])
     share = max(_ADDITIONS_PER_CUT / additions_per_seed(past), _FEWEST_PER_CUT) / _PER_CUT
     draws = [
         _draw(np.flatnonzero(is_wanted), later.sizes, int(count * min(share, 1)), rng)
@@ -75,7 +81,7 @@ def _hide_members(past: GroupLog, later: Ragged, rng: np.random.Generator) -> tu
 
 
 def _draw(rows: Array, sizes: Array, count: int, rng: np.random.Generator) -> Array:
-    """Return up to `count` of `rows`, and the place to hide in each. No group comes twice early."""
+    """Return up to `count` of `rows`, repeated only if they are few, and a place in each."""
     rows = rng.permutation(rows)[:count]
     starts = rng.integers(sizes[rows])
     turns, picks = np.nonzero(np.arange(_MOST_TURNS)[:, None] < sizes[rows])

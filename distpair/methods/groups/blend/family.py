@@ -58,7 +58,7 @@ class GroupBlend(Family):
 
     def memory(self) -> tuple[int, int]:
         log = self.context.log
-        learning = 2 * MOST_EXAMPLES * len(FEATURES) * LENGTH * 4
+        learning = MOST_EXAMPLES * (len(FEATURES) + 16) * LENGTH * 4
         tables = 64 * len(log.members.items) + 128 * len(log) + 600 * log.node_count
         return learning + tables, 2**25 + 12 * len(log) + 128 * log.node_count
 

@@ -22,7 +22,7 @@ from distpair.graph.group_log import GroupLog, Ragged
 from distpair.kernels.compiling import bare_kernel, inline
 from distpair.kernels.lanes import WIDTH, four, load, splat, store
 from distpair.kernels.scratch import Scratch
-from distpair.methods.groups.blend.history import TRAITS, WEIGHTS, History, size_classes
+from distpair.methods.groups.blend.history import PAIR_WEIGHTS, TRAITS, History, size_classes
 from distpair.methods.groups.blend.shortlist import (
     LENGTH,
     VOTES,
@@ -34,18 +34,19 @@ from distpair.methods.groups.blend.shortlist import (
     reach,
 )
 
-_OVER_MEMBERS = ("mean chance", "greatest chance", "least cosine", "mean log count")
+_OVER_MEMBERS = ("mean chance", "greatest chance", "mean cosine", "least cosine", "mean log count")
 SIGNALS = (
-    *(f"{summary}, {weight}" for summary in _OVER_MEMBERS for weight in WEIGHTS),
+    *(f"{summary}, {weight}" for summary in _OVER_MEMBERS for weight in PAIR_WEIGHTS),
     *("members met", "closeness", "step", "like sizes, long", "like sizes, short"),
     *VOTES,
     *TRAITS,
 )
 FEATURES = tuple(f"{form} of {signal}" for form in ("log", "root") for signal in SIGNALS)
 
-_MEAN, _GREATEST, _COSINE, _LOG_COUNT, _MET = range(0, 5 * len(WEIGHTS), len(WEIGHTS))
+_SIGNAL_COUNT, _WEIGHT_COUNT = len(SIGNALS), len(PAIR_WEIGHTS)
+_MEAN, _GREATEST, _COSINE, _LEAST, _LOG_COUNT, _MET = range(0, 6 * _WEIGHT_COUNT, _WEIGHT_COUNT)
 _CLOSENESS, _STEP, _LIKE_SIZES, _VOTES = _MET + 1, _MET + 2, _MET + 3, _MET + 5
-_TRAITS, _SIGNAL_COUNT, _WEIGHT_COUNT = _VOTES + len(VOTES), len(SIGNALS), len(WEIGHTS)
+_TRAITS = _VOTES + len(VOTES)
 _SMALLEST_SHARE = np.float32(0.003)
 _SEEDS_AT_ONCE = 32  # Their features stay in the processor's cache.
 _SCORES_AT_ONCE = 2**18
@@ -140,7 +141,7 @@ def _compare_with_members(
     """
     one, shared = np.float32(1), signals[-1]  # That row is free until the features are written.
     for signal in range(_MET + 1):
-        signals[signal, :] = _COSINE <= signal < _LOG_COUNT
+        signals[signal, :] = _LEAST <= signal < _LOG_COUNT
     for member in seed:
         for node in nodes:  # The other rows fill up with sums that nobody reads.
             for weight in range(_WEIGHT_COUNT):
@@ -151,14 +152,14 @@ def _compare_with_members(
                 shared[place] = together[node, weight]
             scale = one / (history.traits[member, weight] + one)
             means, greatest = signals[_MEAN + weight], signals[_GREATEST + weight]
-            cosines, logs = signals[_COSINE + weight], signals[_LOG_COUNT + weight]
-            own = signals[_TRAITS + weight]
+            cosines, least = signals[_COSINE + weight], signals[_LEAST + weight]
+            logs, own = signals[_LOG_COUNT + weight], signals[_TRAITS + weight]
             for place in range(len(nodes)):
                 means[place] += shared[place] * scale
                 greatest[place] = max(greatest[place], shared[place] * scale)
             for place in range(len(nodes)):
                 cosine = shared[place] * np.sqrt(scale / (own[place] + one))
-                cosines[place] = min(cosines[place], cosine)
+                cosines[place], least[place] = cosines[place] + cosine, min(least[place], cosine)
             for place in range(len(nodes)):
                 logs[place] += _rough_log2(one + shared[place])
         for place in range(len(nodes)):
@@ -171,7 +172,7 @@ def _add_groups_of(history: History, member: int, together: Array) -> None:
     (offsets, members), groups, one = history.members, history.groups, np.uint64(1)
     for slot in range(np.uint64(groups.offsets[member]), np.uint64(groups.offsets[member + 1])):
         group = groups.items[slot]
-        weights = four(history.weights[group], np.uint64(0))
+        weights = four(history.pair_weights[group], np.uint64(0))
         for place in range(np.uint64(offsets[group]), np.uint64(offsets[group + one])):
             row = together[members[place]]
             old = four(row, np.uint64(0))

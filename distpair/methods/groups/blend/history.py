@@ -22,9 +22,11 @@ from distpair.methods.groups.index import GroupIndex, ages
 # docs/group-methods.md, without the later groups on which that page measures.
 WEIGHTS = ("periods", "long", "short", "latest")
 PERIODS, LONG, SHORT, LATEST = range(len(WEIGHTS))
+# Where pairs are counted, a group's long weight is divided among the companions of each member.
+PAIR_WEIGHTS = ("periods", "divided", "short", "latest")
 TRAITS = (
-    *(f"groups, {weight}" for weight in WEIGHTS),
-    *("company, long", "company, short", "distinct groups", "first age"),
+    *(f"groups, {weight}" for weight in (*PAIR_WEIGHTS, "long")),
+    *("company, long", "company, short", "groups", "distinct groups", "first age"),
 )
 SIZE_CLASSES = (2, 3, 4, 6, 10)  # The smallest size of each class of groups.
 _MEMORIES = 0.3, 0.04, 0.004  # At this age, a share of the log, a weight has fallen to a quarter.
@@ -39,12 +41,13 @@ class History(NamedTuple):
     members: Ragged  # These two are as in `GroupIndex`.
     groups: Ragged
     weights: Array  # For each distinct group, its `WEIGHTS`.
+    pair_weights: Array  # And its `PAIR_WEIGHTS`.
     rarities: Array  # For each node, the logarithm of one over the share of groups that hold it.
     group_rarities: Array  # For each distinct group, the sum of its members' rarities.
     companions: Ranking  # For each node, its most frequent companions and their shares.
-    popularity: Array  # For each node, its share of the recent memberships.
+    popularity: Array  # For each node, the part of its closeness that recent memberships give.
     popular: Array  # The nodes that are in any group, by falling popularity.
-    traits: Array  # For each node, its `TRAITS`. The first four add up its groups' weights.
+    traits: Array  # For each node, its `TRAITS`. The first four add up its `pair_weights`.
     by_size: Array  # For each node and class of sizes, the long and short weights of its groups.
 
     @classmethod
@@ -59,22 +62,28 @@ class History(NamedTuple):
         def by_node_and_size(values: Array) -> Array:
             return np.bincount(cells, values[owners], count * len(SIZE_CLASSES)).reshape(count, -1)
 
-        rarities = np.log((len(log) + 1) / np.maximum(by_node(index.totals()), 1))
-        long, short, first_ages = weights[LONG], weights[SHORT], np.zeros(count)
+        periods, long, short, latest = weights
+        divided, frequencies = long / np.maximum(others, 1), by_node(index.totals())
+        pair_weights, first_ages = [periods, divided, short, latest], np.zeros(count)
+        rarities = np.log((len(log) + 1) / np.maximum(frequencies, 1))
         np.maximum.at(first_ages, log.members.items, np.repeat(age, log.members.sizes))
-        traits = [*map(by_node, [*weights, long * others, short * others])]
+        traits = [*map(by_node, [*pair_weights, long, long * others, short * others]), frequencies]
         popularity = by_node((short + long / 10) * np.where(others, 1, 0.01))
         cells = members.items * np.int64(len(SIZE_CLASSES)) + size_classes(others + 1)[owners]
         companions = Ranking.empty(count, _COMPANIONS, np.float32)
-        _find_companions(members, index.groups, long / np.maximum(others, 1), companions)
+        distinct_pairs = _find_companions(members, index.groups, divided, companions)
+        # The less often pairs repeat, the likelier it is that no vote reaches the missing member.
+        novelty = distinct_pairs / max(int(log.members.sizes @ (log.members.sizes - 1)), 1)
+        popularity *= (0.1 + 2 * novelty**2) / popularity.sum()
         return cls(
             members,
             index.groups,
             _table(weights),
+            _table(pair_weights),
             rarities.astype(np.float32),
             np.bincount(owners, rarities[members.items]).astype(np.float32),
             companions,
-            (popularity / popularity.sum()).astype(np.float32),
+            popularity.astype(np.float32),
             np.argsort(-popularity, stable=True)[: np.count_nonzero(popularity)].astype(np.uint32),
             _table([*traits, index.groups.sizes, first_ages]),
             _table([by_node_and_size(long * (others > 0)), by_node_and_size(short * (others > 0))]),
@@ -98,9 +107,12 @@ def _table(columns: list[Array]) -> Array:
 
 
 @kernel
-def _find_companions(members: Ragged, groups: Ragged, weights: Array, found: Ranking) -> None:
-    """For each node, keep the companions whose shared groups weigh most, with their shares."""
-    (nodes, shares), count = found, len(found.nodes)
+def _find_companions(members: Ragged, groups: Ragged, weights: Array, found: Ranking) -> int:
+    """For each node, keep the companions whose shared groups weigh most, with their shares.
+
+    Return the number of ordered pairs that have shared a group.
+    """
+    (nodes, shares), count, pairs = found, len(found.nodes), 0
     totals, reached = np.zeros(count), np.empty(count + 1, np.uint32)
     for node in range(count):
         reached_count, whole = 0, 0.0
@@ -116,4 +128,6 @@ def _find_companions(members: Ragged, groups: Ragged, weights: Array, found: Ran
         for other in reached[:reached_count]:
             if other != node:
                 offer(nodes, shares, node, other, totals[other] / whole)
+                pairs += 1
             totals[other] = 0
+    return pairs

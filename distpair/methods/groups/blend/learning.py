@@ -76,8 +76,7 @@ def fitted(examples: Examples) -> Model:
     (features, is_filled, sizes, answers), classes = examples, seed_classes(examples.sizes)
 
     def weights_for(rows: Array, prior: Array, stiffness: Array) -> Array:
-        rows = rows & (answers >= 0)
-        return fit(features[rows], is_filled[rows], answers[rows], prior, stiffness)
+        return fit(features, is_filled, np.where(rows, answers, -1), prior, stiffness)
 
     common = weights_for(sizes > 0, np.zeros(len(FEATURES)), _STIFFNESS)
     columns = [weights_for(classes == own, common, _CLASS_STIFFNESS) for own in range(SEED_CLASSES)]

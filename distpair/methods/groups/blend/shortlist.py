@@ -5,7 +5,7 @@ measures of its likeness to the seed, times each of its four weights. The closen
 up its shares of three of these votes, of one step from the leaders to their companions, and of
 recent popularity. The last two reach nodes that have never been with the seed.
 
-Two of the measures weigh each member by its rarity, as search engines weigh words. See Spärck
+Three of the measures weigh each member by its rarity, as search engines weigh words. See Spärck
 Jones, "A statistical interpretation of term specificity and its application in retrieval" (1972).
 """
 
@@ -24,11 +24,10 @@ from distpair.methods.groups.blend.history import LONG, SHORT, WEIGHTS, History
 LENGTH = 64
 VOTES = tuple(
     f"{likeness}, {weight}"
-    for likeness in ("rare overlap²", "rare overlap⁵", "overlap⁶", "superset")
+    for likeness in ("rare overlap²", "rare overlap⁵", "overlap⁶", "containment")
     for weight in WEIGHTS
 )
-_POPULARITY_SHARE = np.float32(0.3)  # These two are parts of closeness, beside 1 for the votes.
-_STEP_SHARE = np.float32(0.3)
+_STEP_SHARE = np.float32(0.3)  # Its part in closeness, beside 1 for the votes.
 _LEADING_VOTES = (LONG, SHORT, len(WEIGHTS) + LONG)
 _LEADERS = 16
 _NODE_BITS = 2**32 - 1  # A key is a closeness with its node's number, inverted, in these bits.
@@ -63,7 +62,7 @@ class Workspace(NamedTuple):
     is_reached: Array
     reached: Array  # The nodes that have any of those.
     joins: Array  # For `mark_seed`.
-    together: Array  # For each node, the `WEIGHTS` of the groups that it shares with one member.
+    together: Array  # For each node, the `PAIR_WEIGHTS` of the groups that it shares with a member.
     leaders: Selection
     closest: Selection
 
@@ -103,15 +102,15 @@ def reach(history: History, seed: Array, work: Workspace) -> int:
             share += votes[node, lane] * ballot[lane]
         closeness[node], work.leaders.keys[place] = share, _key(share, node, is_wanted=True)
     for rank in range(select(work.leaders, count, _LEADERS)):
-        leader = _node_of(work.leaders.largest[rank])
+        key = work.leaders.largest[rank]  # As a number, it is the leader's share of the votes.
+        leader = _node_of(key)
         for slot in range(history.companions.nodes.shape[1]):
-            share = history.companions.scores[leader, slot]
-            if share > 0:
+            step = np.float32(key) * history.companions.scores[leader, slot]
+            if step > 0:
                 node = history.companions.nodes[leader, slot]
-                work.steps[node] += closeness[leader] * share
+                work.steps[node] += step
+                closeness[node] += _STEP_SHARE * step
                 count = _list(work.is_reached, reached, count, node)
-    for place in range(count):
-        closeness[reached[place]] += _STEP_SHARE * work.steps[reached[place]]
     return count
 
 
@@ -147,7 +146,7 @@ def choose(
 
 @inline
 def closeness_of(history: History, work: Workspace, node: int) -> np.float32:
-    return np.float32(work.closeness[node] + _POPULARITY_SHARE * history.popularity[node])
+    return np.float32(work.closeness[node] + history.popularity[node])
 
 
 @inline_kernel
@@ -213,7 +212,8 @@ def _fill_ballot(
     rare = shared_rarity / (rarity + extra_rarity * (one - one / outside))
     plain = shared / (size + outside - one)
     square, cube = rare * rare, plain * plain * plain
-    likenesses = square, square * square * rare, cube * cube, np.float32(shared == size) / outside
+    held = (shared_rarity / rarity) * (shared_rarity / rarity)
+    likenesses = square, square * square * rare, cube * cube, held * held / outside
     for measure, likeness in enumerate(likenesses):
         for weight in range(len(WEIGHTS)):
             ballot[len(WEIGHTS) * measure + weight] = likeness * history.weights[group, weight]

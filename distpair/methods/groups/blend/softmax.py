@@ -33,13 +33,16 @@ def log_chances(features: Array, weights: Array, is_filled: Array, length: int) 
 def fit(features: Array, is_filled: Array, answers: Array, prior: Array, stiffness: Array) -> Array:
     """Return the weights that best predict `answers`, each of which is a place on a shortlist.
 
-    Moving a weight by d from `prior` costs its `stiffness` times d² / 2 in the log-likelihood.
+    Examples whose answer is -1 are left out. Moving a weight by d from `prior` costs its
+    `stiffness` times d² / 2 in the log-likelihood.
     """
-    rows = np.arange(len(answers))
+    rows, width = np.flatnonzero(answers >= 0), features.shape[2]
 
     def loss_at(weights: Array) -> tuple[float, Array]:
-        logs = log_chances(features, np.tile(weights, (len(rows), 1)), is_filled, features.shape[2])
-        return (stiffness * (weights - prior) ** 2).sum() / 2 - logs[rows, answers].sum(), logs
+        logs = log_chances(features, np.tile(weights, (len(answers), 1)), is_filled, width)
+        return (stiffness * (weights - prior) ** 2).sum() / 2 - logs[
+            rows, answers[rows]
+        ].sum(), logs
 
     weights, (loss, logs) = prior, loss_at(prior)
     for _ in range(_MOST_STEPS):
@@ -78,13 +81,17 @@ def _derivatives(features: Array, chances: Array, answers: Array) -> tuple[Array
     blocks = -(-count // WIDTH)
     gradient, curvature = np.zeros(count), np.zeros((count, count))
     means, part = np.zeros(count, np.float32), np.zeros((count, blocks * WIDTH), np.float32)
-    spreads = np.zeros((width, blocks * WIDTH), np.float32)
+    spreads, lanes = np.zeros((width, blocks * WIDTH), np.float32), np.empty(WIDTH, np.float32)
     for row in range(seeds):
-        means[:], used = 0, 0
-        for place in range(width):
-            for feature in range(count):
-                means[feature] += chances[row, place] * features[row, feature, place]
+        if answers[row] < 0:
+            continue
+        used = 0
         for feature in range(count):
+            total = splat(lanes, 0)
+            for block in range(width // WIDTH):
+                total += load(chances[row], block) * load(features[row, feature], block)
+            store(lanes, 0, total)
+            means[feature] = lanes.sum()
             gradient[feature] += means[feature] - features[row, feature, answers[row]]
         for place in range(width):
             if chances[row, place] > _NEGLIGIBLE:
