@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from distpair.cli.flags import batch_command
-from distpair.cli.tables import format_table
+from distpair.display.text import format_table
 from distpair.requests.scoring import DiagnoseRequest
 
 if TYPE_CHECKING:

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from distpair.cli.flags import batch_command
-from distpair.cli.tables import format_table
+from distpair.display.text import format_table
 from distpair.requests.evaluation import EvaluateRequest
 from distpair.requests.protocols import Measure, Protocol, protocol_of
 

@@ -14,7 +14,8 @@ from typing import NoReturn
 import click
 
 import distpair
-from distpair.cli.tables import printable
+from distpair.display import notices, progress
+from distpair.display.text import printable
 from distpair.errors import DistpairError, InputError
 
 _COMMANDS = (
@@ -105,6 +106,7 @@ def run(arguments: Sequence[str] | None = None) -> int:
 def main() -> NoReturn:
     """Run the `distpair` program. Unlike `run`, this changes settings of the whole process."""
     stop_on_sigterm()
+    progress.is_command_line = True
     # Nothing here uses BLAS, whose idle threads would spin on the cores while NumPy loads.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if hasattr(sys.stdout, "reconfigure"):  # A node's name need not fit the terminal's encoding.
@@ -125,9 +127,8 @@ class _NoticeHandler(logging.Handler):
     """A log handler that prints each message to standard error."""
 
     def emit(self, record: logging.LogRecord) -> None:
-        prefix = "Warning: " if record.levelno >= logging.WARNING else ""
         with suppress(OSError):  # A notice that nobody reads must not end a job.
-            click.echo(prefix + printable(record.getMessage(), keep_lines=True), file=sys.stderr)
+            click.echo(notices.as_text(record), file=sys.stderr)
 
 
 @contextmanager

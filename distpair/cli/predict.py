@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from distpair.cli.flags import flags_of
-from distpair.cli.tables import by_label, format_table, printable
+from distpair.cli.tables import by_label
+from distpair.display.text import format_table, printable
 from distpair.inputs.arguments import names_files
 from distpair.requests.scoring import Request
 

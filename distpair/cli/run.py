@@ -6,7 +6,7 @@ import click
 
 from distpair.cli import diagnose, evaluate, score
 from distpair.cli.flags import flags_of
-from distpair.cli.tables import printable
+from distpair.display.text import printable
 from distpair.requests.evaluation import EvaluateRequest
 from distpair.requests.scoring import Request
 

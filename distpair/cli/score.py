@@ -3,7 +3,8 @@
 from typing import TYPE_CHECKING
 
 from distpair.cli.flags import batch_command
-from distpair.cli.tables import format_table, shown, shown_members, shows_labels
+from distpair.cli.tables import shown, shown_members, shows_labels
+from distpair.display.text import format_table
 from distpair.requests.scoring import ListRequest, Request
 
 if TYPE_CHECKING:

@@ -7,7 +7,8 @@ import click
 
 import distpair
 from distpair.cli.flags import flags_of
-from distpair.cli.tables import format_table, shown, shown_members, shows_labels
+from distpair.cli.tables import shown, shown_members, shows_labels
+from distpair.display.text import format_table
 from distpair.options.inputs import InputOptions
 
 if TYPE_CHECKING:

@@ -10,7 +10,7 @@ import click
 
 import distpair
 from distpair.cli.flags import edges_argument, flags_of
-from distpair.cli.tables import format_table
+from distpair.display.text import format_table
 from distpair.options.graph import GraphRequest
 
 

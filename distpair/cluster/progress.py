@@ -1,13 +1,13 @@
-"""Show progress on standard error: a bar on a terminal, and periodic log lines elsewhere."""
+"""Report the progress of shards: as a bar where one can be shown, or else in log lines."""
 
 import logging
-import sys
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from datetime import timedelta
 from itertools import pairwise
 from time import monotonic
+
+from distpair.display.progress import clock, showing
 
 logger = logging.getLogger(__name__)
 
@@ -37,67 +37,34 @@ class WorkDone:
         amount = f"{self.done:,} of {self.total:,} {self.unit}"
         if self.done == self.total and self.done > self._inherited and now > self._start:
             rate = (self.done - self._inherited) / (now - self._start)
-            return f"{amount}, {_speed(rate)}, took {_clock(now - self._start)}"
+            return f"{amount}, {_speed(rate)}, took {clock(now - self._start)}"
         (first, before), (last, done) = marks[0], marks[-1]
         # Long shards end in waves, so a stall is a gap well beyond the recent ones.
         gaps = [later - earlier for (earlier, _), (later, _) in pairwise(marks)]
         if now - last > max(_STALL_SECONDS, 1.5 * max(gaps, default=_RECENT_SECONDS / 2)):
-            return f"{amount}, no progress for {_clock(now - last)}"
+            return f"{amount}, no progress for {clock(now - last)}"
         if done == before or now == first:
             return amount
         rate = (done - before) / (now - first)
-        return f"{amount}, {_speed(rate)}, {_clock((self.total - done) / rate)} left"
+        return f"{amount}, {_speed(rate)}, {clock((self.total - done) / rate)} left"
 
 
 @contextmanager
 def show_progress(label: str, tally: WorkDone) -> Iterator[Callable[[], None]]:
-    """Yield a function to call often as `tally` grows. It is silent unless INFO is logged."""
-    on_terminal = logger.isEnabledFor(logging.INFO) and sys.stderr and sys.stderr.isatty()
-    with (_bar if on_terminal else _lines)(label, tally) as show:
-
-        def update() -> None:
-            tally.mark()
-            show()
-
-        yield update
-    logger.info("%s: %s", label, tally)
-
-
-@contextmanager
-def _lines(label: str, tally: WorkDone) -> Iterator[Callable[[], None]]:
+    """Yield a function to call often as `tally` grows. Where no bar is shown, it logs lines."""
     due = monotonic() + _LINE_SECONDS
 
     def update() -> None:
         nonlocal due
-        if monotonic() >= due and tally.done < tally.total:
+        tally.mark()
+        if not has_bar and monotonic() >= due and tally.done < tally.total:
             logger.info("%s: %s", label, str(tally))
             due = monotonic() + _LINE_SECONDS
 
-    yield update
-
-
-@contextmanager
-def _bar(label: str, tally: WorkDone) -> Iterator[Callable[[], None]]:
-    from rich.console import Console
-    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
-
-    with Progress(
-        TextColumn("{task.description}", markup=False),
-        BarColumn(bar_width=None),
-        TaskProgressColumn(),
-        TextColumn("{task.fields[tally]}", markup=False),
-        console=Console(stderr=True),
-        transient=True,
-        redirect_stdout=False,
-        refresh_per_second=4,
-    ) as bar:
-        task = bar.add_task(label, total=tally.total, completed=tally.done, tally=tally)
-        yield lambda: bar.update(task, completed=tally.done)
+    with showing(label, tally) as has_bar:
+        yield update
+    logger.info("%s: %s", label, tally)
 
 
 def _speed(rate: float) -> str:
     return f"{rate:,.0f}/s" if rate >= 100 else f"{rate:.3g}/s"
-
-
-def _clock(seconds: float) -> str:
-    return str(timedelta(seconds=round(seconds)))

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
+from distpair.display.progress import showing
 from distpair.errors import InputError
 from distpair.exporting.address import is_address
 from distpair.exporting.export import export_run, open_targets, try_all
@@ -14,6 +15,7 @@ from distpair.options.keywords import Location
 from distpair.runs.reader import Run
 
 
+@showing("Exporting")
 def export(
     run: Run | Location,
     to: Location | Sequence[Location],

@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from distpair.arrays import from_numpy
+from distpair.display.progress import showing
 from distpair.execution.memory import require_local_memory
 from distpair.graph.generators import expected_edges, gpa_edges
 from distpair.options.generation import GpaRequest
@@ -15,6 +16,7 @@ from distpair.runs.edge_file import EdgeFile
 _BYTES_PER_EDGE = 64  # at the peak, when the edges exist both as a table and as text
 
 
+@showing("Growing the graph")
 def generate_gpa(
     out: str | os.PathLike[str] | None = None,
     *,

@@ -9,6 +9,7 @@ from typing import Any, Literal
 
 from distributed import Client
 
+from distpair.display.progress import showing
 from distpair.errors import DistpairError, InputError
 from distpair.jobs.alerts import find_breaches
 from distpair.jobs.exports import check_exports, run_exports
@@ -50,6 +51,7 @@ class JobResult:
     outcome: Literal["done", "unchanged", "busy"] = "done"
 
 
+@showing("Running the job")
 def run_job(
     file: str | os.PathLike[str], *, client: Client | None = None, **overrides: Any
 ) -> JobResult:

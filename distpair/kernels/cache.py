@@ -28,6 +28,7 @@ from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 from numba.extending import _Intrinsic, is_jitted
 
+from distpair.display.progress import showing
 from distpair.kernels.locks import compile_lock
 from distpair.kernels.notice import announce
 
@@ -65,6 +66,7 @@ class KernelCache(NullCache):  # type: ignore[misc]
         if (compiled := self._load(name, signature, context)) is not None:
             return compiled
         announce()
+        self._locks[-1].enter_context(showing("Compiling kernels"))
         if not self._writable:
             return None
         self._locks[-1].enter_context(compile_lock(Path(self._writable, name).with_suffix(".lock")))

@@ -12,6 +12,7 @@ from itertools import compress, pairwise
 from typing import Any
 
 from distpair.cluster.cluster import Cluster
+from distpair.display.progress import showing
 from distpair.execution.executor import Shard, ShardOutput
 from distpair.execution.memory import PROCESS_BYTES
 from distpair.execution.store import FolderStore
@@ -108,7 +109,11 @@ class Builder:
     def learn(self) -> None:
         """Learn the models of the graph that has been built, and store them beside it."""
         files = self._files()
-        with self.recording.stage("learn"), guarding(self.cluster, files):
+        with (
+            self.recording.stage("learn"),
+            showing("Learning a model"),
+            guarding(self.cluster, files),
+        ):
             models = self.cluster.result(self.cluster.submit(learn_models, files))
         for name, model in models.items():
             self.recording.folder.write(f"{MODELS}/{name}", model)

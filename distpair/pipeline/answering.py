@@ -17,6 +17,7 @@ from distpair.arrays import from_numpy
 from distpair.core.plan import Outline, Plan, Planner, Segments, Step
 from distpair.core.query import Answer, Query
 from distpair.core.seeds import Seeds
+from distpair.display.progress import showing
 from distpair.execution.executor import Handle, Shard, ShardOutput
 from distpair.execution.store import Store
 from distpair.graph.ids import NodeIds
@@ -67,7 +68,7 @@ def plan_query(store: Store, scorer: PreparedScorer, query: Handle) -> list[Fami
         label, plan = ", ".join(facts.methods), SeedBySeed(scorer.handle, family, query)
         planner = executor.submit(_planner, scorer.handle, family, query)
         if pilots := executor.call(_pilots, planner):
-            with store.stage("pilot"):
+            with store.stage("pilot"), showing("Planning the work"):
                 results = executor.map(_run_pilot, [(planner, pilot) for pilot in pilots])
                 plan = executor.submit(_plan, planner, results)
         outline = executor.call(methodcaller("outline"), plan)

@@ -12,6 +12,7 @@ import numpy as np
 from distpair.arrays import Array
 from distpair.core.method import Method
 from distpair.core.seeds import Seeds, as_pairs
+from distpair.display.progress import showing
 from distpair.execution.executor import Handle
 from distpair.execution.store import Store
 from distpair.kernels.lanes import WIDTH
@@ -56,7 +57,7 @@ def settle_epsilons(
         return dict(store.manifest["epsilons"])
     epsilons: Epsilons = {}
     checks: dict[str, dict[str, Any]] = {}
-    with store.stage("check_approximation"):
+    with store.stage("check_approximation"), showing("Checking the approximation"):
         for family in dict.fromkeys(method.family for method in methods):
             members = [method for method in methods if method.family == family]
             epsilon, measured = _settle(store, members, options, seeds, scorer_for)

@@ -11,6 +11,7 @@ import pyarrow as pa
 from distpair.arrays import Array, from_numpy, from_strings
 from distpair.core.query import Answer, Query
 from distpair.core.seeds import Seeds
+from distpair.display.progress import showing
 from distpair.execution.executor import InlineExecutor
 from distpair.execution.store import MemoryStore
 from distpair.graph.annotations import Annotations
@@ -42,6 +43,7 @@ _KEPT_SCORERS = 32
 class LocalGraph:
     """A graph in this process. It keeps its indexes, models and scorers. Threads may share it."""
 
+    @showing("Reading the graph")
     def __init__(self, edges: Any, options: InputOptions, times: Times) -> None:
         self.edge_list = open_graph(edges, options, times)
         self.ids = self.edge_list.ids
@@ -54,6 +56,7 @@ class LocalGraph:
         self._shown_labels = labels_for_tables(self.edge_list, asks_for_labels(options))
 
     @checks_stored_graph
+    @showing("Scoring")
     def predict(self, request: Request, u: Node, v: Node | None, *, explain: bool) -> pa.Table:
         """Rank the candidates of the pair (u, v), or of u alone."""
         try:
@@ -66,6 +69,7 @@ class LocalGraph:
         return self._ranked(request, seeds, Names(self.ids), explain=explain)
 
     @checks_stored_graph
+    @showing("Scoring")
     def complete(self, request: Request, members: Sequence[Node], *, explain: bool) -> pa.Table:
         """Rank the candidates of one set."""
         skips = request.input.unknown == "skip"
@@ -76,6 +80,7 @@ class LocalGraph:
         return self._ranked(request, seeds, names, explain=explain).drop_columns("group")
 
     @checks_stored_graph
+    @showing("Scoring")
     def predict_edges(self, request: Request, node: Node) -> pa.Table:
         """Rank the existing edges that `node` may close a triangle with."""
         seed = self._seed(WantedTypes(target_type=request.target_type), node).matrix
@@ -101,6 +106,7 @@ class LocalGraph:
         return with_labels(self._shown_labels, _in_order_of(request.methods, parts))
 
     @checks_stored_graph
+    @showing("Scoring")
     def scores(self, request: Request, u: Node, v: Node | None) -> Array:
         """Return every node's score by the request's first method."""
         seed = self._seed(request.types, u, v).matrix

@@ -6,6 +6,7 @@ from functools import partial
 from typing import NamedTuple
 
 from distpair.core.method import Method
+from distpair.display.progress import showing
 from distpair.errors import InputError
 from distpair.execution.executor import Executor, Handle
 from distpair.execution.memory import PROCESS_BYTES
@@ -120,7 +121,7 @@ def prepare_scorer(
         if file := family.model_file:
             given = (pretrained or {}).get(file)
             make = partial(bytes, given) if given else partial(executor.call, _learn, teacher, name)
-            with store.stage("learn"):
+            with store.stage("learn"), showing("Learning a model"):
                 models[file] = store.stored(
                     "/".join(filter(None, [MODELS, model_folder, file])), make
                 )
@@ -129,7 +130,7 @@ def prepare_scorer(
         draft = _draft(executor, recipe)
         cache_bytes = _require_memory(executor, draft)
 
-    with store.stage("index"):
+    with store.stage("index"), showing("Building the indexes"):
         scorer = _build(executor, recipe, draft, cache_bytes)
         store.notify(executor.call(Scorer.notices, scorer))
     return replace(draft, handle=scorer, checking_memory=max(checking_memory, key=sum))

@@ -12,6 +12,7 @@ import pyarrow as pa
 from distpair.arrays import from_numpy
 from distpair.core.plan import SECONDS_PER_ROW
 from distpair.core.query import Query
+from distpair.display.progress import showing
 from distpair.execution.executor import Shard, ShardOutput
 from distpair.pipeline.answering import Names, plan_query, run_plans, write_no_rows
 from distpair.pipeline.best import write_best
@@ -42,7 +43,7 @@ def run(session: Session, request: Request) -> None:
     else:
         store.record(counts={"seeds": query.count, **totals})
         store.notify(_why_empty(session, request, totals["rows_by_method"]) if query.count else [])
-    with store.stage("best"):
+    with store.stage("best"), showing("Finding the best rows"):
         write_best(session, request, query, parts)
 
 

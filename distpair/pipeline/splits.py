@@ -8,6 +8,7 @@ from typing import Any
 import pyarrow as pa
 
 from distpair.core.plan import shard_ranges
+from distpair.display.progress import showing
 from distpair.errors import InputError
 from distpair.evaluation.drawing import draw_trials
 from distpair.evaluation.edge_trials import EdgeTrials
@@ -100,7 +101,7 @@ def prepared_splits(
     scope = executor.submit(Scope, session.targets, session.types.seeds, session.excluded)
     for number in range(request.splits):
         cut, date = (backtest.cuts[number], backtest.dates[number]) if backtest else (None, None)
-        with session.store.stage("split"):
+        with session.store.stage("split"), showing("Splitting the graph"):
             inputs = scope, graph.annotations, test, cut
             trials = executor.submit(draw_trials, graph.csr, request, number, *inputs)
             summary = executor.call(SplitSummary.of, trials)

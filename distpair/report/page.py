@@ -4,6 +4,7 @@ import pkgutil
 from collections.abc import Sequence
 from typing import Any, Protocol
 
+from distpair.display.progress import showing
 from distpair.report.rendering import Finding, render
 from distpair.runs.format import REPORT, read_manifest
 from distpair.storage.folder import Folder
@@ -36,6 +37,7 @@ def view_of(folder: Folder) -> View:
     return view
 
 
+@showing("Writing the report")
 def write_report(folder: Folder) -> None:
     """Write the run's page from its manifest and results."""
     view = view_of(folder)

@@ -16,7 +16,7 @@ from pathlib import Path
 
 import numpy as np
 
-from distpair.cli.tables import format_table
+from distpair.display.text import format_table
 from distpair.graph.csr import Csr
 from distpair.graph.generators import gpa_edges
 from distpair.graph.triangles import count_triangles

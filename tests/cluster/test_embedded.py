@@ -1,9 +1,7 @@
 import asyncio
-import io
 import logging
 import os
 import socket
-import sys
 import threading
 
 import dask
@@ -163,20 +161,3 @@ def test_progress_is_log_lines_off_a_terminal(caplog, monkeypatch):
         "Scoring: 600 of 1,000 seeds, 10/s, 0:00:40 left",
         "Scoring: 1,000 of 1,000 seeds, 10/s, took 0:01:00",
     ]
-
-
-def test_progress_is_a_bar_on_a_terminal(caplog, monkeypatch):
-    class Terminal(io.StringIO):
-        def isatty(self) -> bool:
-            return True
-
-    caplog.set_level(logging.INFO, "distpair")
-    monkeypatch.setenv("TERM", "xterm")
-    monkeypatch.setenv("COLUMNS", "120")
-    monkeypatch.setattr(sys, "stderr", terminal := Terminal())
-    tally = progress.WorkDone(10, 0, "seeds")
-    with progress.show_progress("Scoring [bold]", tally) as update:
-        tally.done = 5
-        update()
-    for text in ("Scoring [bold]", "50%", "5 of 10 seeds", "/s", "left"):
-        assert text in terminal.getvalue()

@@ -92,7 +92,7 @@ def test_bad_questions(kitchen, arguments, message):
 
 
 def test_names_cannot_drive_the_terminal():
-    from distpair.cli.tables import format_table
+    from distpair.display.text import format_table
 
     assert format_table(["node"], [["\x1b[2Jtwo\nlines"]]) == "node\n\\x1b[2Jtwo\\nlines"
 
