@@ -18,6 +18,7 @@ from distpair.cluster.frames import Frames
 from distpair.cluster.future import Future
 from distpair.cluster.lineage import Lineage
 from distpair.cluster.progress import WorkDone, show_progress
+from distpair.cluster.relay import RelayServer, call_with_relay
 from distpair.cluster.results import Results
 from distpair.cluster.sealed_task import seal
 from distpair.cluster.status import WorkerStatus
@@ -39,6 +40,7 @@ class Cluster(Executor):
         self._frames = Frames(self._connection)
         self._results = Results(self._connection)
         self._job = Backlog(self._connection, "job")
+        self._relay = None if embedded else RelayServer(self._connection, self._workers.is_heard)
 
     def start(self) -> None:
         """Wait for the first workers, and check them."""
@@ -72,9 +74,10 @@ class Cluster(Executor):
         Data travels inside the task and is never scattered, so any result that is lost with its
         worker can be recomputed. A task pinned to `worker` runs only there: see `rescue`.
         """
-        task, needs = seal(
-            partial(call_guarded, self.guard, function) if self.guard else function, args
-        )
+        call = partial(call_guarded, self.guard, function) if self.guard else function
+        if self._relay:
+            call = partial(call_with_relay, self._relay.job, call)
+        task, needs = seal(call, args)
         inputs = list(map(self._frames.future_of, needs))
         return self._lineage.submit(_task_name(function), task, inputs, worker)
 
@@ -155,15 +158,10 @@ class Cluster(Executor):
         """Return a `Backlog` that tells the cluster how many more tasks of `function` to expect."""
         return Backlog(self._connection, _task_name(function))
 
-    def require_inputs(self, urls: Sequence[str], storage_options: Mapping[str, Any]) -> None:
-        """Refuse to go on unless every worker sees `urls`."""
-        if not self.is_embedded:
-            self._workers.require(seal(probes.input_probe, (urls, storage_options))[0])
-
-    def require_output(self, folder: Folder) -> None:
-        """Refuse to go on unless every worker sees this same folder and can write to it."""
-        if not self.is_embedded:
-            self._workers.require_briefly(partial(probes.output_probe, folder))
+    def share(self, folder: Folder) -> None:
+        """Let the workers that see this same folder use it directly, and not through the client."""
+        if self._relay:
+            self._workers.require_briefly(partial(probes.folder_probe, self._relay.job, folder))
 
     def require_memory(self, per_process: int, per_thread: int, what: str, remedy: str) -> int:
         """Declare the next stage's memory needs. Return the fewest bytes that any worker has left.
@@ -179,6 +177,8 @@ class Cluster(Executor):
         self._lineage.release()
         self._frames.release()
         self._job.resize(0)
+        if self._relay:
+            self._relay.close()
 
 
 def _call(function: Callable[..., Any], call: tuple[int, tuple[Any, ...]], _is_repeat: bool) -> Any:

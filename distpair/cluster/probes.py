@@ -2,20 +2,17 @@
 
 import sys
 import uuid
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from functools import partial
-from typing import Any
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 
 from distributed import Worker
 
 from distpair import __version__
+from distpair.cluster.relay import note_shared
 from distpair.cluster.sealed_task import seal
 from distpair.errors import DistpairError
 from distpair.execution.memory import memory_limit
-from distpair.storage.folder import Folder, StorageError, unusable_output
-from distpair.storage.retries import Outage, retried
-from distpair.storage.urls import filesystem, redact
+from distpair.storage.folder import Folder, unusable_output
 
 Probe = Callable[[], str | None]
 
@@ -53,57 +50,29 @@ def version_probe() -> Probe:
     return probe
 
 
-def input_probe(urls: Sequence[str], storage_options: Mapping[str, Any]) -> str | None:
-    """Check that this worker can see each of the inputs."""
-    for url in urls:
-        try:
-            system, path = filesystem(url, dict(storage_options))
-            system.invalidate_cache()
-            retried(partial(system.info, path), redact(url))
-        except Outage:
-            raise
-        except Exception as error:  # Each file system has errors of its own.
-            return (
-                f"cannot see the input {redact(url)} ({type(error).__name__}). Put it on storage "
-                "that every worker reaches by that name, and give the workers any credentials."
-            )
-    return None
-
-
 @contextmanager
-def output_probe(folder: Folder) -> Iterator[Probe]:
-    """Yield a probe that checks that a worker can read and write `folder`.
+def folder_probe(job: str, folder: Folder) -> Iterator[Probe]:
+    """Yield a probe that lets a worker use `folder` directly, if it can read and write there.
 
     The probe looks for a temporary marker file, so a different folder of the same name does not
-    pass.
+    pass. It never complains, because any other worker reaches the folder through the client.
     """
     marker = f".distpair-probe-{uuid.uuid4().hex}"
     with unusable_output():
         folder.put(marker, b"")
     try:
-        yield seal(_find_marker, (folder, marker))[0]
+        yield seal(_find_marker, (job, folder, marker))[0]
     finally:
         folder.remove(marker)
 
 
-def _find_marker(folder: Folder, marker: str) -> str | None:
+def _find_marker(job: str, folder: Folder, marker: str) -> None:
     reply = f"{marker}-{uuid.uuid4().hex}"
-    try:
+    with suppress(FileNotFoundError, DistpairError):
         folder.read_bytes(marker)
         folder.put(reply, b"")
         folder.remove(reply)
-    except FileNotFoundError:
-        return (
-            f"cannot see the output folder {folder.location()}. Choose a folder on a shared "
-            "filesystem, mounted at the same path everywhere, or on an object store."
-        )
-    except Outage:
-        raise
-    except StorageError as error:
-        return f"cannot use the output folder: {error.cause} Give every worker access to it."
-    except DistpairError as error:
-        return f"cannot use the output folder: {error}"
-    return None
+        note_shared(job, folder.url)
 
 
 def usable_memory(worker: Worker) -> int:

@@ -15,7 +15,6 @@ from distpair.cluster.probes import Probe, usable_memory
 from distpair.cluster.status import Monitor, WorkerStatus
 from distpair.errors import InputError, RunError
 from distpair.execution.memory import MemoryNeed
-from distpair.storage.retries import Outage
 
 logger = logging.getLogger(__name__)
 
@@ -143,17 +142,17 @@ class Workers:
         """Return each worker's answer, leaving out any that is lost or falls silent meanwhile."""
         requests = {
             address: self._connection.on_worker(address, question)
-            for address in filter(self._is_heard, addresses)
+            for address in filter(self.is_heard, addresses)
         }
         deadline = time.monotonic() + _ANSWER_SECONDS
         while time.monotonic() < deadline:
-            awaited = [reply for address, reply in requests.items() if self._is_heard(address)]
+            awaited = [reply for address, reply in requests.items() if self.is_heard(address)]
             if not concurrent.futures.wait(awaited, POLL_SECONDS).not_done:
                 break
             self._observe()
         return {address: reply.result() for address, reply in requests.items() if _answered(reply)}
 
-    def _is_heard(self, address: str) -> bool:
+    def is_heard(self, address: str) -> bool:
         return address in self.statuses and not self.statuses[address].is_silent
 
     def _poll(self) -> None:
@@ -285,8 +284,6 @@ def _answered(request: Reply) -> bool:
     """Return False if the worker was lost or silent. Raise if the request itself failed there."""
     if request.cancel() or isinstance(request.exception(), OSError | KeyError):
         return False
-    if isinstance(request.exception(), Outage):
-        raise Outage(f"a worker {request.exception()}")
     if error := request.exception():
         raise RunError(
             f"a worker cannot run distpair ({type(error).__name__}: {error}). Give every worker "

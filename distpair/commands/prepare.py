@@ -80,7 +80,7 @@ def _store(
     protect_inputs(folder, {"edges": edges, "nodes": request.input.nodes})
     require(not open_stored(edges, request.input, "ignore"), "that graph is prepared already.")
     with connect(request.cluster, client) as cluster:
-        run = survey_on(cluster, request.input)
+        run = survey_on(cluster)
         source = open_edges(edges, request.input, times="optional", run=run)
         stamp = content_stamp(source)
         store_graph(

@@ -62,7 +62,7 @@ def open_edges(
         raise no_times("the graph")
     if options.is_weighted and not edges.is_weighted:
         raise InputError("the graph was read without weights: read its input again with them")
-    return EdgeSource([_as_part(edges, request)], ["the graph"], [], edges.edges.nbytes, nodes)
+    return EdgeSource([_as_part(edges, request)], ["the graph"], edges.edges.nbytes, nodes)
 
 
 def open_nodes(options: InputOptions) -> EdgeSource | None:

@@ -15,6 +15,7 @@ from distpair.errors import DistpairError, InputError, RunError
 from distpair.inputs.formats.detection import HEAD_BYTES, detect
 from distpair.inputs.packing import MARK_BYTES, is_packed, unpacked
 from distpair.storage.downloads import download
+from distpair.storage.relay import Relay
 from distpair.storage.retries import retried, retried_open
 from distpair.storage.urls import describe_failure, filesystem, is_url, redact
 
@@ -40,6 +41,8 @@ class File:
     """The file's bytes, if it is a pipe or has been downloaded."""
     given_format: str | None = None
     """The format that the user named with `--format`."""
+    relay: Relay | None = field(default=None, repr=False)
+    """The way to the client's copy, on a worker that lacks the file."""
 
     @property
     def name(self) -> str:
@@ -115,6 +118,8 @@ class File:
     def _raw(self, read_ahead: int) -> IO[bytes]:
         if self.content is not None:
             return io.BytesIO(self.content)
+        if self.relay:
+            return self.relay.open(replace(self, relay=None).open_raw, self.size)
         if not is_url(self.url):
             return open(self.url, "rb")
         system, path = filesystem(self.url, self.storage_options)

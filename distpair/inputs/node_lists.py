@@ -201,7 +201,7 @@ def _read(
             yield ends, np.column_stack(nodes)
     if not row_count and not are_exclusions:
         raise EmptyList(f"{opened.names[0]} holds no {'pairs' if request.ends == 2 else 'nodes'}")
-    if opened.urls or any(origin.ignored_columns for origin in origins):
+    if opened.listings or any(origin.ignored_columns for origin in origins):
         for note in describe_origins(list(origins), {}):
             log.info(note)
     if skipped:

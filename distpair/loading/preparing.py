@@ -19,7 +19,7 @@ from distpair.execution.executor import Shard
 from distpair.execution.store import FolderStore
 from distpair.inputs.rows import MapPieces, ReadRequest
 from distpair.inputs.sources.consistency import read_consistently
-from distpair.inputs.sources.pieces import EdgeSource, FilePiece
+from distpair.inputs.sources.pieces import EdgeSource, with_versions
 from distpair.loading.building import Builder
 from distpair.loading.preparing_tasks import copy_file
 from distpair.options.inputs import InputOptions, Times
@@ -30,14 +30,19 @@ from distpair.runs.writer import Recording, check_folder, record_run
 from distpair.storage.folder import Folder
 
 
-def survey_on(cluster: Cluster, options: InputOptions) -> MapPieces:
+def survey_on(cluster: Cluster) -> MapPieces:
     """Return a way for `open_edges` to have pieces read by the workers."""
 
     def run(function: Callable[[Any], Any], pieces: Sequence[Any]) -> list[Any]:
-        files = [piece.file for piece in (pieces[0], pieces[-1]) if isinstance(piece, FilePiece)]
-        urls = [file.url for file in files if file.content is None]
-        cluster.require_inputs(urls, options.storage_options)
-        return list(cluster.result([cluster.submit(function, piece) for piece in pieces]))
+        def read(source: EdgeSource) -> list[Any]:
+            tasks = [cluster.submit(function, piece) for piece in source.pieces]
+            return list(cluster.result(tasks))
+
+        source = EdgeSource(list(pieces), [], 0)
+        if cluster.is_embedded:
+            return read(source)
+        # Another machine may have another file at the same path.
+        return read_consistently(with_versions(source), read)
 
     return run
 
@@ -54,8 +59,7 @@ def store_graph(
     learn: bool = False,
 ) -> None:
     """Make `folder` hold the whole graph of `source`, whose `content_stamp` is `stamp`."""
-    cluster.require_output(folder)
-    cluster.require_inputs(source.all_urls, options.storage_options)
+    cluster.share(folder)
     described = {"names": source.names, "files_fingerprint": stamp}
     described |= {"nodes": source.nodes.names} if source.nodes else {}
     wanted = {"options": options.as_dict() | {"times": times}, "input": described}

@@ -165,12 +165,10 @@ def load(
         return
     if stored := open_stored(edges, options, times):
         folder, nodes = stored.files.folder, open_nodes(options)
-        urls = [folder.url, *(nodes.urls if nodes else ())]
-        cluster.require_inputs(urls, options.storage_options)
         with guarding(cluster, stored.files):
             yield _announced(_mapped(cluster, stored, [folder.location()], nodes))
         return
-    source = open_edges(edges, options, times=times, run=survey_on(cluster, options))
+    source = open_edges(edges, options, times=times, run=survey_on(cluster))
     with ExitStack() as stack:
         try:
             graph = stack.enter_context(_from_source(cluster, source, options, times, out))
@@ -229,7 +227,6 @@ def _mapped(
 
 def _joined(cluster: Cluster, options: InputOptions, source: EdgeSource) -> RemoteGraph:
     """Read and clean the input in pieces, and join them in one task."""
-    cluster.require_inputs(source.all_urls, options.storage_options)
     parts = [cluster.submit(read_piece, piece) for piece in source.pieces]
     edges = sum(cluster.result([cluster.submit(_edge_count, part) for part in parts]))
     edge_bytes = _JOINING_BYTES_PER_WEIGHTED_ROW if options.is_weighted else _JOINING_BYTES_PER_EDGE

@@ -127,7 +127,7 @@ def _load(request: Request, edges: Any, client: Any, folder: Folder | None) -> I
     started, pretrained = time.perf_counter(), named_models(request)
     with connect(request.cluster, client) as cluster:
         if folder is not None:
-            cluster.require_output(folder)
+            cluster.share(folder)
         with load(cluster, edges, request.input, request.times, folder) as graph:
             store = MemoryStore(cluster)
             types, lists = read_types(request, graph), read_lists(request, graph)

@@ -1,7 +1,7 @@
 """Map the files of a stored graph into memory.
 
 Each machine checks a file against its checksum once, and downloads it once if it lies on an object
-store. All the machine's processes then share its pages.
+store or only the client sees it. All the machine's processes then share its pages.
 """
 
 import getpass
@@ -19,10 +19,11 @@ from weakref import WeakValueDictionary
 
 import xxhash
 
-from distpair.errors import InputError, RunError
+from distpair.errors import DistpairError, InputError, RunError
 from distpair.runs.receipts import Stamp
 from distpair.runs.watching import Watch
 from distpair.storage.folder import Folder
+from distpair.storage.relay import relay_to, using_relay
 from distpair.storage.urls import is_url
 
 _BLOCK_BYTES = 2**24
@@ -65,10 +66,15 @@ def map_file(folder: Folder, path: str, stamp: Stamp, reader: str) -> mmap.mmap:
 
 
 def _map_stored(folder: Folder, path: str, stamp: Stamp) -> _Mapping:
-    if is_url(folder.url):
-        mapping = _map_download(folder, path, stamp)
+    mapping = None
+    if relay_to(folder.url):
+        # Any copy with the right checksum will do, so the client's is only the second choice.
+        with suppress(DistpairError, OSError), using_relay(None):
+            mapping = _map_own(folder, path, stamp)
+        if mapping is None:
+            mapping = _map_download(folder, path, stamp)
     else:
-        mapping = _map_local(Path(folder.url, path), stamp)
+        mapping = _map_own(folder, path, stamp)
     if mapping is None:
         raise InputError(
             f"{folder.location(path)} is missing or damaged, or the graph was replaced while it "
@@ -76,6 +82,12 @@ def _map_stored(folder: Folder, path: str, stamp: Stamp) -> _Mapping:
             "`distpair prepare` again to repair it."
         )
     return mapping
+
+
+def _map_own(folder: Folder, path: str, stamp: Stamp) -> _Mapping | None:
+    if is_url(folder.url):
+        return _map_download(folder, path, stamp)
+    return _map_local(Path(folder.url, path), stamp)
 
 
 def _map_local(path: Path, stamp: Stamp) -> _Mapping | None:

@@ -6,7 +6,7 @@ A complete run is *sealed* with `_SUCCESS`, which lists the results of all its r
 """
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from typing import Any
@@ -29,6 +29,7 @@ from distpair.storage.backends import Bytes, Chunks
 from distpair.storage.folder import Folder
 from distpair.storage.lock import LockedFolder
 from distpair.storage.parquet import Content, to_bytes
+from distpair.storage.relay import relayed
 from distpair.storage.urls import is_url
 
 Facts = dict[str, Any]
@@ -130,6 +131,7 @@ class ClaimedFolder(LockedFolder):
         super().write(path, data)
         return Stamp.of(data)
 
+    @relayed
     def is_whole(self, path: str) -> bool:
         """Return whether this run wrote `path` with `write`, and it is unchanged since."""
         return self._valid_receipt(file_shard(path)) is not None
@@ -138,18 +140,26 @@ class ClaimedFolder(LockedFolder):
         """Write the files of the shard `name`; return its facts as a later attempt reads them."""
         stamps = {path: file for path, file in files.items() if isinstance(file, Stamp)}
         contents = {path: to_bytes(file) for path, file in files.items() if path not in stamps}
-        stamps |= {path: Stamp.of(data) for path, data in contents.items()}
+        return self._commit(name, contents, stamps, facts)
+
+    @relayed
+    def _commit(
+        self, name: str, contents: dict[str, Bytes | Chunks], written: "Inventory", facts: Facts
+    ) -> Facts:
+        stamps = written | {path: Stamp.of(data) for path, data in contents.items()}
         receipt = Receipt(self.run, stamps, facts).encode()
         stored = Receipt.decode(receipt)
         for path, data in {receipt_path(name): receipt, **contents}.items():
             super().write(path, data)
         return stored.facts
 
-    def finished(self, names: Iterable[str]) -> dict[str, Facts]:
+    @relayed
+    def finished(self, names: Sequence[str]) -> dict[str, Facts]:
         """Return the facts of each shard in `names` whose files are all present and whole."""
         return {name: receipt.facts for name in names if (receipt := self._valid_receipt(name))}
 
-    def discard(self, names: Iterable[str]) -> None:
+    @relayed
+    def discard(self, names: Sequence[str]) -> None:
         """Remove the files of the shards `names`, and then their receipts."""
         for path in map(receipt_path, names):
             receipt = read_receipt(self, path)

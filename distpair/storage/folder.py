@@ -5,13 +5,15 @@ import os
 import uuid
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from functools import partial
 from typing import IO, Any
 
 import pyarrow as pa
 
 from distpair.errors import DistpairError, InputError, RunError
-from distpair.storage.backends import Backend, Chunks, Span, open_backend
+from distpair.storage.backends import Backend, Bytes, Chunks, Span, open_backend
 from distpair.storage.parquet import Content, from_parquet, to_bytes
+from distpair.storage.relay import relay_to, relayed
 from distpair.storage.urls import absolute, describe_failure, is_url, redact
 
 _REMEDY = " Check the free space and the access to it, then run again; finished work is kept."
@@ -39,7 +41,8 @@ class Folder:
     """Files addressed by their path within a folder, such as `predictions/part-00000.parquet`.
 
     Reading a missing file raises FileNotFoundError. Remote storage that stays down through all
-    retries raises `Outage`, and any other failure raises `StorageError`.
+    retries raises `Outage`, and any other failure raises `StorageError`. On a worker that cannot
+    see the folder, the client does the reading and writing: see `relay`.
 
     >>> folder = Folder("memory://example")
     >>> folder.write("notes/first.txt", b"hello")
@@ -75,6 +78,7 @@ class Folder:
     def child(self, name: str) -> "Folder":
         return Folder(self._url_of(name), self.storage_options)
 
+    @relayed
     def exists(self, path: str = "") -> bool:
         with self._access("read", path) as backend:
             return backend.exists(path)
@@ -93,13 +97,17 @@ class Folder:
 
     def open(self, path: str) -> IO[bytes]:
         """Open a file for reading and seeking."""
+        if relay := relay_to(self.url):
+            return relay.open(partial(self.open, path), self._size(path))
         with self._access("read", path) as backend:
             return backend.open(path)
 
+    @relayed
     def read_bytes(self, path: str) -> bytes:
         with self._access("read", path) as backend:
             return backend.read(path)
 
+    @relayed
     def read_ranges(self, spans: Sequence[Span]) -> "builtins.list[bytes]":
         """Read several byte ranges, concurrently where the storage allows it."""
         with self._access("read", spans[0][0] if spans else "") as backend:
@@ -120,7 +128,11 @@ class Folder:
 
     def write(self, path: str, content: Content) -> None:
         """Write bytes, or a table as Parquet. The file appears whole or not at all."""
-        staged, data = self._staging_path(path), to_bytes(content)
+        self._write(path, to_bytes(content))
+
+    @relayed
+    def _write(self, path: str, data: Bytes | Chunks) -> None:
+        staged = self._staging_path(path)
         try:
             with self._access("write", path) as backend:
                 backend.put(staged, data)
@@ -130,11 +142,13 @@ class Folder:
                 self._discard(staged)
             raise
 
+    @relayed
     def put(self, path: str, data: bytes | Chunks) -> None:
         """Write a file in place. Use it only where no reader can be harmed by a partial write."""
         with self._access("write", path) as backend:
             backend.put(path, data)
 
+    @relayed
     def move(self, source: str, target: str) -> None:
         """Move a file onto `target`, in one step where the storage allows it."""
         with self._access("write", target) as backend:
@@ -144,6 +158,7 @@ class Folder:
         """Remove a file, if it is there."""
         self._discard(path)
 
+    @relayed
     def remove_tree(self, folder: str) -> None:
         """Remove `folder` and its contents, if it exists.
 
@@ -152,6 +167,7 @@ class Folder:
         with suppress(FileNotFoundError), self._access("remove", folder) as backend:
             backend.remove_tree(folder)
 
+    @relayed
     def remove_if_empty(self, folder: str) -> None:
         with self._access("remove", folder) as backend:
             backend.remove_if_empty(folder)
@@ -163,10 +179,17 @@ class Folder:
     def _publish(self, backend: Backend, staged: str, path: str) -> None:
         backend.move(staged, path)
 
+    @relayed
+    def _size(self, path: str) -> int:
+        with self.open(path) as file:
+            return file.seek(0, os.SEEK_END)
+
+    @relayed
     def _discard(self, path: str) -> None:
         with suppress(FileNotFoundError), self._access("remove", path) as backend:
             backend.remove(path)
 
+    @relayed
     def _entries(self, folder: str) -> dict[str, int | None]:
         with suppress(FileNotFoundError), self._access("list", folder) as backend:
             return backend.entries(folder)

@@ -54,8 +54,7 @@ class LockedFolder(Folder):
         if not self.exists(f"{LOCKS}/{self.token}"):
             raise RunError(
                 f"this run's lock on {self.location()} is gone: another run has taken the folder "
-                "over, it was removed, or a worker that joined late cannot see it. Correct "
-                "that, then run again."
+                "over, or the folder was removed. Correct that, then run again."
             )
 
     def remove(self, path: str) -> None:

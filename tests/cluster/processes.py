@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 import time
@@ -9,6 +10,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, Self
 
+import pytest
 from distributed import Client
 
 ROOT = Path(__file__).parents[2]
@@ -134,6 +136,30 @@ class ProcessCluster(Processes):
             return json.loads(self.scheduler_file.read_bytes())["address"]
         except (FileNotFoundError, ValueError):
             return None
+
+
+class OtherMachines(ProcessCluster):
+    """Workers in their own mount namespaces, which see the folder `theirs` at the path `ours`."""
+
+    def __init__(self, home: Path, workers: int = 0) -> None:
+        self.ours, self.theirs, self.gate = home / "ours", home / "theirs", home / "gate"
+        environment = {"TEST_GATE": str(self.gate), "DISTPAIR_CACHE": str(home / "cache")}
+        super().__init__(home, workers, environment=environment)
+        for folder in (self.ours, self.theirs):
+            folder.mkdir()
+        script = 'mount --bind "$1" "$2" && shift 2 && exec "$@"'
+        unshare = ("unshare", "--map-root-user", "--mount", "sh", "-c", script, "sh")
+        self._apart = (*unshare, str(self.theirs), str(self.ours))
+        if not shutil.which("unshare") or subprocess.run([*self._apart, "true"]).returncode:
+            pytest.skip("needs the right to make a mount namespace")
+
+    def add_worker(self, *, is_near: bool = False, **options: Any) -> subprocess.Popen:
+        """Start a worker. One that `is_near` sees this machine's own folders."""
+        self.launcher = () if is_near else self._apart
+        try:
+            return super().add_worker(**options)
+        finally:
+            self.launcher = ()
 
 
 def kill(process: subprocess.Popen) -> None:

@@ -7,7 +7,6 @@ from distributed import LocalCluster
 
 import distpair
 from distpair.cluster.connect import connect
-from distpair.errors import RunError
 from distpair.options.cluster import ClusterOptions
 from distpair.storage.folder import Folder
 from tests.cluster.jobs import in_background
@@ -29,7 +28,7 @@ def test_an_adaptive_cluster_starts_from_zero_and_grows(tmp_path, monkeypatch):
         assert not local.scheduler.workers
         options = ClusterOptions(scheduler=local.scheduler_address, worker_timeout=PATIENCE)
         with connect(options) as connected:
-            connected.require_output(Folder(tmp_path / "run"))
+            connected.share(Folder(tmp_path / "run"))
             connected.require_memory(10**8, 10**8, "this", "Use less.")
             assert len(connected.workers) == 1
             calls = [(nap_while, slow, 0.5)] * 600
@@ -43,23 +42,26 @@ def test_an_adaptive_cluster_starts_from_zero_and_grows(tmp_path, monkeypatch):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs /proc")
-@pytest.mark.parametrize("what", ["input", "output"])
-def test_a_late_joiner_must_see_the_files(shared_cluster, tmp_path, monkeypatch, what):
+def test_a_late_joiner_with_another_folder_writes_to_the_clients(
+    shared_cluster, tmp_path, monkeypatch
+):
     shared_cluster.set_workers(1)
-    monkeypatch.chdir(shared_cluster.home)
-    (shared_cluster.home / "edges.csv").touch()
+    ours, folder = shared_cluster.home, Folder(f"{OWN_DISK}/late")
+    monkeypatch.chdir(ours)
+    (tmp_path / "late").mkdir()
     with connect(ClusterOptions(scheduler=shared_cluster.address)) as connected:
-        if what == "input":
-            connected.require_inputs([f"{OWN_DISK}/edges.csv"], {})
-        else:
-            connected.require_output(Folder(f"{OWN_DISK}/late"))
+        connected.share(folder)
+        [first] = connected.workers
         monkeypatch.setattr(shared_cluster, "home", tmp_path)
         worker = shared_cluster.add_worker()
         try:
-            with pytest.raises(RunError, match=f"just joined, cannot see the {what}"):
-                wait_until(lambda: connected.refresh() and False)
+            wait_until(lambda: connected.refresh() and len(connected.workers) == 2)
+            [late] = set(connected.workers) - {first}
+            connected.result(connected.submit(folder.write, "file", b"text", worker=late))
         finally:
             kill(worker)
+    assert (ours / "late/file").read_bytes() == b"text"
+    assert not list((tmp_path / "late").iterdir())
 
 
 def test_workers_load_the_libraries_before_their_first_task(shared_cluster):

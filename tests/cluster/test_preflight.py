@@ -1,7 +1,6 @@
 """Each way in which a cluster can be unfit has a message of its own, before any work."""
 
 import socket
-import sys
 
 import dask
 import pytest
@@ -12,10 +11,6 @@ from distpair.errors import InputError, RunError
 from distpair.options.cluster import ClusterOptions
 from tests.cluster.processes import PATIENCE, Processes, kill, wait_until
 from tests.commands import run_cli
-
-needs_proc = pytest.mark.skipif(sys.platform != "linux", reason="needs /proc")
-# A path like any other, that leads each process to its own working directory.
-OWN_DISK = "/proc/self/cwd"
 
 
 @pytest.fixture
@@ -117,23 +112,6 @@ def test_another_server_in_the_schedulers_place(refusal, cluster):
         status, printed = refusal("--scheduler", f"127.0.0.1:{dashboard}")
     assert status == 1
     assert "does not answer" in printed
-
-
-@needs_proc
-def test_workers_that_cannot_see_the_input(refusal, cluster, edges, monkeypatch):
-    monkeypatch.chdir(edges)
-    status, printed = refusal("--scheduler", cluster.address, edges=f"{OWN_DISK}/part-0.parquet")
-    assert status == 2
-    assert "cannot see the input" in printed
-
-
-@needs_proc
-def test_workers_with_another_folder_of_the_same_name(refusal, cluster, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    (cluster.home / "run").mkdir()
-    status, printed = refusal("--scheduler", cluster.address, out=f"{OWN_DISK}/run")
-    assert status == 2
-    assert "cannot see the output folder" in printed
 
 
 def test_a_job_too_big_for_a_workers_memory_limit(cluster):

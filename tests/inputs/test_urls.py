@@ -35,7 +35,8 @@ def test_s3_files_folders_and_globs(s3):
         graph = read(f"s3://{BUCKET}/{path}", "required", storage_options=s3)
         assert (pairs(graph), graph.times.tolist()) == ([(1, 2), (2, 3)], [0, 1])
     source = open_edges(f"s3://{BUCKET}/edges", InputOptions(storage_options=s3))
-    assert source.urls == [f"s3://{BUCKET}/edges/day={day}/part-0.parquet" for day in (0, 1)]
+    urls = [piece.file.url for piece in source.pieces]
+    assert urls == [f"s3://{BUCKET}/edges/day={day}/part-0.parquet" for day in (0, 1)]
     assert SECRET not in repr(source)
     assert "does not exist" in failure(f"s3://{BUCKET}/absent.csv", storage_options=s3)
 

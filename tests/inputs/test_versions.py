@@ -2,7 +2,6 @@
 
 import os
 import shutil
-import subprocess
 from contextlib import contextmanager
 from dataclasses import replace
 
@@ -20,7 +19,7 @@ from distpair.inputs.text import reading
 from distpair.loading import preparing_tasks
 from distpair.options.inputs import InputOptions
 from tests.cluster.object_store import BUCKET
-from tests.cluster.processes import ProcessCluster
+from tests.cluster.processes import OtherMachines
 from tests.inputs.reading import pairs, read, write
 
 
@@ -245,37 +244,26 @@ def test_prepare_resumes_and_accepts_an_input_that_was_moved(tmp_path, monkeypat
 
 @pytest.fixture(scope="module")
 def other_machine(tmp_path_factory):
-    """A worker that sees the folder `theirs` at the path of the folder `ours`."""
-    ours, theirs = tmp_path_factory.mktemp("ours"), tmp_path_factory.mktemp("theirs")
-    script = 'mount --bind "$1" "$2" && shift 2 && exec "$@"'
-    launcher = ("unshare", "--map-root-user", "--mount", "sh", "-c", script, "sh", theirs, ours)
-    if not shutil.which("unshare") or subprocess.run([*launcher, "true"]).returncode:
-        pytest.skip("needs the right to make a mount namespace")
-    with ProcessCluster(tmp_path_factory.mktemp("cluster"), workers=0) as cluster:
-        cluster.launcher = launcher
+    with OtherMachines(tmp_path_factory.mktemp("cluster")) as cluster:
         cluster.add_worker(gated=False)
-        yield ours, theirs, cluster.address
+        yield cluster.ours, cluster.theirs, cluster.address
 
 
 @pytest.mark.slow
 @pytest.mark.usefixtures("size")
-@pytest.mark.parametrize("stale", ["edges.csv", "nodes.csv"])
-def test_a_real_worker_with_its_own_copy(other_machine, tmp_path, stale):
+@pytest.mark.parametrize("stale", ["edges.csv", "nodes.csv", None])
+def test_a_real_worker_with_its_own_copy(other_machine, tmp_path, caplog, stale):
+    """The worker reads an identical copy itself, and is given the client's in place of another."""
     ours, theirs, address = other_machine
     contents = {"edges.csv": NEW, "nodes.csv": "id,kind\n100,a\n102,b\n"}
     for name, content in contents.items():
         write(ours, content, name)
-        rewrite(write(theirs, content, name), content, later=-1000)
-    rewrite(theirs / stale, contents[stale].replace("102", "103"), later=0)
-    edges, keywords = ours / "edges.csv", {"nodes": ours / "nodes.csv", "scheduler": address}
-    commands = [
-        lambda: distpair.stats(edges, **keywords),
-        lambda: distpair.prepare(edges, tmp_path / "graph", **keywords),
-    ]
-    for command in commands:
-        with pytest.raises(RunError, match=f"{stale} is not the version .* other content"):
-            command()
-    rewrite(theirs / stale, contents[stale], later=0)
-    for command in [*commands, lambda: distpair.stats(tmp_path / "graph", **keywords)]:
-        facts = command()
-        assert (facts["nodes"], facts["edges"]) == (200, 200)
+        copy = content.replace("102", "999") if name == stale else content
+        rewrite(write(theirs, copy, name), copy, later=-1000)
+    edges, keywords = ours / "edges.csv", {"nodes": ours / "nodes.csv"}
+    expected = distpair.Graph(edges, **keywords).ids
+    caplog.set_level("INFO", "distpair")
+    assert distpair.stats(edges, scheduler=address, **keywords)["nodes"] == 200
+    distpair.prepare(edges, tmp_path / "graph", scheduler=address, **keywords)
+    assert distpair.Graph(tmp_path / "graph").ids == expected
+    assert ("goes through this client" in caplog.text) == bool(stale)

@@ -66,7 +66,7 @@ def read_seed_groups(
     if not any(len(batch.keys) for batch in batches):
         return no_seeds
     origins = list(dict.fromkeys(batch.origin for batch in batches))
-    for note in describe_origins(origins, {}) if opened.urls else ():
+    for note in describe_origins(origins, {}) if opened.listings else ():
         logger.info("%s", note)
 
     listed = gather(batches, nodes, len(ids), None)

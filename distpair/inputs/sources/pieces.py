@@ -32,8 +32,6 @@ class EdgeSource:
     """Picklable pieces, or Dask's delayed values that become pieces."""
     names: list[str]
     """The inputs as they were given, without any credentials."""
-    urls: list[str]
-    """The first and last file of each input, for checking that the workers can see them."""
     size_bytes: int
     nodes: "EdgeSource | None" = None
     """The node table that was given with the edges."""
@@ -46,10 +44,6 @@ class EdgeSource:
     @property
     def node_pieces(self) -> list[Piece]:
         return self.nodes.pieces if self.nodes else []
-
-    @property
-    def all_urls(self) -> list[str]:
-        return self.urls + (self.nodes.urls if self.nodes else [])
 
 
 @dataclass(frozen=True)
@@ -129,7 +123,7 @@ def find_source(source: Any, request: ReadRequest) -> EdgeSource:
     }
     seen = set()
     pieces: list[Any] = []
-    names, urls, size = [], [], 0
+    names, size = [], 0
     requests: dict[str, ReadRequest] = {}
     for position, given in enumerate(inputs):
         if position not in listings:
@@ -140,7 +134,6 @@ def find_source(source: Any, request: ReadRequest) -> EdgeSource:
             continue
         files, notes = listings[position].files, listings[position].notes
         names.append(redact(absolute(given)))
-        urls += [file.url for file in (files[0], files[-1]) if file.content is None]
         folder = os.path.dirname(files[0].url)
         if folder not in requests:
             has_parts = len(files) + len(inputs) > 2 and not files[0].has_suffix("parquet")
@@ -153,7 +146,7 @@ def find_source(source: Any, request: ReadRequest) -> EdgeSource:
                 size += file.size
                 notes = ()
     stored = [listing for listing in listings.values() if listing.files[0].content is None]
-    return EdgeSource(pieces, names, list(dict.fromkeys(urls)), size, listings=stored)
+    return EdgeSource(pieces, names, size, listings=stored)
 
 
 def with_versions(source: EdgeSource) -> EdgeSource:

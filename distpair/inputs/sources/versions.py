@@ -4,13 +4,14 @@ The client records each file's size and *change tag*: its modification times, or
 that finds the same size and tag has the same file. Identical copies on two machines have different
 tags, so in that case a digest of the whole content decides. The client computes digests at once
 for a small local input, and for any other input only after a task has asked for them.
+A worker that has no copy, or another one, reads the client's through its relay.
 """
 
 import os
 import uuid
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 from threading import Lock
@@ -20,6 +21,7 @@ import xxhash
 
 from distpair.errors import DistpairError, RunError
 from distpair.inputs.files import SMALL_BYTES, File
+from distpair.storage.relay import Relay, current_relay
 from distpair.storage.retries import retried
 from distpair.storage.urls import filesystem, is_url
 
@@ -102,17 +104,42 @@ def with_digest(file: File, planned: Version, *, is_alone: bool) -> Version:
 
 @contextmanager
 def checked(file: File, planned: Version | None) -> Iterator[File]:
+    """Yield the planned version of the file. A worker that lacks it is given the client's."""
+    with ExitStack() as stack:
+        try:
+            found = stack.enter_context(_own_copy(file, planned))
+        except DistpairError as error:
+            if isinstance(error, DigestNeeded) or not (relay := current_relay()):
+                raise
+            found = stack.enter_context(_clients_copy(relay, file, planned))
+        yield found
+
+
+@contextmanager
+def _clients_copy(relay: Relay, file: File, planned: Version | None) -> Iterator[File]:
+    if planned is None or file.is_streamed or file.size <= SMALL_BYTES:
+        yield replace(file, content=relay.call(_content, file, planned))
+        return
+    try:
+        yield replace(file, relay=relay)
+    finally:  # A file that is half written looks damaged, so this error replaces any other.
+        relay.call(require_version, file, planned)
+
+
+def _content(file: File, planned: Version | None) -> bytes:
+    with _own_copy(file, planned) as fetched, fetched.open_raw() as stream:
+        return stream.read()
+
+
+@contextmanager
+def _own_copy(file: File, planned: Version | None) -> Iterator[File]:
     """Yield the fetched file, and check before and after it is read that it is as planned."""
     if planned is None:
         yield file.fetched()
         return
     before, fetched = _observe(file), file.fetched()
     if difference := _difference(fetched, before, planned):
-        raise RunError(
-            f"{file.name} is not the version that the job planned to read: {difference}. "
-            "Either the input changed during the run, or a worker has another copy at that path. "
-            "Give every machine the same, finished file, and run again."
-        )
+        raise changed(f"{file.name} is not the version that the job planned to read: {difference}")
 
     def require_same_tag() -> None:
         if fetched.content is not None and planned.digest:

@@ -22,6 +22,7 @@ FOLLOWED_METRICS = ("success", "auc")
 def make_run(job: Job, graph: RemoteGraph, night: Night, attempt: Attempt, top: Folder) -> Record:
     """Run the steps into the attempt's folder, and return the record for the history."""
     cluster, folder, previous = graph.cluster, top.child(attempt.name), night.previous
+    cluster.share(top)
     # The graph of a log can be far larger than the log, so it is built only if a step needs it.
     uses_edges = graph.info.groups is None or not all(step.request.for_groups for step in job.steps)
     today = cluster.submit(Lookup.of, graph.edge_list) if uses_edges and previous else None
