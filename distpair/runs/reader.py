@@ -17,6 +17,7 @@ from distpair.errors import InputError
 from distpair.graph.labels import Labels
 from distpair.options.base import require, require_one_of, with_methods
 from distpair.options.keywords import Methods
+from distpair.runs import frames
 from distpair.runs.best import DEFAULT_BEST, Part, best_rows, leading_rows
 from distpair.runs.early_releases import is_consistent
 from distpair.runs.format import (
@@ -43,9 +44,13 @@ from distpair.storage.parquet import from_parquet
 from distpair.storage.temporary import TemporaryFolder
 
 if TYPE_CHECKING:
+    import dask.dataframe
+    import pandas
     from pyarrow.compute import Expression
 
 logger = logging.getLogger(__name__)
+
+Seed = Sequence[int | str] | int | str | None
 
 _REMEDY = "Run the same command again to finish it, or pass allow_incomplete=True."
 
@@ -90,7 +95,7 @@ class Run:
         method: Methods = None,
         *,
         methods: Methods = None,
-        seed: Sequence[int | str] | int | str | None = None,
+        seed: Seed = None,
         group: int | str | None = None,
         where: "Expression | None" = None,
     ) -> pa.Table:
@@ -109,23 +114,51 @@ class Run:
             Rows of method, u, v, rank, node and score; with a horizon, also probability. A run of
             `score_groups` has group in place of u and v.
         """
-        conditions = [] if where is None else [where]
-        if (names := self._methods(method, methods)) is not None:
-            conditions.append(pc.field("method").isin(from_strings(names)))
-        ends = [] if seed is None else [seed] if isinstance(seed, Integral | str) else seed
-        ids = [str(self._id_of(end)) for end in ends]  # type: ignore[union-attr]
-        if has_set_seeds(self.manifest):
-            conditions += [] if group is None else [_is_id("group", str(group))]
-            if ids:
-                conditions.append(pc.field("group").isin(groups_with(self.table(SEEDS), ids)))
-        else:
-            require(group is None, f"the run at {self.path} has no groups. Name a seed's nodes.")
-            as_link = len(ids) == 2 or self.manifest["command"] == "score_list"
-            for id in ids:
-                u, v, node = (_is_id(name, id) for name in ("u", "v", "node"))
-                conditions.append(u | v | (node & pc.field("v").is_null()) if as_link else u | v)
+        conditions = self._conditions(self._methods(method, methods), seed, group, where)
         parts = self._parts(PREDICTIONS)
         return pa.concat_tables(reduce(rows_where, conditions, part) for part in parts)
+
+    def to_pandas(
+        self,
+        method: Methods = None,
+        *,
+        methods: Methods = None,
+        seed: Seed = None,
+        group: int | str | None = None,
+        where: "Expression | None" = None,
+    ) -> "pandas.DataFrame":
+        """Read the predictions into pandas. The arguments are those of `predictions`."""
+        frames.require_pandas()
+        rows = self.predictions(method, methods=methods, seed=seed, group=group, where=where)
+        return frames.as_pandas(rows, may_lack_v=self._may_lack_v)
+
+    def to_dask(
+        self,
+        method: Methods = None,
+        *,
+        methods: Methods = None,
+        seed: Seed = None,
+        group: int | str | None = None,
+        where: "Expression | None" = None,
+    ) -> "dask.dataframe.DataFrame":
+        """Return the predictions as a lazy Dask DataFrame. The arguments are as for `predictions`.
+
+        The filters, and any later choice of columns, are applied to each part as it is read.
+        Workers that cannot see the run's folder read it through the active client.
+        """
+        frames.require_pandas()
+        from distpair.cluster.lazy_results import lazy_frame  # This loads Dask.
+
+        names = self._methods(method, methods)
+        conditions = self._conditions(names, seed, group, where)
+        no_rows = reduce(rows_where, conditions, next(self._parts(PREDICTIONS))).slice(0, 0)
+        frame: dask.dataframe.DataFrame = lazy_frame(
+            partial(_read_partition, self._folder, conditions, self._may_lack_v),
+            frames.partitions(self._parts_with(names), self._files),
+            frames.as_pandas(no_rows, may_lack_v=self._may_lack_v),
+            self._temporary,
+        )
+        return frame
 
     def best(self, method: Methods = None, *, methods: Methods = None) -> pa.Table:
         """Read the highest-scoring rows of the whole run.
@@ -177,6 +210,46 @@ class Run:
     def _labels(self) -> Labels | None:
         return labels_in(self.table(LABELS)) if LABELS in self._files else None
 
+    @property
+    def _may_lack_v(self) -> bool:
+        return bool(self.manifest["command"] != "score")
+
+    def _parts_with(self, names: list[str] | None) -> list[str]:
+        """Return the parts of the predictions, without those known to hold only other methods."""
+        parts = [path for path in self._files if _table_name(path) == PREDICTIONS]
+        if self._allow_incomplete:  # A worker could not tell a lost part from one it cannot see.
+            parts = [path for path in parts if self._read(path) is not None]
+        missing, kept = set(names or ()), list[str]()
+        for family in frames.by_family(parts) if names else ():
+            first = from_parquet(_read_checked(self._folder, family[0], self._files[family[0]]))
+            if found := missing.intersection(first["method"].unique().to_pylist()):
+                missing, kept = missing - found, kept + family
+        return parts if missing or not names else kept
+
+    def _conditions(
+        self,
+        names: list[str] | None,
+        seed: Seed,
+        group: int | str | None,
+        where: "Expression | None",
+    ) -> "list[Expression]":
+        conditions = [] if where is None else [where]
+        if names is not None:
+            conditions.append(pc.field("method").isin(from_strings(names)))
+        ends = [] if seed is None else [seed] if isinstance(seed, Integral | str) else seed
+        ids = [str(self._id_of(end)) for end in ends]  # type: ignore[union-attr]
+        if has_set_seeds(self.manifest):
+            conditions += [] if group is None else [_is_id("group", str(group))]
+            if ids:
+                conditions.append(pc.field("group").isin(groups_with(self.table(SEEDS), ids)))
+        else:
+            require(group is None, f"the run at {self.path} has no groups. Name a seed's nodes.")
+            as_link = len(ids) == 2 or self.manifest["command"] == "score_list"
+            for id in ids:
+                u, v, node = (_is_id(name, id) for name in ("u", "v", "node"))
+                conditions.append(u | v | (node & pc.field("v").is_null()) if as_link else u | v)
+        return conditions
+
     def _id_of(self, name: Any) -> Any:
         return self._labels.id_of(name) if self._labels else name
 
@@ -201,12 +274,10 @@ class Run:
             )
 
     def _read(self, path: str) -> bytes | None:
-        with suppress(FileNotFoundError):
-            data = self._folder.read_bytes(path)
-            if Stamp.of(data) == self._files[path]:
-                return data
         if not self._allow_incomplete:
-            raise _damaged(self._folder, path)
+            return _read_checked(self._folder, path, self._files[path])
+        with suppress(InputError):
+            return _read_checked(self._folder, path, self._files[path])
         logger.warning("Leaving out %s, which is missing or damaged.", self._folder.location(path))
         return None
 
@@ -257,6 +328,29 @@ def open_run(
         raise _damaged(folder, lost[0])
     temporary = path if isinstance(path, TemporaryFolder) else None
     return Run(folder, manifest, tables, allow_incomplete=allow_incomplete, temporary=temporary)
+
+
+def _read_checked(folder: Folder, path: str, stamp: Stamp) -> bytes:
+    with suppress(FileNotFoundError):
+        data = folder.read_bytes(path)
+        if Stamp.of(data) == stamp:
+            return data
+    raise _damaged(folder, path)
+
+
+def _read_partition(
+    folder: Folder,
+    conditions: "list[Expression]",
+    may_lack_v: bool,
+    partition: frames.Partition,
+    columns: list[str] | None,
+) -> "pandas.DataFrame":
+    tables = []
+    for path, stamp in partition.items():
+        part = from_parquet(_read_checked(folder, path, Stamp(*stamp)))
+        kept = reduce(rows_where, conditions, part)
+        tables.append(kept if columns is None else kept.select(columns))
+    return frames.as_pandas(pa.concat_tables(tables), may_lack_v=may_lack_v)
 
 
 def _is_id(column: str, id: str) -> "Expression":
