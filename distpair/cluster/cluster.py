@@ -17,13 +17,14 @@ from distpair.cluster.dispatch import Dispatcher
 from distpair.cluster.frames import Frames
 from distpair.cluster.future import Future
 from distpair.cluster.lineage import Lineage
+from distpair.cluster.names import commonest_name, task_name
 from distpair.cluster.progress import WorkDone, show_progress
 from distpair.cluster.relay import RelayServer, call_with_relay
 from distpair.cluster.results import Results
 from distpair.cluster.sealed_task import seal
 from distpair.cluster.status import WorkerStatus
 from distpair.cluster.workers import Workers
-from distpair.execution.executor import Executor, Progress, Shard
+from distpair.execution.executor import Executor, Progress, Shard, named
 from distpair.execution.memory import MemoryNeed
 from distpair.runs.watching import call_guarded
 from distpair.storage.folder import Folder
@@ -39,7 +40,7 @@ class Cluster(Executor):
         self._lineage = Lineage(self._connection, self._workers)
         self._frames = Frames(self._connection)
         self._results = Results(self._connection)
-        self._job = Backlog(self._connection, "job")
+        self._job = Backlog(self._connection, "keep_a_worker")
         self._relay = None if embedded else RelayServer(self._connection, self._workers.is_heard)
 
     def start(self) -> None:
@@ -79,7 +80,7 @@ class Cluster(Executor):
             call = partial(call_with_relay, self._relay.job, call)
         task, needs = seal(call, args)
         inputs = list(map(self._frames.future_of, needs))
-        return self._lineage.submit(_task_name(function), task, inputs, worker)
+        return self._lineage.submit(task_name(function), task, inputs, worker)
 
     def result(self, future: Future | list[Future]) -> Any:
         """Wait for the value of a future, or of each in a list. Our own errors pass unchanged."""
@@ -105,7 +106,8 @@ class Cluster(Executor):
                 request.cancel()
 
     def map(self, function: Callable[..., Any], calls: Sequence[tuple[Any, ...]]) -> list[Any]:
-        dispatcher, results = Dispatcher(self, partial(_call, function), enumerate(calls)), {}
+        name, results = task_name(function), {}
+        dispatcher = Dispatcher(self, name, partial(_call, function), enumerate(calls))
         with closing(dispatcher.run()) as rounds:
             for done in rounds:
                 results.update({index: result for (index, _), result in done})
@@ -115,10 +117,8 @@ class Cluster(Executor):
         self, run: Callable[[Shard, bool], Any], shards: Sequence[Shard], progress: Progress
     ) -> Generator[tuple[Shard, Any], None, None]:
         total = progress.done + sum(shard.size for shard in shards)
-        tally, dispatcher = (
-            WorkDone(total, progress.done, progress.unit),
-            Dispatcher(self, run, shards),
-        )
+        tally = WorkDone(total, progress.done, progress.unit)
+        dispatcher = Dispatcher(self, commonest_name(shard.task for shard in shards), run, shards)
         with show_progress(progress.label, tally) as update, closing(dispatcher.run()) as rounds:
             for done in rounds:
                 tally.done += sum(shard.size for shard, _ in done)
@@ -150,13 +150,15 @@ class Cluster(Executor):
 
     def sideline(self, worker: str, notice: str | None) -> None:
         """Give `worker` no more work until it has a free thread. Tasks cannot be interrupted."""
-        self._workers.sideline(worker, until=self.submit(bool, worker=worker))
+        self._workers.sideline(
+            worker, until=self.submit(named("wait_for_thread", bool), worker=worker)
+        )
         if notice:
             self._workers.warn_once(worker, "late", notice)
 
     def backlog(self, function: Callable[..., Any]) -> Backlog:
         """Return a `Backlog` that tells the cluster how many more tasks of `function` to expect."""
-        return Backlog(self._connection, _task_name(function))
+        return Backlog(self._connection, task_name(function))
 
     def share(self, folder: Folder) -> None:
         """Let the workers that see this same folder use it directly, and not through the client."""
@@ -183,7 +185,3 @@ class Cluster(Executor):
 
 def _call(function: Callable[..., Any], call: tuple[int, tuple[Any, ...]], _is_repeat: bool) -> Any:
     return function(*call[1])
-
-
-def _task_name(function: Callable[..., Any]) -> str:
-    return getattr(function, "__name__", "task").strip("_<>")

@@ -19,6 +19,7 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 from distpair.cluster.connection import POLL_SECONDS, Reply, count_death, has_failed
 from distpair.cluster.future import Future
+from distpair.execution.executor import named
 
 if TYPE_CHECKING:
     from distpair.cluster.cluster import Cluster
@@ -61,17 +62,22 @@ class Dispatcher(Generic[Item]):
     """Runs `function(item, is_repeat)` for all `items`, roughly in order. Some may run twice."""
 
     def __init__(
-        self, cluster: Cluster, function: Callable[[Item, bool], Any], items: Iterable[Item]
+        self,
+        cluster: Cluster,
+        name: str,
+        function: Callable[[Item, bool], Any],
+        items: Iterable[Item],
     ) -> None:
         self._cluster = cluster
         self._function = function
+        self._task = named(name, _run_batch)
         self._waiting = deque(items)
         self._batches: dict[_Batch, None] = {}  # Started but unfinished, oldest first.
         self._to_repeat: list[_Batch] = []
         self._attempts: dict[Reply, _Attempt] = {}
         self._queues: defaultdict[str, dict[_Attempt, Reply]] = defaultdict(dict)
         self._replies: SimpleQueue[Reply] = SimpleQueue()
-        self._backlog = cluster.backlog(_run_batch)
+        self._backlog = cluster.backlog(self._task)
         self._item_seconds: float | None = None
         self._latencies: deque[float] = deque(maxlen=256)
 
@@ -139,7 +145,7 @@ class Dispatcher(Generic[Item]):
 
     def _submit(self, batch: _Batch, worker: str) -> None:
         arguments = self._function, batch.items, batch.is_repeat
-        future = self._cluster.submit(_run_batch, *arguments, worker=worker)
+        future = self._cluster.submit(self._task, *arguments, worker=worker)
         attempt = _Attempt(batch, worker, future, monotonic())
         reply = self._cluster.fetch(future, worker)
         batch.attempts.append(attempt)

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 from distpair.execution.memory import require_local_memory
@@ -14,6 +15,13 @@ Handle: TypeAlias = Any
 """A value that stays with the executor. In a task's arguments, however deep, it is that value."""
 
 _Result = TypeVar("_Result")
+
+
+def named(name: str, function: Callable[..., _Result]) -> Callable[..., _Result]:
+    """Return `function` under the name that its tasks should have on Dask's dashboard."""
+    renamed = partial(function)
+    vars(renamed)["__name__"] = name
+    return renamed
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from distpair.execution.executor import Executor, Progress, Shard, ShardOutput
+from distpair.execution.executor import Executor, Progress, Shard, ShardOutput, named
 from distpair.runs.format import RECEIPTS
 from distpair.runs.receipts import ClaimedFolder, Facts, receipt_path
 from distpair.runs.watching import Guard, call_guarded
@@ -103,7 +103,7 @@ class FolderStore(Store):
         receipts = self.files.sizes(RECEIPTS)
         unknown = super().unfinished(shards)
         names = [shard.name for shard in unknown if receipt_path(shard.name) in receipts]
-        for facts in self._in_parallel(self.files.finished, names):
+        for facts in self._in_parallel(named("check_shards", self.files.finished), names):
             self.finished |= facts
         return super().unfinished(shards)
 
@@ -117,13 +117,15 @@ class FolderStore(Store):
         return self._recording.stored(path, make)
 
     def discard(self, shards: Sequence[Shard]) -> None:
-        self._in_parallel(self.files.discard, [shard.name for shard in shards])
+        names = [shard.name for shard in shards]
+        self._in_parallel(named("remove_scratch_files", self.files.discard), names)
 
     def _run_and_commit(self, shards: Sequence[Shard], progress: Progress) -> None:
         if self._recording.keeps_old_run:  # The old run is removed only once a new result exists.
-            output = self.executor.submit(shards[0].run)
-            self.executor.call(bool, output)
-            shards = [replace(shards[0], task=lambda ready: ready, args=(output,)), *shards[1:]]
+            output = self.executor.submit(shards[0].task, *shards[0].args)
+            self.executor.call(named("wait_for_first_shard", bool), output)
+            save = named("save_first_shard", lambda ready: ready)
+            shards = [replace(shards[0], task=save, args=(output,)), *shards[1:]]
         if self._recording.is_complete:
             self._recording.reopen()
         run = partial(_run_and_commit, self.files, self.executor.guard)

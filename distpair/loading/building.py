@@ -13,7 +13,7 @@ from typing import Any
 
 from distpair.cluster.cluster import Cluster
 from distpair.display.progress import showing
-from distpair.execution.executor import Shard, ShardOutput
+from distpair.execution.executor import Shard, ShardOutput, named
 from distpair.execution.memory import PROCESS_BYTES
 from distpair.execution.store import FolderStore
 from distpair.graph.edge_list import graph_facts, with_triangles
@@ -197,6 +197,7 @@ class Builder:
         """Run `task(folder, scratch_path, *arguments)` for each call, and return the facts."""
         folder, stem = self.recording.folder, step.replace(" ", "-")
         paths = [f"{WORK}/{stem}-{index}" for index in range(len(calls))]
+        task = named(f"prepare_{stem}", task)
         shards = [
             Shard(p, 1, task, (folder, p, *args)) for p, args in zip(paths, calls, strict=True)
         ]

@@ -15,6 +15,7 @@ from distpair import __version__
 from distpair.cluster.cluster import Cluster
 from distpair.cluster.future import Future
 from distpair.errors import RunError
+from distpair.execution.executor import named
 from distpair.execution.memory import PROCESS_BYTES
 from distpair.graph.clock import Clock
 from distpair.graph.edge_list import EdgeList, facts_of, with_triangles
@@ -108,7 +109,7 @@ class RemoteGraph:
         """The graph's counts. A log's triangles are None, because there may be billions."""
         if self.info.facts:
             return self.info.facts
-        facts = self.cluster.submit(facts_of, self.edge_list, self.csr)
+        facts = self.cluster.submit(named("count_components", facts_of), self.edge_list, self.csr)
         if self.info.groups is None:
             return self._with_triangles(facts)
         uncounted: dict[str, Any] = self.cluster.result(facts)
@@ -121,13 +122,17 @@ class RemoteGraph:
     def _with_triangles(self, facts: Future | dict[str, Any]) -> dict[str, Any]:
         cluster, parts = self.cluster, self.cluster.threads
         shares = [cluster.submit(count_triangles, self.csr, part, parts) for part in range(parts)]
-        counted: dict[str, Any] = cluster.call(with_triangles, facts, shares)
+        counted: dict[str, Any] = cluster.call(
+            named("add_up_triangles", with_triangles), facts, shares
+        )
         return counted
 
     @cached_property
     def time_range(self) -> tuple[Time, Time] | None:
         """The times of the earliest and the latest row that were read, if times were read."""
-        found: tuple[Time, Time] | None = self.cluster.call(time_range, self.edge_list)
+        found: tuple[Time, Time] | None = self.cluster.call(
+            named("find_time_range", time_range), self.edge_list
+        )
         return found
 
     @property
@@ -215,7 +220,7 @@ def _mapped(
     cluster: Cluster, graph: StoredGraph, names: list[str], nodes: EdgeSource | None = None
 ) -> RemoteGraph:
     """Send the workers a stored graph's handle, with the node table `nodes` if one is given."""
-    handle, info = cluster.submit(replace, graph), GraphInfo.of(graph)
+    handle, info = cluster.submit(named("open_stored_graph", replace), graph), GraphInfo.of(graph)
     csr = cluster.submit(StoredGraph.to_csr, handle)
     if nodes:
         submit = partial(cluster.submit, with_node_table, handle)
@@ -228,7 +233,7 @@ def _mapped(
 def _joined(cluster: Cluster, options: InputOptions, source: EdgeSource) -> RemoteGraph:
     """Read and clean the input in pieces, and join them in one task."""
     parts = [cluster.submit(read_piece, piece) for piece in source.pieces]
-    edges = sum(cluster.result([cluster.submit(_edge_count, part) for part in parts]))
+    edges = sum(cluster.result([cluster.submit(_count_edges, part) for part in parts]))
     edge_bytes = _JOINING_BYTES_PER_WEIGHTED_ROW if options.is_weighted else _JOINING_BYTES_PER_EDGE
     cluster.require_memory(
         PROCESS_BYTES + edge_bytes * edges,
@@ -244,7 +249,9 @@ def _joined(cluster: Cluster, options: InputOptions, source: EdgeSource) -> Remo
 def _settled(cluster: Cluster, graph: Future) -> tuple[Future, GraphInfo]:
     """Fetch a graph's facts, and return them with a future that fails if they later change."""
     info = cluster.result(cluster.submit(GraphInfo.of, graph))
-    return cluster.submit(_unchanged, graph, info.fingerprint, info.nodes_fingerprint), info
+    return cluster.submit(
+        _check_input_unchanged, graph, info.fingerprint, info.nodes_fingerprint
+    ), info
 
 
 def _announced(graph: RemoteGraph, window: Window | None = None) -> RemoteGraph:
@@ -254,11 +261,13 @@ def _announced(graph: RemoteGraph, window: Window | None = None) -> RemoteGraph:
     return replace(graph, info=replace(graph.info, window=window))
 
 
-def _edge_count(part: Part) -> int:
+def _count_edges(part: Part) -> int:
     return sum(len(batch.keys) for batch in part.batches)
 
 
-def _unchanged(graph: EdgeList | StoredGraph, *fingerprints: str | None) -> EdgeList | StoredGraph:
+def _check_input_unchanged(
+    graph: EdgeList | StoredGraph, *fingerprints: str | None
+) -> EdgeList | StoredGraph:
     """Check a graph that was lost with its workers and read again, as its files may be newer."""
     if (graph.fingerprint(), graph.nodes_fingerprint()) != fingerprints:
         raise RunError(

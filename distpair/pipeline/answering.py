@@ -18,7 +18,7 @@ from distpair.core.plan import Outline, Plan, Planner, Segments, Step
 from distpair.core.query import Answer, Query
 from distpair.core.seeds import Seeds
 from distpair.display.progress import showing
-from distpair.execution.executor import Handle, Shard, ShardOutput
+from distpair.execution.executor import Handle, Shard, ShardOutput, named
 from distpair.execution.store import Store
 from distpair.graph.ids import NodeIds
 from distpair.kernels.ranking import Ranking
@@ -66,12 +66,12 @@ def plan_query(store: Store, scorer: PreparedScorer, query: Handle) -> list[Fami
     executor, plans = store.executor, []
     for position, (family, facts) in enumerate(scorer.families.items()):
         label, plan = ", ".join(facts.methods), SeedBySeed(scorer.handle, family, query)
-        planner = executor.submit(_planner, scorer.handle, family, query)
-        if pilots := executor.call(_pilots, planner):
+        planner = executor.submit(_make_planner, scorer.handle, family, query)
+        if pilots := executor.call(_choose_pilots, planner):
             with store.stage("pilot"), showing("Planning the work"):
                 results = executor.map(_run_pilot, [(planner, pilot) for pilot in pilots])
-                plan = executor.submit(_plan, planner, results)
-        outline = executor.call(methodcaller("outline"), plan)
+                plan = executor.submit(_make_plan, planner, results)
+        outline = executor.call(named("outline_plan", methodcaller("outline")), plan)
         if pilots:
             logger.info("%s: with so many seeds, %s is the least work.", label, outline.description)
             per_process, per_thread = np.add(scorer.memory, outline.extra_memory).tolist()
@@ -131,9 +131,11 @@ def _shard(store: Store, plan: FamilyPlan, step: Step, names: Handle) -> Shard:
     read = partial(_read_scratch, store.reader, scratch)
     if step.name:
         path = scratch + step.name
-        return Shard(path, len(step.rows), _write_scratch, (plan.plan, step, read, path))
+        task = named(f"score_{plan.family}_round", _write_scratch)
+        return Shard(path, len(step.rows), task, (plan.plan, step, read, path))
     path = f"{PREDICTIONS}/{name}.parquet"
-    return Shard(name, len(step.rows), _write_part, (plan.plan, step, read, path, names))
+    task = named(f"score_{plan.family}", _write_part)
+    return Shard(name, len(step.rows), task, (plan.plan, step, read, path, names))
 
 
 def _read_scratch(
@@ -174,11 +176,11 @@ def _as_part(answer: Answer, path: str, names: Names) -> ShardOutput:
     return ShardOutput({path: answer_table(names, answer)}, facts)
 
 
-def _planner(scorer: Scorer, family: str, query: Query) -> Planner | None:
+def _make_planner(scorer: Scorer, family: str, query: Query) -> Planner | None:
     return scorer.families[family].planner(query)
 
 
-def _pilots(planner: Planner | None) -> Sequence[Any]:
+def _choose_pilots(planner: Planner | None) -> Sequence[Any]:
     return planner.pilots() if planner else ()
 
 
@@ -186,5 +188,5 @@ def _run_pilot(planner: Planner, pilot: Any) -> Any:
     return planner.run_pilot(pilot)
 
 
-def _plan(planner: Planner, results: Sequence[Any]) -> Plan:
+def _make_plan(planner: Planner, results: Sequence[Any]) -> Plan:
     return planner.plan(results)

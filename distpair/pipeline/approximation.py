@@ -91,37 +91,37 @@ def _settle(
         store.notify([_UNMEASURED + guess])
         return epsilon, {}
     if options.overlap:
-        seconds, per_seed = executor.call(_exact_seconds, exact, seeds.total)
+        seconds, per_seed = executor.call(_estimate_exact_seconds, exact, seeds.total)
         if size * per_seed > BUDGET * seconds or not seeds.share_work:
             store.notify([f"{is_exact} the job is too small for an approximation to pay."])
             return None, {}
 
-    sample = executor.call(_sample, seeds.pairs, size, options.random_seed)
+    sample = executor.call(_sample_seeds, seeds.pairs, size, options.random_seed)
     calls = [(exact, sample[at : at + WIDTH], seeds.k) for at in range(0, len(sample), WIDTH)]
     parts = executor.map(Scorer.top, calls)
     true = {name: Ranking.join([part[name] for part in parts]) for name in names}
     del exact, calls  # This frees the exact scorer, with its index.
     approximate = scorer_for(dict.fromkeys(names, epsilon), may_skip=False)
     job = Job(seeds.total, seconds, options.overlap) if options.overlap else None
-    chosen, shares = executor.call(_measure, approximate, sample, true, job)
+    chosen, shares = executor.call(_choose_by_overlap, approximate, sample, true, job)
     if chosen is None:
         store.notify([f"{is_exact} no epsilon reaches an overlap of {options.overlap:g} for less."])
     about = {"epsilon": chosen, "seeds": len(sample), "k": seeds.k}
     return chosen, {name: about | {"overlap": share} for name, share in shares.items()}
 
 
-def _exact_seconds(scorer: Scorer, count: int) -> tuple[float, float]:
+def _estimate_exact_seconds(scorer: Scorer, count: int) -> tuple[float, float]:
     """Return the rough seconds of the exact method for the whole job, and for one seed."""
     [family] = scorer.families.values()
     return family.seconds_for(count), family.seconds_per_seed
 
 
-def _sample(seeds: Array, size: int, random_seed: int) -> Array:
+def _sample_seeds(seeds: Array, size: int, random_seed: int) -> Array:
     rng = np.random.default_rng(random_seed)
     return as_pairs(seeds[rng.choice(len(seeds), min(len(seeds), size), replace=False)])
 
 
-def _measure(
+def _choose_by_overlap(
     scorer: Scorer, sample: Array, true: Mapping[str, Ranking], job: Job | None
 ) -> tuple[float | None, dict[str, float]]:
     [family] = cast("list[ApproximateFamily]", list(scorer.families.values()))

@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 from distpair.arrays import positions
 from distpair.core.query import Query
 from distpair.core.seeds import Seeds
+from distpair.execution.executor import named
 from distpair.graph.csr import Csr
 from distpair.graph.edge_list import EdgeList
 from distpair.graph.ids import NodeIds
@@ -69,14 +70,24 @@ def write_best(
     )
     explained: Strongest
     if by_groups := request.explains_by_groups(is_log=graph.info.groups is not None):
-        explained = executor.call(_completions, graph.edge_list, query.handle, query.names, rows)
+        explained = executor.call(
+            _explain_completions, graph.edge_list, query.handle, query.names, rows
+        )
     else:
         keeps_joined = request.parameters.candidates == "any"
-        explained = executor.call(_explained, graph.csr, graph.ids, rows, keeps_joined)
-    folder.write(BEST, executor.call(with_labels, session.labels, pa.concat_tables(tables)))
+        explained = executor.call(_explain_best_rows, graph.csr, graph.ids, rows, keeps_joined)
+    folder.write(
+        BEST,
+        executor.call(named("add_labels", with_labels), session.labels, pa.concat_tables(tables)),
+    )
     folder.write(STRONGEST, msgspec.json.encode(explained))
     kind = Completion if by_groups else Strong
-    folder.write(STRONGEST_CSV, executor.call(strongest.as_csv, explained, session.labels, kind))
+    folder.write(
+        STRONGEST_CSV,
+        executor.call(
+            named("write_strongest_csv", strongest.as_csv), explained, session.labels, kind
+        ),
+    )
 
 
 def _fetch(session: Session, facts: Sequence[dict[str, Any]], method: str) -> Fetch:
@@ -88,7 +99,7 @@ def _fetch(session: Session, facts: Sequence[dict[str, Any]], method: str) -> Fe
     def gather(count: int, full_nodes: pa.Array | None) -> pa.Table:
         tasks = max(min(executor.threads, len(parts), _MOST_ROWS_GATHERED // count), 1)
         calls = [(read, parts[first::tasks], method, count, full_nodes) for first in range(tasks)]
-        return merged(executor.map(leading_rows, calls), count)
+        return merged(executor.map(named("find_best_rows", leading_rows), calls), count)
 
     first = cache(partial(gather, full_nodes=None))  # Both lists begin with the same rows.
     return lambda count, full_nodes: (
@@ -96,7 +107,9 @@ def _fetch(session: Session, facts: Sequence[dict[str, Any]], method: str) -> Fe
     )
 
 
-def _explained(graph: Csr, ids: NodeIds, rows: pa.Table, keeps_joined: bool) -> list[Strong]:
+def _explain_best_rows(
+    graph: Csr, ids: NodeIds, rows: pa.Table, keeps_joined: bool
+) -> list[Strong]:
     """Add mutual neighbours. Skip rows that score 0, or already exist unless `keeps_joined`."""
     explained = []
     for row in rows.to_pylist():
@@ -116,7 +129,7 @@ def _explained(graph: Csr, ids: NodeIds, rows: pa.Table, keeps_joined: bool) -> 
     return explained
 
 
-def _completions(
+def _explain_completions(
     graph: EdgeList | StoredGraph, query: Query, names: Names, rows: pa.Table
 ) -> list[Completion]:
     """Explain rows by earlier groups. Skip repeats, and nodes that were suggested often enough."""

@@ -72,9 +72,11 @@ def _prepare(session: Session, request: DiagnoseRequest) -> PreparedQuery:
 
 def _shard(query: PreparedQuery, method: str, rows: range, iterations: int) -> Shard:
     arguments = query.scorer.handle, query.handle, method, rows, iterations
-    return Shard(f"{method}-{rows.start}", len(rows), _follow, arguments)
+    return Shard(f"{method}-{rows.start}", len(rows), _follow_iterations, arguments)
 
 
-def _follow(scorer: Scorer, query: Query, method: str, rows: range, iterations: int) -> ShardOutput:
+def _follow_iterations(
+    scorer: Scorer, query: Query, method: str, rows: range, iterations: int
+) -> ShardOutput:
     steps, overall = trace(scorer, method, query.part(rows).seeds[:].matrix, iterations)
     return ShardOutput({}, {"steps": steps, "overall": overall})

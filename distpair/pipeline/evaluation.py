@@ -100,12 +100,12 @@ def _notify_of_reach(session: Session, request: EvaluateRequest, cut: Cut | None
     ):
         return
     settings = request.share, cut, parameters.candidates, parameters.random_seed
-    share = session.executor.call(_reach, graph.csr, graph.annotations, *settings)
+    share = session.executor.call(_measure_reach, graph.csr, graph.annotations, *settings)
     if share is not None:
         session.store.notify([split_summary.reach_notice(request, share, by_time=bool(cut))])
 
 
-def _reach(
+def _measure_reach(
     graph: Csr, annotations: Annotations, share: float, cut: Cut | None, rule: str, random_seed: int
 ) -> float | None:
     split = split_groups(graph, annotations, share, cut, np.random.default_rng(random_seed))

@@ -45,7 +45,10 @@ def plan_samples(session: Session, split: PreparedSplit) -> dict[str, Sample]:
         common = split.trials, split.scorer.handle, family, seeds, k, best
         shards = [
             Shard(
-                f"precision-{family}-{rows.start}-{len(rows)}", len(rows), _tally, (*common, rows)
+                f"precision-{family}-{rows.start}-{len(rows)}",
+                len(rows),
+                _tally_precision,
+                (*common, rows),
             )
             for rows in shard_ranges(size, seconds_each, k)
         ]
@@ -79,7 +82,7 @@ def write_precision(session: Session, split: PreparedSplit) -> None:
         folder.write(RELIABILITY, precision.reliability_table(tenths))
 
 
-def _tally(
+def _tally_precision(
     trials: EdgeTrials, scorer: Scorer, family: str, seeds: Array, k: int, best: int, rows: range
 ) -> ShardOutput:
     shard = seeds[rows.start : rows.stop]

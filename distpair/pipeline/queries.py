@@ -11,7 +11,7 @@ from distpair.core.exclusions import are_excluded
 from distpair.core.query import Query
 from distpair.core.seeds import EdgeSeeds, Seeds
 from distpair.errors import InputError
-from distpair.execution.executor import Handle
+from distpair.execution.executor import Handle, named
 from distpair.graph.csr import EdgeRows
 from distpair.graph.edge_list import EdgeList
 from distpair.graph.group_log import GroupLog
@@ -48,7 +48,7 @@ def prepare_query(session: Session, request: Request) -> PreparedQuery:
         seeds, count = _choose_seeds(session, request)
         if request.set_seeds:
             group_ids = executor.submit(attrgetter("keys"), seeds)
-            seeds = executor.submit(_as_seeds, seeds)
+            seeds = executor.submit(_groups_as_seeds, seeds)
     else:
         methods, k = request.records_for(node_seeds=rows.shape[1] == 3), 1
         rows = _only_recent(session, rows, rows[:, 1:-1])
@@ -67,7 +67,9 @@ def prepare_query(session: Session, request: Request) -> PreparedQuery:
         session.pretrained,
     )
     if request.learners and not pretrained:
-        pretrained = executor.call(own_models, graph.edge_list, request.parameters)
+        pretrained = executor.call(
+            named("read_stored_models", own_models), graph.edge_list, request.parameters
+        )
     scorer = NO_SCORER
     # Even without seeds a model is learned, because another run may be about to take it.
     if count or (request.learners and graph.info.edges):
@@ -93,7 +95,7 @@ def _choose_seeds(session: Session, request: Request) -> tuple[Handle, int]:
     listed: Any = session.lists.groups if request.set_seeds else session.lists.nodes.get("seeds")
     sampling = request.sample, request.parameters.random_seed
     if request.set_seeds:
-        groups = executor.submit(_own_groups, graph, recent) if listed is None else listed
+        groups = executor.submit(_list_own_groups, graph, recent) if listed is None else listed
         seeds = executor.submit(_draw_groups, groups, typed, *sampling)
     elif listed is None:
         seeds = executor.submit(_draw_seeds, graph, recent, typed, request.seed_size, *sampling)
@@ -101,7 +103,7 @@ def _choose_seeds(session: Session, request: Request) -> tuple[Handle, int]:
         listed = listed.reshape(len(listed), request.seed_size)
         listed = _only_recent(session, listed, listed)
         seeds = executor.submit(Seeds.of, typed.select(listed) if typed else listed)
-    count = executor.call(len, seeds)
+    count = executor.call(named("count_seeds", len), seeds)
     may_be_quiet = recent is not None or not (
         session.graph.info.edges if listed is None else len(listed)
     )
@@ -150,7 +152,7 @@ def _draw_seeds(
     return EdgeSeeds(seeds) if isinstance(seeds, EdgeRows) else Seeds.of(seeds)
 
 
-def _own_groups(graph: EdgeList | StoredGraph, recent: Recent | None) -> GroupLog:
+def _list_own_groups(graph: EdgeList | StoredGraph, recent: Recent | None) -> GroupLog:
     groups = graph.annotations.groups(graph.to_csr)
     return groups.take(recent.rows) if recent else groups
 
@@ -168,7 +170,7 @@ def _sample(count: int, size: int, random_seed: int) -> Array:
     return np.sort(np.random.default_rng(random_seed).choice(count, size, replace=False))
 
 
-def _as_seeds(groups: GroupLog) -> Seeds:
+def _groups_as_seeds(groups: GroupLog) -> Seeds:
     return Seeds.of(groups.members, keys=np.arange(len(groups)))
 
 

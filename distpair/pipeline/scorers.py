@@ -8,7 +8,7 @@ from typing import NamedTuple
 from distpair.core.method import Method
 from distpair.display.progress import showing
 from distpair.errors import InputError
-from distpair.execution.executor import Executor, Handle
+from distpair.execution.executor import Executor, Handle, named
 from distpair.execution.memory import PROCESS_BYTES
 from distpair.execution.store import Store
 from distpair.graph.indexes import Indexes
@@ -120,7 +120,11 @@ def prepare_scorer(
     for name, family in draft.families.items():
         if file := family.model_file:
             given = (pretrained or {}).get(file)
-            make = partial(bytes, given) if given else partial(executor.call, _learn, teacher, name)
+            make = (
+                partial(bytes, given)
+                if given
+                else partial(executor.call, _learn_model, teacher, name)
+            )
             with store.stage("learn"), showing("Learning a model"):
                 models[file] = store.stored(
                     "/".join(filter(None, [MODELS, model_folder, file])), make
@@ -159,7 +163,7 @@ def _require_memory(executor: Executor, draft: PreparedScorer) -> int | None:
     return spare and spare // 2
 
 
-def _learn(recipe: ScorerRecipe, family: str) -> bytes:
+def _learn_model(recipe: ScorerRecipe, family: str) -> bytes:
     return recipe.build_scorer().families[family].learn()
 
 
@@ -173,7 +177,9 @@ def _build(
         parts = min(executor.threads, _MOST_INDEX_PARTS)
         shares = [executor.submit(_list_triangles, order, part, parts) for part in range(parts)]
         recipe = replace(recipe, graph=executor.submit(Indexes, recipe.graph, order, shares))
-    return executor.submit(ScorerRecipe.build_scorer, recipe.adding(cache_bytes=cache_bytes))
+    return executor.submit(
+        named("build_scorer", ScorerRecipe.build_scorer), recipe.adding(cache_bytes=cache_bytes)
+    )
 
 
 def _list_triangles(order: NodeOrder, part: int, parts: int) -> TriangleRows:

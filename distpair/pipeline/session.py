@@ -165,7 +165,9 @@ def read_types(request: Request, graph: RemoteGraph) -> TypedNodes:
 def table_labels(graph: RemoteGraph, options: InputOptions) -> Handle | None:
     if not graph.info.nodes_fingerprint:
         return None
-    return graph.cluster.submit(labels_for_tables, graph.edge_list, asks_for_labels(options))
+    return graph.cluster.submit(
+        named("select_labels", labels_for_tables), graph.edge_list, asks_for_labels(options)
+    )
 
 
 def graph_fingerprints(graph: RemoteGraph, labels: Handle | None) -> dict[str, str]:
@@ -173,7 +175,8 @@ def graph_fingerprints(graph: RemoteGraph, labels: Handle | None) -> dict[str, s
     found = {
         "fingerprint": graph.info.fingerprint,
         "nodes_fingerprint": graph.info.nodes_fingerprint,
-        "labels_fingerprint": labels and graph.cluster.call(fingerprint_of, labels),
+        "labels_fingerprint": labels
+        and graph.cluster.call(named("fingerprint_labels", fingerprint_of), labels),
     }
     return {name: value for name, value in found.items() if value}
 

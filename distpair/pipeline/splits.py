@@ -65,7 +65,10 @@ class PreparedSplit:
         name = f"trials/part-{self.number:04d}-{rows.start:010d}-{len(rows)}.parquet"
         handles = self.ids, self.trials, self.scorer.handle
         return Shard(
-            name, len(rows), _measure, (name, self.request, self.number, self.date, *handles, rows)
+            name,
+            len(rows),
+            _run_trials,
+            (name, self.request, self.number, self.date, *handles, rows),
         )
 
     def shards(self) -> list[Shard]:
@@ -74,7 +77,9 @@ class PreparedSplit:
         return list(map(self.shard, ranges))
 
     def examples(self, labels: Handle | None) -> Shard:
-        return Shard("examples", 0, _examples, (self.ids, labels, self.trials, self.scorer.handle))
+        return Shard(
+            "examples", 0, _find_examples, (self.ids, labels, self.trials, self.scorer.handle)
+        )
 
     def tallies(self, shards: Sequence[dict[str, Any]]) -> Tallies:
         """Add up the facts of the split's shards."""
@@ -108,7 +113,7 @@ def prepared_splits(
         summaries.append(summary)
         if summary.trials:
             scorer = _scorer(session, request, number, trials, summary.trials)
-            seconds = executor.call(_seconds_per_seed, scorer.handle)
+            seconds = executor.call(_estimate_seconds_per_seed, scorer.handle)
             yield PreparedSplit(request, number, date, summary, graph.ids, trials, scorer, seconds)
     if not any(summary.trials for summary in summaries):
         raise InputError(_why_no_trials(session, request, summaries))
@@ -155,11 +160,11 @@ def _scorer(
     )
 
 
-def _seconds_per_seed(scorer: Scorer) -> dict[str, float]:
+def _estimate_seconds_per_seed(scorer: Scorer) -> dict[str, float]:
     return {name: family.seconds_per_seed for name, family in scorer.families.items()}
 
 
-def _measure(
+def _run_trials(
     path: str,
     request: EvaluateRequest,
     number: int,
@@ -182,7 +187,9 @@ def _measure(
     return ShardOutput({path: table}, {"tallies": tallies})
 
 
-def _examples(ids: NodeIds, labels: Labels | None, trials: Trials, scorer: Scorer) -> ShardOutput:
+def _find_examples(
+    ids: NodeIds, labels: Labels | None, trials: Trials, scorer: Scorer
+) -> ShardOutput:
     predictions = top_predictions(trials, scorer, _EXAMPLE_TRIALS, _EXAMPLE_RANKS)
     table = with_labels(labels, examples_table(trials, ids, predictions))
     return ShardOutput({"examples.parquet": table})

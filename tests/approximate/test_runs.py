@@ -64,7 +64,7 @@ def test_a_poor_epsilon_gets_a_warning_that_names_overlap(edges, tmp_path):
 @pytest.fixture
 def dear_exact_methods(monkeypatch):
     """On a graph that a test can afford, the exact methods are otherwise the cheaper."""
-    monkeypatch.setattr(approximation, "_exact_seconds", lambda scorer, count: (1e6, 1.0))
+    monkeypatch.setattr(approximation, "_estimate_exact_seconds", lambda scorer, count: (1e6, 1.0))
 
 
 @pytest.mark.usefixtures("dear_exact_methods")

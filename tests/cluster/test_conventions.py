@@ -99,3 +99,10 @@ def test_a_failure_leaves_no_temporary_folder(tmp_path, monkeypatch):
     with pytest.raises(distpair.InputError):
         distpair.evaluate(tmp_path / "absent.csv", protocol="loeto", workers=1)
     assert not list(tmp_path.glob("distpair-*"))
+
+
+def test_the_scheduler_knows_tasks_by_what_they_do(active):
+    distpair.score(distpair.prepare(PATH), methods=["pa", "pairseed"])
+    names = set(active.cluster.scheduler.task_prefixes)
+    assert names >= {"prepare_reading", "build_scorer", "score_attachment", "score_pagerank"}
+    assert not names & {"task", "run_batch", "of", "len", "replace"}

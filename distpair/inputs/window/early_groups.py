@@ -51,7 +51,9 @@ def find_early_groups(
         if not (unread := [extent for extent in near if id(extent) not in read]):
             break
         read.update(map(id, unread))
-        found = run(partial(_spans_in, window=window, date_order=date_order), joined_pieces(unread))
+        found = run(
+            partial(_find_group_spans, window=window, date_order=date_order), joined_pieces(unread)
+        )
         if not (spans := _merged([*spans, *(batch for piece in found for batch in piece)])):
             break
         [(_, firsts, lasts)] = spans
@@ -64,7 +66,7 @@ def find_early_groups(
     return keys.filter(from_numpy(is_early)).cast(pa.string()) if is_early.any() else None
 
 
-def _spans_in(piece: Any, window: Window, date_order: str) -> list[_Spans]:
+def _find_group_spans(piece: Any, window: Window, date_order: str) -> list[_Spans]:
     spans = []
     for batch in piece.rows():
         rows, readings = with_readings(batch, piece.request.options.date_format)

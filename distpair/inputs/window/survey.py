@@ -76,12 +76,12 @@ class Survey:
         for position in sorted(set(positions) - self.found.keys()):
             whole = self.pieces[position]
             if isinstance(whole, HeldPiece):  # Its rows are here already.
-                self.found[position] = _extents([(whole, _measure(whole))])
+                self.found[position] = _extents([(whole, _survey_times(whole))])
                 continue
             with suppress(*[InputError] * leniently):
                 pieces = split(whole) if isinstance(whole, FilePiece) else [whole]
                 tasks += [(position, piece) for piece in pieces]
-        measure = _measure_if_possible if leniently else _measure
+        measure = _survey_times_if_possible if leniently else _survey_times
         results = list(self._run(measure, [piece for _, piece in tasks])) if tasks else []
         by_position: dict[int, list[tuple[Any, Any]]] = {}
         for (position, piece), result in zip(tasks, results, strict=True):
@@ -165,7 +165,7 @@ def _extents(measured: Iterable[tuple[Any, tuple[int, list[Readings]]]]) -> list
     return [Extent(piece, rows, extremes) for piece, (rows, extremes) in measured if rows]
 
 
-def _measure(piece: Any) -> tuple[int, list[Readings]]:
+def _survey_times(piece: Any) -> tuple[int, list[Readings]]:
     """Read a piece, and return its number of rows and the extremes of each batch."""
     count, extremes = 0, []
     for batch in piece.rows():
@@ -179,8 +179,8 @@ def _measure(piece: Any) -> tuple[int, list[Readings]]:
     return count, extremes
 
 
-def _measure_if_possible(piece: Any) -> tuple[int, list[Readings]] | None:
+def _survey_times_if_possible(piece: Any) -> tuple[int, list[Readings]] | None:
     try:
-        return _measure(piece)
+        return _survey_times(piece)
     except InputError:
         return None
