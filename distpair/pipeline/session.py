@@ -14,7 +14,7 @@ from distpair.arrays import Array
 from distpair.cluster.connect import connect
 from distpair.core.exclusions import Exclusions
 from distpair.errors import DistpairError
-from distpair.execution.executor import Executor, Handle
+from distpair.execution.executor import Executor, Handle, named
 from distpair.execution.store import FolderStore, MemoryStore, Store
 from distpair.graph.recency import Recent
 from distpair.graph.window import start_of_recent
