@@ -3,10 +3,10 @@
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+from distpair.display.text import first_few
+
 if TYPE_CHECKING:
     from distpair.graph.labels import Labels
-
-_MEMBERS_SHOWN = 6
 
 
 def shows_labels(manifest: Mapping[str, Any]) -> bool:
@@ -20,13 +20,8 @@ def shown(id: Any, labels: "Labels | None") -> Any:
 
 
 def shown_members(ids: Sequence[Any], labels: "Labels | None") -> str:
-    """List the first few members of a group.
-
-    >>> shown_members(range(8), None)
-    '0, 1, 2, 3, 4, 5 and 2 more'
-    """
-    listed = ", ".join(str(shown(id, labels)) for id in ids[:_MEMBERS_SHOWN])
-    return listed + f" and {len(ids) - _MEMBERS_SHOWN:,} more" * (len(ids) > _MEMBERS_SHOWN)
+    """List the first few members of a group."""
+    return first_few(ids, lambda id: shown(id, labels))
 
 
 def by_label(row: Mapping[str, Any]) -> dict[str, Any]:

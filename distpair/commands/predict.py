@@ -7,6 +7,9 @@ from typing import Any
 import pyarrow as pa
 
 from distpair.arrays import Array
+from distpair.display.card import Card, HasCard
+from distpair.display.text import count, first_few
+from distpair.inputs.edges import describe_dropped
 from distpair.inputs.node_lookup import Node
 from distpair.options.base import require, require_one_of, with_methods
 from distpair.options.inputs import InputOptions
@@ -16,7 +19,7 @@ from distpair.pipeline.predicting import LocalGraph
 from distpair.requests.scoring import Request
 
 
-class Graph:
+class Graph(HasCard):
     """A graph that is read once and answers many questions. It keeps its indexes and models.
 
     Several threads may ask it questions at once.
@@ -107,6 +110,22 @@ class Graph:
         """
         request = self._request("complete", keywords)
         return self._graph.complete(request, _flat(members), explain=explain)
+
+    def _card(self) -> Card:
+        graph = self._graph.edge_list
+        sizes = [count(len(self.ids), "node"), count(self._graph.indexes.graph.edge_count, "edge")]
+        extras = {"times": graph.has_times, "weights": graph.is_weighted}
+        facts = {
+            "Size": ", ".join(
+                sizes if graph.log is None else [count(len(graph.log), "group"), *sizes]
+            ),
+            "With": ", ".join(name for name, is_there in extras.items() if is_there),
+            "Ids": first_few(self.ids),
+            "Dropped": describe_dropped(graph.dropped),
+        }
+        return Card(
+            "Graph", {name: fact for name, fact in facts.items() if fact}, notes=graph.notes
+        )
 
     def _request(
         self, command: str, keywords: Mapping[str, Any], options: Collection[str] = ()

@@ -6,6 +6,7 @@ from typing import Any
 from distributed import Client
 
 from distpair.cluster.connect import connect
+from distpair.display.progress import showing
 from distpair.inputs.edges import content_stamp, log_reading, open_edges
 from distpair.loading.preparing import store_graph, survey_on
 from distpair.loading.protection import protect_inputs
@@ -29,6 +30,7 @@ class _TemporaryGraph(dict[str, Any], os.PathLike[str]):
         return os.fspath(self._folder)
 
 
+@showing("Preparing the graph")
 def prepare(
     edges: Any,
     out: Location | None = None,

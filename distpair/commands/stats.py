@@ -5,10 +5,12 @@ from typing import Any
 from distributed import Client
 
 from distpair.cluster.connect import connect
+from distpair.display.progress import showing
 from distpair.loading.remote import load
 from distpair.options.graph import GraphRequest
 
 
+@showing("Counting")
 def stats(edges: Any, *, client: Client | None = None, **keywords: Any) -> dict[str, Any]:
     """Count nodes, edges, triangles and components, and what was dropped on reading.
 

@@ -71,7 +71,7 @@ class Terminal(Screen):
         print(text, file=self._stream, flush=True)
 
     def _replace(self, line: str) -> None:
-        print(line.ljust(self._drawn), end="\r", file=self._stream, flush=True)
+        print(f"\r{line.ljust(self._drawn)}", end="\r", file=self._stream, flush=True)
         self._drawn = len(line)
 
 

@@ -9,6 +9,7 @@ from typing import Any, Literal
 
 from distributed import Client
 
+from distpair.display.card import Card, HasCard
 from distpair.display.progress import showing
 from distpair.errors import DistpairError, InputError
 from distpair.jobs.alerts import find_breaches
@@ -25,6 +26,7 @@ from distpair.runs.format import MANIFEST, REPORT
 from distpair.runs.history import HISTORY
 from distpair.runs.reader import Run, open_run
 from distpair.runs.receipts import sealed
+from distpair.runs.summary import size_of
 from distpair.runs.writer import check_folder
 from distpair.storage.folder import Folder, unusable_output
 from distpair.storage.lock import PRIVATE, lock
@@ -34,7 +36,7 @@ _MARKER = f"{PRIVATE}/job"
 
 
 @dataclass(frozen=True)
-class JobResult:
+class JobResult(HasCard):
     """What came of a job.
 
     Attributes:
@@ -49,6 +51,12 @@ class JobResult:
     runs: dict[str, Run] = field(default_factory=dict)
     breaches: tuple[str, ...] = ()
     outcome: Literal["done", "unchanged", "busy"] = "done"
+
+    def _card(self) -> Card:
+        steps = [[name, size_of(run.manifest)] for name, run in self.runs.items()]
+        facts, caption = {"Report": self.report}, "The steps, whose results are in runs:"
+        alerts = [f"Alert: {breach}" for breach in self.breaches]
+        return Card(f"Job: {self.outcome}", facts, ["step", "size"], steps, caption, alerts)
 
 
 @showing("Running the job")

@@ -14,6 +14,7 @@ import xxhash
 from distpair import __version__
 from distpair.cluster.cluster import Cluster
 from distpair.cluster.future import Future
+from distpair.display.progress import showing
 from distpair.errors import RunError
 from distpair.execution.executor import named
 from distpair.execution.memory import PROCESS_BYTES
@@ -168,6 +169,21 @@ def load(
     if isinstance(edges, RemoteGraph):
         yield edges.without_times() if edges.info.has_times and times == "ignore" else edges
         return
+    with ExitStack() as stack:
+        with showing("Reading the graph"):
+            graph = stack.enter_context(_read(cluster, edges, options, times, out, may_be_empty))
+        yield graph
+
+
+@contextmanager
+def _read(
+    cluster: Cluster,
+    edges: Any,
+    options: InputOptions,
+    times: Times,
+    out: Folder | None,
+    may_be_empty: bool,
+) -> Iterator[RemoteGraph]:
     if stored := open_stored(edges, options, times):
         folder, nodes = stored.files.folder, open_nodes(options)
         with guarding(cluster, stored.files):

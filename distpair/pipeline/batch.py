@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from distpair.display.progress import showing
 from distpair.options import commands
 from distpair.options.keywords import Location
 from distpair.pipeline import diagnosis, evaluation, scoring
@@ -21,6 +22,7 @@ _MODULES = {
 }
 
 
+@showing("Running the job")
 def run_request(
     request: Request, edges: Any, out: Location | None, client: Any = None, overwrite: bool = False
 ) -> Run:
@@ -33,6 +35,7 @@ def run_request(
     return open_run(out, storage_options=request.input.storage_options)
 
 
+@showing("Timing a sample of the job")
 def estimate_request(
     request: Request, edges: Any, out: Location | None = None, client: Any = None
 ) -> Estimate:

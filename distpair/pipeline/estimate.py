@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from distpair.display.card import Card, HasCard
 from distpair.execution.executor import Shard
 from distpair.pipeline.scorers import PreparedScorer
 from distpair.pipeline.session import Session
@@ -14,7 +15,7 @@ REPORT_SECONDS = 1.0  # This is the time to load the plotting library and to dra
 
 
 @dataclass(frozen=True)
-class Estimate:
+class Estimate(HasCard):
     """What a job would take.
 
     Attributes:
@@ -31,12 +32,15 @@ class Estimate:
 
     def lines(self) -> list[str]:
         """Return the estimate as `--dry-run` prints it."""
+        return [*self.details, *(f"{name}: {cost}." for name, cost in self._card().facts.items())]
+
+    def _card(self) -> Card:
         elapsed, on_one_core = map(describe_duration, (self.seconds, self.core_seconds))
-        return [
-            *self.details,
-            f"Time: about {elapsed} ({on_one_core} on one core).",
-            f"Memory: about {self.memory_bytes / 1e9:,.1f} GB for each worker.",
-        ]
+        costs = {
+            "Time": f"about {elapsed} ({on_one_core} on one core)",
+            "Memory": f"about {self.memory_bytes / 1e9:,.1f} GB for each worker",
+        }
+        return Card("Estimate", costs, notes=self.details)
 
 
 def estimate_of(

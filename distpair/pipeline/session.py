@@ -13,6 +13,7 @@ import xxhash
 from distpair.arrays import Array
 from distpair.cluster.connect import connect
 from distpair.core.exclusions import Exclusions
+from distpair.display.progress import showing
 from distpair.errors import DistpairError
 from distpair.execution.executor import Executor, Handle, named
 from distpair.execution.store import FolderStore, MemoryStore, Store
@@ -98,7 +99,7 @@ def open_session(
             recording.defer(partial(store_labels, session.graph))
             yield replace(session, store=store)
             # Triangles are counted last, so that a job that is refused does not wait for them.
-            with store.stage("count_triangles"):
+            with store.stage("count_triangles"), showing("Counting the triangles"):
                 facts = session.graph.facts
             store.record(graph=facts)
 

@@ -4,21 +4,13 @@ import math
 from collections.abc import Iterable
 from datetime import UTC, datetime
 
+from distpair.display.text import count as count
 from distpair.runs.history import Dated
 
 MISSING = "–"
 _SPELLING = "\xa0\u3000\u200c\u200d"  # Spaces and joiners that ordinary names contain.
 SHARES = ("success", "recall", "precision", "novel_success")  # These are shown as percentages.
 FEW_TRIALS = 30  # With fewer trials than this, a report declines to name a winner.
-
-
-def count(value: int, noun: str) -> str:
-    """Return the number with its noun, in the singular or the plural.
-
-    >>> count(1, "edge"), count(1200, "edge")
-    ('1 edge', '1,200 edges')
-    """
-    return f"{value:,} {noun}{'' if value == 1 else 's'}"
 
 
 def percent(share: float | None) -> str:

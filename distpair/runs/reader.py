@@ -13,6 +13,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from distpair.arrays import from_strings, rows_where
+from distpair.display.card import Card, HasCard
+from distpair.display.text import printable
 from distpair.errors import InputError
 from distpair.graph.labels import Labels
 from distpair.options.base import require, require_one_of, with_methods
@@ -39,6 +41,7 @@ from distpair.runs.format import (
 from distpair.runs.labels import labels_in
 from distpair.runs.receipts import Inventory, Stamp, lacking, promised, sealed
 from distpair.runs.seeds import groups_with
+from distpair.runs.summary import card_of, size_of
 from distpair.storage.folder import Folder, StorageError
 from distpair.storage.parquet import from_parquet
 from distpair.storage.temporary import TemporaryFolder
@@ -52,10 +55,11 @@ logger = logging.getLogger(__name__)
 
 Seed = Sequence[int | str] | int | str | None
 
+_QUICK_BYTES = 4_000_000  # No larger file is read just to show a run.
 _REMEDY = "Run the same command again to finish it, or pass allow_incomplete=True."
 
 
-class Run:
+class Run(HasCard):
     """A run's results. Get one from `open_run`, or from the function that made the run.
 
     Attributes:
@@ -78,7 +82,8 @@ class Run:
         self._temporary = temporary  # The folder lasts as long as something refers to this.
 
     def __repr__(self) -> str:
-        return f"<Run: {self.manifest['command']}, {self.manifest['status']}, at {self.path}>"
+        facts = self.manifest["command"], self.manifest["status"], size_of(self.manifest)
+        return f"<Run: {', '.join(filter(None, facts))}, at {printable(self.path)}>"
 
     @property
     def path(self) -> str:
@@ -205,6 +210,13 @@ class Run:
                 'nodes="nodes.csv".'
             )
         return self._labels.beside(table)
+
+    def _card(self) -> Card:
+        def read(name: str) -> pa.Table | None:
+            is_small = name in self._files and self._files[name].size <= _QUICK_BYTES
+            return self.table(name) if is_small else None
+
+        return card_of(self.manifest, self.path, read)
 
     @cached_property
     def _labels(self) -> Labels | None:

@@ -123,17 +123,19 @@ class Tally:
     done, total, __str__ = 5, 10, lambda _: "5 of 10 seeds"
 with showing("Scoring", Tally()): input()"""
     child = spawn("-c", script, columns=41)
-    child.expect(r"\r")
-    assert child.before == "Scoring  [#####-----] 50%  5 of 10 seeds"
+    child.expect(r"\r(.+?)\r")
+    assert child.match[1] == "Scoring  [#####-----] 50%  5 of 10 seeds"
 
 
 @pytest.mark.slow
-def test_ipython_shows_a_real_question_but_not_when_it_runs_a_script(spawn, tmp_path):
-    question = "import distpair; _ = distpair.predict([(1, 2), (2, 3), (3, 3)], 1, 2, method='pa')"
+def test_ipython_shows_notices_and_summaries_but_no_notice_when_it_runs_a_script(spawn, tmp_path):
+    question = "import distpair; distpair.Graph([(1, 2), (2, 3), (3, 3)])"
     child = spawn("-m", "IPython", "--no-banner", "--simple-prompt")
     child.timeout = 300  # It may have to compile.
     child.send(f"{question}\nexit\n")
-    assert "self" in child.read()
+    output = child.read()
+    assert output.count("self loops 1") == 2  # One is the notice, and one is in the summary.
+    assert "Size: 3 nodes, 2 edges" in output
 
     (tmp_path / "script.py").write_text("from stages import *; work()")
     assert NOTICE not in spawn("-m", "IPython", "script.py").read()
