@@ -19,6 +19,7 @@ from distpair.cluster.compile_notice import relay_compiling
 from distpair.cluster.embedded import embedded_client
 from distpair.cluster.quiet import quiet_logs, quiet_loop
 from distpair.errors import DistpairError, InputError, RunError
+from distpair.execution.memory import PROCESS_BYTES
 from distpair.options.cluster import ClusterOptions
 from distpair.storage.urls import redact
 
@@ -65,7 +66,13 @@ def _join_active(options: ClusterOptions, stack: ExitStack) -> Cluster | None:
         obstacle = "it is not connected."
     else:
         try:
-            return stack.enter_context(_started(options, client))
+            with ExitStack() as attempt:
+                cluster = attempt.enter_context(_started(options, client))
+                cluster.require_memory(
+                    PROCESS_BYTES, 0, "distpair", "Give the workers more memory."
+                )
+                stack.enter_context(attempt.pop_all())
+                return cluster
         except DistpairError as error:
             obstacle = str(error)
     logger.warning(

@@ -56,6 +56,13 @@ def test_an_active_client_without_workers_is_passed_over(active, caplog):
     assert "has had no workers" in caplog.text
 
 
+def test_workers_without_room_for_distpair_are_passed_over(active, caplog):
+    active.cluster.workers["embedded"].memory_manager.memory_pause_fraction = False
+    active.cluster.workers["embedded"].memory_manager.memory_limit = 2**20
+    assert chosen() == "embedded"
+    assert f"{UNUSED}distpair needs about" in caplog.text
+
+
 def test_a_task_does_not_wait_for_its_own_cluster(active, caplog):
     assert active.submit(chosen).result() == "embedded"  # The task holds the only thread.
     assert f"{UNUSED}a task" in caplog.text
