@@ -11,6 +11,7 @@ memory, however large the cluster or the result is. `storage.relay` says which c
 """
 
 import asyncio
+import io
 import logging
 import pickle
 import uuid
@@ -23,6 +24,7 @@ from typing import Any, NamedTuple
 
 import cloudpickle
 from distributed import get_worker
+from distributed.protocol.serialize import to_serialize
 
 from distpair.cluster.connection import POLL_SECONDS, Connection
 from distpair.errors import DistpairError, RunError
@@ -36,9 +38,12 @@ _POLLS_PER_ANNOUNCEMENT = 10  # A call is announced again, in case a message was
 _FETCH, _DELIVER = "distpair_fetch_call", "distpair_deliver_outcome"
 
 
+_Frames = list[Any]  # A pickle, followed by the large buffers that were kept out of it.
+
+
 class _Call(NamedTuple):
-    request: bytes
-    outcome: Future[bytes]
+    request: _Frames
+    outcome: Future[_Frames]
 
 
 _mailbox: dict[str, _Call] = {}
@@ -69,7 +74,7 @@ class _TaskRelay(Relay):
 
     def call(self, function: Callable[..., Any], *args: Any) -> Any:
         self._worker.handlers.update({_FETCH: _hand_over, _DELIVER: _accept})
-        key, call = uuid.uuid4().hex, _Call(cloudpickle.dumps((function, args)), Future())
+        key, call = uuid.uuid4().hex, _Call(_pack((function, args)), Future())
         _mailbox[key] = call
         try:
             for poll in count():
@@ -80,7 +85,7 @@ class _TaskRelay(Relay):
                 self._require_wanted()
         finally:
             del _mailbox[key]
-        error_type, value = pickle.loads(call.outcome.result())
+        error_type, value = _unpack(call.outcome.result())
         if error_type:
             raise error_type(value)
         return value
@@ -93,12 +98,12 @@ class _TaskRelay(Relay):
             raise RunError("the task was cancelled while it waited for its client.")
 
 
-def _hand_over(key: str) -> bytes | None:
+def _hand_over(key: str) -> _Frames | None:
     call = _mailbox.get(key)
     return call.request if call else None
 
 
-def _accept(key: str, outcome: bytes) -> None:
+def _accept(key: str, outcome: _Frames) -> None:
     if (call := _mailbox.get(key)) and not call.outcome.done():
         call.outcome.set_result(outcome)
 
@@ -156,13 +161,33 @@ class RelayServer:
             reply.cancel()
 
 
-def _outcome(request: bytes) -> bytes:
+def _outcome(request: _Frames) -> _Frames:
     """Run a call, and return None with its value, or an error's type with its message."""
     try:
-        function, args = pickle.loads(request)
-        return pickle.dumps((None, function(*args)), pickle.HIGHEST_PROTOCOL)
+        function, args = _unpack(request)
+        return _pack((None, function(*args)))
     except (DistpairError, FileNotFoundError) as error:
-        return pickle.dumps((type(error), str(error)))
+        return _pack((type(error), str(error)))
     except Exception as error:
         cause = redact(f"{type(error).__name__}: {error}")
-        return pickle.dumps((RunError, f"the client failed to serve a worker: {cause}"))
+        return _pack((RunError, f"the client failed to serve a worker: {cause}"))
+
+
+def _pack(value: Any) -> _Frames:
+    """Pickle a value into frames that Dask sends, and the scheduler passes on, without copying."""
+    file, buffers = io.BytesIO(), list[pickle.PickleBuffer]()
+    _Packer(file, protocol=5, buffer_callback=buffers.append).dump(value)
+    return [
+        to_serialize(frame) for frame in (file.getbuffer(), *map(pickle.PickleBuffer.raw, buffers))
+    ]
+
+
+def _unpack(frames: _Frames) -> Any:
+    return pickle.loads(frames[0], buffers=frames[1:])
+
+
+class _Packer(cloudpickle.Pickler):  # type: ignore[misc]
+    def reducer_override(self, value: object) -> Any:
+        if isinstance(value, memoryview) and value.nbytes and value.c_contiguous:
+            return memoryview, (pickle.PickleBuffer(value.cast("B")),)
+        return super().reducer_override(value)

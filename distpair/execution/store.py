@@ -14,6 +14,7 @@ from distpair.runs.receipts import ClaimedFolder, Facts, receipt_path
 from distpair.runs.watching import Guard, call_guarded
 from distpair.runs.writer import Recording
 from distpair.storage.folder import Folder
+from distpair.storage.relay import relay_to
 
 logger = logging.getLogger(__name__)
 
@@ -142,7 +143,8 @@ class FolderStore(Store):
 def _run_and_commit(
     folder: ClaimedFolder, guard: Guard | None, shard: Shard, is_repeat: bool
 ) -> Facts:
-    folder.require_lock()
+    if not relay_to(folder.url):  # This only spares work, and is not worth a call to the client.
+        folder.require_lock()
     # A worker that was lost in the middle of a batch has saved the shards that came before.
     if is_repeat and (saved := folder.finished([shard.name])):
         return saved[shard.name]

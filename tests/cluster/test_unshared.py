@@ -12,7 +12,9 @@ import pyarrow.parquet as pq
 import pytest
 
 import distpair
+from distpair.cluster import probes
 from distpair.cluster.connect import connect
+from distpair.cluster.embedded import embedded_client
 from distpair.errors import InputError, RunError
 from distpair.inputs.files import SMALL_BYTES
 from distpair.loading import remote
@@ -39,6 +41,15 @@ def notices(caplog):
 def in_memory():
     """A URL that only this process can see."""
     return f"memory://{uuid.uuid4().hex}"
+
+
+def test_a_worker_that_has_not_shown_that_it_sees_the_folder(
+    edges, tmp_path, undisturbed, notices, monkeypatch
+):
+    monkeypatch.setattr(probes, "note_shared", lambda *_: None)
+    with embedded_client(2) as client:
+        score(edges, tmp_path, client=client)
+    assert (rows(tmp_path), notices()) == (undisturbed, 1)
 
 
 def test_a_run_from_and_to_the_clients_memory(cluster, edges, undisturbed, in_memory, notices):
