@@ -13,7 +13,7 @@ x-distpair: &distpair
   init: true
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
-  # The job and the workers must see inputs and outputs at the same paths.
+  # The workers use inputs and outputs directly if they see them at the job's paths.
   volumes:
     - ../jobs:/srv/distpair/jobs:ro
     - runs:/srv/distpair/runs
