@@ -18,6 +18,7 @@ from distpair.cluster.cluster import Cluster
 from distpair.cluster.compile_notice import relay_compiling
 from distpair.cluster.embedded import embedded_client
 from distpair.cluster.quiet import quiet_logs, quiet_loop
+from distpair.display.progress import showing
 from distpair.errors import DistpairError, InputError, RunError
 from distpair.execution.memory import PROCESS_BYTES
 from distpair.options.cluster import ClusterOptions
@@ -113,7 +114,8 @@ def _started(options: ClusterOptions, client: Client | None) -> Iterator[Cluster
             _require_usable(client, options)
         cluster = Cluster(client, options.worker_timeout, embedded=embedded)
         stack.callback(cluster.release)
-        cluster.start()
+        with showing("Waiting for the workers"):
+            cluster.start()
         if not embedded:
             stack.enter_context(relay_compiling(client))
             logger.info(
