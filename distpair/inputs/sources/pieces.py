@@ -29,7 +29,7 @@ class EdgeSource:
     """An input that has been found, but not yet read."""
 
     pieces: list[Any]
-    """Picklable pieces, or Dask's delayed values that become pieces."""
+    """Pieces that can be sent to workers."""
     names: list[str]
     """The inputs as they were given, without any credentials."""
     size_bytes: int
