@@ -16,6 +16,9 @@ from distpair.storage.folder import Folder, unusable_output
 
 Probe = Callable[[], str | None]
 
+# No task needs these, and some load matplotlib or pandas.
+_CLIENT_ONLY = ("distpair.report", "distpair.display", "distpair.cluster.lazy_results")
+
 
 def version_probe() -> Probe:
     """Return a probe that checks that a worker has this version of distpair, and can load it.
@@ -24,7 +27,8 @@ def version_probe() -> Probe:
     the job needs. All workers then load them at once, and not each during its first task.
     """
     expected = __version__
-    modules = [name for name in list(sys.modules) if name.startswith("distpair.")]
+    loaded = [name for name in list(sys.modules) if name.startswith("distpair.")]
+    modules = [name for name in loaded if not name.startswith(_CLIENT_ONLY)]
 
     # A local function is pickled by value, so a process without distpair can load it.
     def probe() -> str | None:
