@@ -25,7 +25,7 @@ import distpair
 
 COLUMNS = {"group_column": "group", "member_column": "node", "time_column": "time"}
 _PENALTIES = (10, 100, 1000, 10_000)
-_FACTORS, _CONFIDENCES = 64, (1, 10)
+_FACTORS, _CONFIDENCES = 64, (1, 10, 40)
 _MOST_NODES_FOR_EASE = 15_000
 
 

@@ -13,6 +13,7 @@ from distpair.core.exclusions import Exclusions
 from distpair.core.seeds import Seeds
 from distpair.errors import InputError
 from distpair.graph.annotations import Annotations
+from distpair.graph.csr import Csr
 from distpair.graph.group_log import GroupLog
 from distpair.graph.projection import Projection
 from distpair.methods.groups.blend.examples import cuts
@@ -217,6 +218,14 @@ def test_a_short_log_gets_the_scores_of_vote_and_is_told_so(groups):
     np.testing.assert_array_equal(vectors(scorer), vectors(scorer, method="vote"))
     [notice] = scorer.notices()
     assert "too short" in notice
+
+
+def test_the_edges_of_a_plain_graph_count_as_groups_of_two():
+    graph = Csr.from_edges(NODES, Projection(LOG).edges())
+    records, options = resolve_methods(["blend"], for_groups=True), MethodOptions(candidates="any")
+    scorer = Scorer(graph, records, options, learned=Scorer(graph, records, options).learn())
+    assert "groups of two alone" in scorer.notices()[0]
+    assert (scorer.top(graph.edges()[:50], 10)["blend"].counts == 10).all()
 
 
 def test_times_that_are_mostly_equal_are_ignored():

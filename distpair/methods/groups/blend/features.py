@@ -48,7 +48,7 @@ _MEAN, _GREATEST, _COSINE, _LEAST, _LOG_COUNT, _MET = range(0, 6 * _WEIGHT_COUNT
 _CLOSENESS, _STEP, _LIKE_SIZES, _VOTES = _MET + 1, _MET + 2, _MET + 3, _MET + 5
 _TRAITS = _VOTES + len(VOTES)
 _SMALLEST_SHARE = np.float32(0.003)
-_SEEDS_AT_ONCE = 32  # Their features stay in the processor's cache.
+_SEEDS_AT_ONCE = 128  # Their features take 3 MB, which stay in the processor's cache.
 _SCORES_AT_ONCE = 2**18
 
 

@@ -21,9 +21,10 @@ from distpair.methods.groups.index import GroupIndex, ages
 # The constants of this package were chosen on the earlier parts of the six logs in
 # docs/group-methods.md, without the later groups on which that page measures.
 WEIGHTS = ("periods", "long", "short", "latest")
-PERIODS, LONG, SHORT, LATEST = range(len(WEIGHTS))
+LONG, SHORT = WEIGHTS.index("long"), WEIGHTS.index("short")
 # Where pairs are counted, a group's long weight is divided among the companions of each member.
 PAIR_WEIGHTS = ("periods", "divided", "short", "latest")
+# What is known of a node alone. Its *company* counts each of its groups once for each companion.
 TRAITS = (
     *(f"groups, {weight}" for weight in (*PAIR_WEIGHTS, "long")),
     *("company, long", "company, short", "groups", "distinct groups", "first age"),
@@ -41,7 +42,7 @@ class History(NamedTuple):
     members: Ragged  # These two are as in `GroupIndex`.
     groups: Ragged
     weights: Array  # For each distinct group, its `WEIGHTS`.
-    pair_weights: Array  # And its `PAIR_WEIGHTS`.
+    pair_weights: Array  # For each distinct group, its `PAIR_WEIGHTS`.
     rarities: Array  # For each node, the logarithm of one over the share of groups that hold it.
     group_rarities: Array  # For each distinct group, the sum of its members' rarities.
     companions: Ranking  # For each node, its most frequent companions and their shares.
@@ -55,6 +56,7 @@ class History(NamedTuple):
         index, age, count = GroupIndex.of(log), ages(log), log.node_count
         members, others, weights = index.members, index.members.sizes - 1, _weights(index, age)
         owners = np.repeat(np.arange(index.group_count), members.sizes)
+        cells = members.items * np.int64(len(SIZE_CLASSES)) + size_classes(members.sizes)[owners]
 
         def by_node(values: Array) -> Array:
             return np.bincount(members.items, values[owners], count)
@@ -68,8 +70,8 @@ class History(NamedTuple):
         rarities = np.log((len(log) + 1) / np.maximum(frequencies, 1))
         np.maximum.at(first_ages, log.members.items, np.repeat(age, log.members.sizes))
         traits = [*map(by_node, [*pair_weights, long, long * others, short * others]), frequencies]
+
         popularity = by_node((short + long / 10) * np.where(others, 1, 0.01))
-        cells = members.items * np.int64(len(SIZE_CLASSES)) + size_classes(others + 1)[owners]
         companions = Ranking.empty(count, _COMPANIONS, np.float32)
         distinct_pairs = _find_companions(members, index.groups, divided, companions)
         # The less often pairs repeat, the likelier it is that no vote reaches the missing member.

@@ -53,6 +53,11 @@ def learn(log: GroupLog, random_seed: int) -> Model:
             f"{FEWEST_EXAMPLES} examples that are needed. The scores of blend are those of vote."
         )
         return Model(fallback="vote", notices=[notice])
+    if examples.sizes.max() == 1:
+        notices.append(
+            "blend learned from groups of two alone, so for a seed of several nodes its chances "
+            "are only a rough guide."
+        )
     return replace(fitted(examples), timed=log.times is not None, notices=notices)
 
 

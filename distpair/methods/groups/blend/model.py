@@ -53,7 +53,7 @@ def seed_classes(sizes: Array) -> Array:
 
 def coverage_terms(logs: Array, sizes: Array) -> Array:
     """Return the terms of the log-odds that the missing member is on the shortlist."""
-    return np.array([np.ones(len(sizes)), sizes == 1, np.log(sizes), logs[:, :LENGTH].max(axis=1)])
+    return np.array([np.ones(len(sizes)), sizes > 1, np.log(sizes), logs[:, :LENGTH].max(axis=1)])
 
 
 def encode(model: Model) -> bytes:
