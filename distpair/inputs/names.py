@@ -81,24 +81,52 @@ _WEIGHTS = (
 _NODE_KEYS = _set("id node vertex key identifier nodeid")
 _OF_NODES = _set("node vertex entity display full")
 _LABELS = ("label", "name", "title")
+_OWN_TYPES = (":LABEL", "_labels", "~label")  # Graph databases call a node's type its label.
 _TYPES = ("type", "kind", "category", "class", "ntype", "nodetype")
 _VOCABULARY = _set("seed seeds candidate suid shared timestamp date time").union(
     _IDS, _ATTRIBUTES - {"w"}, *_ROLES, *_THINGS
 )
+# Neo4j, Neptune and RecBole write a column's type after its name.
+_TYPED = re.compile(
+    r"(?i)(.+?):(bool(?:ean)?|byte|short|int(?:eger)?|long|float|double|char|string|token|point"
+    r"|duration|(?:local)?(?:date|time|datetime))(?:_seq|\((?:single|set)\)|\{.*\})?(?:\[\])?"
+)
+# The names that Neo4j's importer, APOC's export and Neptune reserve for an edge's two ends.
+_OWN_ENDS = (
+    (r".*:START_ID(\(.*\))?", r".*:END_ID(\(.*\))?"),
+    ("_start", "_end"),
+    ("~from", "~to"),
+    ("_from", "_to"),  # ArangoDB
+)
+
+
+def untyped(name: str) -> str:
+    """Return a name without the type that a typed header gives it.
+
+    >>> untyped("weight:Double"), untyped("tags:string[]"), untyped("dc:title")
+    ('weight', 'tags', 'dc:title')
+    """
+    typed = _TYPED.fullmatch(name)
+    return typed[1] if typed else name
+
+
+def _is_typed_date(name: str) -> bool:
+    typed = _TYPED.fullmatch(name)
+    return typed is not None and "date" in typed[2].lower()
 
 
 def words(name: str) -> list[str]:
-    """Split a name into lower-case words and numbers.
+    """Split a name into lower-case words and numbers. The type in a typed header is left out.
 
     >>> words("FromNodeId"), words(":START_ID(User)"), words("protein1")
     (['from', 'node', 'id'], ['start', 'id', 'user'], ['protein', '1'])
     """
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", untyped(name))
     return re.findall(r"[^\W\d_]+|\d+", spaced.lower())
 
 
 def is_time(name: str) -> bool:
-    return not _TIMES.isdisjoint(words(name))
+    return not _TIMES.isdisjoint(words(name)) or _is_typed_date(name)
 
 
 def is_moment(name: str) -> bool | None:
@@ -108,7 +136,7 @@ def is_moment(name: str) -> bool | None:
     (True, False, None)
     """
     parts = set(words(name))
-    if not parts.isdisjoint(_TIMES - {"time", "t", "day"}):
+    if not parts.isdisjoint(_TIMES - {"time", "t", "day"}) or _is_typed_date(name):
         return True
     if parts.isdisjoint(_TIMES) or not parts.isdisjoint(_SPANS):
         return False
@@ -204,7 +232,7 @@ def is_row_number(name: str) -> bool:
 
 def label_columns(names: Mapping[int, str]) -> list[int]:
     """Return the columns of a node table that are named like labels, most likely first."""
-    return _ending_in(_LABELS, names)
+    return [column for column in _ending_in(_LABELS, names) if names[column] not in _OWN_TYPES]
 
 
 def type_columns(names: Mapping[int, str]) -> list[int]:
@@ -213,8 +241,8 @@ def type_columns(names: Mapping[int, str]) -> list[int]:
     >>> type_columns(dict(enumerate(["blood_type", "category", "nodeType", ":LABEL"])))
     [3, 2, 1]
     """
-    neo4j = [column for column, name in names.items() if name in (":LABEL", "_labels")]
-    return neo4j + _ending_in(_TYPES, names)
+    own = [column for column, name in names.items() if name in _OWN_TYPES]
+    return own + _ending_in(_TYPES, names)
 
 
 def _ending_in(lasts: Sequence[str], names: Mapping[int, str]) -> list[int]:
@@ -251,12 +279,23 @@ def name_different_kinds(first: str, second: str) -> bool:
     return None not in kinds and kinds[0] != kinds[1]
 
 
+def own_pair(names: Mapping[int, str]) -> tuple[int, int] | None:
+    """Return the columns whose names a graph database reserves for the two ends of an edge."""
+    for patterns in _OWN_ENDS:
+        found = [col for end in patterns for col, name in names.items() if re.fullmatch(end, name)]
+        if len(found) == 2:
+            return found[0], found[1]
+    return None
+
+
 def find_pair(names: Mapping[int, str]) -> tuple[int, int] | None:
     """Return the source and target columns whose names pair up best, or None if none do.
 
     >>> find_pair(dict(enumerate(["target_type", "source_type", "Target", "Source"])))
     (3, 2)
     """
+    if own := own_pair(names):
+        return own
     named = {
         column: words(name)
         for column, name in names.items()
