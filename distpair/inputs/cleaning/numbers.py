@@ -1,14 +1,14 @@
 """Parse numbers as people write them: with either decimal mark, and thousands separators."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from distpair.arrays import Array, joined, matches, to_numpy
+from distpair.arrays import Array, from_numpy, from_strings, joined, matches, to_numpy
 from distpair.errors import InputError
-from distpair.inputs.rows import Places
+from distpair.inputs.rows import Places, ReadRequest, Rows
 
 _SPACE = r"[ '’\x{a0}\x{202f}]"
 _WRITTEN = (
@@ -17,6 +17,8 @@ _WRITTEN = (
 )
 _WITH_POINT = _WRITTEN.format(mark=r"\.", group=",", space=_SPACE)
 _WITH_COMMA = _WRITTEN.format(mark=",", group=r"\.", space=_SPACE)
+_WRAPPED = r"(?i)^(?:(?:np|numpy)\.\w+|tensor|decimal)\('?([^',()]*)'?(?:, .*)?\)$"
+_HEXADECIMAL = r"(?i)^[-+]?0x[0-9a-f]{1,30}(\.[0-9a-f]*)?p(-\d{1,4}|\+?[0-8]?\d{1,2})$"
 _EITHER = "could mark decimals or thousands: write numbers without thousands separators"
 
 
@@ -39,6 +41,35 @@ def parse_numbers(texts: pa.Array, *kinds: pa.DataType) -> Array | None:
     return None
 
 
+def with_fixed_syntax(rows: Rows, request: ReadRequest) -> Rows:
+    """Parse the decimals of a format that has no thousands separators, so that 1.500 is 1.5."""
+
+    def parsed(values: pa.Array | None) -> pa.Array | None:
+        if values is None or values.type not in (pa.binary(), pa.string()) or values.null_count:
+            return values
+        numbers = parse_numbers(values, pa.float64()) if b"." in joined(values) else None
+        return values if numbers is None else from_numpy(numbers)
+
+    times = rows.times if request.options.date_format else parsed(rows.times)
+    return replace(rows, times=times, weights=parsed(rows.weights))
+
+
+def in_decimals(texts: pa.Array) -> pa.Array:
+    """Rewrite the numbers that a program printed with their type, or in hexadecimal.
+
+    >>> in_decimals(pa.array(["np.float64(0.5)", "0x1.8p+1", "other"])).to_pylist()
+    ['0.5', '3.0', 'other']
+    """
+    text = joined(texts)
+    if b"(" in text:
+        texts = pc.replace_substring_regex(texts, _WRAPPED, r"\1")
+    if b"0x" in text.lower():
+        is_hexadecimal = from_numpy(matches(texts, _HEXADECIMAL))
+        numbers = map(float.fromhex, texts.filter(is_hexadecimal).to_pylist())
+        texts = pc.replace_with_mask(texts, is_hexadecimal, from_strings(list(map(str, numbers))))
+    return texts
+
+
 def plainly_written(texts: pa.Array) -> pa.Array:
     """Rewrite numbers with a decimal point and without thousands separators.
 
@@ -48,6 +79,7 @@ def plainly_written(texts: pa.Array) -> pa.Array:
     >>> plainly_written(pa.array(["0,5", "1.234", "12 000"])).to_pylist()
     ['0.5', '1234', '12000']
     """
+    texts = in_decimals(texts)
     has_point, has_comma = matches(texts, _WITH_POINT), matches(texts, _WITH_COMMA)
     if not (has_point | has_comma).all():
         raise UnclearNumbers(~(has_point | has_comma), "is not a number: correct or remove the row")

@@ -12,6 +12,7 @@ import pyarrow as pa
 
 from distpair.arrays import from_numpy, from_strings
 from distpair.errors import InputError
+from distpair.inputs.cleaning.numbers import with_fixed_syntax
 from distpair.inputs.formats.content import require_decoded
 from distpair.inputs.rows import Places, ReadRequest, Rows, count_directions
 from distpair.inputs.sources.graphs import GraphNodes, graph_rows, node_attributes
@@ -45,6 +46,12 @@ class Document:
 
     def describe_node(self, key: Key, attributes: Mapping[str, Any]) -> None:
         self.described.setdefault(key, {}).update(attributes)
+
+    def declare_edge_default(self, name: str, value: str) -> None:
+        """Give an attribute to every edge that does not have a value of its own."""
+        if value:
+            self.edge_defaults[name] = value
+            self.attributes.setdefault(name, {})
 
     def add_edge(
         self, source: Key, target: Key, attributes: Mapping[str, Any], line: int | None = None
@@ -106,7 +113,7 @@ class Document:
             self.request,
             [*remarks, naming],
         )
-        first, *others = map(self._by_line, batches)
+        first, *others = (with_fixed_syntax(self._by_line(rows), self.request) for rows in batches)
         first = replace(first, dropped=self.dropped)
         if self.directed_edges:
             first = count_directions(first, self.request, self.directed_edges)

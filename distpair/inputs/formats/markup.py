@@ -1,7 +1,10 @@
 """Read GraphML and GEXF with expat. Namespaces are ignored, so all versions are read alike."""
 
+import math
 import re
 from collections.abc import Mapping
+from contextlib import suppress
+from datetime import UTC, datetime
 from typing import ClassVar
 from xml.parsers import expat
 
@@ -13,6 +16,7 @@ from distpair.inputs.rows import ReadRequest, Rows
 
 Attributes = Mapping[str, str]
 _DECLARED_ENCODING = rb"""\s*<\?xml[^>]*?encoding\s*=\s*["']([\w.-]+)"""
+_START = "start time"
 _LABELS = ("name", "label", "NodeLabel")  # igraph's, Gephi's and yEd's, in order of preference
 
 
@@ -164,7 +168,7 @@ class _GraphMl(_Reader):
                 if self._domain in ("node", "all"):
                     self.document.node_defaults[self._key] = text
                 if self._domain in ("edge", "all"):
-                    self.document.edge_defaults[self._key] = text
+                    self.document.declare_edge_default(self._key, text)
             self._text.clear()
             self._data_depth, self.parser.CharacterDataHandler = 0, None
         elif self._data_depth:
@@ -190,6 +194,7 @@ class _Gexf(_Reader):
         self._is_of_edges = False
         self._node_titles: dict[str, str] = {}
         self._node = self._title = ""  # The most recent node and attribute.
+        self._starts: list[str] = []  # When the open edge appears. Its spells come in any order.
         # This is the standard's default, so Gephi omits it.
         self.document.edge_defaults["weight"] = "1"
 
@@ -222,17 +227,39 @@ class _Gexf(_Reader):
 
     def end(self, tag: str) -> None:
         if tag == "default" and self.path[-1] == "attribute":
-            document = self.document
-            defaults = document.edge_defaults if self._is_of_edges else document.node_defaults
-            defaults[self._title] = "".join(self._text).strip()
+            text = "".join(self._text).strip()
+            if self._is_of_edges:
+                self.document.declare_edge_default(self._title, text)
+            else:
+                self.document.node_defaults[self._title] = text
             self._text.clear()
             self.parser.CharacterDataHandler = None
+        elif tag == "edge" and self._starts:
+            self.document.describe_last_edge(_START, min(self._starts, key=_in_time_order))
+            self._starts.clear()
+        elif tag == "gexf":
+            self._date_the_rest()
 
     def _date(self, attributes: Attributes) -> None:
-        """Record the first time in these attributes as the start time of the last edge."""
-        listed = re.search(
-            r"[^<\[,; \]>]+", attributes.get("timestamps") or attributes.get("intervals", "")
-        )
-        given = next(filter(None, map(attributes.get, ("start", "startopen", "timestamp"))), None)
-        if time := given or (listed and listed[0]):
-            self.document.describe_last_edge("start time", time)
+        """Record the times at which these attributes make the open edge appear."""
+        listed = attributes.get("timestamps") or attributes.get("intervals", "")
+        self._starts += re.findall(r"[^<\[(,;\s)\]>]+", listed)
+        self._starts += filter(None, map(attributes.get, ("start", "startopen", "timestamp")))
+
+    def _date_the_rest(self) -> None:
+        """Give the earliest time to the edges without a start, which have always existed."""
+        starts = self.document.attributes.get(_START, {})
+        if 0 < len(starts) < len(self.document.sources):
+            earliest = min(starts.values(), key=_in_time_order)
+            self.document.edge_defaults[_START] = earliest
+            self.document.remarks.append(f"edges without a start get the earliest, {earliest}")
+
+
+def _in_time_order(text: str) -> float:
+    """Return a sort key for a GEXF time. Text that is no time comes first, to be refused later."""
+    with suppress(ValueError):
+        return float(text)
+    with suppress(ValueError):
+        moment = datetime.fromisoformat(text)
+        return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+    return -math.inf

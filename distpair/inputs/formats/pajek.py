@@ -1,5 +1,6 @@
 """Read Pajek networks (.net), and Pajek projects (.paj) that hold one network."""
 
+import html
 import re
 
 from distpair.errors import InputError
@@ -9,6 +10,7 @@ from distpair.inputs.formats.document import Document, Key
 from distpair.inputs.rows import ReadRequest, Rows
 
 _FIELD = re.compile(r'"(.*?)"(?!\S)|(\S+)')
+_CHARACTER = re.compile(r"&#(?:\d{1,7}|x[0-9a-fA-F]{1,6});")  # igraph writes a quote as &#34;.
 _RELATION = re.compile(r"^\d+:\s+")
 _NUMBER = re.compile(r"[0-9]{1,18}")
 # This matches a time interval or a drawing option, in the place where a weight could be.
@@ -187,6 +189,12 @@ class _Network:
 
 
 def _fields(line: str) -> list[str]:
+    if "&#" not in line:
+        return _split(line)
+    return [_CHARACTER.sub(lambda code: html.unescape(code[0]), field) for field in _split(line)]
+
+
+def _split(line: str) -> list[str]:
     if '"' not in line:
         return line.split()
     # Past the last closing quote, each opening quote would be searched to the end of the line.

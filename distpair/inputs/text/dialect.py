@@ -52,16 +52,27 @@ def attribute_repair(rows: Sequence[str], separator: str, key: str) -> tuple[str
 
     Return None if no row has that key.
     """
-    pattern = rf"""[ \t]\{{(?:.*, )?['"]{re.escape(key)}['"]: *(?:np\.\w+\()?([^,)}}]*).*\}}"""
-    at_first_brace = r"(?>.*?(?=[ \t]\{))" + pattern  # Trying every brace would be quadratic.
-    is_there = separator == SPACES and any(re.match(at_first_brace, row) for row in rows)
-    return (pattern, r" \1") if is_there else None
+    opening = _dictionary_opening(separator)
+    pattern = rf"""{opening}(?:.*, )?['"]+{re.escape(key)}['"]+: *([^,}}]*).*\}}"?"""
+    at_first_brace = f"(?>.*?(?={opening})){pattern}"  # Trying every brace would be quadratic.
+    is_there = any(re.match(at_first_brace, row) for row in rows)
+    return (pattern, separator + r"\1") if is_there else None
+
+
+def _dictionary_opening(separator: str) -> str:
+    """Return a pattern for a separator and the brace after it. A CSV writer adds a quote."""
+    return r"[ \t]\{" if separator == SPACES else rf'\x{ord(separator):02x}"?\{{'
 
 
 def find_repairs(rows: Sequence[str], separator: str) -> tuple[tuple[str, str], ...]:
     """Return the substitutions that these sample rows need before they can be split."""
     if separator in (":", TWO_COLONS) and all("::" in row for row in rows):
         return (("::", separator),)
+    # NetworkX does not quote its dictionaries, although they may hold the separator.
+    mark = re.escape(separator)
+    edge = rf"(?:[^{mark}]*{mark}){{2}}\{{(?:'.*)?\}}\s*"
+    if separator != SPACES and rows and all(re.fullmatch(edge, row) for row in rows):
+        return ((_dictionary_opening(separator) + r".*\}", ""),)
     return tuple(
         (pattern, replacement)
         for sign, pattern, replacement in _REPAIRS

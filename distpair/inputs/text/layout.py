@@ -51,6 +51,8 @@ class Layout:
     """The values of the extra columns that come from the file's `name=value` folders."""
     as_sibling: Sibling | None = None
     """The file's header, for other parts in its folder that have none."""
+    has_fixed_syntax: bool = False
+    """Whether the format says how numbers are written, so that a point always marks decimals."""
 
 
 def find_layout(file: File, head: bytes, more: Callable[[], bytes], request: ReadRequest) -> Layout:
@@ -106,7 +108,8 @@ def find_layout(file: File, head: bytes, more: Callable[[], bytes], request: Rea
         declared_rows=declared.rows,
         must_be_whole=declared.shape is not None,
     )
-    return replace(layout, origin=origin, declared=declared)
+    is_fixed = declared.format in (KONECT, MATRIX_MARKET) or repair is not None
+    return replace(layout, origin=origin, declared=declared, has_fixed_syntax=is_fixed)
 
 
 def _separator(

@@ -8,6 +8,7 @@ from functools import partial
 import pyarrow as pa
 
 from distpair.errors import InputError
+from distpair.inputs.cleaning.numbers import with_fixed_syntax
 from distpair.inputs.files import File
 from distpair.inputs.rows import Places, ReadRequest, Rows, Sibling, count_directions
 from distpair.inputs.sources.tables import constant, rows_of
@@ -79,6 +80,8 @@ def read(file: File, request: ReadRequest, start: int, stop: int | None) -> Iter
             special.named_edges(rows) if are_named and len(rows.ends) == 1 else rows
             for rows, _ in batches
         )
+    if layout.has_fixed_syntax:
+        edges = (with_fixed_syntax(rows, request) for rows in edges)
     for rows in edges:
         yield count_directions(rows, request) if declared.is_directed else rows
 
