@@ -30,7 +30,7 @@ class GroupBlend(Family):
     @property
     def seconds_per_seed(self) -> float:
         """The cost for one of the log's own groups."""
-        return 3e-5 + 1.5e-9 * self.context.from_log(additions_per_seed)
+        return 3e-5 + 5e-9 * self.context.from_log(additions_per_seed)
 
     def top(self, seeds: Seeds, k: int) -> dict[str, Ranking]:
         if k > LENGTH:
