@@ -15,6 +15,7 @@ from distpair.graph.csr import Csr, EdgeRows
 from distpair.graph.group_log import GroupLog
 from distpair.graph.ids import NodeIds
 from distpair.graph.node_table import NodeTable
+from distpair.graph.table_columns import NO_COLUMNS, TableColumns
 
 _BLOCK_EDGES = 2**20
 
@@ -41,6 +42,7 @@ class EdgeList:
     node_table: NodeTable | None = None
     last_times: Array | None = None
     """Each edge's last occurrence, if there are times but no weights."""
+    columns: TableColumns = NO_COLUMNS
 
     @property
     def annotations(self) -> Annotations:

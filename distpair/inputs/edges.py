@@ -126,7 +126,7 @@ def _as_part(graph: EdgeList, request: ReadRequest) -> Part:
     if weights is None:  # Joining counts the edges' last rows again.
         dropped["repeats"] -= len(keys) - len(graph.edges)
     batch = Batch(
-        Origin("", graph.notes),
+        Origin("", graph.notes, table=graph.columns),
         graph.ids.values,
         keys,
         None if times is None else {NUMBER: times},

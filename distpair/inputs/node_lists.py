@@ -1,24 +1,27 @@
 """Lists of a graph's nodes, or of rows of them: seeds, targets, and links to score or to test."""
 
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from itertools import zip_longest
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
-from distpair.arrays import Array, from_numpy
+from distpair.arrays import Array
 from distpair.errors import InputError
 from distpair.graph.ids import NodeIds
-from distpair.inputs.cleaning.batches import SIDES, on_side
+from distpair.graph.table_columns import NO_COLUMNS, TableColumns
+from distpair.inputs.cleaning.batches import SIDES
 from distpair.inputs.cleaning.ids import Ends, read_ends
 from distpair.inputs.cleaning.joining import describe_origins
-from distpair.inputs.node_types import is_bipartite, sides_of
-from distpair.inputs.rows import Origin, ReadRequest
+from distpair.inputs.names import words
+from distpair.inputs.node_types import find_nodes, is_bipartite, sides_of
+from distpair.inputs.rows import Origin, Purpose, ReadRequest
+from distpair.inputs.sources.consistency import require_unchanged
 from distpair.inputs.sources.pieces import open_source
-from distpair.options.base import require
+from distpair.inputs.true_edges import true_rows
 from distpair.options.inputs import InputOptions
 from distpair.options.node_types import WantedTypes
 
@@ -33,135 +36,153 @@ class EmptyList(InputError):
     """A list has no rows."""
 
 
-def read(
-    option: str,
-    source: Any,
-    ids: NodeIds,
-    options: InputOptions,
-    notify: Notify,
-    types: WantedTypes,
-    seed_size: int,
-) -> Array:
-    """Read the list that is given as `option`: seeds, targets, list, test or exclude."""
-    if option == "seeds":
-        read_seeds = read_nodes if seed_size == 1 else read_pairs
-        sides = sides_of(types.seed_types, seed_size)
-        try:
-            return read_seeds(source, ids, options, notify, sides=sides)
-        except EmptyList:  # A quiet night has no seeds.
-            return np.empty((0, seed_size), np.uint32)
-    if option == "targets":
-        return read_targets(source, ids, options, notify, sides=sides_of((types.target_type,), 1))
-    readers = {"list": read_list, "test": read_test_edges, "exclude": read_excluded_pairs}
-    return readers[option](source, ids, options, notify)
+class _Batch(NamedTuple):
+    origin: Origin
+    ends: Ends
+    nodes: Array  # A row for each of the batch's. A -1 stands for an id that the graph lacks.
+    labels: list[pa.Array]  # The columns of a test file that may hold labels.
 
 
-def read_pairs(
-    source: Any,
-    ids: NodeIds,
-    options: InputOptions,
-    notify: Notify = log.warning,
-    *,
-    sides: Sides = SIDES,
-) -> Array:
-    """Read the nodes of each pair in a file, a table or a sequence, as written and in order.
+@dataclass(frozen=True)
+class ListReader:
+    """Reads the lists of one graph from files, tables or sequences.
 
-    >>> read_pairs([(30, 10), (10, 20)], NodeIds(pa.array([10, 20, 30])), InputOptions()).tolist()
-    [[2, 0], [0, 1]]
+    >>> reader = ListReader(NodeIds(pa.array([10, 20, 30])), InputOptions())
+    >>> reader.pairs([(30, 10), (10, 20)]).tolist(), reader.nodes(["20", "10"]).tolist()
+    ([[2, 0], [0, 1]], [1, 0])
     """
-    return _known_rows(source, ReadRequest(options, known=ids), ids, notify, sides)[:, 1:].copy()
 
+    ids: NodeIds
+    options: InputOptions
+    notify: Notify = log.warning
+    columns: TableColumns = NO_COLUMNS
+    count_edges: Callable[[Array], int] | None = None
 
-def read_list(source: Any, ids: NodeIds, options: InputOptions, notify: Notify) -> Array:
-    """Read rows of two nodes or of three. The first column is each row's number in the list."""
-    return _known_rows(source, ReadRequest(options, known=ids, may_have_third=True), ids, notify)
-
-
-def read_test_edges(source: Any, ids: NodeIds, options: InputOptions, notify: Notify) -> Array:
-    """Read each edge once, lower end first. Loops are dropped, as they are from any edge list."""
-    rows = _known_rows(source, ReadRequest(options, known=ids), ids, notify, may_loop=True)[:, 1:]
-    return np.unique(np.sort(rows[rows[:, 0] != rows[:, 1]]), axis=0)
-
-
-def read_excluded_pairs(source: Any, ids: NodeIds, options: InputOptions, notify: Notify) -> Array:
-    """Read pairs to exclude. Pairs with an unknown id are skipped, and there may be none left."""
-    if isinstance(source, list | tuple | set | frozenset):
-        source = [tuple(pair) if isinstance(pair, set | frozenset) else pair for pair in source]
-        if not source:
-            return np.empty((0, 2), np.uint32)
-    request = ReadRequest(options.replace(unknown="skip"), known=ids)
-    return _known_rows(source, request, ids, notify, may_loop=True, are_exclusions=True)[:, 1:]
-
-
-def read_nodes(
-    source: Any,
-    ids: NodeIds,
-    options: InputOptions,
-    notify: Notify = log.warning,
-    *,
-    sides: Sides = (None,),
-) -> Array:
-    """Read the nodes in a file, a table or a sequence, in order.
-
-    >>> read_nodes(["20", "10"], NodeIds(pa.array([10, 20, 30])), InputOptions()).tolist()
-    [1, 0]
-    """
-    request = ReadRequest(options, ends=1, known=ids)
-    return _known_rows(source, request, ids, notify, sides)[:, 1].copy()
-
-
-def read_targets(
-    source: Any,
-    ids: NodeIds,
-    options: InputOptions,
-    notify: Notify = log.warning,
-    *,
-    sides: Sides = (None,),
-) -> Array:
-    """Read each node once. Ids that the graph lacks are always skipped."""
-    return np.unique(read_nodes(source, ids, options.replace(unknown="skip"), notify, sides=sides))
-
-
-def _known_rows(
-    source: Any,
-    request: ReadRequest,
-    ids: NodeIds,
-    notify: Notify,
-    sides: Sides = SIDES,
-    *,
-    may_loop: bool = False,
-    are_exclusions: bool = False,
-) -> Array:
-    """Return each row's number and its nodes. Skip rows with unknown ids, if `unknown` says to."""
-    found: list[Array] = []
-    first_unknown = None
-    batches = _read(source, request, ids, sides, are_exclusions=are_exclusions)
-    for ends, nodes in (batch for batch in batches if len(batch[1])):
-        if not len(ids):  # A recurring job's window is empty, which is no fault of the list.
-            return np.empty((0, 1 + nodes.shape[1]), np.uint32)
-        if found and nodes.shape[1] != found[0].shape[1]:
-            raise InputError(
-                f"{ends.places.of(0)}: a list holds two nodes a row or three, not both"
-            )
-        if first_unknown is None and (nodes < 0).any():
-            row, end = np.argwhere(nodes < 0)[0]
-            column = ends.columns[end]
-            problem = describe_unknown(ends.places.of(row), column.values[column.codes[row]], ids)
-            first_unknown = require_skipping(problem, request.options, "rows")
-        if not may_loop:
-            _require_different(ends, nodes, ids)
-        found.append(nodes)
-    listed = np.concatenate(found or [np.empty((0, request.ends), np.int64)])
-    kept = np.flatnonzero((listed >= 0).all(axis=1))
-    noun = "node" if request.ends == 1 else "row"
-    if not len(kept) and not are_exclusions:
-        rest = (
-            "nor is any other node of that list" if noun == "node" else "every row has such a node"
+    def read(self, option: str, source: Any, types: WantedTypes, seed_size: int) -> Array:
+        """Read the list that is given as `option`: seeds, targets, list, test or exclude."""
+        if option == "seeds":
+            read_seeds = self.nodes if seed_size == 1 else self.pairs
+            try:
+                return read_seeds(source, sides_of(types.seed_types, seed_size))
+            except EmptyList:  # A quiet night has no seeds.
+                return np.empty((0, seed_size), np.uint32)
+        if option == "targets":
+            return self.targets(source, sides_of((types.target_type,), 1))
+        return {"list": self.rows, "test": self.test_edges, "exclude": self.excluded}[option](
+            source
         )
-        raise InputError(f"{first_unknown}; {rest}")
-    if skipped := len(listed) - len(kept):
-        notify(f"{first_unknown}; skipped {skipped:,} of the {len(listed):,} {noun}s listed")
-    return np.column_stack([kept, listed[kept]]).astype(np.uint32)
+
+    def pairs(self, source: Any, sides: Sides = SIDES) -> Array:
+        """Read the nodes of each pair, as written and in order."""
+        return self._known_rows("seeds", source, sides)[:, 1:].copy()
+
+    def nodes(self, source: Any, sides: Sides = (None,)) -> Array:
+        """Read single nodes, in order."""
+        return self._known_rows("seeds", source, sides)[:, 1].copy()
+
+    def targets(self, source: Any, sides: Sides = (None,)) -> Array:
+        """Read each node once. Ids that the graph lacks are always skipped."""
+        return np.unique(self._skipping()._known_rows("targets", source, sides)[:, 1])
+
+    def rows(self, source: Any) -> Array:
+        """Read rows of two nodes or of three. The first column is each row's number in the list."""
+        return self._known_rows("list", source, SIDES)
+
+    def test_edges(self, source: Any) -> Array:
+        """Read each true edge once, lower end first. Loops are dropped, as from any edge list."""
+        rows = self._known_rows("test", source, SIDES)[:, 1:]
+        return np.unique(np.sort(rows[rows[:, 0] != rows[:, 1]]), axis=0)
+
+    def excluded(self, source: Any) -> Array:
+        """Read pairs to exclude. Pairs with an unknown id are skipped, and none may be left."""
+        if isinstance(source, list | tuple | set | frozenset):
+            source = [tuple(pair) if isinstance(pair, set | frozenset) else pair for pair in source]
+            if not source:
+                return np.empty((0, 2), np.uint32)
+        return self._skipping()._known_rows("exclude", source, SIDES)[:, 1:]
+
+    def _skipping(self) -> Self:
+        return replace(self, options=self.options.replace(unknown="skip"))
+
+    def _known_rows(self, option: str, source: Any, sides: Sides) -> Array:
+        """Return each row's number and its nodes. Skip unknown ids, if `unknown` says to."""
+        batches = [batch for batch in self._batches(option, source, sides) if len(batch.nodes)]
+        width = batches[0].nodes.shape[1] if batches else len(sides)
+        if not batches or not len(self.ids):  # A recurring job's window may be empty.
+            return np.empty((0, 1 + width), np.uint32)
+        for batch in batches:
+            if batch.nodes.shape[1] != width:
+                place = batch.ends.places.of(0)
+                raise InputError(f"{place}: a list holds two nodes a row or three, not both")
+            if option not in ("test", "exclude"):
+                _require_different(batch.ends, batch.nodes, self.ids)
+        listed = np.concatenate([batch.nodes for batch in batches])
+        labelled = [(batch.origin, len(batch.nodes), batch.labels) for batch in batches]
+        is_true = true_rows(labelled, self.columns, self.notify)
+        is_known = (listed >= 0).all(axis=1)
+        kept, unknown = np.flatnonzero(is_true & is_known), np.flatnonzero(is_true & ~is_known)
+        if len(unknown):
+            problem = self._describe_row(batches, unknown[0])
+            problem = require_skipping(problem, self.options, "rows")
+            if not len(kept) and option != "exclude":
+                rest = "nor is any other node of that list", "every row has such a node"
+                raise InputError(f"{problem}; {rest[width > 1]}")
+            noun = "rows" if width > 1 else "nodes"
+            self.notify(f"{problem}; skipped {len(unknown):,} of the {len(listed):,} {noun} listed")
+        return np.column_stack([kept, listed[kept]]).astype(np.uint32)
+
+    def _describe_row(self, batches: list[_Batch], row: int) -> str:
+        """Describe the first unknown id in a row, which is counted over all the batches."""
+        for batch in batches:
+            if row < len(batch.nodes):
+                break
+            row -= len(batch.nodes)
+        column = batch.ends.columns[batch.nodes[row].argmin()]
+        id = column.values[column.codes[row]]
+        return describe_unknown(batch.ends.places.of(row), id, self.ids)
+
+    def _request(self, option: str, sides: Sides) -> ReadRequest:
+        """Ask for a list. The graph's column names also help to find its header and its sheet."""
+        options = self.options
+        if len(names := self.columns.end_names) == 2:
+            options = options.replace(source_column=names[0], target_column=names[1])
+        log_columns = options.group_column, options.member_column
+        purpose = Purpose(option, self.columns, self.count_edges, log_columns, sides)
+        return ReadRequest(options, ends=len(sides), known=self.ids, purpose=purpose)
+
+    def _batches(self, option: str, source: Any, sides: Sides) -> list[_Batch]:
+        things = "pairs" if len(sides) == 2 else "nodes"
+        if isinstance(source, list | tuple) and not source:
+            raise EmptyList(f"an empty list holds no {things}")
+        opened = open_source(source, self._request(option, sides))
+        batches, skipped = [], 0
+        for rows in (rows for piece in opened.pieces for rows in piece.rows()):
+            ends = read_ends(rows)
+            nodes = [
+                find_nodes(column.values, side, self.ids)[column.codes]
+                for column, side in zip_longest(ends.columns, self._sides(rows.origin, sides))
+            ]
+            skipped += rows.dropped.total() + len(rows.ends[0]) - len(nodes[0])
+            labels = list(map(ends.beside, rows.others))
+            batches.append(_Batch(rows.origin, ends, np.column_stack(nodes), labels))
+        require_unchanged(opened)
+        if option != "exclude" and not any(len(batch.nodes) for batch in batches):
+            raise EmptyList(f"{opened.names[0]} holds no {things}")
+        origins = list(dict.fromkeys(batch.origin for batch in batches))
+        if opened.listings or any(origin.ignored_columns for origin in origins):
+            for note in describe_origins(origins, {}):
+                log.info(note)
+        if skipped:
+            log.info(f"{opened.names[0]}: skipped rows (empty, comments or titles): {skipped:,}")
+        return batches
+
+    def _sides(self, origin: Origin, wanted: Sides) -> Sides:
+        """Let single nodes be on the bipartite side whose column has the same name in the graph."""
+        if wanted != (None,) or not origin.table.names:
+            return wanted
+        named = zip(SIDES, self.columns.end_names, strict=False)
+        own = words(origin.table.end_names[0])
+        return (next((side for side, name in named if words(name) == own), None),)
 
 
 def _require_different(ends: Ends, nodes: Array, ids: NodeIds) -> None:
@@ -172,51 +193,6 @@ def _require_different(ends: Ends, nodes: Array, ids: NodeIds) -> None:
         raise InputError(
             f"{ends.places.of(row)}: {which} nodes are {name!r}, and {need} different ones"
         )
-
-
-def _read(
-    source: Any, request: ReadRequest, ids: NodeIds, sides: Sides, *, are_exclusions: bool
-) -> Iterator[tuple[Ends, Array]]:
-    """Yield each batch, with its nodes as rows. A -1 stands for an id that the graph lacks."""
-    if isinstance(source, list | tuple) and not source:
-        raise EmptyList(f"an empty list holds no {'pairs' if request.ends == 2 else 'nodes'}")
-    opened = open_source(source, request)
-    origins: dict[Origin, None] = {}
-    row_count = skipped = 0
-    for piece in opened.pieces:
-        for rows in piece.rows():
-            require(
-                not (are_exclusions and {"u", "v", "node"} <= {*rows.origin.columns}),
-                f"{opened.names[0]} holds predictions, but --exclude takes pairs of nodes. Give "
-                "their run folder to --exclude-run, or keep two columns, such as u and node.",
-            )
-            ends = read_ends(rows)
-            nodes = [
-                find_nodes(column.values, side, ids)[column.codes]
-                for column, side in zip_longest(ends.columns, sides)
-            ]
-            origins[rows.origin] = None
-            row_count += len(nodes[0])
-            skipped += rows.dropped.total() + len(rows.ends[0]) - len(nodes[0])
-            yield ends, np.column_stack(nodes)
-    if not row_count and not are_exclusions:
-        raise EmptyList(f"{opened.names[0]} holds no {'pairs' if request.ends == 2 else 'nodes'}")
-    if opened.listings or any(origin.ignored_columns for origin in origins):
-        for note in describe_origins(list(origins), {}):
-            log.info(note)
-    if skipped:
-        log.info(f"{opened.names[0]}: skipped rows (empty, comments or titles): {skipped:,}")
-
-
-def find_nodes(values: pa.Array, side: str | None, ids: NodeIds) -> Array:
-    """Return the node of each id in a list, or -1 if the graph lacks it."""
-    if pa.types.is_string(values.type) and not pa.types.is_string(ids.values.type):
-        values = pc.replace_substring_regex(values, r"\.0+$", "")  # A spreadsheet's 12.0.
-    nodes = ids.find_all(values)
-    if side and is_bipartite(ids):
-        lost = np.flatnonzero(nodes < 0)
-        nodes[lost] = ids.find_all(on_side(values.take(from_numpy(lost)), side))
-    return nodes
 
 
 def describe_unknown(place: str, id: pa.Scalar, ids: NodeIds) -> str:

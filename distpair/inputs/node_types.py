@@ -1,17 +1,18 @@
-"""Find the nodes of the types that a request names. A bipartite graph's sides are types too."""
+"""Find nodes by their ids and by their types. A bipartite graph's sides are types too."""
 
 from difflib import get_close_matches
 from typing import NamedTuple, Protocol, Self
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
-from distpair.arrays import Array, from_strings, to_numpy
+from distpair.arrays import Array, from_numpy, from_strings, to_numpy
 from distpair.errors import InputError
 from distpair.graph.ids import NodeIds
 from distpair.graph.node_table import NodeTable
 from distpair.graph.seed_filter import SeedFilter
-from distpair.inputs.cleaning.batches import SIDES
+from distpair.inputs.cleaning.batches import SIDES, on_side
 from distpair.options.base import require
 from distpair.options.node_types import WantedTypes
 
@@ -56,6 +57,24 @@ def is_bipartite(ids: NodeIds) -> bool:
         return False
     ends = str(ids.values[0].as_py()), str(ids.values[-1].as_py())
     return all(map(str.startswith, ends, SIDES))
+
+
+def find_nodes(values: pa.Array, side: str | None, ids: NodeIds) -> Array:
+    """Return the node of each id in a list, or -1 if the graph lacks it."""
+    if pa.types.is_string(values.type) and not pa.types.is_string(ids.values.type):
+        values = pc.replace_substring_regex(values, r"\.0+$", "")  # A spreadsheet's 12.0.
+    nodes = ids.find_all(values)
+    if side and is_bipartite(ids):
+        lost = np.flatnonzero(nodes < 0)
+        nodes[lost] = ids.find_all(on_side(values.take(from_numpy(lost)), side))
+    return nodes
+
+
+def find_on_either_side(values: pa.Array, ids: NodeIds) -> Array:
+    """Return a node for each id, or -1. In a bipartite graph, an id need not have its prefix."""
+    sides = SIDES if is_bipartite(ids) else (None,)
+    nodes: Array = np.max([find_nodes(values, side, ids) for side in sides], axis=0)
+    return nodes
 
 
 def sides_of(types: tuple[str | None, ...], size: int) -> tuple[str | None, ...]:

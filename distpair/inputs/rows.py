@@ -12,6 +12,7 @@ from distpair.arrays import Array
 from distpair.errors import InputError
 from distpair.graph.ids import NodeIds
 from distpair.graph.node_table import NodeTable
+from distpair.graph.table_columns import NO_COLUMNS, TableColumns
 from distpair.options.inputs import NODE_COLUMNS, InputOptions, Times, as_flag
 
 
@@ -25,6 +26,21 @@ class Sibling:
 
 
 @dataclass(frozen=True)
+class Purpose:
+    """What a list of a graph's nodes is for, and what is known of that graph besides its ids."""
+
+    option: str = "seeds"
+    """The option that names the list: seeds, targets, list, test or exclude."""
+    columns: TableColumns = NO_COLUMNS
+    count_edges: Callable[[Array], int] | None = None
+    """Counts the edges of the graph among a few pairs of nodes."""
+    log_columns: tuple[str | int | None, str | int | None] = (None, None)
+    """The columns of groups and of members, if the graph was read from a log."""
+    sides: tuple[str | None, ...] = ()
+    """In a bipartite graph, the prefix that each id of a row may leave out."""
+
+
+@dataclass(frozen=True)
 class ReadRequest:
     """What a reader should take from an input."""
 
@@ -35,8 +51,7 @@ class ReadRequest:
     known: NodeIds | None = None
     """The graph's ids, when the input is a list of its nodes."""
     sibling: Sibling | None = None
-    may_have_third: bool = False
-    """Whether a pair may be followed by a candidate, as in the list of `score-list`."""
+    purpose: Purpose = Purpose()
     is_node_table: bool = False
     """Whether every column is wanted. The columns' roles are chosen later, from all the rows."""
     keeps_node_attributes: bool = False
@@ -68,6 +83,16 @@ class ReadRequest:
     @property
     def is_edge_list(self) -> bool:
         return self.known is None and not self.is_node_table
+
+    @property
+    def is_node_list(self) -> bool:
+        """Whether the input lists nodes of a known graph, or rows of two or three of them."""
+        return self.known is not None and not (self.is_node_table or self.is_log)
+
+    @property
+    def may_have_third(self) -> bool:
+        """Whether a pair may be followed by a candidate, as in the list of `score-list`."""
+        return self.purpose.option == "list"
 
     @property
     def is_log(self) -> bool:
@@ -138,6 +163,7 @@ class Origin:
     """Tells apart two inputs whose names are the same once their credentials are removed."""
     layout: LogLayout | None = None
     """None unless the rows are those of a log."""
+    table: TableColumns = NO_COLUMNS
 
 
 @dataclass(frozen=True)
@@ -188,7 +214,7 @@ class Rows:
     node_table: NodeTable | None = None
     """The attributes of `nodes`, with one row for each."""
     others: tuple[pa.Array, ...] = ()
-    """The columns of a node table, which has no `ends`."""
+    """The columns of a node table, which has no `ends`, or a test file's possible labels."""
     weights: pa.Array | None = None
 
 

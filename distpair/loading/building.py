@@ -11,12 +11,15 @@ from dataclasses import dataclass
 from itertools import compress, pairwise
 from typing import Any
 
+import msgspec
+
 from distpair.cluster.cluster import Cluster
 from distpair.display.progress import showing
 from distpair.execution.executor import Shard, ShardOutput, named
 from distpair.execution.memory import PROCESS_BYTES
 from distpair.execution.store import FolderStore
 from distpair.graph.edge_list import graph_facts, with_triangles
+from distpair.graph.table_columns import TableColumns
 from distpair.inputs import partitions
 from distpair.inputs.cleaning import joining
 from distpair.inputs.cleaning.batches import insists_on_times
@@ -104,7 +107,7 @@ class Builder:
         self.cluster.map(tasks.return_memory, [()] * len(self.cluster.workers))
         has_repeats = account["dropped"]["repeats"] > 0 and not is_weighted
         self._write_arrays(_paths(rows), ids["nodes"], edges, kept, kind, has_repeats)
-        self._count(edges, account, is_weighted=is_weighted)
+        self._count(edges, account, joining.columns_of(stand_ins), is_weighted=is_weighted)
 
     def learn(self) -> None:
         """Learn the models of the graph that has been built, and store them beside it."""
@@ -168,7 +171,9 @@ class Builder:
             ]
         self._run("writing", tasks.join_array, [(paths, *array) for array in arrays])
 
-    def _count(self, edges: int, account: Facts, *, is_weighted: bool) -> None:
+    def _count(
+        self, edges: int, account: Facts, columns: TableColumns, *, is_weighted: bool
+    ) -> None:
         [components] = self._run("finding components", tasks.find_components, [(self._files(),)])
         parts, files = -(-edges // partitions.GROUP_EDGES), self._files()
         counts = self._run(
@@ -183,6 +188,7 @@ class Builder:
                 if is_weighted
                 else stored.UNWEIGHTED_VERSION,
                 "fingerprints": components["fingerprints"],
+                "columns": msgspec.to_builtins(columns),
             },
         )
 

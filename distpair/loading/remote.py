@@ -12,6 +12,7 @@ from typing import Any
 import xxhash
 
 from distpair import __version__
+from distpair.arrays import Array
 from distpair.cluster.cluster import Cluster
 from distpair.cluster.future import Future
 from distpair.display.progress import showing
@@ -19,9 +20,11 @@ from distpair.errors import RunError
 from distpair.execution.executor import named
 from distpair.execution.memory import PROCESS_BYTES
 from distpair.graph.clock import Clock
+from distpair.graph.csr import Csr
 from distpair.graph.edge_list import EdgeList, facts_of, with_triangles
 from distpair.graph.ids import NodeIds
 from distpair.graph.recency import time_range
+from distpair.graph.table_columns import NO_COLUMNS, TableColumns
 from distpair.graph.triangles import count_triangles
 from distpair.graph.window import Window
 from distpair.inputs.edges import (
@@ -70,7 +73,8 @@ class GraphInfo:
     facts: dict[str, Any] | None = None  # the counts that `stats` prints, if the graph is stored
     groups: int | None = None  # the number of groups, if the input is a log
     window: Window | None = None  # if `--until` or `--window` narrowed the input in this job
-    layout: dict[str, Any] | None = None  # the options that a stored log was read with
+    layout: dict[str, Any] | None = None  # those of a stored graph's options that lists may use
+    columns: TableColumns = NO_COLUMNS
 
     @classmethod
     def of(cls, graph: EdgeList | StoredGraph) -> "GraphInfo":
@@ -79,9 +83,9 @@ class GraphInfo:
         if isinstance(graph, StoredGraph):
             facts = graph.facts
             info = cls(facts["nodes"], facts["edges"], *common, facts, facts.get("groups"))
-            return replace(info, layout=graph.layout)
+            return replace(info, layout=graph.layout, columns=graph.columns)
         groups = None if graph.log is None else len(graph.log)
-        return cls(len(graph.ids), len(graph.edges), *common, groups=groups)
+        return cls(len(graph.ids), len(graph.edges), *common, groups=groups, columns=graph.columns)
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,6 +144,11 @@ class RemoteGraph:
     def clock(self) -> Clock:
         """The meaning of the times. Under a window it is judged by the whole input."""
         return self.info.window.clock if self.info.window else Clock.of(self.time_range)
+
+    def count_edges(self, pairs: Array) -> int:
+        """Count the edges among a few pairs of nodes."""
+        count: int = self.cluster.call(_count_among, self.csr, pairs)
+        return count
 
     def fetch_ids(self) -> NodeIds:
         ids: NodeIds = self.cluster.result(self.ids)
@@ -275,6 +284,10 @@ def _announced(graph: RemoteGraph, window: Window | None = None) -> RemoteGraph:
     groups = "" if graph.info.groups is None else f"{graph.info.groups:,} groups, "
     logger.info("Read %s", f"{groups}{graph.info.nodes:,} nodes and {graph.info.edges:,} edges.")
     return replace(graph, info=replace(graph.info, window=window))
+
+
+def _count_among(graph: Csr, pairs: Array) -> int:
+    return sum(v in graph.neighbours(u) for u, v in pairs)
 
 
 def _count_edges(part: Part) -> int:

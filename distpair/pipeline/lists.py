@@ -1,6 +1,6 @@
 """Reading the lists that a request names: seeds, targets, rows to score or test, and exclusions."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Self
 
@@ -13,6 +13,7 @@ from distpair.execution.executor import Handle
 from distpair.graph.columns import contents as column_contents
 from distpair.graph.group_log import GroupLog
 from distpair.graph.ids import NodeIds
+from distpair.graph.table_columns import TableColumns
 from distpair.requests.scoring import Request
 
 _NODE_LISTS = ("seeds", "targets", "list", "test", "exclude", "exclude_run")
@@ -50,28 +51,28 @@ class Lists:
         return {name: value for name, value in request.inputs().items() if name in _NODE_LISTS}
 
     @classmethod
-    def read(cls, request: Request, ids: NodeIds, layout: dict[str, Any] | None = None) -> Self:
-        """Read the lists. `layout` has the options of a stored log, which may fit its seeds too."""
+    def read(
+        cls,
+        request: Request,
+        ids: NodeIds,
+        columns: TableColumns,
+        layout: dict[str, Any] | None,
+        count_edges: Callable[[Array], int] | None = None,
+    ) -> Self:
+        """Read the lists as the graph was read. `layout` has a stored graph's own options."""
         # These are slow to import for `predict`.
-        from distpair.inputs import node_lists
         from distpair.inputs.groups.seeds import read_seed_groups
+        from distpair.inputs.node_lists import ListReader
         from distpair.pipeline.earlier_runs import with_earlier_runs
 
         nodes, notices, groups = {}, list[str](), None
+        options = request.input.replace(**layout or {})
         for name, source in cls.given_in(request).items():
             if name == "seeds" and request.set_seeds:
-                options = request.input.replace(**layout or {})
                 groups = read_seed_groups(source, ids, options, notices.append, request.types)
             elif name != "exclude_run":
-                nodes[name] = node_lists.read(
-                    name,
-                    source,
-                    ids,
-                    request.input,
-                    notices.append,
-                    request.types,
-                    request.seed_size,
-                )
+                reader = ListReader(ids, options, notices.append, columns, count_edges)
+                nodes[name] = reader.read(name, source, request.types, request.seed_size)
         # A list's rows have their number, their seed and their candidate.
         seed_size = nodes["list"].shape[1] - 2 if "list" in nodes else request.seed_size
         excluded = Exclusions.of(len(ids), nodes.pop("exclude", None))

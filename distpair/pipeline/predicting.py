@@ -31,6 +31,7 @@ from distpair.pipeline.answering import Names, answer_table, plan_query, run_pla
 from distpair.pipeline.lists import Lists
 from distpair.pipeline.scorers import PreparedScorer, ScorerRecipe, prepare_scorer
 from distpair.requests.scoring import Request
+from distpair.runs.stored_graph import StoredGraph
 
 if TYPE_CHECKING:
     from distpair.pipeline.reasons import GroupExplainer
@@ -138,7 +139,10 @@ class LocalGraph:
         return Seeds.of(lookup.seed(u) if v is None else lookup.seed(u, v))
 
     def _scorer(self, request: Request) -> PreparedScorer:
-        lists = Lists.read(request, self.ids) if Lists.given_in(request) else Lists()
+        lists, graph = Lists(), self.edge_list
+        if Lists.given_in(request):
+            layout = graph.layout if isinstance(graph, StoredGraph) else None
+            lists = Lists.read(request, self.ids, graph.columns, layout)
         for notice in lists.notices:
             logger.warning("%s", notice)
         models, options = named_models(request), request.parameters

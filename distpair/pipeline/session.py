@@ -138,9 +138,9 @@ def _load(request: Request, edges: Any, client: Any, folder: Folder | None) -> I
 
 
 def read_lists(request: Request, graph: RemoteGraph) -> Lists:
-    lists = Lists()
+    lists, info = Lists(), graph.info
     if Lists.given_in(request):
-        lists = Lists.read(request, graph.fetch_ids(), graph.info.layout)
+        lists = Lists.read(request, graph.fetch_ids(), info.columns, info.layout, graph.count_edges)
     return replace(lists, recent=_find_recent(request, graph))
 
 

@@ -13,6 +13,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any, Self
 
+import msgspec
 import numpy as np
 import numpy.typing as npt
 import pyarrow as pa
@@ -26,7 +27,9 @@ from distpair.graph.ids import NodeIds
 from distpair.graph.log_graph import LogAnnotations
 from distpair.graph.node_table import NodeTable
 from distpair.graph.projection import Projection
+from distpair.graph.table_columns import NO_COLUMNS, TableColumns
 from distpair.options.inputs import LOG_COLUMNS, NODE_COLUMNS, InputOptions, Times, as_flag
+from distpair.runs.early_columns import columns_in_notes
 from distpair.runs.early_releases import is_consistent
 from distpair.runs.format import (
     MANIFEST,
@@ -201,7 +204,8 @@ class StoredGraph:
     fingerprints: dict[str, str]  # "plain"; "timed" if the times are in use; "nodes" with a table
     shows_labels: bool  # whether labels were asked for when the graph was prepared
     given_table: NodeTable | None = None  # from `--nodes`, in place of the stored table
-    layout: dict[str, Any] = field(default_factory=dict)  # the options that a log was read with
+    layout: dict[str, Any] = field(default_factory=dict)  # those of its options that lists may use
+    columns: TableColumns = NO_COLUMNS
 
     @property
     def ids(self) -> NodeIds:
@@ -307,12 +311,22 @@ def open_stored(edges: Any, options: InputOptions, times: Times) -> StoredGraph 
             )
     fingerprints = manifest["stored_graph"]["fingerprints"]
     shows_labels = "nodes" in manifest["input"] or "node_label_column" in manifest["options"]
-    names = ("format", "time_column", *LOG_COLUMNS) if files.is_log else ()
+    names = [name for name in ("separator", "encoding") if given.get(name) is None]
+    names += ["format", "time_column", *LOG_COLUMNS] if files.is_log else []
     layout = {name: manifest["options"].get(name) for name in names}
-    graph = StoredGraph(files, manifest["graph"], fingerprints, shows_labels, layout=layout)
+    graph = StoredGraph(
+        files, manifest["graph"], fingerprints, shows_labels, None, layout, _columns(manifest)
+    )
     if times == "required" and not graph.has_times:
         raise InputError(f"{name} was prepared without times. Prepare it with --time-column.")
     return graph.without_times() if times == "ignore" else graph
+
+
+def _columns(manifest: Manifest) -> TableColumns:
+    if "columns" in manifest["stored_graph"]:
+        return msgspec.convert(manifest["stored_graph"]["columns"], TableColumns)
+    given = [manifest["options"].get(name) for name in ("source_column", "target_column")]
+    return columns_in_notes(manifest["graph"]["notes"], given)
 
 
 def _may_be_folder(url: str) -> bool:

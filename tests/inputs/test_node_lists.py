@@ -7,7 +7,7 @@ import pytest
 
 from distpair.errors import InputError
 from distpair.graph.ids import NodeIds
-from distpair.inputs.node_lists import read_nodes, read_pairs, read_targets
+from distpair.inputs.node_lists import ListReader
 from distpair.options.inputs import InputOptions
 from tests.inputs.reading import write
 
@@ -32,7 +32,7 @@ PLAIN = InputOptions()
 )
 def test_pairs_come_as_written(tmp_path, source):
     source = write(tmp_path, source) if isinstance(source, str | bytes) else source
-    found = read_pairs(source, NUMBERS, PLAIN)
+    found = ListReader(NUMBERS, PLAIN).pairs(source)
     assert (found.tolist(), found.dtype) == ([[2, 0], [0, 1]], np.uint32)
 
 
@@ -45,16 +45,16 @@ def test_pairs_come_as_written(tmp_path, source):
     ],
 )
 def test_the_graph_tells_names_from_ids(tmp_path, text, expected):
-    assert read_pairs(write(tmp_path, text), NAMES, PLAIN).tolist() == expected
+    assert ListReader(NAMES, PLAIN).pairs(write(tmp_path, text)).tolist() == expected
 
 
 def test_the_edge_list_s_options_do_not_spoil_the_seeds(tmp_path):
     options = InputOptions(
         source_column=2, target_column=3, header=True, separator=";", encoding="cp1252"
     )
-    assert read_pairs(write(tmp_path, "Zoë,7,u\n"), NAMES, options).tolist() == [[3, 1]]
+    assert ListReader(NAMES, options).pairs(write(tmp_path, "Zoë,7,u\n")).tolist() == [[3, 1]]
     named = InputOptions(source_column="q", target_column="r")
-    assert read_pairs(write(tmp_path, "p,r,q\n1,2,30\n"), NUMBERS, named).tolist() == [[2, 1]]
+    assert ListReader(NUMBERS, named).pairs(write(tmp_path, "p,r,q\n1,2,30\n")).tolist() == [[2, 1]]
 
 
 @pytest.mark.parametrize(
@@ -72,12 +72,12 @@ def test_the_edge_list_s_options_do_not_spoil_the_seeds(tmp_path):
 )
 def test_bad_pairs(tmp_path, text, ids, message):
     with pytest.raises(InputError, match=f"edges.txt.*{message}"):
-        read_pairs(write(tmp_path, text), ids, PLAIN)
+        ListReader(ids, PLAIN).pairs(write(tmp_path, text))
 
 
 def test_pairs_of_a_bipartite_graph_need_no_prefix():
     ids = NodeIds(pa.array(["source:1", "source:2", "target:1"]))
-    assert read_pairs([(1, 1), (1, "source:2")], ids, PLAIN).tolist() == [[0, 2], [0, 1]]
+    assert ListReader(ids, PLAIN).pairs([(1, 1), (1, "source:2")]).tolist() == [[0, 2], [0, 1]]
 
 
 @pytest.mark.parametrize(
@@ -97,19 +97,19 @@ def test_pairs_of_a_bipartite_graph_need_no_prefix():
 )
 def test_nodes(tmp_path, source, ids, expected):
     source = write(tmp_path, source) if isinstance(source, str) else source
-    assert read_nodes(source, ids, PLAIN).tolist() == expected
+    assert ListReader(ids, PLAIN).nodes(source).tolist() == expected
 
 
 def test_nodes_in_a_row_are_not_cut_to_the_first(tmp_path):
     with pytest.raises(InputError, match="one node to a line"):
-        read_targets(write(tmp_path, "1,2,30\n"), NUMBERS, PLAIN)
+        ListReader(NUMBERS, PLAIN).targets(write(tmp_path, "1,2,30\n"))
 
 
 def test_unknown_nodes_may_be_skipped(tmp_path, caplog):
     path = write(tmp_path, "1\n8\n9\n")
     with pytest.raises(InputError, match="line 2: node 8 is not"):
-        read_nodes(path, NUMBERS, PLAIN)
-    assert read_targets(path, NUMBERS, PLAIN).tolist() == [0]
+        ListReader(NUMBERS, PLAIN).nodes(path)
+    assert ListReader(NUMBERS, PLAIN).targets(path).tolist() == [0]
     assert "skipped 2 of the 3 nodes" in caplog.text
     with pytest.raises(InputError, match="nor is any other"):
-        read_targets([8], NUMBERS, PLAIN)
+        ListReader(NUMBERS, PLAIN).targets([8])

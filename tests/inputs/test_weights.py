@@ -14,7 +14,7 @@ import scipy.io
 import scipy.sparse
 
 from distpair import InputError
-from distpair.inputs.node_lists import read_pairs
+from distpair.inputs.node_lists import ListReader
 from distpair.inputs.text import reading
 from distpair.options.inputs import InputOptions
 from tests.inputs.reading import dropped, notes, pairs, read, write
@@ -211,4 +211,4 @@ def test_options():
     with pytest.raises(InputError, match="not both"):
         InputOptions(weight_column=3, count_repeats=True)
     options = InputOptions(weight_column="weight", node_label_column="name")
-    assert read_pairs({"u": [2], "v": [1]}, read(ROWS).ids, options).tolist() == [[1, 0]]
+    assert ListReader(read(ROWS).ids, options).pairs({"u": [2], "v": [1]}).tolist() == [[1, 0]]

@@ -14,6 +14,7 @@ from distpair.arrays import Array
 from distpair.errors import InputError
 from distpair.graph.edge_list import EdgeList
 from distpair.graph.ids import MAX_NODES, NodeIds, unite
+from distpair.graph.table_columns import NO_COLUMNS, TableColumns
 from distpair.inputs.cleaning import checks as checks
 from distpair.inputs.cleaning.batches import Batch, pack, unpack
 from distpair.inputs.cleaning.merging import merge, refuse_overflow
@@ -68,7 +69,13 @@ def join(
         merged.occurrences,
         nodes.table,
         merged.last_times,
+        columns_of(batches),
     )
+
+
+def columns_of(batches: Sequence[Batch]) -> TableColumns:
+    """Return the columns of the input's first table."""
+    return next((batch.origin.table for batch in batches if batch.origin.table.ends), NO_COLUMNS)
 
 
 def count_merged(

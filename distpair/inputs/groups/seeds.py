@@ -13,9 +13,10 @@ from distpair.graph.ids import NodeIds
 from distpair.inputs.cleaning.joining import describe_origins
 from distpair.inputs.groups.joining import clean_log, gather
 from distpair.inputs.groups.memberships import read_memberships
-from distpair.inputs.node_lists import Notify, describe_unknown, find_nodes, require_skipping
-from distpair.inputs.node_types import side_of_members
+from distpair.inputs.node_lists import Notify, describe_unknown, require_skipping
+from distpair.inputs.node_types import find_nodes, side_of_members
 from distpair.inputs.rows import ReadRequest, Rows
+from distpair.inputs.sources.consistency import require_unchanged
 from distpair.inputs.sources.pieces import open_source
 from distpair.options.base import require
 from distpair.options.inputs import InputOptions
@@ -63,6 +64,7 @@ def read_seed_groups(
             unknown += int((found[batch.keys.astype(np.uint32)] < 0).sum())
         batches.append(batch)
         nodes.append(np.where(found < 0, len(ids), found))
+    require_unchanged(opened)
     if not any(len(batch.keys) for batch in batches):
         return no_seeds
     origins = list(dict.fromkeys(batch.origin for batch in batches))

@@ -76,7 +76,9 @@ def is_list_of_rows(values: Sequence[Any], request: ReadRequest) -> bool:
 def open_object(value: Any, request: ReadRequest) -> tuple[str, list[Any], int]:
     """Return the object's name for messages, its pieces, and their size in bytes (0 if unknown)."""
     is_lazy_table = _is_a(value, "dask.dataframe", "DataFrame")
-    if _is_a(value, "dask.dataframe", "Series") or (is_lazy_table and request.is_node_table):
+    if _is_a(value, "dask.dataframe", "Series") or (
+        is_lazy_table and (request.is_node_table or request.is_node_list)
+    ):
         from distpair.inputs.sources.dask_frames import computed  # This loads Dask.
 
         value = computed(value)

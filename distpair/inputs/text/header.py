@@ -141,7 +141,7 @@ def _has_names(row: Cells, request: ReadRequest) -> bool:
     given = [options.source_column, options.target_column, options.time_column]
     given += [options.weight_column, options.group_column, options.member_column]
     wanted = [usual.words(name) for name in given if isinstance(name, str) and not name.isdecimal()]
-    if any(usual.words(cell) in wanted for cell in row):
+    if any(usual.words(cell) in wanted for cell in row) or _heads_results(row, request):
         return True
     if request.ends == 1:
         return any(map(usual.is_vocabulary, row))
@@ -153,10 +153,17 @@ def _has_names(row: Cells, request: ReadRequest) -> bool:
     return (any(is_usual[:2]) and sum(is_usual) > 1) or bool(usual.find_pair(dict(enumerate(row))))
 
 
+def _heads_results(row: Cells, request: ReadRequest) -> bool:
+    """Return whether a list's row has the names that results give to a seed and its candidate."""
+    return request.is_node_list and {"u", "node"} <= set(row)
+
+
 def _heads(name: str, line: Line, row: Cells, below: Sequence[Cells], request: ReadRequest) -> bool:
     """Return whether a row of usual names is a header, and not an edge such as "node1,node2"."""
     given = request.options.source_column, request.options.target_column
     if differs(row, below) or request.ends == 1 or row[0] == "" or set(given) & set(row):
+        return True
+    if _heads_results(row, request):
         return True
     later = {cell for other in below if other != row for cell in other[2:]}
     if any(usual.is_vocabulary(cell) and cell not in later for cell in row[2:]):

@@ -9,8 +9,8 @@ from functools import partial
 import numpy as np
 
 from distpair.errors import InputError
-from distpair.inputs.choosing import choose
-from distpair.inputs.columns import Columns, Schema, choose_columns, describe
+from distpair.inputs.choosing import choose, choose_row_columns, origin_of
+from distpair.inputs.columns import Columns, Schema
 from distpair.inputs.evidence import SAMPLE_ROWS as WIDE_ROWS
 from distpair.inputs.evidence import Cells, Evidence, is_number
 from distpair.inputs.files import File
@@ -172,7 +172,7 @@ def _table(
     else:
         as_edges = partial(sampled_columns, schema, top.rows, declared.format, request)
         columns = as_edges() if declared.format else unless_log(schema, request, as_edges)
-        origin = describe(schema, columns, request, *remarks)
+        origin = origin_of(schema, columns, request, *remarks)
 
     ends = [end for end in columns.ends or (0,) if end < stored.width]
     ids = [row[end] for row in top.rows for end in ends if end < len(row)]
@@ -278,7 +278,7 @@ def _sibling(
         return None
     named = Schema(file.name, width, sibling.names, first_rows=rows)
     with suppress(InputError):
-        ends, evidence = choose_columns(named, request).ends, Evidence(rows, width)
+        ends, evidence = choose_row_columns(named, request).ends, Evidence(rows, width)
         is_contrary = len(ends) == 2 and evidence.likeness((0, 1)) > 2 * evidence.likeness(ends)
         if is_contrary and evidence.pair(0, 1).shares_ids and request.options.source_column is None:
             return None

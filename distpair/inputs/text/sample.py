@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from distpair.arrays import from_strings
 from distpair.inputs import names as usual
 from distpair.inputs.evidence import is_number
+from distpair.inputs.node_types import find_on_either_side
 from distpair.inputs.rows import ReadRequest
 
 SAMPLE_ROWS = 120
@@ -113,7 +114,7 @@ def known_ids(cells: Iterable[str], request: ReadRequest) -> set[str]:
     texts = list(cells)
     if request.known is None:
         return set()
-    found = request.known.find_all(from_strings(texts))
+    found = find_on_either_side(from_strings(texts), request.known)
     return {text for text, node in zip(texts, found, strict=True) if node >= 0}
 
 

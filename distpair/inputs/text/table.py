@@ -8,6 +8,7 @@ from distpair.errors import InputError
 from distpair.inputs import names as usual
 from distpair.inputs.columns import NAME_THEM, Columns, Schema, beside_ends, choose_columns
 from distpair.inputs.evidence import Cells, Evidence, is_number, is_unix_time
+from distpair.inputs.list_columns import choose_list_columns
 from distpair.inputs.rows import ReadRequest
 from distpair.inputs.text.declarations import KONECT, MATRIX_MARKET
 from distpair.inputs.text.header import usual_width
@@ -81,11 +82,14 @@ def sampled_columns(
         return choose_columns(schema, request)
     if request.ends == 1:
         _refuse_nodes_in_rows(schema, rows, request)
-    elif options.source_column is None:
+    elif options.source_column is None or request.is_node_list:
         if (names := _edge_names(schema, rows)) is not None:
             return beside_ends(schema, request, (names,))
         if request.known is None and not declared_format:
             _refuse_other_shapes(schema, rows)
+    if request.is_node_list:
+        is_fixed = declared_format in (KONECT, MATRIX_MARKET)
+        return Columns((0, 1)[: request.ends]) if is_fixed else choose_list_columns(schema, request)
     if declared_format in (KONECT, MATRIX_MARKET):
         schema = replace(schema, first_rows=(), sample=None)  # The format fixes the columns.
         if options.weight_column is not None and not schema.names:

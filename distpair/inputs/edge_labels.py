@@ -1,0 +1,46 @@
+"""Recognise a column of labels, which says of each row whether its pair is an edge."""
+
+from collections.abc import Iterable
+
+from distpair.inputs.names import words
+
+_TRUTHS = {
+    **dict.fromkeys(("true", "t", "yes", "y", "pos", "positive"), True),
+    **dict.fromkeys(("false", "f", "no", "n", "neg", "negative"), False),
+}
+_NAMES = frozenset(
+    (
+        *("label", "labels", "class", "y", "target", "truth", "gt", "gold", "outcome", "actual"),
+        *("true", "positive", "exists", "exist", "existence", "present", "observed", "real"),
+        *("edge", "link", "linked", "connected", "interaction", "interacts"),
+    )
+)
+_FILLERS = frozenset(("is", "has", "ground", "binary", "test", "value", "flag"))
+
+
+def is_label_name(name: str) -> bool:
+    """Return whether a column of this name holds labels, provided that its values are labels.
+
+    >>> [is_label_name(name) for name in ("Label", "is_edge", "y_true", "source_label")]
+    [True, True, True, False]
+    """
+    parts = set(words(name)) - _FILLERS
+    return bool(parts) and parts <= _NAMES
+
+
+def truth_of(cell: str) -> bool | None:
+    """Return what a label says, or None if the cell is no label.
+
+    >>> [truth_of(cell) for cell in ("1.0", "0.000e+00", "-1", "Yes", "2")]
+    [True, False, False, True, None]
+    """
+    try:
+        return {1.0: True, 0.0: False, -1.0: False}.get(float(cell))
+    except ValueError:
+        return _TRUTHS.get(cell.strip().lower())
+
+
+def are_labels(cells: Iterable[str]) -> bool:
+    """Return whether there are values in these cells, and all of them are labels."""
+    truths = {truth_of(cell) for cell in set(cells) if cell}
+    return bool(truths) and None not in truths
