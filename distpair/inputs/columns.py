@@ -1,66 +1,23 @@
 """Choose the columns of a table that hold the endpoints, the time and the weight.
 
-The user's options come first, then the columns' names (`names.py`), then their values
-(`evidence.py`). A table that could be read in two ways is refused, with a message that names the
-flags to give. The "Columns" section of docs/inputs.md lists the rules.
+The user's options come first. Without them, the rules in `endpoints.py` find the endpoints. A table
+that could be read in two ways is refused, with a message that names the flags to give.
 """
 
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
 
 from distpair.errors import InputError
 from distpair.inputs import names as usual
-from distpair.inputs.evidence import Cells, Evidence, is_number
+from distpair.inputs.endpoints import find_endpoints, narrow
+from distpair.inputs.evidence import Evidence, is_number
 from distpair.inputs.rows import Origin, ReadRequest
+from distpair.inputs.schema import NAME_THEM as NAME_THEM
+from distpair.inputs.schema import Schema as Schema
 from distpair.inputs.weighting import hint
 
-NAME_THEM = "name them with --source-column and --target-column"
 ONE_NODE = "an id in both columns is one node, unless you give --bipartite"
-_MOST_UNNAMED = 4  # two ids, a weight and a time
-
-
-@dataclass(frozen=True)
-class Schema:
-    """A table's columns, and what is known about them before all its rows are read."""
-
-    name: str
-    width: int
-    names: Sequence[str] | None = None
-    dates: Collection[int] = ()
-    unix_times: Collection[int] = ()
-    indexes: Collection[int] = ()
-    """Stored indexes and `key=value` folder columns. They are endpoints only if so named."""
-    first_rows: Sequence[Cells] = ()
-    sample: Callable[[], Sequence[Cells]] | None = None
-    """Fetches more rows, as text. It is called only if the names and first rows leave doubt."""
-    is_commented: bool = False
-    """Whether the names come from a comment line, which may be a remark and not a header."""
-
-    @cached_property
-    def evidence(self) -> Evidence:
-        return Evidence(self.sample() if self.sample else self.first_rows, self.width)
-
-    @property
-    def is_named(self) -> bool:
-        """Whether the columns have real names, unlike the 0, 1, ... of a headerless data frame."""
-        names = [name for place, name in enumerate(self.names or ()) if place not in self.indexes]
-        return any(names) and not all(name.isdecimal() or name.startswith("__") for name in names)
-
-    def label(self, column: int) -> str:
-        """Return how a message refers to a column: by its quoted name, or its place from 1."""
-        return repr(self.names[column]) if self.names and self.names[column] else str(column + 1)
-
-    def flag_value(self, column: int) -> str | int:
-        """Return what selects a column: its place from 1, unless a column has that as its name."""
-        names = self.names or ()
-        return names[column] if str(column + 1) in names else column + 1
-
-    def labels(self, columns: Collection[int] | None = None) -> str:
-        """List the labels of `columns`, or of all columns, cut off after twelve."""
-        shown = list(map(self.label, range(self.width) if columns is None else columns))
-        return ", ".join(shown if len(shown) <= 12 else [*shown[:12], "..."])
 
 
 @dataclass(frozen=True)
@@ -234,117 +191,22 @@ def _usual_pair(schema: Schema, request: ReadRequest) -> tuple[int, int]:
     If the weight column would otherwise be an endpoint, the user has probably made a mistake. That
     pair is then returned as it is, so that `beside_ends` refuses it.
     """
-    if (weight := _weight(schema, request)) is None:
-        return _pair_among(schema, request, {*schema.dates})
-    with suppress(InputError):
-        if weight in (unaided := _pair_among(schema, request, {*schema.dates})):
-            return unaided
-    return _pair_among(schema, request, {*schema.dates, weight})
-
-
-def _pair_among(schema: Schema, request: ReadRequest, excluded: set[int]) -> tuple[int, int]:
-    """Find the endpoints among the columns that are not `excluded`: by name, then by value."""
-    time = request.options.time_column
+    excluded, time = {*schema.dates}, request.options.time_column
     if time is not None and request.times != "ignore":
         excluded.add(find_column(schema, time))
-    free = [column for column in range(schema.width) if column not in excluded]
-    if not schema.names or not schema.is_named:
-        return _first_two(schema, request, free)
-    names = schema.names
-    if pair := usual.find_pair({column: names[column] for column in free}):
-        return pair
-    named = _narrow(schema, names, free, 2)
-    # A letter such as "t" may stand for a target as well as a time.
-    plain = [col for col in free if len(names[col]) == 1 or not usual.is_attribute(names[col])]
-    plain = [col for col in plain if col not in schema.indexes]
-    stored = [col for col in named if col not in schema.indexes and usual.is_node(names[col])]
-    keys = [col for col in free if col in schema.indexes and usual.kind(names[col])]
-    # The table may be indexed or partitioned by one endpoint, and store only the other.
-    is_keyed = len(stored) == len(keys) == 1 and keys[0] not in named
-    if is_keyed and (len(named) != 2 or schema.evidence.likeness(named) <= 0.1):
-        raise _cannot_tell(schema, request, (keys[0], stored[0]))
-    if len(named) == 2 and not schema.is_commented:
-        is_sure = set(plain) <= set(named) or all(usual.is_node(names[col]) for col in named)
-        if is_sure or schema.evidence.likeness(named) > 0.1:
-            return named[0], named[1]
-    if len(plain) == len(free) == 2:
-        return free[0], free[1]
-    shared = schema.evidence.shared_pairs(plain if len(plain) > 1 else free)
-    nodes = [col for col in plain if usual.is_node(names[col])]
-    if schema.is_commented and (tuple(free[:2]) in shared or len(nodes) < 2 or nodes == free[:2]):
-        return _first_two(schema, request, free)
-    if not schema.is_commented and (len(shared) == 1 or len(named) == 2):
-        return shared[0] if len(shared) == 1 else (named[0], named[1])
-    if len(nodes) > 2:  # "Gene ID" is the node, and "Gene Name" is only its label.
-        nodes = [col for col in nodes if usual.words(names[col])[-1] != "name"]
-    if len(nodes) > 2:  # A column with no repeated value is probably a row id.
-        nodes = [col for col in nodes if not schema.evidence.column(col).is_distinct]
-    likely = [*shared, *([(nodes[0], nodes[1])] if len(nodes) == 2 else [])]
-    raise _cannot_tell(schema, request, likely[0] if likely else None)
-
-
-def _first_two(schema: Schema, request: ReadRequest, free: list[int]) -> tuple[int, int]:
-    """Take the first two free columns, but refuse if the values clearly point to another pair."""
-    keys = [col for col in free if col in schema.indexes and schema.names and schema.names[col]]
-    for key in (col for col in keys if schema.first_rows and usual.is_role(schema.label(col))):
-        raise _cannot_tell(schema, request, (key, 0))
-    free = [col for col in free if col not in keys] if schema.first_rows else free
-    if not schema.first_rows and schema.names and len(free) > _MOST_UNNAMED:
-        raise InputError(
-            f"{schema.name} has {len(free)} columns that are only numbered, as an adjacency "
-            f"matrix has: give that as a sparse matrix. If two hold the endpoints, {NAME_THEM}"
-        )
-    if len(free) < 2:
-        raise _cannot_tell(schema, request, None)
-    ends = free[0], free[1]
-    if len(free) == 2 or request.known is not None:
-        return ends
-    first = Evidence(schema.first_rows, schema.width)
-    if first.column(0).is_counter and schema.evidence.lists_neighbours():
-        raise InputError(
-            f"{schema.name}: each row looks like a node and its neighbours: "
-            f"give --format adjacency-list, or if two columns hold the endpoints, {NAME_THEM}"
-        )
-    if not first.is_settled(ends) and (rival := schema.evidence.rival(ends, free)):
-        others, roles = rival
-        held = " and ".join(f"column {col + 1} looks like {role}" for col, role in roles.items())
-        advice = f"give {_flags(schema, others)}, or name others if that is not so"
-        raise InputError(
-            f"{schema.name}: {held}, and the endpoints seem to be columns {others[0] + 1} and "
-            f"{others[1] + 1}: {advice}"
-        )
-    return ends
-
-
-def _cannot_tell(
-    schema: Schema, request: ReadRequest, likely: tuple[int, int] | None
-) -> InputError:
-    """Build the error for ambiguous endpoints, with the flags for the `likely` pair if any."""
-    advice = NAME_THEM if request.known is None else "name them source and target"
-    if likely and request.known is None:
-        advice = f"if they are {schema.labels(likely)}, give {_flags(schema, likely)}"
-    return InputError(
-        f"{schema.name}: cannot tell which two of its columns ({schema.labels()}) "
-        f"are the endpoints: {advice}"
-    )
-
-
-def _flags(schema: Schema, ends: tuple[int, int]) -> str:
-    """Return the flags that select `ends`.
-
-    `find_column` reads a number as a name before it reads it as a place, so a column whose name is
-    a number must be given by that name.
-    """
-    names = schema.names or [""] * schema.width
-    source, target = (names[end] if names[end].isdecimal() else end + 1 for end in ends)
-    return f"--source-column {source} --target-column {target}"
+    if (weight := _weight(schema, request)) is None:
+        return find_endpoints(schema, request, excluded)
+    with suppress(InputError):
+        if weight in (unaided := find_endpoints(schema, request, excluded)):
+            return unaided
+    return find_endpoints(schema, request, {*excluded, weight})
 
 
 def _node_column(schema: Schema) -> int:
     """Choose the column that holds the nodes in a list of single nodes."""
     if not schema.names or schema.width == 1 or not schema.is_named:
         return 0
-    free = _narrow(schema, schema.names, list(range(schema.width)), 1)
+    free = narrow(schema, schema.names, list(range(schema.width)), 1)
     for name in ("node", "node id", "target", "seed", "id"):
         if found := _named(schema, name):
             return found[0]
@@ -354,25 +216,6 @@ def _node_column(schema: Schema) -> int:
             "holds the nodes: name it node"
         )
     return free[0]
-
-
-def _narrow(schema: Schema, names: Sequence[str], columns: list[int], wanted: int) -> list[int]:
-    """Narrow `columns` by their names, towards the `wanted` number of node columns.
-
-    Indexes are ruled out first, then edge attributes, and then any column that is not named like a
-    column of nodes.
-    """
-    unnamed = [col for col in columns if not names[col].startswith(("__", "Unnamed: "))]
-    columns = [col for col in unnamed if usual.words(names[col]) or schema.width == wanted]
-    if len(stored := [col for col in columns if col not in schema.indexes]) >= wanted:
-        columns = stored
-    if wanted == 1 and len(columns) == 1:
-        return columns
-    # A column named "id" identifies the row, unless too few other columns remain.
-    plain = [col for col in columns if not usual.is_attribute(names[col])]
-    if len(plain) < wanted:
-        return [col for col in columns if col in plain or usual.words(names[col]) == ["id"]]
-    return plain if len(plain) == wanted else [col for col in plain if usual.is_node(names[col])]
 
 
 def find_time(

@@ -1,4 +1,4 @@
-"""Judge from a sample of values which columns of a table hold node ids, and what the rest hold.
+"""Measure a sample of a table's values, for the rules in `endpoints.py` and `rivals.py`.
 
 The two endpoint columns of an edge list draw on one set of ids. So they share many values and have
 similar distributions, but are seldom equal in the same row. `Pair.likeness` measures this, and
@@ -15,14 +15,18 @@ from itertools import combinations, pairwise
 from math import gcd
 
 Cells = Sequence[str]
+Ends = tuple[int, int]
 
 SAMPLE_ROWS = 4000
 _MOST_COLUMNS = 16
-_MANY_ROWS = 30  # Fewer rows are too often sorted, or distinct, by accident.
+MANY_ROWS = 30  # Fewer rows are too often sorted, or distinct, by accident.
 _ALIKE = 0.25  # The least likeness at which two columns may share an id space.
+_CLOSE = 0.4  # Columns this alike need no further sign.
 _CLEARLY = 2.5  # One pair clearly beats another if its likeness is this many times higher.
 
 _NUMBER = re.compile(r"[-+]?(\d++\.?\d*+|\.\d+)([eE][-+]?\d+)?")
+_TIME_OF_DAY = re.compile(r"(?i)[012]?\d:[0-5]\d(:[0-5]\d(\.\d+)?)?( ?[AP]M|Z)?")
+_TRUTH = re.compile(r"(?i)true|false|yes|no")
 _INTEGER = re.compile(r"-?[0-9]{1,40}")
 
 
@@ -61,6 +65,18 @@ class Values:
     def is_measure(self) -> bool:
         """Whether any value has a fractional part, which no id has."""
         return any(number % 1 for number in self.numbers)
+
+    @property
+    def has_numbers(self) -> bool:
+        return any(map(is_number, self.counts))
+
+    @cached_property
+    def non_id(self) -> str:
+        """What the column holds, if that is something that seldom identifies a node."""
+        for kind, pattern in (("times of day", _TIME_OF_DAY), ("truth values", _TRUTH)):
+            if self.counts and all(map(pattern.fullmatch, self.counts)):
+                return kind
+        return "measurements" if self.is_measure else ""
 
     @cached_property
     def is_sorted(self) -> bool:
@@ -110,6 +126,13 @@ class Pair:
         # The expected number of rows with equal values, if the columns were independent.
         self.chance_loops = products / max(self.rows, 1)
 
+    def other(self, column: Values) -> Values:
+        return self.right if column is self.left else self.left
+
+    @property
+    def nodes(self) -> int:
+        return len(self.left.counts) + len(self.right.counts) - len(self.shared)
+
     @property
     def avoids_loops(self) -> bool:
         """Whether no row has two equal values, although chance would give several such rows."""
@@ -134,7 +157,7 @@ class Pair:
         left, right = self.left, self.right
         if left.is_measure != right.is_measure:
             return 0
-        jaccard = len(self.shared) / max(len(left.counts) + len(right.counts) - len(self.shared), 1)
+        jaccard = len(self.shared) / max(self.nodes, 1)
         step = self.rows // 50 + 1
         distance = max(
             abs(bisect_right(left.ranked, cell) - bisect_right(right.ranked, cell))
@@ -163,6 +186,29 @@ class Pair:
     def shares_ids(self) -> bool:
         return self.may_be_edges and len(self.shared) >= (1 if self.rows < 8 else 2)
 
+    @property
+    def is_alike(self) -> bool:
+        return self.rows > 0 and self.likeness >= _ALIKE
+
+    @property
+    def is_close(self) -> bool:
+        return self.rows > 0 and self.likeness >= _CLOSE
+
+    @property
+    def is_one_kind(self) -> bool:
+        """Whether the columns draw on one set of ids, and do not merely cover the same numbers."""
+        return self.shares_ids and self.is_alike and not self.is_unrelated
+
+    @property
+    def is_timed(self) -> bool:
+        """Whether the second column rises, as the times do in rows of `u v time`."""
+        return self.right.is_sorted and (self.rows >= MANY_ROWS or self.right.is_distinct)
+
+    @property
+    def is_network(self) -> bool:
+        """Whether the columns are of one kind, in enough rows to tell that from chance."""
+        return self.rows >= 4 and self.is_one_kind and not self.is_timed
+
 
 class Evidence:
     """A sample of a table's rows, as text, with cached statistics of its columns and pairs."""
@@ -186,29 +232,13 @@ class Evidence:
     def likeness(self, ends: Sequence[int]) -> float:
         return self.pair(*ends).likeness if self.rows else 0
 
-    def is_settled(self, ends: tuple[int, int]) -> bool:
-        """Return whether these rows give no reason to doubt `ends`, so no more need be fetched."""
-        if not self.rows or self.column(ends[0]).is_counter:
-            return False
-        taken = self.pair(*ends)
-        if taken.likeness < 1 / _CLEARLY:
-            # The start of a sorted list has a few nodes, each with many different neighbours.
-            is_varied = not taken.has_repeats and 2 * len(taken.right.counts) >= self.rows
-            is_timed = taken.left.is_unix or taken.left.is_clock
-            if is_timed or not (is_varied and taken.may_be_edges and self.rows >= _MANY_ROWS):
-                return False
-        elif not taken.left.is_sorted:
-            return True
-        columns = self._of_ids(range(int(taken.left.is_sorted), self.width))
-        return all(self.likeness(pair) < _ALIKE for pair in {*combinations(columns, 2)} - {ends})
-
-    def _of_ids(self, columns: Iterable[int]) -> list[int]:
+    def of_ids(self, columns: Iterable[int]) -> list[int]:
         """Return those of `columns` that could hold ids."""
         return [col for col in columns if col < self.width and not self.column(col).is_measure]
 
     def shared_pairs(self, columns: Iterable[int]) -> list[tuple[int, int]]:
         """Return the pairs that share an id space, except any that another pair clearly beats."""
-        columns = self._of_ids(columns)
+        columns = self.of_ids(columns)
         # Two columns of small counts also share their values. To rule them out, require a pair to
         # have at least a quarter as many distinct values as the most varied column.
         values = map(self.column, columns)
@@ -217,91 +247,34 @@ class Evidence:
         found = [
             ends
             for ends in combinations(columns, 2)
-            if (pair := self.pair(*ends)).shares_ids
-            and pair.likeness >= _ALIKE
-            and len(pair.left.counts | pair.right.counts) >= least
-            and not pair.is_unrelated
+            if (pair := self.pair(*ends)).is_one_kind and pair.nodes >= least
         ]
         best = max(map(self.likeness, found), default=0)
         return [ends for ends in found if _CLEARLY * self.likeness(ends) > best]
 
-    def rival(
-        self, ends: tuple[int, int], columns: Iterable[int]
-    ) -> tuple[tuple[int, int], dict[int, str]] | None:
-        """Find a pair of columns that is clearly more likely than `ends` to be the endpoints.
+    def objection(self, ends: Ends, *, is_wide: bool) -> str:
+        """Say why two columns are not evidently endpoints, or return "" if they are.
 
-        Return that pair, with a description of each column of `ends` that it leaves out. Likeness
-        alone proves nothing, since weights may well look like ids. So each column that is left out
-        must also be recognised as something else, by `_role`.
+        Columns that draw on one set of ids are. Columns with different ids must each look like ids.
+        In a wide table, which is more often a table of records, they must also give varied edges.
+        The reason has the placeholders {0} and {1} for the two columns.
         """
-        taken = self.pair(*ends)
-        # Row numbers and layers count from 1 as ids do, so they look more like ids than they are.
-        is_numbered = self.rows >= _MANY_ROWS and taken.left.is_counter
-        is_layered = taken.left.is_sorted and taken.has_repeats and taken.loops > 0
-        found = {}
-        for others in combinations(self._of_ids(columns), 2):
-            pair = self.pair(*others)
-            margin = 1.25 if is_layered and not pair.loops else 1.5 if is_numbered else _CLEARLY
-            if others != ends and pair.may_be_edges and pair.likeness >= margin * taken.likeness:
-                roles = {col: self._role(col, ends, pair) for col in ends if col not in others}
-                if all(roles.values()):
-                    found[others] = roles
-        # Columns with the two nodes' classes share a space too, but give far fewer distinct edges.
-        most = max((self.pair(*others).edges for others in found), default=0)
-        varied = [others for others in found if 2 * self.pair(*others).edges >= most]
-        best = max(map(self.likeness, varied), default=0)
-        likely = (others for others in varied if 1.5 * self.likeness(others) >= best)
-        return next(((others, found[others]) for others in likely), None)
-
-    def _role(self, col: int, ends: tuple[int, int], rival: Pair) -> str:
-        """Describe what a column of `ends` holds, or return "" if it may well hold nodes."""
-        values, taken = self.column(col), self.pair(*ends)
-        partner = taken.right if col == ends[0] else taken.left
-        kinds, nodes = len(values.counts), len(rival.left.counts | rival.right.counts)
-        is_many, is_first = self.rows >= _MANY_ROWS, col == ends[0]
-        is_alike = rival.shares_ids and rival.likeness >= _ALIKE
-        is_timed = rival.right.is_sorted and (is_many or rival.right.is_distinct)
-        # If `ends` only repeat a few edges, the rival need not share ids: it may be bipartite.
-        is_poor = is_many and 2 * taken.edges <= min(self.rows, rival.edges) and not is_timed
-        if values.is_measure and not partner.is_measure and rival.shares_ids:
-            return "a measurement"
-        if values.is_unix and not partner.is_unix:
-            is_clear = is_alike or (
-                values.is_sorted and rival.shares_ids and not rival.right.is_rating
-            )
-            return "a time" if is_clear and not rival.is_unrelated else ""
-        if taken.has_repeats and taken.edges <= 1.25 * min(kinds, len(partner.counts)):
-            is_clear = is_alike or (is_poor and not is_first and not rival.right.is_unix)
-            return is_clear * ("a constant" if kinds == 1 else "another name for its neighbour")
-        if not any(map(is_number, values.counts)):
-            is_few, is_lone = 10 * kinds <= nodes, partner in (rival.left, rival.right)
-            if rival.right.numbers:
-                is_clear = is_alike and not rival.is_unrelated
-                is_clear &= taken.has_repeats or (is_lone and (is_few or not is_many))
-            else:
-                is_clear = (rival.shares_ids or (is_poor and is_few)) and (is_lone or is_poor)
-            is_apart = not taken.shared and kinds < len(rival.right.counts)
-            return "a category" if is_clear and is_apart else ""
-
-        # The remaining signs also fit the ids in a sorted `u v weight` or `u v time` file, so rule
-        # those files out first.
-        if is_timed or self.rows < 4 or not values.numbers or rival.is_unrelated:
+        pair = self.pair(*ends)
+        is_alike = pair.left.non_id == pair.right.non_id and pair.shared and pair.is_alike
+        if not self.rows or (is_alike and not pair.is_unrelated and 2 * pair.loops < self.rows):
             return ""
-        is_close = is_alike and rival.likeness >= 2 * _ALIKE
-        if 2 * kinds <= nodes and (is_first or max(values.numbers) <= kinds):
-            is_clear = is_alike if taken.has_repeats else is_close and self.rows >= 500 > kinds
-            if is_clear or (is_poor and rival.shares_ids and 50 * kinds <= nodes):
-                return "a layer or a category"
-        is_key = values.is_counter or (is_many and values.is_distinct and values.is_sorted)
-        if is_first and is_alike and is_key:
-            return "a row number or a time"
-        is_beyond = not partner.numbers or max(values.numbers) > 2 * max(partner.numbers)
-        if values.is_sorted and is_many and (is_beyond or taken.has_repeats):
-            is_rising = is_close or (is_first and taken.has_repeats)
-        else:
-            is_rising = is_first and values.is_clock
-        is_clear = is_rising or (rival.avoids_loops and (is_first or rival.likeness >= 1))
-        return "a time or a layer" if is_alike and is_clear else ""
+        for place, column in enumerate((pair.left, pair.right)):
+            if column.non_id:
+                return f"column {{{place}}} holds {column.non_id}"
+        has_category = min(len(pair.left.counts), len(pair.right.counts)) < MANY_ROWS
+        if is_wide and has_category and (2 * pair.edges <= self.rows or 5 * pair.loops > self.rows):
+            return "columns {0} and {1} hold only a few values, like those of a table of records"
+        return ""
+
+    def is_numeric_grid(self, width: int) -> bool:
+        """Return whether the rows could be those of a square matrix, perhaps with row names."""
+        is_square = abs(width - self.rows) <= 1 or width > self.rows > 50
+        return is_square and all(self.column(col).has_numbers for col in range(1, self.width))
 
     def lists_neighbours(self) -> bool:
         """Return whether a counter is followed by four or more columns, all of one id space."""
@@ -309,9 +282,7 @@ class Evidence:
         return (
             self.width > 4
             and self.column(0).is_counter
-            and all(
-                pair.shares_ids and pair.likeness >= _ALIKE and not pair.loops for pair in pairs
-            )
+            and all(pair.shares_ids and pair.is_alike and not pair.loops for pair in pairs)
         )
 
     def is_matrix(self, width: int) -> bool:

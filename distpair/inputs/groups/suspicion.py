@@ -37,7 +37,9 @@ def unless_log(schema: Schema, request: ReadRequest, choose: Callable[[], Column
         columns = choose()
     except InputError as error:
         if guess := _Table(schema, ()).guess():
-            raise InputError(f"{error}. But {guess.sign}, as in a log: {guess.remedy}") from None
+            problem, end, rows = str(error).partition("\n")
+            advice = f"But {guess.sign}, as in a log: {guess.remedy}"
+            raise InputError(f"{problem}. {advice}{end}{rows}") from None
         raise
     if len(columns.ends) == 2 and (guess := _Table(schema, columns.ends).guess()):
         source, target = (_flag(schema, end) for end in columns.ends)
