@@ -54,6 +54,11 @@ class File:
         """Whether the file must be read from its start. A web server may not support ranges."""
         return self.content is not None or self.url.startswith(("http://", "https://"))
 
+    @property
+    def unpacked_limit(self) -> int:
+        """The most bytes that the file may unpack to, if it cannot be read as a stream."""
+        return max(_UNPACKED_BYTES, _UNPACKED_RATIO * (self.size or len(self.content or b"")))
+
     def has_suffix(self, suffix: str) -> bool:
         if self.given_format and suffix in _DIALECTS:  # The option overrules the name.
             return self.given_format == _DIALECTS[suffix]
@@ -97,7 +102,7 @@ class File:
             if not self.is_packed():
                 yield stream
                 return
-            limit = max(_UNPACKED_BYTES, _UNPACKED_RATIO * (self.size or len(self.content or b"")))
+            limit = self.unpacked_limit
             with tempfile.SpooledTemporaryFile(SMALL_BYTES) as copy:
                 while block := stream.read(_READ_AHEAD_BYTES):
                     if copy.tell() + len(block) > limit:

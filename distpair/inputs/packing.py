@@ -84,9 +84,10 @@ def _zip_member(name: str, stream: IO[bytes]) -> Iterator[IO[bytes]]:
 
     with zipfile.ZipFile(stream) as archive:
         members = [member for member in archive.namelist() if not member.endswith("/")]
-        if "[Content_Types].xml" in members or "content.xml" in members:
+        is_npz = members and all(member.endswith(".npy") for member in members)
+        if is_npz or "[Content_Types].xml" in members or "content.xml" in members:
             stream.seek(0)
-            yield stream  # A workbook is itself a zip archive.
+            yield stream  # A workbook, or NumPy's .npz, is itself a zip archive.
             return
         members = data_files(members)
         _require_one(name, members)

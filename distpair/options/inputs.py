@@ -18,7 +18,7 @@ LOG_FORMATS = ("groups", "incidence")
 FORMATS = (
     *("text", "parquet", "json-lines", "xlsx", "ods", "matrix-market", "mat", "sif"),
     *("graphml", "gexf", "gml", "pajek", "node-link", "dimacs", "metis", "adjacency-list"),
-    *LOG_FORMATS,
+    *("adjacency-matrix", "npz", *LOG_FORMATS),
 )
 _FORMAT_SUFFIXES = {
     **{"csv": "text", "tsv": "text", "jsonl": "json-lines", "json": "node-link"},

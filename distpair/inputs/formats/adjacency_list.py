@@ -13,6 +13,7 @@ from distpair.inputs.columns import no_times
 from distpair.inputs.files import File
 from distpair.inputs.formats.content import line_blocks, require_decoded
 from distpair.inputs.rows import Origin, Places, ReadRequest, Rows
+from distpair.inputs.text.lookalikes import refuse_multiline
 from distpair.inputs.weighting import wants_values, with_values
 
 _SAMPLE_LINES = 2000
@@ -44,6 +45,8 @@ def read(file: File, request: ReadRequest) -> Iterator[Rows]:
     options, layout = request.options, None
     has_header = bool(options.header)
     for first, block in line_blocks(file, request):
+        if first == 1:
+            refuse_multiline(file.name, "\n".join([*block[:1000], ""]).encode(errors="replace"))
         lines, dropped = {}, Counter[str]()
         for number, line in enumerate(map(str.strip, block), first):
             if not line.strip(",;"):

@@ -14,16 +14,19 @@ TELLING_SUFFIXES = ("gml", "json", "jsonl", "mtx", "ndjson", "net", "paj", "sif"
 _XML_PROLOG = rb"(?:\s|<\?.*?\?>|<!--.*?-->|<!DOCTYPE[^\[>]*+(?:\[.*?\]\s*)?>)*+"
 _GML_PROLOG = rb'(?:\s|#[^\r\n]*+|(?!graph\b)[A-Za-z]\w*+[ \t]++(?:"[^"]*+"|[\d.]++))*+'
 _DIMACS_PROBLEMS = rb"(?:edges?|col|clq|sp|max|min|asn|mat|tw|td|ds|cep)"
+# Version 4 has no signature. It starts with five integers, in either byte order, and a name.
+_MAT_4 = rb"([\0-\x34]\0{3}.{8}[\0\1]\0{3}.\0{3}|\0\0[\3\4].{9}\0{3}[\0\1]\0{3}.)[A-Za-z]\w*\0"
 _MARKS = {
     "parquet": rb"PAR1(\x15|\x00|$)",
-    "mat": rb"MATLAB \d\.\d MAT-file",
+    "mat": rb"(?s)MATLAB \d\.\d MAT-file|" + _MAT_4,
+    "npz": rb"(?s)PK\x03\x04.{26}[\w.]+\.npy",
     # Other zip archives are already unpacked. The xlsx reader also reads ods.
     "xlsx": rb"PK\x03\x04",
     "graphml": rb"(?s)" + _XML_PROLOG + rb"<(\w+:)?graphml\b",
     "gexf": rb"(?s)" + _XML_PROLOG + rb"<(\w+:)?gexf\b",
     "gml": _GML_PROLOG + rb"graph\s*\[",
     "pajek": rb"(?i)(?:\s|[%#][^\r\n]*+|/\*.*\*/)*+\*(vertices[ \t]+\d|network\s)",
-    "dimacs": rb"(?:\s|[c%#][^\r\n]*+)*+p[ \t]+" + _DIMACS_PROBLEMS + rb"([ \t]+\d+){2}\s*[\r\n]",
+    "dimacs": rb"(?:\s|[c%#][^\r\n]*+)*+p[ \t]+" + _DIMACS_PROBLEMS + rb"([ \t]+\d+){2,}\s*[\r\n]",
 }
 # These weaker signs are enough if the file also has one of the format's suffixes.
 _WEAK_MARKS = {

@@ -23,7 +23,7 @@ def read(value: Any, request: ReadRequest) -> tuple[str, list[Rows]] | None:
     if not request.is_log:
         return None
     if "scipy.sparse" in sys.modules and sys.modules["scipy.sparse"].issparse(value):
-        return "the sparse matrix", _matrix_rows("the sparse matrix", value, request)
+        return "the sparse matrix", incidence_rows("the sparse matrix", value, request)
     if isinstance(value, Mapping) and members_by_key(value, request):
         keys = column_array(list(value), "the dictionary")
         return "the dictionary", _list_rows("the dictionary", value.values(), request, keys)
@@ -88,7 +88,7 @@ def _list_rows(
     return batched(origin, "row", Columns(tuple(range(len(arrays)))), arrays)
 
 
-def _matrix_rows(name: str, matrix: Any, request: ReadRequest) -> list[Rows]:
+def incidence_rows(name: str, matrix: Any, request: ReadRequest) -> list[Rows]:
     """Take each row for a group, whose members are the columns that are not zero."""
     if request.options.format != "incidence" and not request.is_seed_groups:
         raise InputError(f'{name} can be a log only as format="incidence": a row for each group')

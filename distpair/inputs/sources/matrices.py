@@ -1,4 +1,4 @@
-"""Read adjacency matrices from SciPy objects and from MATLAB files."""
+"""Read adjacency matrices from SciPy's objects and .npz files, and from MATLAB files."""
 
 import io
 from collections import Counter
@@ -16,10 +16,11 @@ from distpair.inputs.rows import Origin, Places, ReadRequest, Rows, count_direct
 from distpair.inputs.weighting import wants_values, with_values
 
 _SPARE_NODES = 2**24
+_NUMBERED = "nodes numbered from 0"
 _USUAL_NAMES = ("network", "net", "adj", "adjacency", "graph")
 
 
-def matrix_rows(name: str, matrix: Any, request: ReadRequest, remark: str = "") -> Rows:
+def matrix_rows(name: str, matrix: Any, request: ReadRequest, note: str = _NUMBERED) -> Rows:
     """Return an edge for each entry that is not zero. Rows and columns are numbered from 0."""
     if request.times == "required":
         raise no_times(name)
@@ -28,7 +29,7 @@ def matrix_rows(name: str, matrix: Any, request: ReadRequest, remark: str = "") 
     entries = matrix.tocoo()
     kept = entries.data != 0
     zeros, (height, width) = int((~kept).sum()), matrix.shape
-    origin = Origin(name, (f"{remark}nodes numbered from 0",), bipartite=height != width)
+    origin = Origin(name, (note,), bipartite=height != width)
     nodes = declared_nodes(name, 0, height, len(kept)) if height == width else None
     # A compressed matrix is compared with its transpose faster than a list of entries is.
     compared = matrix if matrix.format in ("csr", "csc") else entries
@@ -68,6 +69,41 @@ def declared_nodes(name: str, first: int, count: int, entries: int) -> pa.Array:
     return from_numpy(np.arange(first, first + count))
 
 
+def load_npz(file: File) -> Any:
+    """Load what `scipy.sparse.save_npz` wrote. SciPy never unpickles, so no code can run."""
+    import zipfile
+
+    import scipy.sparse
+
+    with file.open_seekable() as stream:
+        content = io.BytesIO(stream.read())
+        with zipfile.ZipFile(content) as archive:
+            sizes = {m.filename.removesuffix(".npy"): m.file_size for m in archive.infolist()}
+    remedy = "save the graph with scipy.sparse.save_npz(path, scipy.sparse.csr_array(matrix))"
+    if not {"format", "shape", "data"} <= sizes.keys():
+        raise InputError(
+            f"{file.name} holds NumPy arrays ({', '.join(list(sizes)[:12])}), and not a SciPy "
+            f"sparse matrix: {remedy}, or its edges as CSV"
+        )
+    if sum(sizes.values()) > file.unpacked_limit:
+        raise InputError(
+            f"{file.name} unpacks to more than {file.unpacked_limit / 2**20:,.0f} MiB, the limit "
+            "for a packed file of its size: save it with compressed=False"
+        )
+    try:
+        content.seek(0)
+        matrix = scipy.sparse.load_npz(content)
+        if hasattr(matrix, "check_format"):  # SciPy's routines trust the indices.
+            matrix.check_format()
+        if matrix.dtype.kind not in "biufc":
+            raise TypeError(f"its entries are {matrix.dtype}")
+    except Exception as error:  # Neither NumPy nor SciPy has an error of its own for damage.
+        raise InputError(
+            f"{file.name} is no sound SciPy sparse matrix ({error}): {remedy}"
+        ) from None
+    return matrix
+
+
 def read_mat(file: File, request: ReadRequest) -> Rows:
     """Read the matrix `A`, as in Facebook100 and SuiteSparse, or else the only plausible matrix."""
     import scipy.io
@@ -93,9 +129,8 @@ def read_mat(file: File, request: ReadRequest) -> Rows:
             f"{file.name} is damaged, or holds no adjacency matrix ({error}): save it again"
         ) from None
     others = ", ".join(other for other in variables if other != name)
-    return matrix_rows(
-        file.name, matrix, request, f"matrix {name}; " + f"skipped {others}; " * bool(others)
-    )
+    note = f"matrix {name}; " + f"skipped {others}; " * bool(others) + _NUMBERED
+    return matrix_rows(file.name, matrix, request, note)
 
 
 def _adjacency_name(file_name: str, variables: dict[str, Any]) -> str:
@@ -109,15 +144,19 @@ def _adjacency_name(file_name: str, variables: dict[str, Any]) -> str:
         if value.ndim == 2 and value.shape[0] == value.shape[1] > 2 and value.dtype.kind in "biuf"
     ]
     sparse_and_square = [name for name in sparse if name in square]
+    # A sparse matrix with a row for each row of a square one may hold the features of its nodes.
+    sizes = {size for name in sparse for size in variables[name].shape}
+    rivals = [name for name in square if variables[name].shape[0] in sizes]
     for found in (
         [name for name in variables if name == "A"],
         sparse_and_square,
         [name for name in square if name.lower() in _USUAL_NAMES],
-        sparse,
+        [] if sparse_and_square else [n for n in rivals if not variables[n].diagonal().any()],
+        [] if rivals else sparse,
         [] if sparse else square,
     ):
         if len(found) == 1:
             return found[0]
     raise InputError(
-        f"{file_name} holds no matrix named A (it has: {', '.join(variables)}): rename one"
+        f"{file_name} holds no matrix named A (it has: {', '.join(variables)}): name the graph A"
     )

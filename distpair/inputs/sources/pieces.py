@@ -15,6 +15,8 @@ from distpair.errors import InputError
 from distpair.graph.window import Window
 from distpair.inputs.files import SMALL_BYTES, File
 from distpair.inputs.formats.readers import read_format
+from distpair.inputs.grids.shapes import is_asked_for
+from distpair.inputs.groups.objects import incidence_rows
 from distpair.inputs.rows import Origin, Piece, ReadRequest, Rows, no_rows, not_a_list
 from distpair.inputs.sources import matrices, objects, versions
 from distpair.inputs.sources.lakes import refuse_lake_tables
@@ -22,6 +24,8 @@ from distpair.inputs.sources.listing import list_files, with_whole_date
 from distpair.inputs.text import reading as text
 from distpair.inputs.window.row_filter import RowFilter
 from distpair.storage.urls import absolute, redact
+
+_HOLD_MATRICES = ("text", "xlsx", "node-link", "mat", "npz")
 
 
 @dataclass(frozen=True)
@@ -88,9 +92,19 @@ class FilePiece:
                 yield replace(rows, origin=replace(self.claim(rows.origin), notes=notes))
 
     def _read(self, file: File) -> Iterator[Rows]:
-        match file.format():
-            case "mat" if self.request.is_node_table:
+        format = file.format()
+        if is_asked_for(self.request) and format not in _HOLD_MATRICES:
+            raise InputError(
+                f"{file.name} is {format}, and --format adjacency-matrix is for text, workbooks "
+                "and JSON: leave the flag out, or export the matrix as CSV"
+            )
+        match format:
+            case "mat" | "npz" if self.request.ends == 1:
                 raise not_a_list(file.name, "a matrix", self.request)
+            case "npz" if self.request.is_log:
+                yield from incidence_rows(file.name, matrices.load_npz(file), self.request)
+            case "npz":
+                yield matrices.matrix_rows(file.name, matrices.load_npz(file), self.request)
             case "parquet":
                 from distpair.inputs.sources import parquet  # Its import is slow for `predict`.
 
@@ -173,7 +187,8 @@ def first_pieces(source: EdgeSource) -> list[FilePiece]:
 def _list(location: str | os.PathLike[str], request: ReadRequest) -> Listing:
     files, notes = list_files(location, request.options.storage_options)
     refuse_lake_tables(files)
-    if request.is_edge_list:  # `--format` describes the edge list, and not its seeds.
+    # `--format` describes the edge list, and not its seeds. A matrix may be in any kind of file.
+    if request.is_edge_list and not is_asked_for(request):
         given = request.options.without_log_layout().format
         files = [replace(file, given_format=given) for file in files]
     if request.times == "required" and request.options.time_column is None:

@@ -10,6 +10,7 @@ import pyarrow as pa
 from distpair.errors import InputError
 from distpair.inputs.cleaning.numbers import with_fixed_syntax
 from distpair.inputs.files import File
+from distpair.inputs.grids import text as grids
 from distpair.inputs.rows import Places, ReadRequest, Rows, Sibling, count_directions
 from distpair.inputs.sources.tables import constant, rows_of
 from distpair.inputs.text import special
@@ -17,6 +18,7 @@ from distpair.inputs.text.declarations import read_declarations
 from distpair.inputs.text.decoding import MAX_LINE_BYTES, blocks, count_lines, find_encoding
 from distpair.inputs.text.dialect import Dialect
 from distpair.inputs.text.layout import Layout, find_layout
+from distpair.inputs.text.lookalikes import refuse_lookalikes
 from distpair.inputs.text.parsing import parse, parse_groups
 from distpair.inputs.text.records import Records, split_records, unclosed_quote
 from distpair.inputs.text.sample import SAMPLE_ROWS, take_sample
@@ -33,7 +35,8 @@ def cuts(file: File, request: ReadRequest) -> list[int]:
         return []
     head, comments = _head(file, "utf-8", request), request.options.comments is not False
     declared = read_declarations(file, take_sample(head, comments=comments))
-    if declared.removals:  # A row may remove any earlier edge, so one task must see them all.
+    # One task must see all the rows of a matrix, and all those that a later row may remove.
+    if declared.removals or grids.find_reader(file, head, "utf-8", request):
         return []
     found, lines_so_far = [], 0
     with file.open() as stream:
@@ -62,6 +65,10 @@ def read(file: File, request: ReadRequest, start: int, stop: int | None) -> Iter
     if file.has_suffix("sif") and (dialect := special.sif_dialect(file, head, request)):
         for records in _records(file, encoding, dialect, start, stop):
             yield special.sif_rows(records, dialect)
+        return
+    refuse_lookalikes(file, head, request)
+    if read_grid := grids.find_reader(file, head, encoding, request):
+        yield from read_grid()
         return
     layout = find_layout(file, head, partial(_window, file, encoding), request)
     blocks = _records(file, encoding, layout.dialect, start, stop)

@@ -1,0 +1,231 @@
+"""Tell from a table's first rows whether it is an adjacency matrix or a 2 × E array."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+from distpair.errors import InputError
+from distpair.inputs import names as usual
+from distpair.inputs.evidence import Cells, is_number
+from distpair.inputs.rows import ReadRequest
+
+ADJACENCY_MATRIX = "adjacency-matrix"
+MARKS = frozenset(("true", "t", "yes", "y", "x", "✓"))
+"""What people write for an edge that has no weight."""
+_GAPS = frozenset(("", "false", "f", "no", "n", "na", "n/a", "nan", "none", "null", "-", "."))
+_EDGE_FIELDS = 4  # A row this short may be two ids, a weight and a time.
+_MANY_FIELDS = 12  # An edge list without a header is seldom wider.
+
+
+@dataclass(frozen=True)
+class Labels:
+    """Where a matrix has the names of its nodes."""
+
+    above: bool
+    beside: bool
+
+    def body(self, rows: Sequence[Cells]) -> list[Cells]:
+        return [row[self.beside :] for row in rows[self.above :]]
+
+
+def is_asked_for(request: ReadRequest) -> bool:
+    return request.is_edge_list and request.options.format == ADJACENCY_MATRIX
+
+
+def may_be_grid(request: ReadRequest) -> bool:
+    """Return whether the request is for edges, and leaves open that they are not one to a row."""
+    is_open = request.options.source_column is None and not request.may_have_third
+    return is_asked_for(request) or (is_open and request.ends == 2 and not request.is_log)
+
+
+@lru_cache(2**12)
+def entry(cell: str) -> float | None:
+    """Return the value of a matrix's cell, or None if it has none.
+
+    >>> [entry(cell) for cell in ("2.5", "2,5", "TRUE", "", "ann")]
+    [2.5, 2.5, 1.0, 0.0, None]
+    """
+    word = cell.lower()
+    if word in MARKS or word in _GAPS:
+        return float(word in MARKS)
+    if re.fullmatch(r"-?\d{1,3}([,. ]\d{3})+[,.]\d+", cell):  # It has thousands separators.
+        cell = re.sub(r"[,. ](?=.*[,.])", "", cell)
+    return float(number) if is_number(number := cell.replace(",", ".")) else None
+
+
+def find_matrix(
+    name: str, rows: Sequence[Cells], request: ReadRequest, *, is_whole: bool
+) -> Labels | None:
+    """Return where the labels are if the rows start an adjacency matrix, and otherwise None.
+
+    A table that may be a matrix, but need not be, is refused unless the user has said that it is.
+    """
+    is_told, doubted = is_asked_for(request), None
+    if len(rows) < 2 and not is_told:
+        return None
+    for labels in _possible_labels(rows, request.options.header):
+        body = labels.body(rows)
+        size = max(map(len, body), default=0)
+        is_square = len(body) == size if is_whole else len(body) <= size
+        if not (body and (is_told or _holds_entries(body))):
+            continue
+        if is_square and _is_clear(rows, labels):
+            return labels
+        if is_told and is_square:
+            doubted = doubted or labels
+        elif not is_told and _is_likely(rows, labels, is_square=is_square):
+            doubted = labels
+    if is_told:
+        return doubted or next(_possible_labels(rows, request.options.header))
+    if doubted:
+        raise InputError(
+            f"{name} looks like an adjacency matrix: if it is one, give --format adjacency-matrix. "
+            "If each row is a group, give --format incidence, and if each row is an edge, name its "
+            "columns with --source-column and --target-column"
+        )
+    return None
+
+
+def _possible_labels(rows: Sequence[Cells], has_header: bool | None) -> Iterator[Labels]:
+    """Yield the places where the labels may be, the likeliest first. Numbers can be labels too."""
+    first, width = rows[0], len(rows[-1])
+    has_corner = len(first) == width - 1 or (first[0] == "" and all(first[1:]))
+    words_above = any(entry(cell) is None for cell in first[1:])
+    words_beside = any(entry(row[0]) is None for row in rows[1:])
+    above = words_above or has_corner if has_header is None else has_header
+    if above and entry(first[0]) is None and not words_beside:  # Is the first cell a node's name?
+        is_node = len(rows) - 1 == width and not _same_labels(rows)
+        yield from (Labels(True, not is_node), Labels(True, is_node))
+    elif above:
+        yield Labels(True, has_corner or words_beside)
+    else:
+        is_headed = has_header is None and len(rows) > 1
+        if is_headed and entry(first[0]) is None and not words_beside:
+            yield Labels(True, True)
+        if is_headed and _same_labels(rows) and len(first) > _EDGE_FIELDS:
+            yield Labels(True, True)
+        if is_headed and _counts_up(first):
+            yield Labels(True, False)
+        yield Labels(False, words_beside)
+
+
+def _counts_up(cells: Cells) -> bool:
+    """Return whether the cells are the numbers from 0 or from 1, as unnamed columns are."""
+    return any(list(cells) == [str(i) for i in range(at, at + len(cells))] for at in (0, 1))
+
+
+def column_labels(header: Cells, labels: Labels, width: int) -> Cells:
+    """Return the header without its corner, which R leaves out."""
+    return header[labels.beside and len(header) >= width :]
+
+
+def _same_labels(rows: Sequence[Cells]) -> bool:
+    """Return whether each row starts with the label of a different column."""
+    above = column_labels(rows[0], Labels(True, True), len(rows[-1]))
+    beside = [row[0] for row in rows[1:]]
+    return len(set(beside)) == len(beside) and set(map(plain_label, beside)) <= set(
+        map(plain_label, above)
+    )
+
+
+def plain_label(label: str) -> str:
+    """Undo what R does to the name of a column: "Ann Lee" becomes "Ann.Lee", and "7" "X7"."""
+    return re.sub(r"^[XV](?=\d)|\W", "", label) or label
+
+
+def _holds_entries(body: Sequence[Cells]) -> bool:
+    """Return whether all cells are values. People put any sign on the diagonal."""
+    return all(
+        i == j or entry(cell) is not None
+        for i, row in enumerate(body)
+        for j, cell in enumerate(row[: len(body) + _MANY_FIELDS])
+    )
+
+
+def _is_clear(rows: Sequence[Cells], labels: Labels) -> bool:
+    """Return whether a square table can only be an adjacency matrix."""
+    body = labels.body(rows)
+    is_wide, is_labelled = len(body[-1]) > _EDGE_FIELDS, labels.above and labels.beside
+    if is_labelled and _same_labels(rows):
+        # pandas numbers the rows and the columns of a short edge list alike too.
+        if is_wide or not all(is_number(row[0]) for row in rows[1:]):
+            return True
+    elif _names_columns(rows, labels):
+        return False
+    if len(body) < 3 or any(len(row) < len(body) for row in body):
+        return False
+    block = [[entry(cell) or 0 for cell in row[: len(body)]] for row in body]
+    has_loops = any(row[i] for i, row in enumerate(block))
+    are_bits = {value for row in block for value in row} == {0, 1}
+    if any(map(any, block)) and block == [list(column) for column in zip(*block, strict=True)]:
+        return is_wide or not has_loops or (are_bits and len(body) > 3)
+    if is_labelled:
+        return _same_labels(rows) and are_bits and not has_loops
+    is_whole = len(body) == len(body[-1])
+    is_large = is_wide or (are_bits and len(body) > 3)
+    return is_whole and is_large and not has_loops and not (labels.above and are_bits)
+
+
+def _is_likely(rows: Sequence[Cells], labels: Labels, *, is_square: bool) -> bool:
+    """Return whether the table is more like a matrix than like a list of edges."""
+    body = labels.body(rows)
+    if len(body) < 3 or len(body[-1]) < 3 or _names_columns(rows, labels):
+        return False
+    if (
+        labels.above and labels.beside
+    ):  # A cross table lacks the nodes that only start or end edges.
+        shared = {row[0] for row in rows[1:] if not is_number(row[0])} & set(rows[0][1:])
+        if 2 * len(shared) >= len(body):
+            return True
+    if not is_square or len(body[-1]) < _EDGE_FIELDS:
+        return False
+    values = [[entry(cell) or 0.0 for cell in row] for row in body if row[1:]]
+    if len(body[-1]) == _EDGE_FIELDS:
+        is_hollow = not any(any(row[i : i + 1]) for i, row in enumerate(values))
+        return is_hollow or {value for row in values for value in row} <= {0, 1}
+    no_edges = sum(not row[0].is_integer() or row[0] == row[1] for row in values)
+    return 3 * no_edges >= len(body)
+
+
+def _names_columns(rows: Sequence[Cells], labels: Labels) -> bool:
+    """Return whether the header has the names that the columns of an edge list have."""
+    names = [name for name in rows[0][: 4 * _MANY_FIELDS] if len(name) > 1] if labels.above else []
+    names = [name for name in names if not re.fullmatch(r"(?i)(v|n|node)[ _]?\d+", name)]
+    return sum(map(usual.is_vocabulary, names)) > 1 or bool(usual.find_pair(dict(enumerate(names))))
+
+
+def find_edge_index(rows: Sequence[Cells]) -> tuple[Cells, Cells] | None:
+    """Return the sources and the targets if the table has an edge to a column, and otherwise None.
+
+    The alternative is two edges with some values each. Values are seldom like ids.
+
+    >>> find_edge_index(["01023", "12234"]), find_edge_index(["125", "237"])
+    (('01023', '12234'), None)
+    """
+    if len(rows) == 3 and len(rows[0]) > _EDGE_FIELDS + 1 and rows[0][0] == "":  # pandas' labels
+        rows = [row[1:] for row in rows]
+    if len(rows) == 3 and len(rows[0]) > _EDGE_FIELDS and _counts_up(rows[0]):
+        rows = rows[1:]
+    if len(rows) != 2 or len(rows[0]) != len(rows[1]) or len(rows[0]) < 3:
+        return None
+    sources, targets = rows
+    uses, width = Counter([*sources, *targets]), len(sources)
+    if usual.find_pair({0: sources[0], 1: targets[0]}) == (0, 1) and width > _EDGE_FIELDS:
+        return sources[1:], targets[1:]
+    numbers = {float(cell) for cell in uses if is_number(cell)}
+    loops = sum(u == v for u, v in zip(sources, targets, strict=True))
+    if "" in uses or len(uses) < 3 or not all(map(float.is_integer, numbers)):
+        return None
+    if not numbers:
+        is_clear = width > _EDGE_FIELDS and not loops and len(uses) <= width + 1
+    elif not all(map(is_number, uses)):
+        is_clear = False
+    elif width <= _EDGE_FIELDS:
+        is_clear = not loops and numbers == set(range(len(uses))) and min(uses.values()) > 1
+    elif width <= _MANY_FIELDS:
+        is_clear = 5 * loops <= width and (len(uses) <= width + 1 or max(numbers) <= 2 * width)
+    else:
+        is_clear = 2 * loops <= width or width > 50 * _MANY_FIELDS
+    return (sources, targets) if is_clear else None
