@@ -1,7 +1,7 @@
 """Open one input file, local or remote, unpack it, and tell its format."""
 
 import io
-import posixpath
+import os
 import tempfile
 import zlib
 from collections.abc import Iterator, Mapping
@@ -62,7 +62,7 @@ class File:
     def has_suffix(self, suffix: str) -> bool:
         if self.given_format and suffix in _DIALECTS:  # The option overrules the name.
             return self.given_format == _DIALECTS[suffix]
-        return suffix in posixpath.basename(self.name.split("::")[0]).lower().split(".")[1:]
+        return suffix in os.path.basename(self.name.split("::")[0]).lower().split(".")[1:]
 
     def fetched(self) -> Self:
         """Return the file with its content downloaded, if it is remote and not read by ranges."""

@@ -145,7 +145,7 @@ def test_ids_come_out_as_they_went_in(tmp_path, text, expected):
         ("from,to\nwalk,to\nto,run\n", "line 1: .*--header or --no-header"),
         ("1.0,2\n2.0,3\n", "line 1 has '1.0'.* '2' and '2.0' would be two nodes"),
         ("foo,bar,baz\n1,2,3\n", "cannot tell which two .*--source-column"),
-        ("0,1,1,0\n1,0,1,0\n1,1,0,1\n0,0,1,0\n", "adjacency matrix"),
+        ("1,1,1,0\n1,0,1,0\n1,0,0,1\n0,0,1,0\n", "--format adjacency-matrix"),
         ("1 -> 2\n", "columns 1 and 3"),
         ("1353303380 7 8\n1353303400 8 9\n", "columns 2 and 3"),
         ("(1, 2)\n(2, 3)\n", "brackets"),

@@ -2,6 +2,7 @@
 
 import codecs
 import json
+import os
 import re
 
 from distpair.errors import InputError
@@ -76,7 +77,7 @@ def detect(name: str, head: bytes) -> str:
             "export the records as CSV or with tabs, and name the column of authors with "
             "--member-column and --member-separator"
         )
-    suffixes = name.lower().rpartition("/")[2].split(".")[1:] or [""]
+    suffixes = os.path.basename(name).lower().split(".")[1:] or [""]
     for format, (usual_suffixes, mark) in _WEAK_MARKS.items():
         if not usual_suffixes.isdisjoint(suffixes) and re.search(mark, head):
             return format

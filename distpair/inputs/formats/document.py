@@ -134,14 +134,20 @@ class Document:
         self, keys: list[Key], names: Sequence[Key], is_typed: bool
     ) -> dict[str, pa.Array]:
         records = [self.node_defaults | self.described.get(key, {}) for key in keys]
+        # An attribute named "id" need not be the key: igraph keeps there the ids that it read.
+        has_own_ids = any(
+            record.get("id", key) not in (key, None) and str(record["id"]) != str(key)
+            for key, record in zip(keys, records, strict=True)
+        )
         for key, record in zip(keys, records, strict=True):
-            record.pop("id", None)
+            if not has_own_ids:
+                record.pop("id", None)
             if (label := self.labels.get(key)) is not None and label not in record.values():
                 record["label"] = label
             # Keep the keys that labels replaced: another file's edges, or the user, may refer to
             # them.
             if names is not keys and (self.request.is_node_table or self._has_id_column):
-                record["id"] = key
+                record["key" if has_own_ids else "id"] = key
         return node_attributes(self.name, records, self.request, is_typed=is_typed)
 
     @property

@@ -9,6 +9,9 @@ from distpair.inputs.files import File
 from distpair.inputs.formats import hypergraph, json_lines
 from distpair.inputs.formats.content import whole_text
 from distpair.inputs.formats.document import Document, Key
+from distpair.inputs.formats.orientations import find_frame
+from distpair.inputs.grids.reading import read_values
+from distpair.inputs.grids.shapes import find_edge_index
 from distpair.inputs.groups.objects import members_by_key, names_columns
 from distpair.inputs.rows import ReadRequest, Rows, not_a_list
 from distpair.inputs.weighting import VALUES
@@ -37,7 +40,7 @@ def read(file: File, request: ReadRequest) -> Iterable[Rows]:
     document = Document(file.name, request, ["node-link JSON"])
     nodes = _nodes(graph.get("nodes") or [], file.name)
     links = [_contents(link) for link in _links(graph, nodes)]
-    keys = [_first_of(node, _IDS) for node in nodes]
+    keys = _keys(graph.get("nodes"), nodes)
     labels = [_first_of(node, _LABELS) for node in nodes]
     ends, described = _ends(file.name, links, request)
     # Early versions of NetworkX wrote "graph" as a list, and referred to nodes by position.
@@ -57,7 +60,7 @@ def read(file: File, request: ReadRequest) -> Iterable[Rows]:
 
 def _log_within(value: Any, request: ReadRequest) -> Any:
     """Return the rows of a log that an object holds: as its only list, by column, or by group."""
-    if not isinstance(value, dict):
+    if not isinstance(value, dict) or ("data" in value and value.keys() & {"columns", "schema"}):
         return value
     if members := members_by_key(value, request):
         return [{"group": key, "members": listed} for key, listed in members.items()]
@@ -80,14 +83,14 @@ def _count_directed(graph: Mapping[str, Any], links: Sequence[Any]) -> int:
 
 def _graph_within(name: str, value: Any) -> Mapping[str, Any] | None:
     """Return the object that holds the nodes and links, or None if the value is not a graph."""
-    if isinstance(value, list) and any(
-        isinstance(item, dict) and "data" in item for item in value[:1]
-    ):
+    if isinstance(value, list) and any(map(_is_element, value[:1])):
         value = {"elements": value}
     if not isinstance(value, dict):
         return None
     if any(isinstance(value.get(key), list) for key in (*_LINKS, "adjacency")):
         return value
+    if _are_two_lists(index := value.get("edge_index", ())):  # PyTorch Geometric's name
+        return value | {"links": [{"source": u, "target": v} for u, v in zip(*index, strict=True)]}
     if isinstance(graphs := value.get("graphs"), list) and graphs:
         if graphs[1:]:
             raise InputError(f"{name} holds {len(graphs)} graphs: save each in a file of its own")
@@ -114,25 +117,14 @@ def _table(file: File, value: Any, request: ReadRequest) -> Iterable[Rows]:
     name = file.name
     if request.is_node_table and isinstance(value, dict) and "nodes" in value:
         value = _nodes(value["nodes"], name)
-    is_columns = isinstance(value, dict) and (
-        any(map(usual.is_node_key, value))
-        if request.is_node_table
-        else usual.find_pair(dict(enumerate(value))) or names_columns(value, request)
-    )
-    if is_columns:
-        columns = list(value.values())
-        if all(
-            isinstance(column, dict) and column.keys() == columns[0].keys() for column in columns
-        ):
-            is_indexed = all(map(str.isdecimal, columns[0]))
-            columns = [
-                [column[row] for row in columns[0]] if is_indexed else column for column in columns
-            ]
-        if all(isinstance(column, list) and len(column) == len(columns[0]) for column in columns):
-            value = [dict(zip(value, row, strict=True)) for row in zip(*columns, strict=True)]
-        else:
-            value = [value]
-    elif file.has_suffix("jsonl") or file.has_suffix("ndjson") or _is_flat(value):
+    frame = find_frame(value, request) if isinstance(value, dict) else None
+    cells = frame.with_labels() if frame else value
+    is_grid = isinstance(cells, list) and all(isinstance(row, list | tuple) for row in cells)
+    if is_grid and (batches := read_values(name, cells, request)):
+        return batches
+    if frame:
+        value = frame.records(request)
+    elif file.has_suffix("jsonl") or file.has_suffix("ndjson") or _is_one_row(value, request):
         is_list_of_rows = isinstance(value, list) and value and isinstance(value[0], dict | list)
         value = value if is_list_of_rows else [value]
     if isinstance(value, list):
@@ -148,10 +140,22 @@ def _table(file: File, value: Any, request: ReadRequest) -> Iterable[Rows]:
     )
 
 
-def _is_flat(value: Any) -> bool:
-    return isinstance(value, dict) and not any(
-        isinstance(item, list | dict) for item in value.values()
-    )
+def _is_one_row(value: Any, request: ReadRequest) -> bool:
+    if not isinstance(value, dict):
+        return False
+    if not any(isinstance(item, list | dict) for item in value.values()):
+        return True
+    if request.is_node_table:
+        return any(map(usual.is_node_key, value))
+    return bool(usual.find_pair(dict(enumerate(value)))) or names_columns(value, request)
+
+
+def _is_element(item: Any) -> bool:
+    """Return whether this is a node or an edge of Cytoscape's, and not a row with a "data"."""
+    data = item.get("data") if isinstance(item, dict) else None
+    if not isinstance(data, dict) or data.keys().isdisjoint(("id", "source")):
+        return False
+    return not any(map(usual.is_node, item.keys() - {"id"}))
 
 
 def _contents(element: Any) -> Any:
@@ -173,15 +177,36 @@ def _nodes(listed: Any, name: str) -> list[dict[str, Any]]:
     return [_contents(node) if isinstance(node, dict) else {"name": node} for node in listed]
 
 
+def _keys(listed: Any, nodes: Sequence[Mapping[str, Any]]) -> list[Key | None]:
+    """Return each node's id. Graphology's "key" wins over an "id" among the node's attributes."""
+    outer = listed if isinstance(listed, list) else nodes
+    own = (_first_of(node, _IDS) if isinstance(node, dict) else None for node in outer)
+    return [
+        _first_of(node, _IDS) if key is None else key for key, node in zip(own, nodes, strict=True)
+    ]
+
+
 def _links(graph: Mapping[str, Any], nodes: Sequence[Mapping[str, Any]]) -> list[Any]:
     lists = [graph[key] for key in _LINKS if isinstance(graph.get(key), list)]
     if lists:
-        return [link for links in lists for link in links]
+        return [link for links in lists for link in _one_to_a_link(links)]
     return [  # NetworkX's adjacency_data
         _beside_id(other) | {"source": node.get("id"), "target": other}
         for node, others in zip(nodes, graph["adjacency"], strict=False)
         for other in (others if isinstance(others, list) else [None])
     ]
+
+
+def _one_to_a_link(links: list[Any]) -> list[Any]:
+    """Return the links, or pairs if they are really a list of sources and a list of targets."""
+    if _are_two_lists(links) and find_edge_index([list(map(str, row)) for row in links]):
+        return list(map(list, zip(*links, strict=True)))
+    return links
+
+
+def _are_two_lists(value: Any) -> bool:
+    are_lists = isinstance(value, list) and [*map(type, value)] == [list, list]
+    return are_lists and len(value[0]) == len(value[1])
 
 
 def _beside_id(neighbour: Any) -> dict[str, Any]:

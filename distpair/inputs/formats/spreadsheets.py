@@ -26,10 +26,13 @@ _KEPT_DIGITS = 15
 _EDGE_SHEETS = {"edge", "edges", "edgelist", "links", "connections", "ties", "interactions"}
 _NODE_SHEETS = {"node", "nodes", "nodelist", "vertices", "elements"}
 _XLSX_SHEET = r"xl/.*sheet.*\.xml"
+_ODS_TABLE = rb"<table:table[ >]"
 # This matches a formula without a result. One whose result is empty text has the type "str".
 _BARE_FORMULA = re.compile(rb'<c (?![^<>]*t="str")[^<>]*><f>[^<]*</f>(<v ?/>|<v></v>)?</c>')
 
 Sheet = list[list[Any]]
+Span = tuple[tuple[int, int], tuple[int, int]]
+"""The row and column of a merged cell's first corner, and those of its last, counted from 0."""
 
 
 def read(file: File, request: ReadRequest) -> Iterator[Rows]:
@@ -86,11 +89,16 @@ def _sheets(name: str, content: bytes) -> dict[str, Sheet]:
         _check_size(name, content)
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(content))
         sheets = {}
-        for entry in workbook.sheets_metadata:
+        for place, entry in enumerate(workbook.sheets_metadata):
             if entry.typ == SheetTypeEnum.WorkSheet and entry.visible == SheetVisibleEnum.Visible:
                 sheet = workbook.get_sheet_by_name(entry.name)
                 if sheet.end:
                     sheets[entry.name] = sheet.to_python(skip_empty_area=False)
+                    merged = sheet.merged_cell_ranges
+                    _fill_down(
+                        sheets[entry.name],
+                        _ods_merged(content, place) if merged is None else merged,
+                    )
     except (DistpairError, MemoryError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # A Rust panic does not derive from Exception.
@@ -98,6 +106,33 @@ def _sheets(name: str, content: bytes) -> dict[str, Sheet]:
             f"{name} is not an xlsx or ods workbook, or is damaged ({error}): save it again"
         ) from None
     return sheets
+
+
+def _fill_down(sheet: Sheet, merged: Sequence[Span]) -> None:
+    """Repeat a merged cell's value in each row that it spans, as pandas merges a repeated index.
+
+    Cells that are merged across columns are titles, or part of a header of two rows.
+    """
+    headings = {top for (top, left), (_, right) in merged if right > left}
+    spans = [span for span in merged if span[0][0] not in headings]
+    filled = [any(cell != "" for cell in row) for row in sheet] if spans else []
+    for (top, column), (bottom, _) in spans:
+        for row in range(top + 1, min(bottom + 1, len(sheet))):
+            if filled[row] and column < len(sheet[row]):
+                sheet[row][column] = sheet[top][column]
+
+
+def _ods_merged(content: bytes, place: int) -> list[Span]:
+    """Return the merged cells of an OpenDocument sheet, which calamine does not report."""
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        table = re.split(_ODS_TABLE, archive.read("content.xml"))[place + 1]
+    merged = []
+    for row, column, attributes in _ods_cells(table) if b"-spanned=" in table else ():
+        spans = dict(re.findall(rb'number-(rows|columns)-spanned="(\d+)"', attributes))
+        if spans:
+            last = row + int(spans.get(b"rows", 1)) - 2, column + int(spans.get(b"columns", 1)) - 2
+            merged.append(((row - 1, column - 1), last))
+    return merged
 
 
 def _check_size(name: str, content: bytes) -> None:
@@ -111,7 +146,7 @@ def _check_size(name: str, content: bytes) -> None:
             if re.fullmatch(_XLSX_SHEET, member):
                 _require_few_cells(name, *_xlsx_extent(archive.read(member)))
             elif member == "content.xml":
-                for table in re.split(rb"<table:table[ >]", archive.read(member)):
+                for table in re.split(_ODS_TABLE, archive.read(member)):
                     _require_few_cells(name, *_ods_extent(table))
 
 
@@ -133,14 +168,21 @@ def _xlsx_extent(sheet: bytes) -> tuple[int, int]:
 
 
 def _ods_extent(table: bytes) -> tuple[int, int]:
-    height = width = row = column = 0
+    height = width = 0
+    for row, column, attributes in _ods_cells(table):
+        if b"value-type" in attributes:
+            height, width = row, max(width, column)
+    return height, width
+
+
+def _ods_cells(table: bytes) -> Iterator[tuple[int, int, bytes]]:
+    """Yield each run of equal cells: its last row and column, from 1, and its XML attributes."""
+    row = column = 0
     for tag in re.finditer(rb"<table:(?:covered-)?table-(row|cell)\b(?!-)([^<>]*)>", table):
         repeats = re.search(rb'number-\w+-repeated="(\d+)"', tag[2])
         count = int(repeats[1]) if repeats else 1
         row, column = (row + count, 0) if tag[1] == b"row" else (row, column + count)
-        if b"value-type" in tag[2]:
-            height, width = row, max(width, column)
-    return height, width
+        yield row, column, tag[2]
 
 
 def _require_few_cells(name: str, height: int, width: int) -> None:
@@ -170,6 +212,7 @@ def _choose(name: str, sheets: dict[str, Sheet], request: ReadRequest) -> str:
         remedy = "name one of them Nodes, or save it"
         tests = [
             lambda title: not _NODE_SHEETS.isdisjoint(usual.words(title)),
+            lambda title: title.strip().lower() == "nodes",
             lambda title: not pairs[title] and any(map(usual.is_node_key, chain(*headers[title]))),
         ]
     elif request.ends == 2:
@@ -177,6 +220,7 @@ def _choose(name: str, sheets: dict[str, Sheet], request: ReadRequest) -> str:
         tests = [
             lambda title: any(given <= set(row) for row in headers[title]),
             lambda title: not _EDGE_SHEETS.isdisjoint(usual.words(title)),
+            lambda title: title.strip().lower() == "edges",
             pairs.__getitem__,
             lambda title: sum(sum(cell != "" for cell in row) > 1 for row in sheets[title]) > 1,
         ]

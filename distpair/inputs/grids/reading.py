@@ -39,8 +39,10 @@ def read_values(name: str, table: Sequence[Any], request: ReadRequest) -> list[R
         given = [list(row[-len(ends[0]) :]) for row in table[-2:]]
         return edge_index_rows(name, given, request)
     labels = shapes.find_matrix(name, sample, request, is_whole=len(sample) == len(table))
+    if labels is None:
+        return None
     rows = enumerate(map(_texts, table), 1)
-    return labels and [read_matrix(Places(name, "row", 0), rows, labels, len(sample[-1]), request)]
+    return [read_matrix(Places(name, "row", 0), rows, labels, len(sample[-1]), request)]
 
 
 def _texts(row: Iterable[Any]) -> Cells:
@@ -130,13 +132,13 @@ def _aligned(
         is_numbered = [*map(shapes.plain_label, above)] in (_numbers(width), _numbers(width, 1))
         if is_respelled or (not shared and (is_numbered or not (matrix != matrix.T).nnz)):
             return matrix, [beside]
-    if len(shared) < max(height, width) and is_bipartite is None:
-        if not shapes.is_asked_for(request) or (shared and all(map(is_number, shared))):
-            raise InputError(
-                f"{name} looks like an adjacency matrix, but its {height:,} rows and {width:,} "
-                "columns differ in their labels: give --format adjacency-matrix, with --bipartite "
-                "if they are different kinds of node, or else --no-bipartite"
-            )
+    is_unsure = not shapes.is_asked_for(request) or (shared and all(map(is_number, shared)))
+    if len(shared) < max(height, width) and is_bipartite is None and is_unsure:
+        raise InputError(
+            f"{name} looks like an adjacency matrix, but its {height:,} rows and {width:,} "
+            "columns differ in their labels: give --format adjacency-matrix, with --bipartite "
+            "if they are different kinds of node, or else --no-bipartite"
+        )
     nodes = {label: place for place, label in enumerate(dict.fromkeys(chain(beside, above)))}
     moved = np.array([nodes[label] for label in above])[matrix.col]
     return type(matrix)((matrix.data, (matrix.row, moved)), (len(nodes),) * 2), [list(nodes)]

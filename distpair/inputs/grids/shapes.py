@@ -150,7 +150,8 @@ def _is_clear(rows: Sequence[Cells], labels: Labels) -> bool:
     is_wide, is_labelled = len(body[-1]) > _EDGE_FIELDS, labels.above and labels.beside
     if is_labelled and _same_labels(rows):
         # pandas numbers the rows and the columns of a short edge list alike too.
-        if is_wide or not all(is_number(row[0]) for row in rows[1:]):
+        is_enough = len(body) > 2 or (len(body) == 2 and rows[0][0] == "")
+        if is_wide or (is_enough and not all(is_number(row[0]) for row in rows[1:])):
             return True
     elif _names_columns(rows, labels):
         return False
@@ -212,7 +213,7 @@ def find_edge_index(rows: Sequence[Cells]) -> tuple[Cells, Cells] | None:
         return None
     sources, targets = rows
     uses, width = Counter([*sources, *targets]), len(sources)
-    if usual.find_pair({0: sources[0], 1: targets[0]}) == (0, 1) and width > _EDGE_FIELDS:
+    if width > _EDGE_FIELDS and usual.is_role(sources[0]) and usual.is_role(targets[0]):
         return sources[1:], targets[1:]
     numbers = {float(cell) for cell in uses if is_number(cell)}
     loops = sum(u == v for u, v in zip(sources, targets, strict=True))

@@ -27,6 +27,7 @@ def refuse_lake_tables(files: Sequence[File]) -> None:
     folders: dict[str, File] = {}
     for file in parts:
         path = system._strip_protocol(file.url.partition("::")[0]) if system else file.url
+        path = path.replace(os.sep, "/")
         folders |= {folder: file for folder in _above(path) if folder not in folders}
     highest_first = sorted(folders, key=lambda folder: folder.count("/"))
     for folder in highest_first[: _MOST_REMOTE_FOLDERS if system else None]:

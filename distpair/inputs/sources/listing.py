@@ -13,6 +13,7 @@ from urllib.parse import unquote
 from distpair.errors import DistpairError, InputError
 from distpair.inputs.files import File
 from distpair.inputs.packing import data_files
+from distpair.inputs.sources import commits
 from distpair.storage.lock import PRIVATE
 from distpair.storage.retries import retried
 from distpair.storage.urls import (
@@ -63,7 +64,7 @@ def list_files(
         )
     listed = [within for _, within, _ in found]
     kept = {"", *data_files(listed)}
-    pattern = posixpath.basename(name.split("::")[0])
+    pattern = posixpath.basename(_slashed(name.split("::")[0]))
     # A pattern such as *.json also selects files that would otherwise be skipped as metadata.
     if _WILDCARD.search(pattern) and pattern.strip("*"):
         kept.update(
@@ -75,15 +76,26 @@ def list_files(
             and base != "_SUCCESS"
         )
     kept = _without_results(name, listed, kept)
+    records = {
+        within: File(path, size, storage_options)
+        for path, within, size in found
+        if commits.RECORD.search(within)
+    }
+    unfinished = commits.uncommitted(kept - {""}, records) if records else set()
     files = [
         File(path, size, storage_options, _keys(within))
         for path, within, size in sorted(found)
-        if within in kept
+        if within in kept and within not in unfinished
     ]
     skipped = _listed([within.lstrip("/") for within in sorted(listed) if within not in kept])
+    if unfinished and not files:
+        raise InputError(f"Spark has committed no part in {name}: wait for its writer to finish")
     if not files:
         raise InputError(f"{name} holds no data file" + f" (skipped: {skipped})" * bool(skipped))
     notes = [f"skipped as markers or descriptions: {skipped}"] if skipped else []
+    if unfinished:
+        parts = _listed(sorted(path.lstrip("/") for path in unfinished))
+        notes.append(f"skipped the parts that Spark did not commit, or has replaced: {parts}")
     if any("/_temporary/" in within for _, within, _ in found):
         notes.append("its folder has a _temporary folder, so its writer may not have finished")
     if any(map(_is_parquet, files)) and not _WILDCARD.search(name):
@@ -161,12 +173,16 @@ def _root(pattern: str) -> str:
 
 
 def _local(path: str) -> Iterator[tuple[str, str, int]]:
-    """Yield each file's full path, its path relative to the requested folder, and its size."""
+    """Yield each file's full path, its path relative to the requested folder, and its size.
+
+    The relative path is written with "/" on every system.
+    """
     if os.path.isfile(path):
         yield path, "", os.path.getsize(path)
         return
     is_folder = os.path.isdir(path)
-    root, matches = (path, [path]) if is_folder else (_root(path), glob.glob(path, recursive=True))
+    root = _slashed(path).rstrip("/") if is_folder else _root(_slashed(path))
+    matches = [path] if is_folder else glob.glob(path, recursive=True)
     if not matches:
         raise FileNotFoundError(path)
     files = {match for match in matches if not os.path.isdir(match)}
@@ -174,7 +190,11 @@ def _local(path: str) -> Iterator[tuple[str, str, int]]:
         for folder, _, names in os.walk(match, onerror=_raise, followlinks=True):
             files.update(os.path.join(folder, name) for name in names)
     for file in files:
-        yield file, file[len(root) :], os.path.getsize(file)
+        yield file, _slashed(file)[len(root) :], os.path.getsize(file)
+
+
+def _slashed(path: str) -> str:
+    return path.replace(os.sep, "/")
 
 
 def _raise(error: OSError) -> None:

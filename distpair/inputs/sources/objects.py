@@ -17,9 +17,11 @@ import pyarrow as pa
 from distpair.errors import InputError
 from distpair.inputs.choosing import choose
 from distpair.inputs.columns import Columns, Schema
+from distpair.inputs.grids.reading import edge_index_rows, read_values
+from distpair.inputs.grids.shapes import is_asked_for
 from distpair.inputs.groups import objects as logs
 from distpair.inputs.rows import Origin, ReadRequest, Rows, no_rows
-from distpair.inputs.sources.graphs import graph_rows, igraph_rows, networkx_rows, triple_rows
+from distpair.inputs.sources.graphs import igraph_rows, networkx_rows, triple_rows
 from distpair.inputs.sources.matrices import matrix_rows
 from distpair.inputs.sources.tables import (
     GROUP_TYPES,
@@ -129,6 +131,8 @@ def _batches(value: Any, request: ReadRequest) -> tuple[str, list[Rows]]:
     """Return the object's name for messages and its rows, by the reader that fits its type."""
     if found := logs.read(value, request):
         return found
+    if is_asked_for(request) and (cells := _matrix_cells(value)):
+        return "the matrix", read_values("the matrix", cells, request) or []
     if _is_a(value, "pandas", "DataFrame"):
         return "the pandas table", _frame(value, "the pandas table", request)
     if _is_a(value, "networkx", "Graph"):
@@ -171,6 +175,28 @@ def _batches(value: Any, request: ReadRequest) -> tuple[str, list[Rows]]:
     )
 
 
+def _matrix_cells(value: Any) -> list[Any] | None:
+    """Return the rows of a dense matrix with any labels, or None for a sparse one or a graph."""
+    if _is_a(value, "pandas", "DataFrame"):
+        return [["", *value.columns], *value.itertuples(name=None)]
+    if (
+        hasattr(value, "tocoo")
+        or _is_a(value, "networkx", "Graph")
+        or _is_a(value, "igraph", "Graph")
+    ):
+        return None
+    rows = value.tolist() if hasattr(value, "tolist") else value
+    if not (
+        isinstance(rows, list | tuple)
+        and all(isinstance(row, list | tuple) and row for row in rows)
+    ):
+        raise InputError(
+            'format="adjacency-matrix" takes a file, a pandas table, a NumPy array or a list of '
+            f"rows, and not this {type(value).__name__}: convert it"
+        )
+    return list(rows)
+
+
 def _is_a(value: Any, module: str, kind: str) -> bool:
     """Test an object's type without importing the module that defines it."""
     return isinstance(value, getattr(sys.modules.get(module), kind, ()))
@@ -204,7 +230,7 @@ def _frame(frame: Any, name: str, request: ReadRequest) -> list[Rows]:
     if len(frame) > 1 and not (request.is_node_table or request.is_log) and _is_adjacency(frame):
         raise InputError(
             f"{name} has the same labels on its rows and its columns, as an adjacency matrix has: "
-            "give that as networkx.from_pandas_adjacency(table)"
+            'give format="adjacency-matrix", or networkx.from_pandas_adjacency(table)'
         )
     levels = [
         level for level in frame.index.names if level is not None and level not in frame.columns
@@ -235,13 +261,13 @@ def _sequence(values: Any, name: str, request: ReadRequest) -> list[Rows]:
     """Read a list, an iterable or a NumPy array of ids, pairs or longer rows."""
     if _is_edge_index(values, request):
         ends = list(np.asarray(values) if isinstance(values, np.ndarray) else values)
-        return graph_rows(name, None, ends, [], list, request, ["2 × E, an edge to a column"])
+        return edge_index_rows(name, ends, request)
     if isinstance(values, np.ndarray) and values.ndim == 2:
         is_wide = values.shape[1] > 4 or (values.shape[1] > 2 and np.isin(values, (0, 1)).all())
         if is_wide and not (request.is_node_table or request.is_log):
             raise InputError(
                 "a NumPy array is taken for rows of edges: "
-                "give an adjacency matrix as scipy.sparse.csr_array(matrix)"
+                'for a matrix, give format="adjacency-matrix", or scipy.sparse.csr_array(matrix)'
             )
         return _take(Schema(name, values.shape[1]), list(np.asarray(values).T), request)
     rows = list(values)

@@ -1,6 +1,7 @@
 """Read Parquet files by row group, and the times that their statistics give."""
 
 import json
+import os
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
@@ -94,7 +95,7 @@ def may_have_footer(file: File) -> bool:
     """Guess from its name alone whether a file is Parquet whose end can be read by itself."""
     if file.given_format:
         return file.given_format == "parquet" and not file.is_streamed
-    suffix = file.url.rpartition("/")[2].partition("::")[0].lower().split(".")[1:][-1:]
+    suffix = os.path.basename(file.url).partition("::")[0].lower().split(".")[1:][-1:]
     return suffix in ([], ["parquet"], ["parq"], ["pq"]) and not file.is_streamed
 
 
