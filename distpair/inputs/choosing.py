@@ -11,6 +11,7 @@ from distpair.inputs.groups.seed_layout import seed_options
 from distpair.inputs.groups.suspicion import unless_log
 from distpair.inputs.list_columns import choose_list_columns
 from distpair.inputs.rows import Origin, ReadRequest
+from distpair.inputs.unused import watch
 
 
 def choose(schema: Schema, request: ReadRequest, *remarks: str) -> tuple[Columns, Origin]:
@@ -20,7 +21,7 @@ def choose(schema: Schema, request: ReadRequest, *remarks: str) -> tuple[Columns
     if request.is_log:
         return choose_log_columns(schema, request, *remarks)
     columns = unless_log(schema, request, lambda: choose_row_columns(schema, request))
-    return columns, origin_of(schema, columns, request, *remarks)
+    return watch(schema, columns, origin_of(schema, columns, request, *remarks), request)
 
 
 def choose_row_columns(schema: Schema, request: ReadRequest) -> Columns:

@@ -4,6 +4,7 @@ The user's options come first. Without them, the rules in `endpoints.py` find th
 that could be read in two ways is refused, with a message that names the flags to give.
 """
 
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -71,7 +72,7 @@ def describe(schema: Schema, columns: Columns, request: ReadRequest, *remarks: s
         clauses.append(f"weights from column {schema.label(columns.weight)}")
     ignored = [column for column in range(schema.width) if column not in columns.taken]
     if ignored:
-        advice = hint(request, _likely_weight(schema, ignored))
+        advice = hint(request, likely_weight(schema, ignored))
         clauses.append(f"ignored column{'s' * (len(ignored) > 1)} {schema.labels(ignored)}{advice}")
     names = tuple(schema.names[column] for column in columns.ends) if schema.names else ()
     # Whether this is an edge list, and the user has not said if it is bipartite.
@@ -96,7 +97,7 @@ def describe(schema: Schema, columns: Columns, request: ReadRequest, *remarks: s
     )
 
 
-def _likely_weight(schema: Schema, ignored: Sequence[int]) -> str | int | None:
+def likely_weight(schema: Schema, ignored: Sequence[int]) -> str | int | None:
     """Return the ignored column that the note should suggest for --weight-column, if any.
 
     It is found by its name. In a table without names, it is the third column, if that holds numbers
@@ -233,6 +234,14 @@ def find_time(
     free = [column for column in range(schema.width) if column not in (*ends, weight)]
     named = [column for column in free if is_named_time(schema, column)]
     found = named or [column for column in free if column in (*schema.dates, *schema.unix_times)]
+    if (parts := _date_parts(schema, free)) and set(found) <= set(parts):
+        if request.times == "optional":
+            return None
+        raise InputError(
+            f"{schema.name}: its dates are split over {schema.labels(parts)}, and none of those "
+            "alone puts the rows in order: join them into one date, with its year"
+        )
+    found = [column for column in found if column not in parts]
     if len(found) > 1:
         found = [column for column in found if column not in schema.indexes] or found
     if len(found) > 1:
@@ -250,6 +259,17 @@ def find_time(
         f"{schema.name}: cannot tell which column ({schema.labels(found or free)}) "
         "holds each edge's time: name it with --time-column"
     )
+
+
+def _date_parts(schema: Schema, columns: Sequence[int]) -> list[int]:
+    """Return the columns that a date is split over, if its `day` starts again in each month."""
+    units = {col: usual.date_unit(schema.names[col]) for col in columns if schema.names}
+    days = [col for col, unit in units.items() if unit == "day" and col not in schema.dates]
+    if not days or {"month", "week"}.isdisjoint(units.values()):
+        return []
+    cells = () if days[0] in schema.indexes else schema.evidence.column(days[0]).cells
+    is_running = any(int(digits) > 31 for cell in cells for digits in re.findall(r"\d{1,9}", cell))
+    return [] if is_running else [col for col, unit in units.items() if unit]
 
 
 def is_named_time(schema: Schema, column: int) -> bool:

@@ -129,6 +129,15 @@ def is_time(name: str) -> bool:
     return not _TIMES.isdisjoint(words(name)) or _is_typed_date(name)
 
 
+def date_unit(name: str) -> str | None:
+    """Return the part of a date that a column is named for, if any.
+
+    >>> date_unit("order_month"), date_unit("DayOfMonth"), date_unit("date")
+    ('month', 'day', None)
+    """
+    return next((word for word in words(name) if word in ("year", "month", "week", "day")), None)
+
+
 def is_moment(name: str) -> bool | None:
     """Return True if the name means a point in time, None if it may, and otherwise False.
 

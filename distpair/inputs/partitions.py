@@ -27,6 +27,7 @@ from distpair.inputs.cleaning.merging import Merged, merge
 from distpair.inputs.cleaning.times import Readings
 from distpair.inputs.rows import Origin
 from distpair.inputs.sources.pieces import FilePiece
+from distpair.inputs.unused import Tally
 
 GROUP_EDGES = 2**21  # The number of edges that one task renumbers or sorts.
 _SAMPLES_PER_GROUP = 128
@@ -55,6 +56,8 @@ class BatchSummary(msgspec.Struct):
     has_node_table: bool = False
     is_weighted: bool = False
     group_rows: int | None = None  # See `Groups.row_count`.
+    has_float_ids: bool = False
+    tallies: tuple[Tally, ...] = ()
 
     @classmethod
     def of(cls, batch: Batch, path: str) -> "BatchSummary":
@@ -81,6 +84,8 @@ class BatchSummary(msgspec.Struct):
             batch.node_table is not None,
             batch.weights is not None,
             batch.groups.row_count if batch.groups else None,
+            batch.has_float_ids,
+            batch.tallies,
         )
 
     @property
@@ -122,6 +127,8 @@ class BatchSummary(msgspec.Struct):
             is_bipartite=self.is_bipartite,
             first_edge=self.first_edge,
             shared_id=self.shared_id,
+            has_float_ids=self.has_float_ids,
+            tallies=self.tallies,
         )
 
 

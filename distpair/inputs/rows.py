@@ -136,6 +136,17 @@ class LogLayout:
 
 
 @dataclass(frozen=True)
+class Watched:
+    """An ignored column that is read only to check the notes on it: see `unused.py`."""
+
+    title: str
+    offer: str
+    """The words that offer it as the weights, or "" if the input has weights already."""
+    is_label: bool
+    """Whether it may say which rows are edges, with 1 for those that are."""
+
+
+@dataclass(frozen=True)
 class Origin:
     """What one file or table declares about itself, and how it was interpreted."""
 
@@ -164,6 +175,7 @@ class Origin:
     layout: LogLayout | None = None
     """None unless the rows are those of a log."""
     table: TableColumns = NO_COLUMNS
+    watched: tuple[Watched, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -214,7 +226,7 @@ class Rows:
     node_table: NodeTable | None = None
     """The attributes of `nodes`, with one row for each."""
     others: tuple[pa.Array, ...] = ()
-    """The columns of a node table, which has no `ends`, or a test file's possible labels."""
+    """The columns of a node table, a test file's possible labels, or the `watched` columns."""
     weights: pa.Array | None = None
 
 

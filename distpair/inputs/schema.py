@@ -25,6 +25,11 @@ class Schema:
     """Fetches more rows, as text. It is called only if the names and first rows leave doubt."""
     is_commented: bool = False
     """Whether the names come from a comment line, which may be a remark and not a header."""
+    least: Callable[[int], float | None] = lambda _: None
+    """Returns a column's least number, if stored statistics show it and that no row lacks one.
+
+    A column that is not stored as numbers gives infinity.
+    """
 
     @cached_property
     def evidence(self) -> Evidence:

@@ -89,9 +89,8 @@ def number(
 ) -> ShardOutput:
     """Number the nodes, write the ids and any node table, and divide the nodes into buckets."""
     as_read, *sides = (partitions.distinct_ids(_segment(folder, paths, kind)) for kind in range(3))
-    name = joining.name_of([batch.stand_in() for batch in batches])
     ids, [ranks], notes = joining.settle_ids(
-        as_read, [np.arange(len(as_read), dtype=np.int32)], name
+        as_read, [np.arange(len(as_read), dtype=np.int32)], [batch.stand_in() for batch in batches]
     )
     described = [batch.path for batch in batches if batch.has_node_table]
     tables = [

@@ -143,7 +143,7 @@ def test_ids_come_out_as_they_went_in(tmp_path, text, expected):
         ("a,b\n#tag,b\n", "line 2: .* could be a comment or a row"),
         ("#a,#b\n#b,#c\n", "no edges .*--no-comments"),
         ("from,to\nwalk,to\nto,run\n", "line 1: .*--header or --no-header"),
-        ("1.0,2\n2.0,3\n", "line 1 has '1.0'.* '2' and '2.0' would be two nodes"),
+        ("1.0,2\n2.0,3\n3,4\n", "line 1 has '1.0'.* '2' and '2.0' would be two nodes"),
         ("foo,bar,baz\n1,2,3\n", "cannot tell which two .*--source-column"),
         ("1,1,1,0\n1,0,1,0\n1,0,0,1\n0,0,1,0\n", "--format adjacency-matrix"),
         ("1 -> 2\n", "columns 1 and 3"),
@@ -216,7 +216,7 @@ def test_everything_dropped_is_counted_and_the_choices_are_told(tmp_path):
     ("text", "note"),
     [
         ("1,2\n2,3\nTotal,5\n", "line 3 has 'Total', which is not a plain integer"),
-        ("1.0,2.0\n", "line 1 has '1.0', which is not a plain integer"),
+        ("1.0,2.5\n", "line 1 has '1.0', which is not a plain integer"),
         ("hero,comic\n1,2\n", "one node, unless you give --bipartite"),
         ("Bob,Ann\nBOB,Ann\n", "look alike, such as 'BOB' and 'Bob'"),
         ("Ann Lee,Bo\nAnn\u00a0Lee,Bo\n", "look alike"),

@@ -1,7 +1,10 @@
 """Weights, times and ids as other programs write them."""
 
+import numpy as np
+import pandas as pd
 import pytest
 
+from distpair.errors import InputError
 from tests.inputs.reading import notes, pairs, read, write
 
 PATH = [(1, 2), (2, 3)]
@@ -88,3 +91,115 @@ def test_a_gexf_edge_starts_with_its_earliest_spell(tmp_path, first, second, tim
 def test_pajek_labels_have_their_character_codes_decoded(tmp_path):
     content = '*Vertices 2\n1 "&#34;Al&#34; Lee"\n2 "R&D"\n*Edges\n1 2\n'
     assert pairs(read(write(tmp_path, content, "a.net"))) == [('"Al" Lee', "R&D")]
+
+
+@pytest.mark.parametrize("form", ["%.18e", "%.1f", "%f", "%E", "%d %.1f"])
+def test_whole_numbers_written_as_floats_are_integers(tmp_path, form):
+    np.savetxt(tmp_path / "a.txt", [(0, 10), (10, 9), (123456, 9)], fmt=form)
+    assert pairs(read(tmp_path / "a.txt")) == [(0, 10), (9, 10), (9, 123456)]
+    assert pairs(read(tmp_path / "a.txt", bipartite=True))[0] == ("source:0", "target:10")
+
+
+@pytest.mark.parametrize("other", ["1.1", "1.23457E+11", "9007199254740993.0", "ann"])
+def test_one_id_that_is_no_exact_integer_keeps_the_floats_as_text(tmp_path, other):
+    write(tmp_path, "u,v\n1.0,2.0\n", "a.csv")
+    write(tmp_path, f"u,v\n2.0,{other}\n", "b.csv")
+    assert set(read(tmp_path).ids.values.to_pylist()) == {"1.0", "2.0", other}
+
+
+@pytest.mark.parametrize("marker", [r"\N", "<NA>", "[NULL]"])
+def test_a_null_marker_is_no_node(tmp_path, marker):
+    with pytest.raises(InputError, match="line 3: it has the node 'bob'") as refusal:
+        read(write(tmp_path, f"source\ttarget\nann\tbob\nbob\t{marker}\n"))
+    assert f"{marker} marks a null" in str(refusal.value)
+    assert pairs(read(write(tmp_path, f"u,v\n1,2\n{marker},{marker}\n2,3\n"))) == PATH
+
+
+@pytest.mark.parametrize("word", ["NA", "NULL", "None", "nan"])
+def test_a_word_that_may_be_a_null_is_a_node_with_a_note(tmp_path, word):
+    graph = read(write(tmp_path, f"source,target\nann,bob\nbob,{word}\n"))
+    assert len(graph.ids) == 3
+    assert f"{word!r} is read as a node" in notes(graph)
+
+
+def saved(folder, kind, name, values):
+    """Return an input of a path of edges, with `values` in the column `name`."""
+    frame = pd.DataFrame({"u": range(len(values)), "v": range(1, len(values) + 1), name: values})
+    path = folder / f"edges.{kind}"
+    if kind == "gml":
+        edges = (f"edge [ source {u} target {v} {name} {w} ]" for u, v, w in frame.to_numpy())
+        return write(folder, f"graph [ {' '.join(edges)} ]", path.name)
+    writers = {
+        "csv": lambda: frame.to_csv(path, index=False),
+        "txt": lambda: frame.to_csv(path, index=False, header=False, sep=" "),
+        "parquet": lambda: frame.to_parquet(path),
+        "jsonl": lambda: frame.to_json(path, orient="records", lines=True),
+    }
+    return frame if kind == "frame" else writers[kind]() or path
+
+
+KINDS = ["csv", "txt", "parquet", "jsonl", "gml", "frame"]
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_rows_labelled_0_are_counted_even_if_they_come_last(tmp_path, kind):
+    source = saved(tmp_path, kind, "label", [1] * 1200 + [0] * 3)
+    column = "3" if kind == "txt" else "label"
+    assert "3 rows are 0 or false in column" in notes(read(source))
+    assert f"to leave them out, give --weight-column {column}" in notes(read(source))
+    assert len(read(source, weight_column=column).edges) == 1200
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_negative_rows_are_counted_and_their_column_is_not_offered(tmp_path, kind):
+    graph = read(saved(tmp_path, kind, "rating", [4, 2, 5] * 400 + [-2, -5]))
+    assert "2 rows are negative in column" in notes(graph)
+    assert "--weight-column" not in notes(graph)
+
+
+@pytest.mark.parametrize("kind", ["csv", "parquet", "frame"])
+def test_a_column_with_gaps_is_not_offered_and_classes_are_no_labels(tmp_path, kind):
+    gaps = notes(read(saved(tmp_path, kind, "weight", [4, 2] * 600 + [None])))
+    assert "'weight' cannot be the weights" in gaps
+    assert "--weight-column" not in gaps
+    assert "read as edges" not in notes(read(saved(tmp_path, kind, "label", [0, 1] * 99 + [2])))
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "times"),
+    [
+        ("<[2000.0, 2010.0]>", "<[2004.0, Infinity]>", [2000, 2004]),
+        ("<[7.0, 9.0]; [2.0, 3.0]>", "<(5.0, 6.0]>", [2, 5]),
+        ("<[1970-01-03, 1970-01-02]>", "<[1970-01-01T00:00:01.000Z]>", [86400 * 10**9, 10**9]),
+    ],
+)
+def test_gephis_intervals_give_their_earliest_time(tmp_path, first, second, times):
+    path = write(tmp_path, f'Source,Target,timeset\n1,2,"{first}"\n2,3,"{second}"\n')
+    assert read(path, times="required").times.tolist() == times
+
+
+@pytest.mark.parametrize(
+    "form", ["year=%Y/month=%-m/day=%-d", "month=%Y-%m/day=%d", "month=%m/day=%Y-%m-%d"]
+)
+@pytest.mark.parametrize("times", ["optional", "required"])
+def test_a_date_that_is_split_over_folders_is_joined(tmp_path, form, times):
+    days = pd.to_datetime(["2024-01-28", "2024-02-03"]).as_unit("ns")
+    for (u, v), day in zip(PATH, days, strict=True):
+        write(tmp_path, f"u,v\n{u},{v}\n", f"{day.strftime(form)}/a.csv")
+    assert read(tmp_path, times=times).times.tolist() == days.asi8.tolist()
+
+
+def test_a_day_beside_its_month_is_no_time_unless_it_keeps_counting(tmp_path):
+    path = write(tmp_path, "u,v,month,day\n1,2,1,28\n2,3,2,3\n")
+    assert read(path, times="optional").times is None
+    with pytest.raises(InputError, match="split over 'month', 'day'"):
+        read(path, times="required")
+    path = write(tmp_path, "u,v,month,day\n1,2,1,28\n2,3,2,34\n")
+    assert read(path, times="required").times.tolist() == [28, 34]
+
+
+def test_neptunes_node_table_gives_names_and_types(tmp_path):
+    nodes = write(tmp_path, "~id,~label,name:String\nv0,person,ann\nv1,firm,Acme\n", "nodes.csv")
+    table = read(write(tmp_path, "~id,~from,~to\ne0,v0,v1\n"), nodes=str(nodes)).node_table
+    assert table.labels.to_pylist() == ["ann", "Acme"]
+    assert table.types.to_pylist() == ["person", "firm"]

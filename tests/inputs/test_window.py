@@ -343,7 +343,7 @@ def test_a_damaged_file_matters_only_near_the_window(tmp_path):
 def test_a_day_of_the_month_is_not_taken_for_a_time(tmp_path):
     names = DATES[::100].dt.strftime("month=%m/day=%d")
     folder = by_folder(tmp_path, LOG[["source", "target"]][::100], names, parquet_of, "a.parquet")
-    with pytest.raises(InputError, match="the time '01-01' is not"):
+    with pytest.raises(InputError, match="its dates are split over 'month', 'day'"):
         read(folder, window=7)
 
 

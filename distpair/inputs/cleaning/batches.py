@@ -14,10 +14,11 @@ from distpair.errors import InputError
 from distpair.graph.columns import take_or_null
 from distpair.graph.ids import unite
 from distpair.graph.node_table import NodeTable
-from distpair.inputs.cleaning.ids import Ends, read_ends, read_ids
+from distpair.inputs.cleaning.ids import Ends, are_written_as_floats, read_ends, read_ids
 from distpair.inputs.cleaning.times import Readings, read_times
 from distpair.inputs.cleaning.weights import read_weights
 from distpair.inputs.rows import Origin, Places, ReadRequest, Rows
+from distpair.inputs.unused import Tally, tally
 from distpair.inputs.weighting import no_weights
 
 SIDES = ("source:", "target:")
@@ -64,6 +65,10 @@ class Batch:
     weights: Array | None = None
     """Each row's weight. Adding repeats here would make the sums depend on the batch boundaries."""
     groups: Groups | None = None
+    has_float_ids: bool = False
+    """Whether the ids are text only because they are written as floats, as in 12.0."""
+    tallies: tuple[Tally, ...] = ()
+    """What each of the origin's `watched` columns holds."""
 
 
 def clean(rows: Rows, request: ReadRequest) -> Batch:
@@ -107,6 +112,11 @@ def clean(rows: Rows, request: ReadRequest) -> Batch:
         shared_id=repr(ids[shared[0]].as_py()) if len(shared) else None,
         node_table=attribute_table(rows, ids, is_bipartite),
         weights=weights,
+        has_float_ids=are_written_as_floats(ends.columns),
+        tallies=tuple(
+            tally(ends.beside(values), watched)
+            for values, watched in zip(rows.others, origin.watched, strict=False)
+        ),
     )
 
 

@@ -1,17 +1,25 @@
 """Parse the node ids in a batch of rows, as int64 or as strings."""
 
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from distpair.arrays import Array, from_numpy, joined, matches, positions, to_numpy
+from distpair.arrays import Array, from_numpy, from_strings, joined, matches, positions, to_numpy
 from distpair.errors import InputError
 from distpair.graph.ids import rank_ids
 from distpair.inputs.rows import Places, Rows
 
 PLAIN_INTEGER = r"^(0|-?[1-9][0-9]*)$"
+NULL_MARKERS = ("\\N", "<NA>", "[NULL]", "(null)", "<null>")
+"""What databases and pandas write for a missing value. Unlike NA, these are nobody's name."""
+_WITH_EXPONENT = "|".join(rf"\d\.\d{{{power}}}0*[eE]\+{power:02}" for power in range(15))
+_WHOLE_FLOAT = rf"^-?((0|[1-9]\d{{0,14}})\.0+|{_WITH_EXPONENT})$"
+_USUAL_ENCODINGS = ("cp1252", "cp932", "gb18030", "cp1250", "cp1251", "mac-roman")
 _PADDING = " \t\n\r\0\u00a0\u2009\u200b\u202f\u3000\ufeff"
 
 
@@ -51,9 +59,12 @@ def read_ends(rows: Rows) -> Ends:
     present = np.sum([column.codes >= 0 for column in columns], axis=0)
     for row in np.flatnonzero((present > 0) & (present < len(columns)))[:1]:
         found = next(end.values[end.codes[row]].as_py() for end in columns if end.codes[row] >= 0)
+        cells = (end[row].as_py() for end in rows.ends if pa.types.is_binary(end.type))
+        texts = [(cell or b"").decode(errors="replace").strip() for cell in cells]
+        marker = "".join([f" ({text} marks a null)" for text in texts if text in NULL_MARKERS][:1])
         raise InputError(
-            f"{rows.places.of(row)}: it has the node {found!r}, but the other is missing: "
-            "complete or remove the row"
+            f"{rows.places.of(row)}: it has the node {found!r}, but the other is missing{marker}: "
+            "fill it in, or leave out the rows that lack a node"
         )
     kept = np.flatnonzero(present)
     columns = [replace(column, codes=column.codes[kept]) for column in columns]
@@ -70,7 +81,7 @@ def read_ids(values: pa.Array, places: Places) -> Column:
     if pa.types.is_binary(kind):
         if (integers := plain_integers(values)) is not None:
             return Column(*rank_ids(from_numpy(integers)))
-        return _infer(decode(values, places), places)
+        return _infer(_without_nulls(decode(values, places)), places)
     if pa.types.is_string(kind):
         return _without_empty(_encode(values))
     if pa.types.is_integer(kind):
@@ -95,11 +106,22 @@ def decode(values: pa.Array, places: Places) -> Column:
     except pa.ArrowInvalid:
         raw = column.values.to_pylist()
         is_bad = np.array([text.decode(errors="ignore").encode() != text for text in raw])
+        bad = list(compress(raw, is_bad))
         raise InputError(
-            f"{places.of(column.first_row(is_bad))}: {raw[is_bad.argmax()][:60]!r} is not UTF-8: "
-            "give the file's encoding, as in --encoding cp1252, or save it as UTF-8"
+            f"{places.of(column.first_row(is_bad))}: {bad[0][:60]!r} is not UTF-8: "
+            f"{encoding_remedy(bad)}"
         ) from None
     return _without_empty(replace(column, values=pc.utf8_trim(strings, characters=_PADDING)))
+
+
+def encoding_remedy(texts: Sequence[bytes]) -> str:
+    """Name an encoding that can decode all the texts, and show the first, for the user to judge."""
+    example = ""
+    for encoding in reversed(_USUAL_ENCODINGS):
+        with suppress(UnicodeError):
+            first, *_ = (text.decode(encoding) for text in texts)
+            example = f", as in --encoding {encoding} if that is {first[:60]!r}"
+    return f"give the file's encoding{example}, or save it as UTF-8"
 
 
 def _encode(values: pa.Array) -> Column:
@@ -117,6 +139,10 @@ def _without(column: Column, is_missing: Array) -> Column:
 
 def _without_empty(column: Column) -> Column:
     return _without(column, to_numpy(pc.binary_length(column.values)) == 0)
+
+
+def _without_nulls(column: Column) -> Column:
+    return _without(column, to_numpy(pc.is_in(column.values, from_strings(NULL_MARKERS))))
 
 
 def plain_integers(texts: pa.Array) -> Array | None:
@@ -147,6 +173,20 @@ def _infer(column: Column, places: Places) -> Column:
             "look for a stray quote or damage there"
         )
     return replace(column, is_untyped_text=True)
+
+
+def are_written_as_floats(columns: Sequence[Column]) -> bool:
+    """Return whether there is text in the columns, and all of it is whole numbers such as 12.0.
+
+    A number with an exponent must have all its digits, unlike a spreadsheet's 1.23457E+11.
+    """
+    texts = [column for column in columns if column.values.type == pa.string()]
+    return bool(texts) and all(
+        column.is_untyped_text
+        and matches(column.values[:1], _WHOLE_FLOAT).all()
+        and matches(column.values, _WHOLE_FLOAT).all()
+        for column in texts
+    )
 
 
 def _whole_numbers(values: pa.Array, places: Places) -> Column:

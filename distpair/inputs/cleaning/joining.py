@@ -18,9 +18,11 @@ from distpair.graph.table_columns import NO_COLUMNS, TableColumns
 from distpair.inputs.cleaning import checks as checks
 from distpair.inputs.cleaning.batches import Batch, pack, unpack
 from distpair.inputs.cleaning.merging import merge, refuse_overflow
+from distpair.inputs.cleaning.spellings import as_integers, check_nulls
 from distpair.inputs.cleaning.times import agree
 from distpair.inputs.nodes.settling import settle_nodes
 from distpair.inputs.rows import Origin, Piece
+from distpair.inputs.unused import with_tallies
 
 DROPPED = (
     "self_loops",
@@ -38,7 +40,7 @@ def join(
     batches: Sequence[Batch], node_pieces: Sequence[Piece], *, insist_on_times: bool
 ) -> EdgeList:
     """Number the batches' nodes together, merge their edges, and attach any node table."""
-    ids, ranks, respelled = settle_ids(*unite([batch.ids for batch in batches]), name_of(batches))
+    ids, ranks, respelled = settle_ids(*unite([batch.ids for batch in batches]), batches)
     readings, time_notes = choose_times(batches, insist_on_times)
     times = times_of(batches, readings)
     ranked = list(zip(batches, ranks, strict=False))
@@ -94,14 +96,19 @@ def name_of(batches: Sequence[Batch]) -> str:
 
 
 def settle_ids(
-    ids: pa.Array, ranks: list[Array], name: str
+    ids: pa.Array, ranks: list[Array], batches: Sequence[Batch]
 ) -> tuple[pa.Array, list[Array], list[str]]:
-    """Check the number of nodes, and merge ids that are two spellings of the same text.
+    """Check the number of nodes, and merge ids that are two spellings of the same text or number.
 
     Return the final ids, `ranks` renumbered to match, and a note if any ids were merged.
     """
     if len(ids) > MAX_NODES:
-        raise InputError(f"{name} has {len(ids):,} nodes, and the limit is {MAX_NODES:,}")
+        raise InputError(
+            f"{name_of(batches)} has {len(ids):,} nodes, and the limit is {MAX_NODES:,}"
+        )
+    ids, ranks, notes = as_integers(ids, ranks, batches)
+    if notes:
+        return ids, ranks, notes
     return checks.merge_spellings(ids, ranks)
 
 
@@ -157,7 +164,8 @@ def account(
     notes += [*checks.check_row_counts(batches, edge_count), *checks.check_kinds(batches)]
     if not edge_count:
         raise checks.no_edges(name_of(batches), dropped, notes)
-    notes += [*respelled, *checks.check_ids(ids, batches)]
+    notes += [*respelled, *checks.check_ids(ids, batches), *check_nulls(ids)]
+    notes = with_tallies(notes, [(batch.origin, batch.tallies) for batch in batches])
     checks.check_counts(batches, ids, edge_count)
     notes += checks.check_loops(batches, ids, dropped["self_loops"])
     if edge_count > 1:

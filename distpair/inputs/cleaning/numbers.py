@@ -51,7 +51,8 @@ def with_fixed_syntax(rows: Rows, request: ReadRequest) -> Rows:
         return values if numbers is None else from_numpy(numbers)
 
     times = rows.times if request.options.date_format else parsed(rows.times)
-    return replace(rows, times=times, weights=parsed(rows.weights))
+    others = tuple(map(parsed, rows.others)) if rows.origin.watched else rows.others
+    return replace(rows, times=times, weights=parsed(rows.weights), others=others)
 
 
 def in_decimals(texts: pa.Array) -> pa.Array:
@@ -82,7 +83,7 @@ def plainly_written(texts: pa.Array) -> pa.Array:
     texts = in_decimals(texts)
     has_point, has_comma = matches(texts, _WITH_POINT), matches(texts, _WITH_COMMA)
     if not (has_point | has_comma).all():
-        raise UnclearNumbers(~(has_point | has_comma), "is not a number: correct or remove the row")
+        raise UnclearNumbers(~(has_point | has_comma), "is not a number: write it as one")
     if not (has_point.all() or has_comma.all()):
         usual = max(has_point, has_comma, key=np.count_nonzero)
         raise UnclearNumbers(~usual, "has another decimal mark than others: write them alike")

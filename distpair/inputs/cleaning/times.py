@@ -6,6 +6,7 @@ expressions extract a date's fields, and NumPy checks them and adds them up.
 """
 
 import re
+import shlex
 from collections.abc import Sequence
 
 import numpy as np
@@ -14,8 +15,8 @@ import pyarrow.compute as pc
 
 from distpair.arrays import Array, from_numpy, matches, to_numpy
 from distpair.errors import InputError
-from distpair.inputs.cleaning.ids import decode
-from distpair.inputs.cleaning.numbers import parse_numbers, refuse_thousands_points
+from distpair.inputs.cleaning.ids import Column, decode
+from distpair.inputs.cleaning.numbers import in_decimals, parse_numbers, refuse_thousands_points
 from distpair.inputs.rows import Places
 
 NUMBER = "number"
@@ -56,6 +57,12 @@ _PLAIN = [
 ]
 _WHOLE = [r"%Y-%m", r"%a\s+%b\s+%d\s+%H:%M:%S\s+%Z?%z?\s*%Y"]
 _ORDERS = {DAY_FIRST: r"%d[-/]%m[-/]%Y", MONTH_FIRST: r"%m[-/]%d[-/]%Y"}
+# Formats that are never guessed, but are suggested if they fit.
+_OTHER_FORMATS = (
+    *("%d/%m/%y", "%m/%d/%y", "%y/%m/%d", "%d.%m.%y", "%m.%d.%Y", "%d-%b-%y", "%d %b %y"),
+    *("%m/%Y", "%Y/%m", "%b %Y", "%b-%Y", "%b-%y", "%d%b%Y", "%d/%b/%Y:%H:%M:%S %z"),
+)
+_INTERVALS = r"^<?[\[(].*[\])]>?$"
 
 
 def read_times(values: pa.Array, places: Places, date_format: str | None) -> Readings:
@@ -123,7 +130,10 @@ def _from_text(values: pa.Array, places: Places, date_format: str | None) -> Rea
     column = decode(values, places)
     if column.codes.min() < 0:
         raise _missing(places, int(column.codes.argmin()))
-    if date_format is None and (numbers := parse_numbers(column.values, *_EXACT_FIRST)) is not None:
+    if matches(column.values[:1], _INTERVALS).all() and matches(column.values, _INTERVALS).all():
+        return _earliest(column, places, date_format)
+    numbers = None if date_format else parse_numbers(in_decimals(column.values), *_EXACT_FIRST)
+    if numbers is not None:
         return {NUMBER: _finite(numbers[column.codes], places)}
 
     parsed = parse_dates(column.values, date_format)
@@ -135,10 +145,39 @@ def _from_text(values: pa.Array, places: Places, date_format: str | None) -> Rea
     if date_format is None:
         is_number = matches(column.values, r"^[-+]?\d*\.?\d+([eE][-+]?\d+)?$")
         is_good = max(is_good, is_number, key=np.count_nonzero)
-        problem = "is not a plain number or a date like the others: fix it, or give --date-format"
+        problem = _unreadable(column.values, is_good)
     row = column.first_row(~is_good)
     value = column.values[column.codes[row]].as_py()
     raise InputError(f"{places.of(row)}: the time {value[:60]!r} {problem}")
+
+
+def _earliest(column: Column, places: Places, date_format: str | None) -> Readings:
+    """Read the earliest time in each of Gephi's sets of times or of intervals."""
+    bare = pc.replace_substring_regex(column.values, r"(?i)[<>\[\]()]|, *\+?inf(inity)?", "")
+    lists = pc.split_pattern_regex(bare, " *[,;] *")
+    starts = to_numpy(lists.offsets)
+    rows = np.unique(column.codes, return_index=True)[1].repeat(np.diff(starts))
+    for item in np.flatnonzero(matches(lists.values, "(?i)^-inf"))[:1]:
+        raise InputError(f"{places.of(rows[item])}: the interval has no start: give it one")
+    readings = _from_text(lists.values, places.only(rows), date_format)
+    return {
+        name: np.minimum.reduceat(times, starts[:-1])[column.codes]
+        for name, times in readings.items()
+    }
+
+
+def _unreadable(texts: pa.Array, is_good: Array) -> str:
+    """Say why some texts are not times, and name the date formats that would read them all."""
+    fitting = [form for form in _OTHER_FORMATS if _parse(texts, [_from_format(form)])[1].all()]
+    if fitting:
+        flags = " or ".join(f"--date-format {shlex.quote(form)}" for form in fitting)
+        return f"is a date whose parts could be in another order: give {flags}"
+    if is_good.any():
+        return "is not a plain number or a date like the others: write it as they are written"
+    return (
+        "is not a plain number or a usual date: if it is a date with a year, describe it with "
+        "--date-format, and otherwise choose another column with --time-column"
+    )
 
 
 def _is_small(values: pa.Array) -> bool:
@@ -162,7 +201,7 @@ def _nanoseconds(values: pa.Array, places: Places) -> Array:
 
 
 def _missing(places: Places, row: int) -> InputError:
-    return InputError(f"{places.of(row)}: the time is missing: complete or remove the row")
+    return InputError(f"{places.of(row)}: the time is missing: give the row one, or leave it out")
 
 
 def parse_dates(texts: pa.Array, date_format: str | None) -> dict[str, tuple[Array, Array]]:
@@ -198,10 +237,15 @@ def _from_format(date_format: str) -> str:
             f"{' '.join('%' + code for code in _FIELDS)} once"
         )
     pattern = "".join(
-        part.replace("%-", "%") if index % 2 else re.sub(r"([^\w\s])", r"[\\\1]", part)
+        part.replace("%-", "%") if index % 2 else re.sub(r"[^\w\s]", _mark, part)
         for index, part in enumerate(re.split(r"(%-?.)", date_format))
     )
     return pattern if set("HIMSfpz") & set(codes) else pattern + _CLOCK
+
+
+def _mark(found: re.Match[str]) -> str:
+    """Return the pattern for a punctuation mark. A slash and a dash stand for each other."""
+    return "[-/]" if found[0] in "-/" else f"[\\{found[0]}]"
 
 
 def _parse(texts: pa.Array, patterns: list[str]) -> tuple[Array, Array]:

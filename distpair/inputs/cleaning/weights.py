@@ -3,7 +3,7 @@
 import numpy as np
 import pyarrow as pa
 
-from distpair.arrays import Array, to_numpy
+from distpair.arrays import Array, matches, to_numpy
 from distpair.errors import InputError
 from distpair.inputs.cleaning.ids import decode
 from distpair.inputs.cleaning.numbers import (
@@ -12,10 +12,28 @@ from distpair.inputs.cleaning.numbers import (
     plainly_written,
     refuse_thousands_points,
 )
+from distpair.inputs.edge_labels import are_labels, truth_of
 from distpair.inputs.rows import Places
+
+_WITHOUT = "or leave --weight-column out"
 
 
 def read_weights(values: pa.Array, places: Places) -> Array:
+    weights = parse_weights(values, places)
+    for row in np.flatnonzero(~np.isfinite(weights) | (weights < 0))[:1]:
+        weight = weights[row]
+        fault = "not a number" if np.isnan(weight) else "negative" if weight < 0 else "infinite"
+        remedy = "give the row a finite weight"
+        if weight < 0:
+            remedy = "no method uses signs, so keep only the rows that are edges"
+        raise InputError(
+            f"{places.of(row)}: the weight {weight:g} is {fault}: {remedy}, {_WITHOUT}"
+        )
+    return weights
+
+
+def parse_weights(values: pa.Array, places: Places) -> Array:
+    """Return the column as float64 numbers of any sign and size."""
     kind = values.type
     if values.null_count:
         raise _missing(places, int(to_numpy(values.is_null()).argmax()))
@@ -32,12 +50,6 @@ def read_weights(values: pa.Array, places: Places) -> Array:
             f"{places.name}: weights must be numbers, not {kind}: "
             "choose another column with --weight-column"
         )
-    for row in np.flatnonzero(~np.isfinite(weights) | (weights < 0))[:1]:
-        weight = weights[row]
-        fault = "not a number" if np.isnan(weight) else "negative" if weight < 0 else "infinite"
-        raise InputError(
-            f"{places.of(row)}: the weight {weight:g} is {fault}: correct or remove the row"
-        )
     return weights
 
 
@@ -49,14 +61,19 @@ def _from_text(values: pa.Array, places: Places) -> Array:
     column = decode(values, places)
     if column.codes.min() < 0:
         raise _missing(places, int(column.codes.argmin()))
+    if matches(column.values, "^[a-zA-Z]+$").all() and are_labels(column.values.to_pylist()):
+        truths = list(map(truth_of, column.values.to_pylist()))
+        return np.array(truths, np.float64).take(column.codes)
     try:
         texts = plainly_written(column.values)
     except UnclearNumbers as error:
         row = column.first_row(error.is_at_fault)
         text = column.values[column.codes[row]].as_py()
-        raise InputError(f"{places.of(row)}: the weight {text[:60]!r} {error.fault}") from None
+        raise InputError(
+            f"{places.of(row)}: the weight {text[:60]!r} {error.fault}, {_WITHOUT}"
+        ) from None
     return to_numpy(texts.cast(pa.float64())).take(column.codes)
 
 
 def _missing(places: Places, row: int) -> InputError:
-    return InputError(f"{places.of(row)}: the weight is missing: complete or remove the row")
+    return InputError(f"{places.of(row)}: the weight is missing: give the row one, {_WITHOUT}")

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator
 
 from distpair.errors import InputError
+from distpair.inputs.cleaning.ids import encoding_remedy
 from distpair.inputs.files import File
 from distpair.inputs.rows import ReadRequest
 
@@ -89,11 +90,13 @@ def require_decoded(name: str, ids: list[str]) -> None:
     """Raise an error if an id contains bytes that could not be decoded."""
     is_damaged = re.compile("[\ud800-\udfff]").search
     if is_damaged("".join(ids)):
-        shown = next(filter(is_damaged, ids))[:60].encode(errors="replace").decode()
-        raise InputError(
-            f"{name}: the node {shown!r} is not UTF-8: "
-            "give the file's encoding, as in --encoding cp1252, or save it as UTF-8"
-        )
+        damaged = list(filter(is_damaged, ids))
+        shown = damaged[0][:60].encode(errors="replace").decode()
+        try:
+            raw = [text.encode(errors="surrogateescape") for text in damaged]
+        except UnicodeError:  # JSON can spell half of a character, which no encoding explains.
+            raise InputError(f"{name}: the node {shown!r} is not UTF-8: correct it") from None
+        raise InputError(f"{name}: the node {shown!r} is not UTF-8: {encoding_remedy(raw)}")
 
 
 def _marked(start: bytes) -> str | None:

@@ -16,6 +16,7 @@ from distpair.inputs.cleaning.numbers import with_fixed_syntax
 from distpair.inputs.formats.content import require_decoded
 from distpair.inputs.rows import Places, ReadRequest, Rows, count_directions
 from distpair.inputs.sources.graphs import GraphNodes, graph_rows, node_attributes
+from distpair.inputs.unused import may_be_watched
 
 Key = str | int
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,18}")
@@ -37,7 +38,7 @@ class Document:
     sources: list[Key] = field(default_factory=list)
     targets: list[Key] = field(default_factory=list)
     attributes: dict[str, dict[int, Any]] = field(default_factory=dict)
-    """The values of each attribute, by edge. They are kept only if times or weights are wanted."""
+    """The values of each attribute, by edge. They are kept only if they may be read."""
     edge_defaults: dict[str, Any] = field(default_factory=dict)
     lines: list[int] = field(default_factory=list)
     """The line number of each edge. It is empty for formats in which lines mean nothing."""
@@ -66,7 +67,7 @@ class Document:
     def describe_last_edge(self, name: str, value: Any) -> None:
         values = self.attributes.setdefault(name, {})
         weight_column = self.request.options.weight_column
-        if self.request.times != "ignore" or weight_column is not None:
+        if self.request.times != "ignore" or weight_column is not None or may_be_watched(name):
             first = values.setdefault(len(self.sources) - 1, value)
             if first is not value and first != value and name.lower() == str(weight_column).lower():
                 raise InputError(

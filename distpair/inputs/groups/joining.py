@@ -29,7 +29,7 @@ from distpair.inputs.cleaning.batches import (
     require_node_table,
     times_or_problem,
 )
-from distpair.inputs.cleaning.ids import PLAIN_INTEGER, Ends, read_ids
+from distpair.inputs.cleaning.ids import PLAIN_INTEGER, Ends, are_written_as_floats, read_ids
 from distpair.inputs.groups.memberships import Memberships, read_memberships
 from distpair.inputs.nodes.settling import settle_nodes
 from distpair.inputs.rows import Piece, Places, ReadRequest, Rows
@@ -81,6 +81,7 @@ def clean_log(rows: Rows, request: ReadRequest) -> Batch:
         first_edge=", ".join(
             [*(repr(ids[id].as_py())[:60] for id in first[:3]), "..."][: len(first)]
         ),
+        has_float_ids=are_written_as_floats([found.members]),
         node_table=attribute_table(rows, ids, is_bipartite=False),
         groups=Groups(keys, None if rows.origin.layout.has_keys else len(is_used), last_times),
     )
@@ -107,7 +108,7 @@ def join_log(
 ) -> LogGraph:
     """Number the batches' nodes and groups together, and attach any node table."""
     name, options = joining.name_of(batches), request.options
-    ids, ranks, respelled = joining.settle_ids(*unite([batch.ids for batch in batches]), name)
+    ids, ranks, respelled = joining.settle_ids(*unite([batch.ids for batch in batches]), batches)
     readings, time_notes = joining.choose_times(batches, insists_on_times(request))
     log = gather(batches, ranks, len(ids), readings)
     dropped = {"repeats": sum(len(batch.keys) for batch in batches) - len(log.members.items)}

@@ -27,6 +27,7 @@ from distpair.inputs.sources.tables import (
     lenient_array,
     sample_of,
 )
+from distpair.inputs.unused import watch
 from distpair.inputs.weighting import hint, no_weights
 
 # Without a limit, nodes that each have their own keys would give a table of quadratic size.
@@ -129,8 +130,11 @@ def graph_rows(
         origin = Origin(name, tuple(remarks[:1]), columns=tuple(table.schema.names or ()))
         return [Rows(origin, table.places, (), others=tuple(table.values))]
     columns = Columns((0, 1))
+    schema = _edge_schema(name, attributes, values_of)
     if len(ends[0]):
-        columns = _edge_columns(name, attributes, values_of, request)
+        if request.options.weight_column is not None and not attributes:
+            raise no_weights(name)
+        columns = beside_ends(schema, request, (0, 1))
     roles = {"times": columns.time, "weights": columns.weight}
     taken = {role: attributes[column - 2] for role, column in roles.items() if column is not None}
     clauses = [*remarks, *(f"{role} from the attribute {key!r}" for role, key in taken.items())]
@@ -141,8 +145,9 @@ def graph_rows(
         advice = hint(request, usual.likeliest_weight(rest))
         clauses.append(f"ignored the edge attribute{'s' * (len(ignored) > 1)} {shown}{advice}")
     origin = Origin(name, ("; ".join(clauses) or "nodes named by their ids",), ignored)
+    columns, origin = watch(schema, columns, origin, request)
     arrays = [column_array(end, name) for end in ends]
-    arrays += [lenient_array(values_of(key), name) for key in taken.values()]
+    arrays += [lenient_array(values_of(attributes[col - 2]), name) for col in columns.taken[2:]]
     batches = batched(origin, "edge", columns, arrays) or [
         replace(no_rows(name, request), origin=origin)
     ]
@@ -188,18 +193,13 @@ def _renamed(batches: list[Rows], columns: NodeColumns, id: int) -> list[Rows]:
     ]
 
 
-def _edge_columns(
-    name: str,
-    attributes: Sequence[str],
-    values_of: Callable[[str], Sequence[Any]],
-    request: ReadRequest,
-) -> Columns:
-    """Choose the time and weight attributes, as if they were columns after the two endpoints."""
+def _edge_schema(
+    name: str, attributes: Sequence[str], values_of: Callable[[str], Sequence[Any]]
+) -> Schema:
+    """Describe the edges' attributes, as if they were columns after the two endpoints."""
 
     def sample() -> list[Cells]:
         return [("", "", *row) for row in sample_of(list(map(values_of, attributes)))]
 
-    if request.options.weight_column is not None and not attributes:
-        raise no_weights(name)
     names = ["source node", "target node", *attributes]
-    return beside_ends(Schema(name, len(names), names, sample=sample), request, (0, 1))
+    return Schema(name, len(names), names, sample=sample)

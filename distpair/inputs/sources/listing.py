@@ -161,10 +161,12 @@ def with_whole_date(keys: tuple[tuple[str, str], ...]) -> tuple[tuple[str, str],
     parts = {name: named[name] for name in ("year", "month", "day") if name in named}
     if "month" not in parts or len(parts) < 2 or "date" in named:
         return keys
-    if not all(value.isdecimal() and len(value) <= 4 for value in parts.values()):
+    date = ""
+    for value in parts.values():  # A folder such as month=2024-05 repeats the parts above it.
+        date = value if len(value) > 3 else f"{date}-{value.zfill(2)}"
+    if not re.fullmatch(r"[-\d]+", date) or (date[0] == "-" and "year" not in parts):
         return keys
-    others = (pair for pair in keys if pair[0].lower() not in parts)
-    return (*others, ("date", "-".join(value.zfill(2) for value in parts.values())))
+    return (*(pair for pair in keys if pair[0].lower() not in parts), ("date", date.lstrip("-")))
 
 
 def _root(pattern: str) -> str:

@@ -336,10 +336,12 @@ def _take(schema: Schema, values: Sequence[Any], request: ReadRequest) -> list[R
     """
     columns, origin = settle_columns(schema, values, request)
     convert = member_array if origin.layout else column_array
-    convert = cell_array if request.is_node_table else convert
+    converters = {
+        column: cell_array if column in columns.others else lenient_array
+        for column in (*columns.others, columns.weight)
+    }
     arrays = [
-        (lenient_array if column == columns.weight else convert)(values[column], schema.name)
-        for column in columns.taken
+        converters.get(column, convert)(values[column], schema.name) for column in columns.taken
     ]
     if len({len(array) for array in arrays}) > 1:
         raise InputError(f"{schema.name} has columns of different lengths")

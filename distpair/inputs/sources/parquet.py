@@ -163,7 +163,25 @@ def _schema(
     keys = {key: value for key, value in file.keys if key not in stored.names}
     index = range_index(stored, parquet.metadata.num_rows, request)
     schema = schema_of(file.name, stored, list(keys | index))
-    return replace(schema, sample=partial(_sample, parquet)), keys, index
+    return (
+        replace(schema, sample=partial(_sample, parquet), least=partial(_least, parquet)),
+        keys,
+        index,
+    )
+
+
+def _least(parquet: pq.ParquetFile, column: int) -> float | None:
+    """Find `Schema.least` from the footer."""
+    name, paths = parquet.schema_arrow.names[column], [leaf.path for leaf in parquet.schema]
+    if name not in paths or parquet.schema.column(paths.index(name)).physical_type == "BYTE_ARRAY":
+        return np.inf
+    groups = map(parquet.metadata.row_group, range(parquet.num_row_groups))
+    found = [group.column(paths.index(name)).statistics for group in groups if group.num_rows]
+    if not all(part and part.has_min_max and part.null_count == 0 for part in found):
+        return None
+    extremes = [value for part in found for value in (part.min_raw, part.max_raw)]
+    are_numbers = all(isinstance(value, int | float) and value < np.inf for value in extremes)
+    return min(extremes, default=None) if are_numbers else None
 
 
 def _open(stream: IO[bytes]) -> pq.ParquetFile:

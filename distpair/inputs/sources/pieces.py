@@ -191,7 +191,7 @@ def _list(location: str | os.PathLike[str], request: ReadRequest) -> Listing:
     if request.is_edge_list and not is_asked_for(request):
         given = request.options.without_log_layout().format
         files = [replace(file, given_format=given) for file in files]
-    if request.times == "required" and request.options.time_column is None:
+    if request.times != "ignore" and request.options.time_column is None:
         files = [replace(file, keys=with_whole_date(file.keys)) for file in files]
     return Listing(absolute(location), files, tuple(notes))
 

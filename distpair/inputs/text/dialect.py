@@ -26,6 +26,8 @@ class Dialect:
     """The fewest cells that a row may have."""
     is_ragged: bool = False
     """Whether a row is allowed to have more than `width` cells."""
+    by_place: str = ""
+    """The flags that would allow rows of any length, if there are any."""
     lists_members: bool = False
     """Whether each row is a group of any size, whose members are read as one list."""
     padding: str | None = None
@@ -57,6 +59,12 @@ def attribute_repair(rows: Sequence[str], separator: str, key: str) -> tuple[str
     at_first_brace = f"(?>.*?(?={opening})){pattern}"  # Trying every brace would be quadratic.
     is_there = any(re.match(at_first_brace, row) for row in rows)
     return (pattern, separator + r"\1") if is_there else None
+
+
+def repaired_cells(rows: Sequence[str], repair: tuple[str, str]) -> list[str]:
+    """Return the value that an `attribute_repair` finds in each row, or "" where it finds none."""
+    found = (re.match(f"[^{{]*?{repair[0]}", row) for row in rows)
+    return [match[1] if match else "" for match in found]
 
 
 def _dictionary_opening(separator: str) -> str:

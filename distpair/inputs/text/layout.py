@@ -18,7 +18,7 @@ from distpair.inputs.groups.suspicion import unless_log
 from distpair.inputs.rows import Origin, ReadRequest, Sibling, not_a_list
 from distpair.inputs.text import header, logs, node_tables, uneven
 from distpair.inputs.text.declarations import KONECT, MATRIX_MARKET, Declared, read_declarations
-from distpair.inputs.text.dialect import Dialect, attribute_repair, find_repairs
+from distpair.inputs.text.dialect import Dialect, attribute_repair, find_repairs, repaired_cells
 from distpair.inputs.text.records import line_offsets
 from distpair.inputs.text.sample import (
     NO_SEPARATOR,
@@ -29,10 +29,12 @@ from distpair.inputs.text.sample import (
     Sample,
     find_separator,
     known_ids,
+    separator_remedy,
     split,
     take_sample,
 )
 from distpair.inputs.text.table import sampled_columns, sampled_schema, with_keys
+from distpair.inputs.unused import watch
 from distpair.inputs.weighting import VALUES, hint
 
 _ESCAPED_QUOTE = rb'(?m)(^|[,;\t|])"[^"\n]*\\"[^,;\t|\n"]'
@@ -84,7 +86,10 @@ def find_layout(file: File, head: bytes, more: Callable[[], bytes], request: Rea
     repairs, remarks = find_repairs(texts[:3], separator), []
     if repair := attribute_repair(texts, separator, VALUES if key is None else str(key)):
         if key is None:
-            remarks.append(f"ignored the edge attribute {VALUES!r}{hint(request)}")
+            is_fit = all(
+                re.match(r"(np\.\w+\()?\d", cell) for cell in repaired_cells(texts, repair)
+            )
+            remarks.append(f"ignored the edge attribute {VALUES!r}{hint(request) * is_fit}")
         else:
             repairs = (repair, *repairs)
             request = replace(request, options=request.options.replace(weight_column=3))
@@ -164,24 +169,32 @@ def _table(
         is_ragged = False
     elif schema.width < request.ends:
         first = sample.rows[len(top.titles)]
+        remedy = separator_remedy([line.text for line in sample.rows], request)
         raise InputError(
             f"{file.name}, line {first.number}: {first.text[:60]!r} is one column, but each row "
-            "needs two node ids: if they are separated by something unusual, give --separator. "
+            f"needs two node ids: {remedy}. "
             "If the column lists the members of groups, give --member-column 1 --member-separator"
         )
     else:
         as_edges = partial(sampled_columns, schema, top.rows, declared.format, request)
         columns = as_edges() if declared.format else unless_log(schema, request, as_edges)
         origin = origin_of(schema, columns, request, *remarks)
+        if not (declared.shape or declared.removals):  # Their readers interpret the third column.
+            columns, origin = watch(schema, columns, origin, request)
 
     ends = [end for end in columns.ends or (0,) if end < stored.width]
     ids = [row[end] for row in top.rows for end in ends if end < len(row)]
+    may_be_ragged = dialect.separator == SPACES and request.is_edge_list and not request.is_log
+    may_be_ragged &= len(ends) == 2 and not is_ragged
     skipped = dialect.skipped | {line.number: "title_rows" for line in top.titles}
     dialect = replace(
         dialect,
         width=stored.width,
         least=max(ends, default=0) + 1 if is_ragged else stored.width,
         is_ragged=is_ragged,
+        by_place=f"--source-column {ends[0] + 1} --target-column {ends[1] + 1}"
+        if may_be_ragged
+        else "",
         comments=True
         if dialect.comments is None and all(map(is_number, ids))
         else dialect.comments,

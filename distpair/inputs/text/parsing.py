@@ -25,7 +25,7 @@ def parse(records: Records, dialect: Dialect, wanted: Sequence[int]) -> list[pa.
     try:
         return _read(texts, dialect.separator, dialect.width, wanted)
     except pa.ArrowInvalid:
-        texts, width = _evened(texts, records, dialect)
+        texts, width = _evened(texts, records, dialect, wanted)
     try:
         return _read(texts, dialect.separator, width, wanted)
     except pa.ArrowInvalid:
@@ -110,7 +110,9 @@ def _single_spaced(text: bytes, texts: pa.Array) -> pa.Array:
     return from_slices(data.data, line_offsets(data))
 
 
-def _evened(texts: pa.Array, records: Records, dialect: Dialect) -> tuple[pa.Array, int]:
+def _evened(
+    texts: pa.Array, records: Records, dialect: Dialect, wanted: Sequence[int]
+) -> tuple[pa.Array, int]:
     """Pad the rows to one width, and return that width. Refuse a row whose length shows damage."""
     # Some tab-separated files, such as SNAP's, have rows with spaces instead.
     if dialect.separator == "\t":
@@ -123,9 +125,11 @@ def _evened(texts: pa.Array, records: Records, dialect: Dialect) -> tuple[pa.Arr
         is_damaged |= filled > dialect.width
     for row in np.flatnonzero(is_damaged)[:1]:
         count = min(cells[row], max(filled[row], dialect.width))
-        remedy = "correct or remove the row"
-        if dialect.separator == SPACES and count > 1:
-            remedy += ", or give --source-column 1 --target-column 2 if rows may differ in length"
+        remedy = "give every row the same fields"
+        if count > dialect.width:
+            remedy += ", with quotes around a value that holds the separator"
+        if dialect.by_place and count > 1 and cells.min() > max(wanted[:2]):
+            remedy += f", or give {dialect.by_place} if rows may differ in length"
         if dialect.header is None:
             remedy += ". If each row is a group, give --format groups"
         raise InputError(

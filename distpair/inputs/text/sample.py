@@ -1,6 +1,7 @@
 """Take a sample of the first rows of a text file, and find their separator."""
 
 import re
+import shlex
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
@@ -133,6 +134,19 @@ def find_separator(rows: Sequence[str], request: ReadRequest) -> str:
     )
     # With one id to a line, an id may hold spaces and commas.
     return NO_SEPARATOR if request.ends == 1 and whole >= first else best
+
+
+def separator_remedy(rows: Sequence[str], request: ReadRequest) -> str:
+    """Advise on rows that have one cell, naming a mark that would split them all, if one does."""
+    usual_mark = _best_separator(rows, is_number)
+    if request.options.separator and usual_mark != NO_SEPARATOR:
+        return "leave --separator out, as the rows have another"
+    marks = {tuple(sorted(set(re.findall(r"[^\w\s.\"']+", row)))) for row in rows}
+    for mark in marks.pop() if len(marks) == 1 else ():
+        if len(mark) == 1 and mark.isascii():
+            return f"if {mark!r} separates them, give --separator {shlex.quote(mark)}"
+        return f"if {mark!r} separates them, replace it with a comma or a tab"
+    return "if they are separated by something unusual, give --separator"
 
 
 def _best_separator(rows: Sequence[str], is_id: Callable[[str], bool]) -> str:
