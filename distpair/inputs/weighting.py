@@ -31,16 +31,21 @@ def hint(request: ReadRequest, column: str | int | None = VALUES) -> str:
     return f" (for weights, give --weight-column {shlex.quote(str(column))})"
 
 
-def with_values(origin: Origin, request: ReadRequest, title: str) -> Origin:
-    """Add to the origin's note that its values were used as weights, or were ignored."""
+def with_values(origin: Origin, request: ReadRequest, title: str, negative: int = 0) -> Origin:
+    """Add to the origin's note that its values were used as weights, or were ignored.
+
+    If `negative` of them are below 0, they are counted, and are not offered as weights.
+    """
     (note,) = origin.notes
     if request.options.weight_column is not None:
         return replace(origin, notes=(f"{note}; weights from its values",))
-    notes = (f"{note}; ignored {title}{hint(request)}",)
+    signs = f" (the negative ones, {negative:,} in all, are read as edges too)"
+    notes = (f"{note}; ignored {title}{signs if negative else hint(request)}",)
     return replace(origin, notes=notes, ignored_columns=(*origin.ignored_columns, title))
 
 
 def no_weights(name: str) -> InputError:
     return InputError(
-        f"{name} holds no weights: leave --weight-column out, or give --count-repeats"
+        f"{name} holds no weights: leave --weight-column out. To weigh an edge by its number of "
+        "rows, add --count-repeats"
     )

@@ -1,7 +1,6 @@
 """Parse the node ids in a batch of rows, as int64 or as strings."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import compress
 
@@ -12,6 +11,7 @@ import pyarrow.compute as pc
 from distpair.arrays import Array, from_numpy, from_strings, joined, matches, positions, to_numpy
 from distpair.errors import InputError
 from distpair.graph.ids import rank_ids
+from distpair.inputs.encodings import encoding_remedy
 from distpair.inputs.rows import Places, Rows
 
 PLAIN_INTEGER = r"^(0|-?[1-9][0-9]*)$"
@@ -19,7 +19,6 @@ NULL_MARKERS = ("\\N", "<NA>", "[NULL]", "(null)", "<null>")
 """What databases and pandas write for a missing value. Unlike NA, these are nobody's name."""
 _WITH_EXPONENT = "|".join(rf"\d\.\d{{{power}}}0*[eE]\+{power:02}" for power in range(15))
 _WHOLE_FLOAT = rf"^-?((0|[1-9]\d{{0,14}})\.0+|{_WITH_EXPONENT})$"
-_USUAL_ENCODINGS = ("cp1252", "cp932", "gb18030", "cp1250", "cp1251", "mac-roman")
 _PADDING = " \t\n\r\0\u00a0\u2009\u200b\u202f\u3000\ufeff"
 
 
@@ -112,16 +111,6 @@ def decode(values: pa.Array, places: Places) -> Column:
             f"{encoding_remedy(bad)}"
         ) from None
     return _without_empty(replace(column, values=pc.utf8_trim(strings, characters=_PADDING)))
-
-
-def encoding_remedy(texts: Sequence[bytes]) -> str:
-    """Name an encoding that can decode all the texts, and show the first, for the user to judge."""
-    example = ""
-    for encoding in reversed(_USUAL_ENCODINGS):
-        with suppress(UnicodeError):
-            first, *_ = (text.decode(encoding) for text in texts)
-            example = f", as in --encoding {encoding} if that is {first[:60]!r}"
-    return f"give the file's encoding{example}, or save it as UTF-8"
 
 
 def _encode(values: pa.Array) -> Column:

@@ -141,8 +141,9 @@ def _from_text(values: pa.Array, places: Places, date_format: str | None) -> Rea
     if readings:
         return readings
     is_good = max((ok for _, ok in parsed.values()), key=np.count_nonzero)
-    problem = f"does not match the format {date_format!r}"
-    if date_format is None:
+    if date_format is not None:
+        problem = f"does not match the format {date_format!r}: {_other_format(column.values)}"
+    else:
         is_number = matches(column.values, r"^[-+]?\d*\.?\d+([eE][-+]?\d+)?$")
         is_good = max(is_good, is_number, key=np.count_nonzero)
         problem = _unreadable(column.values, is_good)
@@ -168,16 +169,28 @@ def _earliest(column: Column, places: Places, date_format: str | None) -> Readin
 
 def _unreadable(texts: pa.Array, is_good: Array) -> str:
     """Say why some texts are not times, and name the date formats that would read them all."""
-    fitting = [form for form in _OTHER_FORMATS if _parse(texts, [_from_format(form)])[1].all()]
-    if fitting:
-        flags = " or ".join(f"--date-format {shlex.quote(form)}" for form in fitting)
-        return f"is a date whose parts could be in another order: give {flags}"
+    if flags := _fitting_formats(texts):
+        return f"is in a form that is not guessed: give {flags}"
     if is_good.any():
         return "is not a plain number or a date like the others: write it as they are written"
     return (
         "is not a plain number or a usual date: if it is a date with a year, describe it with "
         "--date-format, and otherwise choose another column with --time-column"
     )
+
+
+def _other_format(texts: pa.Array) -> str:
+    """Advise on times that the given format does not fit."""
+    is_usual = any(is_valid.all() for _, is_valid in parse_dates(texts, None).values())
+    if is_usual or parse_numbers(texts, *_EXACT_FIRST) is not None:
+        return "leave --date-format out"
+    flags = _fitting_formats(texts)
+    return f"give {flags}" if flags else "give a format that fits every row"
+
+
+def _fitting_formats(texts: pa.Array) -> str:
+    fitting = (form for form in _OTHER_FORMATS if _parse(texts, [_from_format(form)])[1].all())
+    return " or ".join(f"--date-format {shlex.quote(form)}" for form in fitting)
 
 
 def _is_small(values: pa.Array) -> bool:

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 
 from distpair.errors import InputError
-from distpair.inputs.cleaning.ids import encoding_remedy
+from distpair.inputs.encodings import encoding_remedy, foreign_words
 from distpair.inputs.files import File
 from distpair.inputs.rows import ReadRequest
 
@@ -46,7 +46,7 @@ def decoded(name: str, content: bytes, encoding: str) -> str:
     try:
         return content.decode(encoding, "surrogateescape").removeprefix("\ufeff")
     except (UnicodeError, LookupError):
-        raise _not_encoded(name, encoding) from None
+        raise not_encoded(name, encoding, content) from None
 
 
 def line_blocks(file: File, request: ReadRequest) -> Iterator[tuple[int, list[str]]]:
@@ -64,7 +64,7 @@ def line_blocks(file: File, request: ReadRequest) -> Iterator[tuple[int, list[st
             try:
                 text = held + decoder.decode(block, final=not block)
             except UnicodeError:
-                raise _not_encoded(file.name, encoding) from None
+                raise not_encoded(file.name, encoding, block) from None
             held = "\r" if block and text.endswith("\r") else ""  # It may be half of a line end.
             text = text if length else text.removeprefix("\ufeff")
             *lines, rest = split_lines(text.removesuffix(held))
@@ -104,5 +104,5 @@ def _marked(start: bytes) -> str | None:
     return next((encoding for mark, encoding in _MARKS.items() if start.startswith(mark)), None)
 
 
-def _not_encoded(name: str, encoding: str) -> InputError:
-    return InputError(f"{name} is not {encoding}: give the right --encoding, or save it as UTF-8")
+def not_encoded(name: str, encoding: str, content: bytes) -> InputError:
+    return InputError(f"{name} is not {encoding}: {encoding_remedy(foreign_words(content))}")

@@ -98,7 +98,7 @@ class Document:
         if self.request.options.bipartite and len(both := np.intersect1d(ends[0], ends[1])):
             raise InputError(
                 f"{self.name} gives each node one id, and {names[both[0]]!r} starts one edge and "
-                "ends another, so --bipartite would split it: leave the flag out"
+                "ends another, so --bipartite would split it: leave --bipartite out"
             )
         if self.request.options.bipartite and (
             alone := len(keys) - len(np.union1d(ends[0], ends[1]))

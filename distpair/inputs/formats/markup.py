@@ -10,7 +10,7 @@ from xml.parsers import expat
 
 from distpair.errors import InputError
 from distpair.inputs.files import File
-from distpair.inputs.formats.content import decoded, whole_bytes
+from distpair.inputs.formats.content import decoded, not_encoded, whole_bytes
 from distpair.inputs.formats.document import Document
 from distpair.inputs.rows import ReadRequest, Rows
 
@@ -52,7 +52,8 @@ class _Reader:
         # The declaration was readable as ASCII, so it is wrong.
         if encoding.lower().startswith("utf-16"):
             encoding = "utf-8"
-        text = decoded(self.file.name, content, self.document.request.options.encoding or encoding)
+        encoding = self.document.request.options.encoding or encoding
+        text = decoded(self.file.name, content, encoding)
         del content
         self.parser.buffer_text = True
         self.parser.StartElementHandler = self._enter
@@ -61,9 +62,7 @@ class _Reader:
         try:
             self.parser.Parse(text.lstrip(), True)
         except UnicodeError:
-            raise InputError(
-                f"{self.file.name} is not {encoding}: give its encoding, as in --encoding cp1252"
-            ) from None
+            raise not_encoded(self.file.name, encoding, whole_bytes(self.file)) from None
         except expat.ExpatError as error:
             raise self.problem(
                 f"the XML is damaged or cut short ({expat.ErrorString(error.code)}): "

@@ -44,7 +44,7 @@ def matrix_rows(name: str, matrix: Any, request: ReadRequest, note: str = _NUMBE
             kept &= entries.row <= entries.col
         weights = from_numpy(entries.data[kept].astype(np.float64))
     if weights is not None or (entries.data[kept] != 1).any():
-        origin = with_values(origin, request, "its values")
+        origin = with_values(origin, request, "its values", int((entries.data.real < 0).sum()))
     rows = Rows(
         origin,
         Places(name, "entry", offsets=None if weights is None else np.flatnonzero(kept)),

@@ -5,6 +5,7 @@ import re
 from collections.abc import Generator, Iterator
 
 from distpair.errors import InputError
+from distpair.inputs.encodings import encoding_remedy, foreign_words
 from distpair.inputs.files import File
 from distpair.inputs.rows import ReadRequest
 
@@ -107,11 +108,12 @@ def _transcoded(name: str, chunks: Iterator[bytes], encoding: str) -> Iterator[b
             yield text.encode()
         yield decoder.decode(b"", final=True).encode()
     except UnicodeError as error:
+        words = []
         if isinstance(error, UnicodeDecodeError):
+            words = foreign_words(error.object)
             lines += _line_ends(error.object[: error.start].decode(encoding, "replace"))
         raise InputError(
-            f"{name}, line {lines + 1}: the text is not {encoding}: "
-            "give the right --encoding, or save the file as UTF-8"
+            f"{name}, line {lines + 1}: the text is not {encoding}: {encoding_remedy(words)}"
         ) from None
 
 

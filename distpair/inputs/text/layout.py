@@ -172,8 +172,7 @@ def _table(
         remedy = separator_remedy([line.text for line in sample.rows], request)
         raise InputError(
             f"{file.name}, line {first.number}: {first.text[:60]!r} is one column, but each row "
-            f"needs two node ids: {remedy}. "
-            "If the column lists the members of groups, give --member-column 1 --member-separator"
+            f"needs two node ids: {remedy}"
         )
     else:
         as_edges = partial(sampled_columns, schema, top.rows, declared.format, request)

@@ -1,7 +1,6 @@
 """Take a sample of the first rows of a text file, and find their separator."""
 
 import re
-import shlex
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
@@ -138,15 +137,17 @@ def find_separator(rows: Sequence[str], request: ReadRequest) -> str:
 
 def separator_remedy(rows: Sequence[str], request: ReadRequest) -> str:
     """Advise on rows that have one cell, naming a mark that would split them all, if one does."""
-    usual_mark = _best_separator(rows, is_number)
-    if request.options.separator and usual_mark != NO_SEPARATOR:
+    if request.options.separator and _best_separator(rows, is_number) != NO_SEPARATOR:
         return "leave --separator out, as the rows have another"
     marks = {tuple(sorted(set(re.findall(r"[^\w\s.\"']+", row)))) for row in rows}
     for mark in marks.pop() if len(marks) == 1 else ():
         if len(mark) == 1 and mark.isascii():
-            return f"if {mark!r} separates them, give --separator {shlex.quote(mark)}"
+            return f"if {mark!r} separates them, give --separator '{mark}'"
         return f"if {mark!r} separates them, replace it with a comma or a tab"
-    return "if they are separated by something unusual, give --separator"
+    return (
+        "if they are separated by something unusual, give --separator. If the column lists the "
+        "members of groups, name it with --member-column and --member-separator"
+    )
 
 
 def _best_separator(rows: Sequence[str], is_id: Callable[[str], bool]) -> str:
