@@ -18,14 +18,15 @@ from distpair.graph.ids import NodeIds
 from distpair.inputs import names as usual
 from distpair.inputs.cleaning.batches import SIDES
 from distpair.inputs.columns import Columns, Schema, choose_columns, find_column
-from distpair.inputs.edge_labels import are_labels
+from distpair.inputs.edge_labels import are_labels, is_label_name, truth_of
 from distpair.inputs.node_types import find_nodes, find_on_either_side, is_bipartite
-from distpair.inputs.rows import ReadRequest
+from distpair.inputs.rows import Purpose, ReadRequest
 
 Pair = tuple[int, int]
 
 _NODE_NAMES = ("node", "node id", "target", "seed", "id")
 _CANDIDATE_NAMES = ("node", "candidate", "w")
+_BLANKS = ("", "nan", "<NA>")  # A sample of a data frame spells its missing values so.
 _FEW_ROWS = 3  # So few rows may hold only 0 and 1, or count up, by accident.
 _NAME_THEM = "give it a header that names them source and target"
 _NAME_THE_ROWS = "name them u and v for links, or u, v and node for seeds with candidates"
@@ -42,7 +43,7 @@ class _List:
         self.share_of_nodes = cache(self._share_of_nodes)
 
     def cells(self, column: int) -> list[str]:
-        return [cell for cell in self.schema.evidence.column(column).cells if cell]
+        return [cell for cell in self.schema.evidence.column(column).cells if cell not in _BLANKS]
 
     def named(self, name: str | int | None) -> int | None:
         """Return the column of this name, if there is exactly one."""
@@ -80,6 +81,14 @@ class _List:
         is_wide_enough = len(self.stored) >= self.graph.width > 0
         return is_wide_enough and all(are_labels(self.cells(col)) for col in more)
 
+    def contradicts_graph(self) -> bool:
+        """Return whether nodes stand where the graph's table has words, times or fractions."""
+        spare = zip(self.stored, self.graph.contents, strict=False)
+        return any(
+            content == "other" and place not in self.graph.ends and self.share_of_nodes(col) == 1
+            for place, (col, content) in enumerate(spare)
+        )
+
     def share_of_edges(self) -> float:
         """Return the share of rows that start with an edge, as seeds with candidates do."""
         columns = (self.schema.evidence.column(col).cells for col in self.stored[:2])
@@ -113,7 +122,7 @@ def _by_result_names(table: _List) -> Pair | None:
     """Take `u` and `node` from the results of single seeds, in which any `v` is empty."""
     u, v, node = map(table.named, ("u", "v", "node"))
     is_single = v is None or not table.cells(v)
-    has_seeds = u is not None or table.named("rank") is not None
+    has_seeds = u is not None or None not in map(table.named, ("group", "rank"))
     if node is not None and u is not None and is_single:
         return u, node
     if node is not None and has_seeds and table.request.purpose.option == "exclude":
@@ -139,6 +148,8 @@ def _by_graph_places(table: _List) -> Pair | None:
     graph = table.graph
     if len(graph.ends) != 2 or not graph.is_in_order or not table.has_graph_s_shape():
         return None
+    if table.contradicts_graph():
+        return None
     source, target = (table.stored[end] for end in graph.ends)
     if table.names:
         names = table.names[source], table.names[target]
@@ -158,8 +169,9 @@ def _by_other_names(table: _List) -> Pair | None:
     if not table.names:
         return None
     options = table.request.options.replace(source_column=None, target_column=None)
+    request = replace(table.request, options=options, purpose=Purpose())
     try:
-        source, target = choose_columns(table.schema, replace(table.request, options=options)).ends
+        source, target = choose_columns(table.schema, request).ends
     except InputError:
         if not (only := _only_two_with_nodes(table)):
             raise
@@ -179,10 +191,22 @@ def _first_two(table: _List) -> Pair:
     if any(map(table.holds_nodes, rest)):
         cells = table.cells(first)
         is_index = len(cells) > _FEW_ROWS and cells == list(map(str, range(len(cells))))
-        is_elsewhere = max(table.graph.ends, default=0) > 1 and len(free) > table.graph.width
-        if is_index or is_elsewhere or (len(free) > 4 and not table.schema.first_rows):
+        if is_index or _may_be_elsewhere(table) or (len(free) > 4 and not table.schema.first_rows):
             raise _cannot_tell(table)
     return first, second
+
+
+def _may_be_elsewhere(table: _List) -> bool:
+    """Return whether the graph's table suggests other places than the first two for the nodes."""
+    graph, width = table.graph, len(table.stored)
+    if graph.is_in_order:
+        return (
+            max(graph.ends, default=0) > 1 and width > graph.width and not table.contradicts_graph()
+        )
+    # Weights and times follow the nodes, but other columns may stand anywhere.
+    spare = [name for col, name in enumerate(graph.names) if col not in (*graph.ends, graph.weight)]
+    is_trailing = (usual.is_time(name) or usual.likeliest_weight([name]) for name in spare)
+    return width == graph.width and not all(is_trailing)
 
 
 _PAIR_RULES = (
@@ -278,7 +302,7 @@ def _named_triple(table: _List) -> tuple[int, ...] | None:
 
 def _unnamed_triple(table: _List) -> tuple[int, ...] | None:
     graph, columns = table.graph, table.stored
-    is_like_graph = len(columns) == graph.width
+    is_like_graph = len(columns) == graph.width and len(graph.ends) == 2
     if is_like_graph and graph.width > 3 and _by_graph_places(table):
         return None
     if is_like_graph and graph.width == 3:
@@ -358,5 +382,12 @@ def _possible_labels(table: _List, ends: Pair) -> tuple[int, ...]:
         col
         for col in others
         if are_labels(table.cells(col))
+        or (
+            table.names and is_label_name(table.names[col]) and _are_mostly_labels(table.cells(col))
+        )
         or (col == weight and table.schema.evidence.column(col).numbers)
     )
+
+
+def _are_mostly_labels(cells: Sequence[str]) -> bool:
+    return 2 * sum(truth_of(cell) is not None for cell in cells) > len(cells)

@@ -39,7 +39,8 @@ def true_rows(
         if meaning == "doubtful":
             notify(
                 f"{origin.name}: column {label} may hold labels, but every row is taken for a true "
-                f"edge. To leave out the {false:,} rows that it calls false, name it label"
+                f"edge, even the {false:,} that it would call false. If it does hold labels, name "
+                "it label, and give each row 1 or 0"
             )
             continue
         if meaning == "label" and kinds.max() > _TRUE:
@@ -70,7 +71,7 @@ def _meaning(column: str | int, kinds: set[int], table: TableColumns, graph: Tab
     if place is not None and place == graph.weight:
         return "weight"
     if isinstance(column, str) and is_label_name(column):
-        return "attribute" if _NUMBER in kinds else "label"
+        return "doubtful" if _NUMBER in kinds else "label"
     if not is_binary or _TRUE not in kinds:
         return "attribute"
     content = None if place is None else graph.contents[place]

@@ -31,6 +31,7 @@ GRAPHS = {
     "plain": (table("{u} {v}"), {}),
     "named": (table("{count},{u},{v}", "hops,caller_no,other_no"), LAST_TWO),
     "triples": (table("{u} {bit} {v}"), {"source_column": 1, "target_column": 3}),
+    "worded": (table("{u} knows {v}"), {"source_column": 1, "target_column": 3}),
     "weighted": (table("{u} {v} {count}"), {"weight_column": 3}),
     "w": (table("{u},{v},{count}", "u,v,w"), {"weight_column": "w"}),
     "timed": (table("{u} {v} 170000000{u}"), {}),
@@ -83,6 +84,8 @@ class Reading:
         ("named", "target,source\n6,3\n8,4\n", LINKS),
         ("triples", "3 0 6\n4 1 8\n", LINKS),
         ("triples", "h r t\n3 0 6\n4 1 8\n", LINKS),
+        ("worded", "3 knows 6\n4 likes 8\n", LINKS),
+        ("plain", "p,q,prob\n3,6,0.5\n4,8,0.25\n", LINKS),
         ("triples", "3 6\n4 8\n", LINKS),
         ("weighted", "3 6 0.5\n4 8 2\n", LINKS),
         ("weighted", "3 6 70\n4 8 2\n", LINKS),
@@ -154,6 +157,7 @@ def test_labels_may_be_split_between_files(tmp_path):
         ("plain", "source,target,label\n3,6,\n4,8,\n", False),
         ("plain", "3 6 0\n4 8 5\n", False),
         ("plain", "source,target,weekend\n3,6,0\n4,8,1\n", True),
+        ("plain", "source,target,label\n3,6,0\n3,6,1\n4,8,2\n", True),
         ("signed", "3 6 0\n4 8 1\n", True),
     ],
 )
@@ -177,6 +181,7 @@ def test_edges_with_candidates_stay_triples(tmp_path, graph, header):
         ("plain", "test", "0 3 6\n1 4 8\n2 5 9\n3 2 7\n", "cannot tell which two"),
         ("plain", "test", "u,v,label\n3,6,0\n", "calls every row false"),
         ("plain", "test", "u,v,label\n3,6,0\n4,8,\n", "not in every row"),
+        ("plain", "test", "u,v,label\n3,6,0\n1,5,1\n4,8,unsure\n", "not in every row"),
         ("plain", "exclude", "u,v,rank,node\n3,4,1,6\n", "--exclude-run"),
         ("plain", "exclude", "group,rank,node,score\n3,1,6,0.5\n", "--exclude-run"),
         ("log", "test", "order,sku\n1,3\n1,6\n", "is a log"),
@@ -185,6 +190,26 @@ def test_edges_with_candidates_stay_triples(tmp_path, graph, header):
 def test_what_is_ambiguous_is_refused(tmp_path, graph, option, text, message):
     with pytest.raises(InputError, match=message):
         Reading(tmp_path, graph)(option, text)
+
+
+def test_places_that_an_early_release_did_not_record_are_not_guessed(tmp_path):
+    read = Reading(tmp_path, "named")
+    columns = columns_in_notes(read.graph.notes, ["caller_no", "other_no"])
+    read.reader = replace(read.reader, columns=columns)
+    assert read("test", "other_no,hops,caller_no\n6,1,3\n8,2,4\n") == LINKS
+    with pytest.raises(InputError, match="cannot tell which two"):
+        read("test", "1,3,6\n1,4,8\n")
+
+
+def test_the_results_of_single_seeds_can_be_excluded(tmp_path):
+    read = Reading(tmp_path, "likes")
+    found = distpair.predict(read.path, "source:3", top_k=2, **read.flags)
+    expected = [["source:3", node] for node in found["node"].to_pylist()]
+    assert read("exclude", found) == read("exclude", found.to_pandas()) == expected
+
+
+def test_the_graph_s_places_do_not_fit_nodes_where_it_has_words(tmp_path):
+    assert Reading(tmp_path, "worded")("test", "3 6 2\n4 8 5\n") == LINKS
 
 
 def test_single_nodes_are_found_by_the_graph_s_names(tmp_path):

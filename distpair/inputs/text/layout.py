@@ -124,7 +124,9 @@ def _separator(
     given = request.options.separator_character
     if request.is_node_table:
         return told or node_tables.find_separator(texts, request)
-    # `--separator` describes the edge list. A list of nodes may use another separator.
+    if request.is_node_list and declared.format not in (KONECT, MATRIX_MARKET):
+        return told or find_separator(texts, request)
+    # `--separator` describes the graph. Its seeds may use another separator.
     if given and (request.known is None or any(given in text for text in texts)):
         return given
     if request.is_log:

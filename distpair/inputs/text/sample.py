@@ -123,16 +123,22 @@ def find_separator(rows: Sequence[str], request: ReadRequest) -> str:
         return ":"
     if request.known is None:
         return _best_separator(rows, is_number)
-    separators = (*SEPARATORS, NO_SEPARATOR)
-    ids = known_ids(
-        {c for mark in separators for row in rows for c in split(row, mark)[:2]}, request
-    )
-    best = _best_separator(rows, ids.__contains__)
-    whole, first = (
-        sum(split(row, mark)[0] in ids for row in rows) for mark in (NO_SEPARATOR, best)
-    )
-    # With one id to a line, an id may hold spaces and commas.
-    return NO_SEPARATOR if request.ends == 1 and whole >= first else best
+    given = request.options.separator_character
+    marks = [mark for mark in (given, *SEPARATORS) if mark and any(mark in row for row in rows)]
+    tables = {mark: [split(row, mark) for row in rows] for mark in (*marks, NO_SEPARATOR)}
+    ids = known_ids({cell for table in tables.values() for row in table for cell in row}, request)
+
+    def rows_with_ids(mark: str) -> int:
+        # One word of an unknown name may match an id, so later words count only below a header.
+        is_headed = any(all(map(usual.is_node, row[1:2])) for row in tables[mark][:1] if row[1:])
+        reach = request.ends if mark == SPACES and not is_headed else None
+        return sum(sum(cell in ids for cell in row[:reach]) >= request.ends for row in tables[mark])
+
+    # `--separator` describes the edge list, so it is only the first choice. With one id to a line,
+    # an id may hold spaces and commas.
+    first = [NO_SEPARATOR] * (request.ends == 1) + [given] * (given in marks)
+    preferred = [*filter(None, first), _best_separator(rows, ids.__contains__), *marks]
+    return max((mark for mark in preferred if mark in tables), key=rows_with_ids)
 
 
 def separator_remedy(rows: Sequence[str], request: ReadRequest) -> str:
