@@ -7,13 +7,13 @@ that could be read in two ways is refused, with a message that names the flags t
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from distpair.errors import InputError
 from distpair.inputs import names as usual
-from distpair.inputs.endpoints import find_endpoints, narrow
+from distpair.inputs.endpoints import find_endpoints
 from distpair.inputs.evidence import Evidence, is_number
-from distpair.inputs.rows import Origin, ReadRequest
+from distpair.inputs.rows import Guess, Origin, ReadRequest
 from distpair.inputs.schema import NAME_THEM as NAME_THEM
 from distpair.inputs.schema import Schema as Schema
 from distpair.inputs.weighting import hint
@@ -29,10 +29,14 @@ class Columns:
     time: int | None = None
     weight: int | None = None
     others: tuple[int, ...] = ()
+    types: tuple[int, ...] = ()
+    """The types of the two ends, such as source_type and target_type."""
+    warning: str = ""
+    """Why the ends may be a log's groups and members. They must then have no id in common."""
 
     @property
     def taken(self) -> list[int]:
-        columns = *self.ends, self.time, self.weight, *self.others
+        columns = *self.ends, self.time, self.weight, *self.types, *self.others
         return [column for column in columns if column is not None]
 
 
@@ -40,8 +44,18 @@ def choose_columns(schema: Schema, request: ReadRequest) -> Columns:
     """Choose the columns to read. Every column of a node table is read."""
     if request.is_node_table:
         return Columns((), others=tuple(range(schema.width)))
-    ends = (request.may_have_third and _triple(schema)) or _ends(schema, request)
-    return beside_ends(schema, request, ends)
+    ends = _ends(schema, request)
+    return replace(beside_ends(schema, request, ends), types=_types(schema, request, ends))
+
+
+def _types(schema: Schema, request: ReadRequest, ends: tuple[int, ...]) -> tuple[int, ...]:
+    """Return the columns that give the endpoints' types, if they are to be used or checked."""
+    names, options = schema.names or (), request.options
+    if not (request.is_edge_list and schema.is_named and options.bipartite is None):
+        return ()
+    if not (options.typed_ids or usual.find_pair({end: names[end] for end in ends})):
+        return ()
+    return usual.columns_beside(names, ends, usual.TYPE_WORDS)
 
 
 def beside_ends(schema: Schema, request: ReadRequest, ends: tuple[int, ...]) -> Columns:
@@ -70,14 +84,20 @@ def describe(schema: Schema, columns: Columns, request: ReadRequest, *remarks: s
         clauses.append(f"times from column {schema.label(columns.time)}")
     if columns.weight is not None:
         clauses.append(f"weights from column {schema.label(columns.weight)}")
-    ignored = [column for column in range(schema.width) if column not in columns.taken]
+    if columns.types and request.options.typed_ids:
+        clauses.append(f"types from {schema.both(columns.types)}")
+    used = columns if request.options.typed_ids else replace(columns, types=())
+    ignored = [column for column in range(schema.width) if column not in used.taken]
     if ignored:
         advice = hint(request, likely_weight(schema, ignored))
         clauses.append(f"ignored column{'s' * (len(ignored) > 1)} {schema.labels(ignored)}{advice}")
     names = tuple(schema.names[column] for column in columns.ends) if schema.names else ()
     # Whether this is an edge list, and the user has not said if it is bipartite.
     is_undecided = request.known is None and request.options.bipartite is None
-    are_kinds = is_undecided and len(names) == 2 and usual.name_different_kinds(*names)
+    is_undecided &= not request.options.typed_ids
+    spaces = tuple(filter(None, map(usual.id_space, names)))
+    are_kinds = is_undecided and len(names) == 2 and not (spaces or columns.types)
+    are_kinds = are_kinds and (bool(columns.warning) or usual.name_different_kinds(*names))
     if is_undecided and schema.is_named and len(names) == 2:
         if not are_kinds and not usual.find_pair(dict(enumerate(names))):
             clauses.append(ONE_NODE)
@@ -85,7 +105,7 @@ def describe(schema: Schema, columns: Columns, request: ReadRequest, *remarks: s
         clauses += _doubts(Evidence(schema.first_rows, schema.width), request)
     return Origin(
         schema.name,
-        notes=("; ".join(clauses),),
+        notes=("; ".join(clauses), *filter(None, [columns.warning])),
         ignored_columns=tuple(map(schema.label, ignored)),
         columns=tuple(schema.names or ()) if schema.is_named else (),
         end_names=names if schema.is_named else (),
@@ -94,7 +114,22 @@ def describe(schema: Schema, columns: Columns, request: ReadRequest, *remarks: s
         else schema.label(columns.weight),
         is_unnamed=is_undecided and not schema.is_named and request.options.source_column is None,
         kinds=names if are_kinds else (),
+        id_spaces=spaces if len(spaces) == 2 and request.options.bipartite is None else (),
+        guess=_guess(schema, columns, request) if is_undecided else None,
     )
+
+
+def _guess(schema: Schema, columns: Columns, request: ReadRequest) -> Guess | None:
+    """Describe a choice of endpoints that neither the user nor the columns' names vouch for."""
+    options = request.options
+    if len(columns.ends) != 2 or (options.source_column, options.target_column) != (None, None):
+        return None
+    names = {end: schema.names[end] for end in columns.ends if schema.names and schema.is_named}
+    is_paired = usual.find_pair(names) and not usual.is_loose_pair(schema.names or (), columns.ends)
+    if is_paired or (names and all(map(usual.is_node, names.values()))):
+        return None
+    preview = schema.preview() if schema.first_rows else ""
+    return Guess(schema.both(columns.ends), schema.flags(columns.ends), schema.width, preview)
 
 
 def likely_weight(schema: Schema, ignored: Sequence[int]) -> str | int | None:
@@ -142,13 +177,7 @@ def _ends(schema: Schema, request: ReadRequest) -> tuple[int, ...]:
             f"{schema.name} has {schema.width} column{'s' * (schema.width != 1)}, "
             f"but each row needs {request.ends} node id{'s' * (request.ends > 1)}"
         )
-    if request.ends == 1:
-        return (_node_column(schema),)
     given = request.options.source_column, request.options.target_column
-    if request.known is not None:
-        # The options describe the edge list. A list of pairs uses them only if it has those names.
-        shared = all(isinstance(column, str) and _named(schema, column) for column in given)
-        given = given if shared else (None, None)
     source, target = (None if column is None else find_column(schema, column) for column in given)
     if source is None or target is None:
         chosen = {source, target} - {None}
@@ -159,31 +188,6 @@ def _ends(schema: Schema, request: ReadRequest) -> tuple[int, ...]:
     if source == target:
         raise InputError(f"{schema.name}: both endpoints are column {schema.label(source)}")
     return source, target
-
-
-def _triple(schema: Schema) -> tuple[int, ...] | None:
-    """Return the columns of a seed's two nodes and its candidate, or None for a list of links."""
-    columns = [col for col in range(schema.width) if col not in schema.indexes]
-    if len(columns) < 3:
-        return None
-    if not schema.names or not schema.is_named:
-        thirds = schema.evidence.column(columns[2]).counts.keys()
-        if len(columns) > 3 or (thirds <= {"0", "1", "-1"} and schema.evidence.rows > 2):
-            raise InputError(
-                f"{schema.name} has no header, and more than nodes in its columns: name them u "
-                "and v for links, or u, v and node for seeds with candidates"
-            )
-        return tuple(columns)
-    names = schema.names
-    third = [col for name in ("node", "candidate", "w") for col in _named(schema, name)][:1]
-    pair = usual.find_pair({col: names[col] for col in columns if col not in third})
-    if pair and third:
-        return (*pair, *third)
-    plain = [col for col in columns if col in third or not usual.is_attribute(names[col])]
-    if len(plain) != 3:
-        return None
-    last = third or [col for col in plain if col not in (pair or plain[:2])]
-    return (*(col for col in plain if col != last[0]), last[0])
 
 
 def _usual_pair(schema: Schema, request: ReadRequest) -> tuple[int, int]:
@@ -201,22 +205,6 @@ def _usual_pair(schema: Schema, request: ReadRequest) -> tuple[int, int]:
         if weight in (unaided := find_endpoints(schema, request, excluded)):
             return unaided
     return find_endpoints(schema, request, {*excluded, weight})
-
-
-def _node_column(schema: Schema) -> int:
-    """Choose the column that holds the nodes in a list of single nodes."""
-    if not schema.names or schema.width == 1 or not schema.is_named:
-        return 0
-    free = narrow(schema, schema.names, list(range(schema.width)), 1)
-    for name in ("node", "node id", "target", "seed", "id"):
-        if found := _named(schema, name):
-            return found[0]
-    if len(free) != 1:
-        raise InputError(
-            f"{schema.name}: cannot tell which of its columns ({schema.labels()}) "
-            "holds the nodes: name it node"
-        )
-    return free[0]
 
 
 def find_time(

@@ -44,7 +44,7 @@ class _Table:
     @cached_property
     def remaining(self) -> list[int]:
         """The columns that remain once the names have ruled out all that they can."""
-        return narrow(self.schema, self.schema.names or (), list(self.names), 2)
+        return _narrow(self.schema, self.names)
 
     @cached_property
     def nodes(self) -> list[int]:
@@ -100,7 +100,9 @@ def find_endpoints(schema: Schema, request: ReadRequest, excluded: Collection[in
 
 def _paired_names(table: _Table) -> Ends | None:
     """Take a format's own names, such as :START_ID, or else a pair such as source and target."""
-    return usual.find_pair(table.names)
+    ends, schema = usual.find_pair(table.names), table.schema
+    is_loose = ends and schema.width > 2 and usual.is_loose_pair(schema.names or (), ends)
+    return table.confirmed(ends) if ends and is_loose else ends
 
 
 def _endpoint_in_index(table: _Table) -> None:
@@ -178,23 +180,16 @@ def _likeliest(table: _Table) -> Ends | None:
     return next(iter(table.shared), (nodes[0], nodes[1]) if len(nodes) == 2 else None)
 
 
-def narrow(schema: Schema, names: Sequence[str], columns: list[int], wanted: int) -> list[int]:
-    """Narrow `columns` by their names, towards the `wanted` number of node columns.
-
-    Indexes are ruled out first, then edge attributes, and then any column that is not named like a
-    column of nodes.
-    """
-    unnamed = [col for col in columns if not names[col].startswith(("__", "Unnamed: "))]
-    columns = [col for col in unnamed if usual.words(names[col]) or schema.width == wanted]
-    if len(stored := [col for col in columns if col not in schema.indexes]) >= wanted:
+def _narrow(schema: Schema, names: dict[int, str]) -> list[int]:
+    """Rule out indexes, then attributes of edges, and then all that is not named like nodes."""
+    columns = [col for col, name in names.items() if not name.startswith(("__", "Unnamed: "))]
+    columns = [col for col in columns if usual.words(names[col]) or schema.width == 2]
+    if len(stored := [col for col in columns if col not in schema.indexes]) >= 2:
         columns = stored
-    if wanted == 1 and len(columns) == 1:
-        return columns
-    # A column named "id" identifies the row, unless too few other columns remain.
     plain = [col for col in columns if not usual.is_attribute(names[col])]
-    if len(plain) < wanted:
+    if len(plain) < 2:  # A column named "id" identifies the row, unless too few others remain.
         return [col for col in columns if col in plain or usual.words(names[col]) == ["id"]]
-    return plain if len(plain) == wanted else [col for col in plain if usual.is_node(names[col])]
+    return plain if len(plain) == 2 else [col for col in plain if usual.is_node(names[col])]
 
 
 _RULES: Sequence[Callable[[_Table], Ends | None]] = (

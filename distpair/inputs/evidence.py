@@ -284,9 +284,3 @@ class Evidence:
             and self.column(0).is_counter
             and all(pair.shares_ids and pair.is_alike and not pair.loops for pair in pairs)
         )
-
-    def is_matrix(self, width: int) -> bool:
-        """Return whether the rows look like a 0/1 adjacency matrix, perhaps with row names."""
-        is_square = width - self.rows in (0, 1) or width > self.rows > 50
-        bits = {"0", "1", "0.0", "1.0", f"{0:.18e}", f"{1:.18e}"}
-        return width > 3 and is_square and all(bits.issuperset(row[1:]) for row in self._rows)

@@ -82,7 +82,7 @@ _NODE_KEYS = _set("id node vertex key identifier nodeid")
 _OF_NODES = _set("node vertex entity display full")
 _LABELS = ("label", "name", "title")
 _OWN_TYPES = (":LABEL", "_labels", "~label")  # Graph databases call a node's type its label.
-_TYPES = ("type", "kind", "category", "class", "ntype", "nodetype")
+TYPE_WORDS = ("type", "kind", "category", "class", "ntype", "nodetype")
 _VOCABULARY = _set("seed seeds candidate suid shared timestamp date time").union(
     _IDS, _ATTRIBUTES - {"w"}, *_ROLES, *_THINGS
 )
@@ -251,7 +251,7 @@ def type_columns(names: Mapping[int, str]) -> list[int]:
     [3, 2, 1]
     """
     own = [column for column, name in names.items() if name in _OWN_TYPES]
-    return own + _ending_in(_TYPES, names)
+    return own + _ending_in(TYPE_WORDS, names)
 
 
 def _ending_in(lasts: Sequence[str], names: Mapping[int, str]) -> list[int]:
@@ -281,11 +281,30 @@ def is_vocabulary(name: str) -> bool:
 
 def name_different_kinds(first: str, second: str) -> bool:
     """Return whether two columns are named for different kinds of node, such as users and films."""
-    groups = [re.search(r":(?:START|END)_ID\((.+)\)", name) for name in (first, second)]
-    if groups[0] and groups[1]:  # Neo4j's id spaces.
-        return groups[0][1] != groups[1][1]
     kinds = kind(first), kind(second)
     return None not in kinds and kinds[0] != kinds[1]
+
+
+def id_space(name: str) -> str:
+    """Return the id space in a Neo4j header such as ":START_ID(Person)", or else ""."""
+    found = re.search(r":(?:START|END)_ID\((.+)\)", name)
+    return found[1] if found else ""
+
+
+def columns_beside(
+    names: Sequence[str], ends: Sequence[int], lasts: Sequence[str]
+) -> tuple[int, ...]:
+    """Return for each end the column that has its name and one of `lasts`, or else nothing.
+
+    >>> columns_beside(["x_id", "x_type", "y_id", "y_type"], (0, 2), ["type"])
+    (1, 3)
+    """
+    stems = [set(words(name)) - _IDS for name in names]
+    for last in lasts:
+        wanted = [stems[end] | {last} for end in ends if stems[end] and last not in stems[end]]
+        if len(wanted) == 2 and wanted[0] != wanted[1] and all(stem in stems for stem in wanted):
+            return tuple(map(stems.index, wanted))
+    return ()
 
 
 def own_pair(names: Mapping[int, str]) -> tuple[int, int] | None:
@@ -330,6 +349,17 @@ def find_pair(names: Mapping[int, str]) -> tuple[int, int] | None:
                 rank = is_doubtful and not is_neo4j, not is_sure and not is_neo4j
                 found.append(((*rank, not is_alike), len(stems[0]), order, first, second))
     return min(found)[3:] if found else None
+
+
+def is_loose_pair(names: Sequence[str], ends: Sequence[int]) -> bool:
+    """Return whether two names that pair up are as usual for measurements as for endpoints.
+
+    >>> is_loose_pair(["q1", "q2", "q3"], (0, 1)), is_loose_pair(["node1", "node2", "w"], (0, 1))
+    (True, False)
+    """
+    stems = [re.sub(r"\d+", "", name) for name in names]
+    is_bare = words(names[ends[0]]) in (["x"], ["start"]) and names[ends[0]] != "_start"
+    return is_bare or stems.count(stems[ends[0]]) > 2
 
 
 def kind(name: str) -> frozenset[str] | None:

@@ -58,6 +58,7 @@ class BatchSummary(msgspec.Struct):
     group_rows: int | None = None  # See `Groups.row_count`.
     has_float_ids: bool = False
     tallies: tuple[Tally, ...] = ()
+    ranges: tuple[int, ...] = ()
 
     @classmethod
     def of(cls, batch: Batch, path: str) -> "BatchSummary":
@@ -86,6 +87,7 @@ class BatchSummary(msgspec.Struct):
             batch.groups.row_count if batch.groups else None,
             batch.has_float_ids,
             batch.tallies,
+            ranges=batch.ranges,
         )
 
     @property
@@ -127,6 +129,7 @@ class BatchSummary(msgspec.Struct):
             is_bipartite=self.is_bipartite,
             first_edge=self.first_edge,
             shared_id=self.shared_id,
+            ranges=self.ranges,
             has_float_ids=self.has_float_ids,
             tallies=self.tallies,
         )

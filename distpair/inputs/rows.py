@@ -111,6 +111,7 @@ def refuse_edge_options(options: InputOptions) -> None:
         "source_column": "a log has --group-column and --member-column",
         "target_column": "a log has --group-column and --member-column",
         "bipartite": "a log's nodes are its members",
+        "typed_ids": "a log's nodes are its members",
         "weight_column": "--count-repeats weighs an edge by its number of groups",
     }
     for name, remedy in remedies.items():
@@ -147,6 +148,16 @@ class Watched:
 
 
 @dataclass(frozen=True)
+class Guess:
+    """Endpoints that were chosen by position or by elimination, as a message refers to them."""
+
+    columns: str
+    flags: str
+    width: int
+    preview: str
+
+
+@dataclass(frozen=True)
 class Origin:
     """What one file or table declares about itself, and how it was interpreted."""
 
@@ -163,6 +174,9 @@ class Origin:
     """Whether the node columns were chosen without the help of a header or an option."""
     kinds: tuple[str, ...] = ()
     """The names of the two node columns, if they suggest different kinds of node."""
+    id_spaces: tuple[str, ...] = ()
+    """The types of the two node columns, if the header declares them."""
+    guess: Guess | None = None
     first_ids: tuple[str, ...] = ()
     """The ids in the first row, if it is unclear whether that row is a header."""
     counts: tuple[int, ...] = ()
@@ -228,6 +242,8 @@ class Rows:
     others: tuple[pa.Array, ...] = ()
     """The columns of a node table, a test file's possible labels, or the `watched` columns."""
     weights: pa.Array | None = None
+    types: tuple[pa.Array, ...] = ()
+    """The type of each of the `ends`, if the table has columns for that."""
 
 
 def no_rows(name: str, request: ReadRequest, *notes: str) -> Rows:

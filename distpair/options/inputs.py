@@ -44,6 +44,9 @@ class InputOptions(Options, frozen=True, kw_only=True):
     time_column: _Column = _column("times", recorded="always")
     header: bool | None = _recorded("Whether the first row holds names.")
     bipartite: bool | None = _recorded("Whether the two columns number different kinds of thing.")
+    typed_ids: bool = option(
+        "Name each node TYPE:ID, by its type column or id space.", default=False
+    )
     comments: bool | None = _recorded("Whether lines that start with # or % are comments.")
     separator: str | None = _recorded("One character, 'tab' or 'space'.", "CHAR")
     encoding: str | None = _recorded("The encoding, if it is not UTF-8.", "NAME")
@@ -94,6 +97,10 @@ class InputOptions(Options, frozen=True, kw_only=True):
         require(
             self.weight_column is None or not self.count_repeats,
             "give either --weight-column or --count-repeats, not both.",
+        )
+        require(
+            not (self.typed_ids and self.bipartite is not None),
+            "give either --typed-ids or --[no-]bipartite, not both.",
         )
         self._check_log_layout()
         character = self.separator_character

@@ -61,7 +61,7 @@ GROUP_TIMES, GROUP_LAST_TIMES = "group_times.npy", "group_last_times.npy"
 _HEADER_BYTES = 4096
 # These options shape the graph, so `prepare` fixes them. The others also apply to lists of nodes.
 _SHAPING_OPTIONS = (
-    *("format", "source_column", "target_column", "time_column", "bipartite"),
+    *("format", "source_column", "target_column", "time_column", "bipartite", "typed_ids"),
     *("weight_column", "count_repeats", "until", "window", *LOG_COLUMNS, "max_group_size"),
 )
 

@@ -122,7 +122,7 @@ def test_other_columns_are_refused_with_the_flags_that_read_them(tmp_path, shape
         edges = rng.sample(edges, len(edges))
         rows = [ELSEWHERE[layout](at, len(edges), *edge) for at, edge in enumerate(edges)]
         path = write(tmp_path, as_text(rows, ",\t"[seed % 2]))
-        with pytest.raises(InputError, match="looks like .*: if they are") as refusal:
+        with pytest.raises(InputError, match=r"looks like .*: if they are") as refusal:
             read(path)
         assert spelled(pairs(read(path, **advised(refusal.value)))) == spelled(edges), ids
 

@@ -1,13 +1,14 @@
-"""A log that comes without its flags is refused, with flags that then read it."""
+"""A log that comes without its flags gets a refusal or a warning, with flags that read it."""
 
 import re
 import shlex
+from contextlib import nullcontext
 
 import pandas as pd
 import pytest
 
 from distpair.errors import InputError
-from tests.inputs.reading import groups, pairs, read, write
+from tests.inputs.reading import groups, notes, pairs, read, write
 
 BASKETS = [["bolt", "nail", "wire"], ["bolt", "tape"], ["glue", "nail", "tape", "wire"]]
 NODES = sorted({node for basket in BASKETS for node in basket})
@@ -34,14 +35,13 @@ TABLES = {
 }
 
 
-def advised(source):
-    """Return the keywords for the first flags that the refusal names."""
-    with pytest.raises(InputError) as refusal:
-        read(source)
-    flags = re.search(
-        r"give ((--(format|group-|member-)\S* ('[^']*'|[^\s.,]+|,) ?)+)", str(refusal.value)
-    )
-    assert flags, refusal.value
+def advised(source, *, is_refused=True):
+    """Return the keywords for the first flags that the refusal or the warning names."""
+    with pytest.raises(InputError) if is_refused else nullcontext() as refusal:
+        graph = read(source)
+    message = str(refusal.value) if is_refused else notes(graph)
+    flags = re.search(r"give ((--(format|group-|member-)\S* ('[^']*'|[^\s.,]+|,) ?)+)", message)
+    assert flags, message
     words = shlex.split(flags[1])
     return {
         flag[2:].replace("-", "_"): value
@@ -65,7 +65,22 @@ def test_the_advised_flags_read_the_log(tmp_path, name, form):
             table.to_excel(source, index=False, header=header)
         case _:
             table.to_json(source, orient="records", lines=form == "jsonl")
-    assert list(groups(read(source, **advised(source))).values()) == BASKETS
+    flags = advised(source, is_refused=name not in ("orders", "named orders", "groups"))
+    assert list(groups(read(source, **flags)).values()) == BASKETS
+
+
+def test_groups_and_members_with_no_id_in_common_are_a_two_mode_graph(tmp_path):
+    graph = read(write(tmp_path, "recipe,ingredient\nsoup,leek\nsoup,salt\nstew,salt\n"))
+    assert pairs(graph) == [("leek", "soup"), ("salt", "soup"), ("salt", "stew")]
+    assert re.search("warning: .*--group-column recipe --member-column ingredient", notes(graph))
+
+
+@pytest.mark.parametrize("rows_before", [0, 500])
+def test_an_id_that_is_both_a_group_and_a_member_is_refused(tmp_path, rows_before):
+    rows = "".join(f"{100 + at // 3},{1000 + at % 7}\n" for at in range(rows_before))
+    path = write(tmp_path, f"order_id,sku\n{rows}1,2\n1,3\n2,3\n")
+    with pytest.raises(InputError, match=r"(?=.*--bipartite).*--group-column"):
+        read(path)
 
 
 @pytest.mark.parametrize(

@@ -88,6 +88,8 @@ TEXTS = {
     ],
     "times in one file only": [HEAD + random_rows(0, time=",{}".format), "source,target\n1,2\n"],
     "two kinds with no id in common": ["userId,movieId\n1,10\n2,11\n", "userId,movieId\n3,10\n"],
+    "types beside kinds": [":START_ID(A),:END_ID(B)\n1,2\n", "user,film\n7,8\n"],
+    "two numberings": ["".join(f"{at % 5},{at}\n" for at in range(5, 40)), "1,0\n"],
     "a node with only a loop, last": ["1,2\n2,3\n9,9\n"],
 }
 
@@ -106,6 +108,8 @@ def test_a_bipartite_graph(embedded, tmp_path):
     "texts",
     [
         ["userId,movieId\n1,10\n2,11\n", "userId,movieId\n10,12\n"],
+        [":START_ID(A),:END_ID(A)\n1,2\n", "user,film\n7,8\n", ":START_ID(B),:END_ID(B)\n2,3\n"],
+        ["0,1\n1,1\n" * 200, "1,0\n" * 200],
         ["1,1\n", "2,2\n"],
         ["12,13\n", "12.0,14\n"],
         [random_rows(0), "1,2\n3\n"],

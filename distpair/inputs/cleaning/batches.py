@@ -9,13 +9,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from distpair.arrays import Array, from_strings, matches, positions
+from distpair.arrays import Array, from_strings, matches, positions, to_numpy
 from distpair.errors import InputError
 from distpair.graph.columns import take_or_null
 from distpair.graph.ids import unite
 from distpair.graph.node_table import NodeTable
 from distpair.inputs.cleaning.ids import Ends, are_written_as_floats, read_ends, read_ids
 from distpair.inputs.cleaning.times import Readings, read_times
+from distpair.inputs.cleaning.typed_ids import marked_ids, with_typed_ids
 from distpair.inputs.cleaning.weights import read_weights
 from distpair.inputs.rows import Origin, Places, ReadRequest, Rows
 from distpair.inputs.unused import Tally, tally
@@ -55,7 +56,9 @@ class Batch:
     first_text: tuple[str, Places] | None = None
     """The first id that keeps a text file's ids from being integers, and where it is."""
     sides: Sequence[pa.Array] = ()
-    """Each column's ids, if the columns' names suggest two kinds of node."""
+    """Each column's ids, if its name suggests a kind of node, or else its `marked_ids`."""
+    ranges: tuple[int, ...] = ()
+    """The least and the greatest id of each of two unnamed columns of integers."""
     is_bipartite: bool = False
     first_edge: str = ""
     shared_id: str | None = None
@@ -74,6 +77,8 @@ class Batch:
 def clean(rows: Rows, request: ReadRequest) -> Batch:
     """Parse the rows' ids, times and weights, number the nodes, and drop loops and repeats."""
     ends = read_ends(rows)
+    if request.options.typed_ids:
+        ends = with_typed_ids(rows, ends)
     if len(ends.columns[0].codes):
         require_node_table(rows, request)
     id_lists = [column.values for column in ends.columns]
@@ -95,6 +100,7 @@ def clean(rows: Rows, request: ReadRequest) -> Batch:
         origin = replace(origin, notes=(*origin.notes, "each row weighs 1"))
     keys, times, weights, dropped = _simplify(u, v, times, _weights(rows, ends, request))
     dropped.update(rows.dropped, empty_rows=len(rows.ends[0]) - len(u))
+    marked = [] if request.options.typed_ids or is_bipartite else marked_ids(rows, ends)
     has_sides = bool(rows.origin.kinds) and not is_bipartite
     shared = np.intersect1d(ranks[0], ranks[1]) if has_sides else u[:0]
     return Batch(
@@ -106,7 +112,8 @@ def clean(rows: Rows, request: ReadRequest) -> Batch:
         row_count=len(u) + rows.dropped["zero_entries"] + rows.dropped["removed_rows"],
         time_problem=time_problem,
         first_text=None if is_bipartite else first_text(ends),
-        sides=id_lists[:2] if has_sides else (),
+        sides=id_lists[:2] if has_sides else marked,
+        ranges=_ranges(id_lists[:2]) if origin.is_unnamed else (),
         is_bipartite=is_bipartite,
         first_edge=" - ".join(repr(ids[end[0]].as_py())[:60] for end in (u, v) if len(end)),
         shared_id=repr(ids[shared[0]].as_py()) if len(shared) else None,
@@ -118,6 +125,12 @@ def clean(rows: Rows, request: ReadRequest) -> Batch:
             for values, watched in zip(rows.others, origin.watched, strict=False)
         ),
     )
+
+
+def _ranges(id_lists: Sequence[pa.Array]) -> tuple[int, ...]:
+    if not all(pa.types.is_integer(ids.type) and len(ids) for ids in id_lists):
+        return ()
+    return tuple(int(end) for ids in map(to_numpy, id_lists) for end in (ids.min(), ids.max()))
 
 
 def require_node_table(rows: Rows, request: ReadRequest) -> None:

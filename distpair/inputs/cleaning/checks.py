@@ -15,12 +15,14 @@ from distpair.arrays import Array, from_numpy, from_strings, matches, to_numpy
 from distpair.errors import InputError
 from distpair.graph.ids import NodeIds, unite
 from distpair.inputs import names as usual
-from distpair.inputs.cleaning.batches import SIDES, Batch
+from distpair.inputs.cleaning.batches import Batch
 from distpair.inputs.cleaning.ids import PLAIN_INTEGER
-from distpair.inputs.columns import NAME_THEM, ONE_NODE
+from distpair.inputs.columns import NAME_THEM
 from distpair.inputs.evidence import is_integer, is_number
 from distpair.inputs.rows import Origin
 from distpair.inputs.window.row_filter import OUTSIDE, blame_window
+
+_MANY_ROWS = 50
 
 
 def check_agreement(origins: Sequence[Origin]) -> None:
@@ -96,20 +98,39 @@ def check_counts(batches: Sequence[Batch], ids: pa.Array, edge_count: int) -> No
                 )
 
 
-def check_loops(batches: Sequence[Batch], ids: pa.Array, loops: int) -> list[str]:
-    """Return a note if the self loops suggest that the two columns are different kinds of node.
+def check_shape(
+    batches: Sequence[Batch],
+    node_count: int,
+    edge_count: int,
+    loops: int,
+    degrees: Callable[[], Array],
+) -> list[str]:
+    """Judge guessed endpoints by the graph that they give, whatever kind of table they come from.
 
-    If users and items are both numbered from 1 to about n, one row in n joins equal numbers.
+    Two columns of a table that is no edge list tend to give a handful of nodes, if they hold
+    categories, or no paths, if one of them identifies the row. Such a graph is refused if the table
+    is long and has other columns to choose from. Otherwise it gets a warning.
     """
-    origin, rows = batches[0].origin, sum(batch.row_count for batch in batches)
-    if not origin.is_unnamed or not pa.types.is_integer(ids.type) or ids[0].as_py() not in (0, 1):
+    origin = next((batch.origin for batch in batches if batch.row_count), None)
+    rows = sum(batch.row_count for batch in batches)
+    if origin is None or not (guess := origin.guess) or rows < _MANY_ROWS:
         return []
-    if not rows / 4 <= loops * len(ids) <= 4 * rows or ONE_NODE in "\n".join(origin.notes):
+    # A few people's messages repeat too, but they have no loops, and too many edges for two sides.
+    are_contacts = not loops and 4 * edge_count > node_count**2
+    if node_count <= 10 and rows >= 20 * node_count**2 and not are_contacts:
+        sign = f"its {rows:,} rows give only {node_count} nodes"
+    elif rows / 2 <= edge_count < node_count - 1 and (degrees() == 1).sum() >= edge_count:
+        sign = "each of its edges has a node that occurs in no other"
+    else:
         return []
-    return [
-        f"{origin.name}: its self loops are as many as if the two columns numbered "
-        f"different kinds of thing: {ONE_NODE}"
-    ]
+    problem = (
+        f"{origin.name} may not be a list of edges, because by {guess.columns} {sign}. If they are "
+        f"the endpoints, give {guess.flags}. If others are, {NAME_THEM}. "
+        "A matrix or a log needs --format"
+    )
+    if rows >= 10 * _MANY_ROWS and (guess.width > 3 or node_count <= 2):
+        raise InputError(problem + guess.preview)
+    return [f"warning: {problem}"]
 
 
 def check_row_counts(batches: Sequence[Batch], edge_count: int) -> list[str]:
@@ -124,54 +145,6 @@ def check_row_counts(batches: Sequence[Batch], edge_count: int) -> list[str]:
         if origin.declared_rows != edge_count:  # SNAP counts either rows or edges.
             notes.append(f"{problem}: it may have been cut short or edited")
     return notes
-
-
-def check_kinds(batches: Sequence[Batch]) -> list[str]:
-    """Make sure that user 7 and film 7 do not silently become one node."""
-    apart = [batch.origin for batch in batches if batch.is_bipartite and batch.row_count]
-    merged = [batch.origin for batch in batches if not batch.is_bipartite and batch.row_count]
-    if apart and merged:
-        raise InputError(
-            f"{apart[0].name} is bipartite, but {merged[0].name} does not say so: "
-            "give --bipartite or --no-bipartite"
-        )
-    kinds = {tuple(map(usual.kind, batch.origin.end_names)) for batch in batches if batch.row_count}
-    sources, targets = ({pair[side] for pair in kinds if len(pair) == 2} for side in (0, 1))
-    is_mixed = len(sources - {None}) > 1 or len(targets - {None}) > 1
-    if apart and is_mixed and (sources & targets) - {None}:
-        raise InputError(
-            f"{apart[0].name} and the files beside it have one kind of node in both the first "
-            "and the second column, so --bipartite would split each in two: leave it out"
-        )
-    if apart:
-        return [f"bipartite: the two columns' nodes are named {SIDES[0]}ID and {SIDES[1]}ID"]
-    suspects = [batch for batch in batches if batch.sides]
-    if is_mixed:
-        for batch in (batch for batch in suspects if batch.shared_id):
-            raise InputError(
-                f"{_two_kinds(batch.origin, batch.shared_id)}: write each id with its kind, as in "
-                "gene:7, or give --no-bipartite if they are one node"
-            )
-        if suspects:
-            return ["the files join several kinds of node: an id is one node in all of them"]
-    elif suspects:
-        ids, ranks = unite([batch.sides[side] for side in (0, 1) for batch in suspects])
-        sides = np.concatenate(ranks[: len(suspects)]), np.concatenate(ranks[len(suspects) :])
-        if len(shared := np.intersect1d(*sides)):
-            raise InputError(
-                f"{_two_kinds(suspects[0].origin, repr(ids[shared[0]].as_py()))}: "
-                "give --bipartite to keep them apart, or --no-bipartite if they are one node. "
-                "If one column holds groups and the other their members, name them with "
-                "--group-column and --member-column"
-            )
-    return []
-
-
-def _two_kinds(origin: Origin, shared_id: str | None) -> str:
-    return (
-        f"{origin.name}: the columns {origin.kinds[0]!r} and {origin.kinds[1]!r} seem to "
-        f"number different kinds of thing, and both hold {shared_id}"
-    )
 
 
 def check_first_rows(

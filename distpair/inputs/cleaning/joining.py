@@ -17,6 +17,7 @@ from distpair.graph.ids import MAX_NODES, NodeIds, unite
 from distpair.graph.table_columns import NO_COLUMNS, TableColumns
 from distpair.inputs.cleaning import checks as checks
 from distpair.inputs.cleaning.batches import Batch, pack, unpack
+from distpair.inputs.cleaning.kinds import check_kinds, check_numberings
 from distpair.inputs.cleaning.merging import merge, refuse_overflow
 from distpair.inputs.cleaning.spellings import as_integers, check_nulls
 from distpair.inputs.cleaning.times import agree
@@ -161,13 +162,14 @@ def account(
     notes = describe_origins(
         origins, {batch.origin: batch.first_edge for batch in batches[::-1] if batch.first_edge}
     )
-    notes += [*checks.check_row_counts(batches, edge_count), *checks.check_kinds(batches)]
+    notes += [*checks.check_row_counts(batches, edge_count), *check_kinds(batches)]
     if not edge_count:
         raise checks.no_edges(name_of(batches), dropped, notes)
     notes += [*respelled, *checks.check_ids(ids, batches), *check_nulls(ids)]
     notes = with_tallies(notes, [(batch.origin, batch.tallies) for batch in batches])
     checks.check_counts(batches, ids, edge_count)
-    notes += checks.check_loops(batches, ids, dropped["self_loops"])
+    notes += checks.check_shape(batches, len(ids), edge_count, dropped["self_loops"], degrees)
+    notes += check_numberings(batches, ids, dropped["self_loops"])
     if edge_count > 1:
         notes += checks.check_first_rows(origins, NodeIds(ids), degrees)
     return {kind: dropped[kind] for kind in DROPPED} | +dropped, tuple(

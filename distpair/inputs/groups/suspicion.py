@@ -1,13 +1,15 @@
 """Refuse a table that is to be read as edges but looks like a log, and name the flags for it.
 
 Two columns of a log make a graph too, but a false one. A user who means that graph says so by
-naming its columns, or with --bipartite or --no-bipartite.
+naming its columns, or with --bipartite or --no-bipartite. The exception is a column of groups and
+one of single members that have no id in common. They make a true two-mode graph, with a warning.
 """
 
 import re
 import shlex
 from collections import Counter
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -25,6 +27,8 @@ _GIVE_GROUPS = "give --format groups"
 class _Guess(NamedTuple):
     sign: str
     remedy: str
+    is_two_mode: bool = False
+    """Whether each row joins one group to one member."""
 
 
 def unless_log(schema: Schema, request: ReadRequest, choose: Callable[[], Columns]) -> Columns:
@@ -41,7 +45,14 @@ def unless_log(schema: Schema, request: ReadRequest, choose: Callable[[], Column
             advice = f"But {guess.sign}, as in a log: {guess.remedy}"
             raise InputError(f"{problem}. {advice}{end}{rows}") from None
         raise
-    if len(columns.ends) == 2 and (guess := _Table(schema, columns.ends).guess()):
+    table = _Table(schema, columns.ends)
+    if len(columns.ends) == 2 and (guess := table.guess()):
+        if guess.is_two_mode and not table.pair(*columns.ends).shared:
+            warning = (
+                f"warning: {guess.sign}, so the graph joins each group to its members. "
+                f"To join the members to each other, {guess.remedy}"
+            )
+            return replace(columns, warning=warning)
         source, target = (_flag(schema, end) for end in columns.ends)
         raise InputError(
             f"{schema.name} looks like a log of groups, because {guess.sign}: {guess.remedy}. "
@@ -114,7 +125,7 @@ class _Table:
             return _Guess(sign, self._member_flags(key, member, separator))
         if Values([row[key] for row in self.rows]).is_distinct and len(members) > 1:
             return _Guess(sign, _GIVE_GROUPS) if usual.numbered_series(names) else None
-        return _Guess(sign, self._member_flags(key, member, ""))
+        return _Guess(sign, self._member_flags(key, member, ""), is_two_mode=True)
 
     def _is_plain(self, column: int) -> bool:
         name = self.names[column]
@@ -129,7 +140,7 @@ class _Table:
             if not usual.is_member_list(name):
                 continue
             is_beside = self.ends and column not in self.ends
-            if is_beside and ((are_nodes and not is_span) or self._pair(*self.ends).shares_ids):
+            if is_beside and ((are_nodes and not is_span) or self.pair(*self.ends).shares_ids):
                 continue
             if (separator := self._list_separator(column)) is not None:
                 sign = f"the cells of column {name!r} list several members"
@@ -189,7 +200,7 @@ class _Table:
             return _Guess("its rows list members, padded to one length", _GIVE_GROUPS)
         return None
 
-    def _pair(self, left: int, right: int) -> Pair:
+    def pair(self, left: int, right: int) -> Pair:
         return Pair(*(Values([row[column] for row in self.rows]) for column in (left, right)))
 
 

@@ -4,6 +4,7 @@ The division depends only on the input, and not on the cluster, so a job can res
 """
 
 import os
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from itertools import chain
@@ -139,6 +140,7 @@ def find_source(source: Any, request: ReadRequest) -> EdgeSource:
     pieces: list[Any] = []
     names, size = [], 0
     requests: dict[str, ReadRequest] = {}
+    headed = _header_files([file for found in listings.values() for file in found.files], request)
     for position, given in enumerate(inputs):
         if position not in listings:
             name, held, held_bytes = objects.open_object(given, request)
@@ -156,11 +158,25 @@ def find_source(source: Any, request: ReadRequest) -> EdgeSource:
         for file in files:
             if file.url not in seen:  # A file that is named twice is read once.
                 seen.add(file.url)
-                pieces.append(FilePiece(file, requests[folder], notes=notes))
+                own = (asked for start, asked in headed if file.url.startswith(start))
+                pieces.append(FilePiece(file, next(own, requests[folder]), notes=notes))
                 size += file.size
                 notes = ()
     stored = [listing for listing in listings.values() if listing.files[0].content is None]
     return EdgeSource(pieces, names, size, listings=stored)
+
+
+def _header_files(files: list[File], request: ReadRequest) -> list[tuple[str, ReadRequest]]:
+    """Find headers that stand in files of their own, as roles_header.csv does for roles*.csv.
+
+    Return how the URLs of each header's parts start, longest first, and a request with it.
+    """
+    found = []
+    for file in files if files[1:] else ():
+        named = re.fullmatch(r"(?i)(.*/)([^/]*?)[-_.]?headers?[-_]?([^/.]*)\.[^/]*", file.url)
+        if named and (sibling := text.as_sibling(file, request)):
+            found.append((named[1] + (named[2] or named[3]), replace(request, sibling=sibling)))
+    return sorted(found, key=lambda header: -len(header[0]))
 
 
 def with_versions(source: EdgeSource) -> EdgeSource:

@@ -105,7 +105,8 @@ def rows_of(origin: Origin, places: Places, columns: Columns, taken: Sequence[pa
     times, weights = (
         None if column is None else next(arrays) for column in (columns.time, columns.weight)
     )
-    return Rows(origin, places, ends, times, weights=weights, others=tuple(arrays))
+    types = tuple(islice(arrays, len(columns.types)))
+    return Rows(origin, places, ends, times, weights=weights, types=types, others=tuple(arrays))
 
 
 def batched(origin: Origin, unit: str, columns: Columns, arrays: Sequence[pa.Array]) -> list[Rows]:

@@ -165,6 +165,8 @@ def _heads(name: str, line: Line, row: Cells, below: Sequence[Cells], request: R
         return True
     if _heads_results(row, request):
         return True
+    if usual.own_pair(dict(enumerate(row))):
+        return True
     later = {cell for other in below if other != row for cell in other[2:]}
     if any(usual.is_vocabulary(cell) and cell not in later for cell in row[2:]):
         return True

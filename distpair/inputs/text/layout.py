@@ -204,6 +204,7 @@ def _table(
     )
     is_unsure = not (top.names or counts or declared.format or request.is_log)
     is_unsure &= request.options.header is None
+    origin = replace(origin, guess=None) if declared.format else origin
     origin = replace(origin, first_ids=tuple(ids[:2]) if is_unsure else (), counts=tuple(counts))
     keys = tuple(dict(file.keys)[key] for key in (schema.names or ())[stored.width :])
     shown = Sibling(file.name, tuple(top.names), dialect.separator) if top.names else None

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 from distpair.errors import InputError
 from distpair.inputs import names as usual
-from distpair.inputs.columns import NAME_THEM, Columns, Schema, beside_ends, choose_columns
-from distpair.inputs.evidence import Cells, Evidence, is_number, is_unix_time
+from distpair.inputs.columns import Columns, Schema, beside_ends, choose_columns
+from distpair.inputs.evidence import Cells, is_number, is_unix_time
 from distpair.inputs.list_columns import choose_list_columns
 from distpair.inputs.rows import ReadRequest
 from distpair.inputs.text.declarations import KONECT, MATRIX_MARKET
@@ -133,12 +133,7 @@ def _edge_names(schema: Schema, rows: Sequence[Cells]) -> int | None:
 
 
 def _refuse_other_shapes(schema: Schema, rows: Sequence[Cells]) -> None:
-    """Refuse matrices, bracketed rows and arrows, which would otherwise be misread silently."""
-    if Evidence(rows, schema.width).is_matrix(schema.width):
-        raise InputError(
-            f"{schema.name} looks like an adjacency matrix: give an edge to a row, "
-            f"or if that is what it holds, {NAME_THEM}"
-        )
+    """Refuse bracketed rows and arrows, which would otherwise be misread silently."""
     if schema.names:
         return
     if all(re.fullmatch(r"[(\[][^()\[\]]+", row[0]) and row[-1][-1:] in ")]," for row in rows):

@@ -123,6 +123,7 @@ def _only(rows: Rows, is_kept: Array, reason: str) -> Rows:
         rows,
         places=rows.places.only(np.flatnonzero(is_kept)),
         ends=tuple(column.filter(mask) for column in rows.ends),
+        types=tuple(column.filter(mask) for column in rows.types),
         others=tuple(column.filter(mask) for column in rows.others),
         times=times,
         weights=weights,
