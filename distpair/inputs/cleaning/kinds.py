@@ -102,8 +102,8 @@ def _refuse_two_types(batches: Sequence[Batch]) -> None:
     ):
         remedy = f"give --bipartite, as each column has one type, or {remedy}"
     raise InputError(
-        f"{origin.name}: by {source}, the id {ids[first].as_py()[:60]!r} names different kinds of thing, "
-        f"{types[first].as_py()[:60]!r} and {types[second].as_py()[:60]!r}: {remedy}. "
+        f"{origin.name}: by {source}, the id {ids[first].as_py()[:60]!r} names different kinds of "
+        f"thing, {types[first].as_py()[:60]!r} and {types[second].as_py()[:60]!r}: {remedy}. "
         "If they are one node, give --no-bipartite"
     )
 
