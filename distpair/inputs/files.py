@@ -142,6 +142,11 @@ class File:
             reason = describe_failure(error, self.url, self.storage_options)
             if isinstance(error, FileNotFoundError | PermissionError):
                 raise InputError(f"cannot read {self.name}: {reason}") from None
+            if isinstance(error, pa.ArrowNotImplementedError):
+                raise InputError(
+                    f"{self.name} uses a type or codec that Arrow does not support ({reason}): "
+                    "export only the columns that are needed, as integers, strings or dates"
+                ) from None
             if _is_damage(error):
                 raise InputError(
                     f"{self.name} is damaged or cut short ({reason}): copy or export it again"

@@ -122,6 +122,11 @@ def _table(file: File, value: Any, request: ReadRequest) -> Iterable[Rows]:
     is_grid = isinstance(cells, list) and all(isinstance(row, list | tuple) for row in cells)
     if is_grid and (batches := read_values(name, cells, request)):
         return batches
+    if request.is_edge_list and not request.is_log and _lists_neighbours(value):
+        raise InputError(
+            f"{name} is JSON that gives each node's neighbours, and is no list of rows: give "
+            "networkx.Graph(json.load(file)) in Python, or export it as node-link JSON"
+        )
     if frame:
         value = frame.records(request)
     elif file.has_suffix("jsonl") or file.has_suffix("ndjson") or _is_one_row(value, request):
@@ -138,6 +143,16 @@ def _table(file: File, value: Any, request: ReadRequest) -> Iterable[Rows]:
         f'{name} is JSON, but has no list of "links" or "edges", and is no list of rows: '
         "export it as node-link JSON, or as CSV"
     )
+
+
+def _lists_neighbours(value: Any) -> bool:
+    """Return whether an object's keys are nodes, which shows in their being its values too."""
+    if not (isinstance(value, dict) and all(isinstance(v, list | dict) for v in value.values())):
+        return False
+    parts = list(value.values())
+    if parts and all(isinstance(part, dict) and part.keys() == parts[0].keys() for part in parts):
+        return False  # These are the labels of a table's rows.
+    return 2 * len(value.keys() & {str(item) for part in parts for item in part}) > len(value)
 
 
 def _is_one_row(value: Any, request: ReadRequest) -> bool:

@@ -100,10 +100,9 @@ def _are_asked_for(keys: Collection[str], request: ReadRequest) -> bool:
 
 
 def _are_usual(value: Mapping[str, Any], request: ReadRequest) -> bool:
-    """Return whether the keys of some lists name columns, and not nodes with their neighbours."""
+    """Return whether the keys of some lists are usual names of columns."""
     if request.is_node_table:
         return any(map(usual.is_node_key, value))
-    are_nodes = len(value) > 1 and sum(map(usual.is_node, value)) > 1
-    are_nodes = are_nodes and not any(key in part for key in value for part in value.values())
+    are_nodes = sum(map(usual.is_node, value)) > 1
     is_pair = usual.find_pair(dict(enumerate(value))) is not None
     return is_pair or are_nodes or names_columns(value, request)

@@ -78,7 +78,7 @@ def find_matrix(
         elif not is_told and _is_likely(rows, labels, is_square=is_square):
             doubted = labels
     if is_told:
-        return doubted or next(_possible_labels(rows, request.options.header))
+        return doubted or next(_possible_labels(rows, request.options.header), Labels(False, False))
     if doubted:
         raise InputError(
             f"{name} looks like an adjacency matrix: if it is one, give --format adjacency-matrix. "
@@ -89,26 +89,30 @@ def find_matrix(
 
 
 def _possible_labels(rows: Sequence[Cells], has_header: bool | None) -> Iterator[Labels]:
-    """Yield the places where the labels may be, the likeliest first. Numbers can be labels too."""
-    first, width = rows[0], len(rows[-1])
-    has_corner = len(first) == width - 1 or (first[0] == "" and all(first[1:]))
-    words_above = any(entry(cell) is None for cell in first[1:])
-    words_beside = any(entry(row[0]) is None for row in rows[1:])
-    above = words_above or has_corner if has_header is None else has_header
-    if above and entry(first[0]) is None and not words_beside:  # Is the first cell a node's name?
-        is_node = len(rows) - 1 == width and not _same_labels(rows)
-        yield from (Labels(True, not is_node), Labels(True, is_node))
-    elif above:
-        yield Labels(True, has_corner or words_beside)
-    else:
-        is_headed = has_header is None and len(rows) > 1
-        if is_headed and entry(first[0]) is None and not words_beside:
-            yield Labels(True, True)
-        if is_headed and _same_labels(rows) and len(first) > _EDGE_FIELDS:
-            yield Labels(True, True)
-        if is_headed and _counts_up(first):
-            yield Labels(True, False)
-        yield Labels(False, words_beside)
+    """Yield the places where the labels may be, the likeliest first."""
+    first = rows[0]
+    has_corner = len(first) == len(rows[-1]) - 1 or (first[0] == "" and all(first[1:]))
+    # The first row of a symmetric matrix is its first column too, and neither holds labels.
+    may_have_both = has_header or not is_number(first[0])
+    is_labelled = has_corner or (may_have_both and len(rows) > 3 and _same_labels(rows))
+    if is_labelled and has_header is not False:
+        yield Labels(True, True)
+        if has_corner:
+            return
+    for above in _may_be_labels(first[1:]) if has_header is None else [has_header]:
+        for beside in _may_be_labels([row[0] for row in rows[above:]]):
+            if may_have_both or not (above and beside):
+                yield Labels(above, beside)
+
+
+def _may_be_labels(cells: Cells) -> list[bool]:
+    """Return the possible answers, the likeliest first. Numbers that all differ may be labels."""
+    if any(entry(cell) is None for cell in cells):
+        return [True]
+    if len(set(cells)) < len(cells) or not all(map(str.isdecimal, cells)):
+        return [False]
+    is_likely = len(cells) > _MANY_FIELDS or (len(cells) > 2 and _counts_up(cells))
+    return [is_likely, not is_likely]
 
 
 def _counts_up(cells: Cells) -> bool:
@@ -147,12 +151,12 @@ def _holds_entries(body: Sequence[Cells]) -> bool:
 def _is_clear(rows: Sequence[Cells], labels: Labels) -> bool:
     """Return whether a square table can only be an adjacency matrix."""
     body = labels.body(rows)
-    is_wide, is_labelled = len(body[-1]) > _EDGE_FIELDS, labels.above and labels.beside
-    if is_labelled and _same_labels(rows):
+    size = len(body[-1])
+    is_labelled = labels.above and labels.beside and _same_labels(rows)
+    if is_labelled and (len(body) > 2 or rows[0][0] == ""):
         # pandas numbers the rows and the columns of a short edge list alike too.
-        is_enough = len(body) > 2 or (len(body) == 2 and rows[0][0] == "")
-        if is_wide or (is_enough and not all(is_number(row[0]) for row in rows[1:])):
-            return True
+        if size > _MANY_FIELDS or not _counts_up([row[0] for row in rows[1:]]):
+            return len(body) > 1
     elif _names_columns(rows, labels):
         return False
     if len(body) < 3 or any(len(row) < len(body) for row in body):
@@ -160,13 +164,13 @@ def _is_clear(rows: Sequence[Cells], labels: Labels) -> bool:
     block = [[entry(cell) or 0 for cell in row[: len(body)]] for row in body]
     has_loops = any(row[i] for i, row in enumerate(block))
     are_bits = {value for row in block for value in row} == {0, 1}
+    is_large = size > _EDGE_FIELDS or (are_bits and size == _EDGE_FIELDS)
     if any(map(any, block)) and block == [list(column) for column in zip(*block, strict=True)]:
-        return is_wide or not has_loops or (are_bits and len(body) > 3)
-    if is_labelled:
-        return _same_labels(rows) and are_bits and not has_loops
-    is_whole = len(body) == len(body[-1])
-    is_large = is_wide or (are_bits and len(body) > 3)
-    return is_whole and is_large and not has_loops and not (labels.above and are_bits)
+        return is_large or not has_loops
+    if has_loops or is_labelled:
+        return not has_loops
+    # Under a header, 0 and 1 may say which items each basket holds.
+    return is_large and len(body) == size and not (labels.above and (are_bits or labels.beside))
 
 
 def _is_likely(rows: Sequence[Cells], labels: Labels, *, is_square: bool) -> bool:
@@ -174,27 +178,26 @@ def _is_likely(rows: Sequence[Cells], labels: Labels, *, is_square: bool) -> boo
     body = labels.body(rows)
     if len(body) < 3 or len(body[-1]) < 3 or _names_columns(rows, labels):
         return False
-    if (
-        labels.above and labels.beside
-    ):  # A cross table lacks the nodes that only start or end edges.
+    if labels.above and labels.beside:  # A cross table lacks nodes that only start or end edges.
         shared = {row[0] for row in rows[1:] if not is_number(row[0])} & set(rows[0][1:])
         if 2 * len(shared) >= len(body):
             return True
     if not is_square or len(body[-1]) < _EDGE_FIELDS:
         return False
     values = [[entry(cell) or 0.0 for cell in row] for row in body if row[1:]]
-    if len(body[-1]) == _EDGE_FIELDS:
-        is_hollow = not any(any(row[i : i + 1]) for i, row in enumerate(values))
-        return is_hollow or {value for row in values for value in row} <= {0, 1}
-    no_edges = sum(not row[0].is_integer() or row[0] == row[1] for row in values)
-    return 3 * no_edges >= len(body)
+    is_hollow = not any(any(row[i : i + 1]) for i, row in enumerate(values))
+    if is_hollow or all(value in (0, 1) for row in values for value in row):
+        return True
+    if labels.above and labels.beside and len(body[-1]) > _EDGE_FIELDS and _same_labels(rows):
+        return 4 * sum(row.count(0) for row in values) >= len(values) ** 2
+    no_edges = sum(not row[0].is_integer() or row[0] == row[1] == 0 for row in values)
+    return len(body[-1]) > _EDGE_FIELDS and 3 * no_edges >= len(body)
 
 
 def _names_columns(rows: Sequence[Cells], labels: Labels) -> bool:
     """Return whether the header has the names that the columns of an edge list have."""
-    names = [name for name in rows[0][: 4 * _MANY_FIELDS] if len(name) > 1] if labels.above else []
-    names = [name for name in names if not re.fullmatch(r"(?i)(v|n|node)[ _]?\d+", name)]
-    return sum(map(usual.is_vocabulary, names)) > 1 or bool(usual.find_pair(dict(enumerate(names))))
+    names = [name for name in rows[0][:_MANY_FIELDS] if len(name) > 1] if labels.above else []
+    return sum(usual.is_vocabulary(name) and not re.search(r"\d", name) for name in names) > 1
 
 
 def find_edge_index(rows: Sequence[Cells]) -> tuple[Cells, Cells] | None:
@@ -205,7 +208,7 @@ def find_edge_index(rows: Sequence[Cells]) -> tuple[Cells, Cells] | None:
     >>> find_edge_index(["01023", "12234"]), find_edge_index(["125", "237"])
     (('01023', '12234'), None)
     """
-    if len(rows) == 3 and len(rows[0]) > _EDGE_FIELDS + 1 and rows[0][0] == "":  # pandas' labels
+    if len(rows) == 3 and rows[0][0] == "" and _counts_up(rows[0][1:]):  # pandas' labels
         rows = [row[1:] for row in rows]
     if len(rows) == 3 and len(rows[0]) > _EDGE_FIELDS and _counts_up(rows[0]):
         rows = rows[1:]
@@ -226,7 +229,7 @@ def find_edge_index(rows: Sequence[Cells]) -> tuple[Cells, Cells] | None:
     elif width <= _EDGE_FIELDS:
         is_clear = not loops and numbers == set(range(len(uses))) and min(uses.values()) > 1
     elif width <= _MANY_FIELDS:
-        is_clear = 5 * loops <= width and (len(uses) <= width + 1 or max(numbers) <= 2 * width)
+        is_clear = not loops and (len(uses) <= width or max(numbers) <= 2 * width)
     else:
         is_clear = 2 * loops <= width or width > 50 * _MANY_FIELDS
     return (sources, targets) if is_clear else None

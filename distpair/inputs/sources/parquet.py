@@ -30,6 +30,7 @@ from distpair.inputs.sources.tables import (
 )
 
 _FOOTER_BYTES = 2**16
+_HIDDEN_SCHEMA = b"arrow-hidden"  # It is as long as the key that it replaces.
 _TIME_UNITS = {"milliseconds": "ms", "microseconds": "us", "nanoseconds": "ns"}
 
 
@@ -62,6 +63,7 @@ def read(file: File, request: ReadRequest, start: int, stop: int | None) -> Iter
         names = [[*stored.names, *(keys | index)][column] for column in columns.taken]
         if any(stored.names.count(name) > 1 for name in names):
             raise InputError(f"{file.name} has two columns of one name: rename one")
+        _require_known_types(file.name, parquet, names)
 
         first = 1 + sum(sizes[:start])
         for batch in parquet.iter_batches(
@@ -186,9 +188,40 @@ def _least(parquet: pq.ParquetFile, column: int) -> float | None:
 
 def _open(stream: IO[bytes]) -> pq.ParquetFile:
     # Spark's INT96 timestamps overflow silently at the default unit of nanoseconds.
-    return pq.ParquetFile(
-        stream, page_checksum_verification=True, coerce_int96_timestamp_unit="us", pre_buffer=False
+    parquet = partial(
+        pq.ParquetFile,
+        page_checksum_verification=True,
+        coerce_int96_timestamp_unit="us",
+        pre_buffer=False,
     )
+    try:
+        return parquet(stream)
+    except pa.ArrowNotImplementedError:
+        return parquet(stream, metadata=_without_arrow_types(stream))
+
+
+def _without_arrow_types(stream: IO[bytes]) -> pq.FileMetaData:
+    """Return the footer with its Arrow schema hidden, so that Parquet's own types are used.
+
+    Arrow opens no file in which that schema has a type that it lacks, such as Polars' Int128.
+    """
+    stream.seek(-8, os.SEEK_END)
+    stream.seek(-8 - int.from_bytes(stream.read(4), "little"), os.SEEK_END)
+    footer = stream.read().replace(b"ARROW:schema", _HIDDEN_SCHEMA)
+    return pq.read_metadata(pa.BufferReader(b"PAR1" + footer))
+
+
+def _require_known_types(name: str, parquet: pq.ParquetFile, wanted: list[str]) -> None:
+    """Refuse a wanted column that is only bytes without the schema that was hidden."""
+    if _HIDDEN_SCHEMA in (parquet.metadata.metadata or ()):
+        for column in parquet.schema:
+            title = column.path if column.path in wanted else column.path.partition(".")[0]
+            is_raw = column.length > 0 and column.logical_type.type == "NONE"
+            if is_raw and title in wanted:
+                raise InputError(
+                    f"{name}: column {title!r} has a type that Arrow does not support, such as "
+                    "Int128: store it as 64-bit integers or as strings"
+                )
 
 
 def _group_sizes(parquet: pq.ParquetFile) -> list[int]:

@@ -89,7 +89,10 @@ def _text(value: Any) -> str:
     if isinstance(value, pa.Scalar):
         is_plain = pa.types.is_primitive(value.type) and not pa.types.is_temporal(value.type)
         is_text = "string" in str(value.type) or "binary" in str(value.type) or _is_list(value.type)
-        value = value.as_py() if is_plain or is_text else None
+        try:
+            value = value.as_py() if is_plain or is_text else None
+        except (OverflowError, ValueError, pa.ArrowException):  # Python has no such value.
+            value = None
     return "" if value is None else str(value).removesuffix(".0")
 
 
