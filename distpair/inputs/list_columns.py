@@ -190,8 +190,11 @@ def _first_two(table: _List) -> Pair:
         return only
     if any(map(table.holds_nodes, rest)):
         cells = table.cells(first)
-        is_index = len(cells) > _FEW_ROWS and cells == list(map(str, range(len(cells))))
-        if is_index or _may_be_elsewhere(table) or (len(free) > 4 and not table.schema.first_rows):
+        is_index = cells == list(map(str, range(len(cells))))
+        is_test = table.request.purpose.option == "test"
+        is_label = is_test and any(are_labels(table.cells(col)) for col in (first, second))
+        is_odd = len(cells) > _FEW_ROWS and (is_index or is_label)
+        if is_odd or _may_be_elsewhere(table) or (len(free) > 4 and not table.schema.first_rows):
             raise _cannot_tell(table)
     return first, second
 

@@ -70,15 +70,16 @@ def _meaning(column: str | int, kinds: set[int], table: TableColumns, graph: Tab
     is_binary = kinds <= {_FALSE, _TRUE}
     if place is not None and place == graph.weight:
         return "weight"
-    if isinstance(column, str) and is_label_name(column):
+    name = graph.names[place] if graph.names and place is not None else column
+    if isinstance(name, str) and is_label_name(name):
         return "doubtful" if _NUMBER in kinds else "label"
     if not is_binary or _TRUE not in kinds:
         return "attribute"
-    content = None if place is None else graph.contents[place]
-    is_last = column == table.width - 1
     if min(table.ends) < own_place < max(table.ends):  # A relation stands between its two nodes.
         return "attribute"
-    return "label" if content == "ones" or (content is None and is_last) else "doubtful"
+    # If such rows may be edges in the graph's own table, they may be in the test file too.
+    is_like_graph = place is not None and graph.contents[place] in ("bits", "unseen")
+    return "label" if column in (0, table.width - 1) and not is_like_graph else "doubtful"
 
 
 def _kinds(values: pa.Array) -> Array:

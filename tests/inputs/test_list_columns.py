@@ -131,11 +131,12 @@ def test_tables_follow_the_graph_as_text_does(tmp_path, kind):
         ("plain", "is_edge,u,v\nyes,3,6\nno,1,99\nyes,4,8\n"),
         ("plain", "3 6 1\n4 8 1\n" * 3000 + "1 7 -1\n"),
         ("positive", "3 6 1\n4 8 1\n1 7 0\n"),
+        ("timed", "3 6 1\n4 8 1\n1 7 0\n"),
         ("weighted", "3 6 2\n4 8 1\n1 7 0\n"),
         ("triples", "3 0 6 1\n4 1 8 1\n1 0 7 0\n"),
         ("triples", "3 6 1\n4 8 1\n1 7 0\n"),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_false_rows_are_no_test_edges(tmp_path, graph, text):
     read = Reading(tmp_path, graph)
@@ -179,6 +180,7 @@ def test_edges_with_candidates_stay_triples(tmp_path, graph, header):
         ("weighted", "list", "3 6 2\n4 8 1\n", "whether column 3 holds candidates"),
         ("w", "list", "u,v,w\n3,6,2\n4,8,1\n", "whether column 'w' holds candidates"),
         ("plain", "test", "0 3 6\n1 4 8\n2 5 9\n3 2 7\n", "cannot tell which two"),
+        ("plain", "test", "1 3 6\n1 4 8\n0 5 9\n0 2 7\n", "cannot tell which two"),
         ("plain", "test", "u,v,label\n3,6,0\n", "calls every row false"),
         ("plain", "test", "u,v,label\n3,6,0\n4,8,\n", "not in every row"),
         ("plain", "test", "u,v,label\n3,6,0\n1,5,1\n4,8,unsure\n", "not in every row"),

@@ -116,7 +116,8 @@ def _without_results(name: str, listed: list[str], kept: set[str]) -> set[str]:
     if others != kept and not any(others):
         raise InputError(
             f"{name} holds what distpair wrote, and no edge list: name the edges' own files, or "
-            "one stored graph alone. To read a run's results, use `distpair show`."
+            "one stored graph alone. To read a run's results, use `distpair show`, and to "
+            "leave them out of another run, --exclude-run."
         )
     return others
 
