@@ -19,7 +19,7 @@ from distpair.methods.registry import resolve_methods
 from distpair.options.base import option
 from distpair.options.keywords import takes_options
 from distpair.options.scoring import MethodOptions
-from distpair.pipeline.answering import plan_query, run_plans
+from distpair.pipeline.answering import Names, plan_query, run_plans
 from distpair.pipeline.scorers import ScorerRecipe, prepare_scorer
 from distpair.requests.scoring import Request
 from tests.graphs import csr
@@ -39,7 +39,7 @@ def test_a_plan_of_several_rounds_runs_on_any_executor_and_store():
     graph, store = csr(nx.watts_strogatz_graph(400, 6, 0.1, seed=0)), MemoryStore(InlineExecutor())
     scorer = prepare_scorer(store, ScorerRecipe(graph, resolve_methods(["mul"]), MethodOptions()))
     [plan] = plan_query(store, scorer, Query(Seeds.of(graph.edges()), 3))
-    parts = run_plans(store, [plan], NodeIds(pa.array(range(400))))
+    parts = run_plans(store, [plan], Names(NodeIds(pa.array(range(400)))))
     assert len(plan.outline.rounds) > 2
     assert list(store.files) == [part["path"] for part in parts]  # The scratch files are gone.
     rows = pa.concat_tables(store.files.values())

@@ -224,7 +224,7 @@ def test_a_node_table_on_each_way_to_the_workers(embedded, edges, prepared, tmp_
     assert open_graph(prepared, options, "ignore").nodes_fingerprint() == stored.nodes_fingerprint
     monkeypatch.setattr(loading, "LARGE_BYTES", 0)
     large, large_labels = loaded(edges)
-    assert (replace(large, facts=None), large_labels) == (joined, labels)
+    assert (replace(large, facts=None, layout=None), large_labels) == (joined, labels)
 
 
 def test_weights_cannot_be_asked_of_a_graph_without(prepared):

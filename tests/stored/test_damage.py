@@ -134,7 +134,8 @@ def read_graph(folder):
     graph = open_stored(folder, InputOptions(), "optional")
     if graph is None:
         return distpair.Graph(folder)
-    csr, (times, occurrences, table) = graph.to_csr(), graph.annotations
+    csr, found = graph.to_csr(), graph.annotations
+    times, occurrences, table = found.times, found.occurrences, found.node_table
     arrays = [csr.indptr, csr.indices, csr.weights, csr.components, times, *(occurrences or ())]
     counts = graph.facts | {"notes": None}
     return (
