@@ -187,3 +187,14 @@ def test_refused_weights(embedded, tmp_path, weight, message):
         distpair.prepare(
             [(1, 2, weight), (2, 1, weight)], tmp_path, client=embedded, weight_column=3
         )
+
+
+def test_float_ids_and_labelled_rows_are_settled_across_parts(tmp_path, embedded):
+    parts = (
+        "u,v,label\n" + "".join(f"{u}.0,{u + step}.0,{label}\n" for u in range(150))
+        for step, label in ((1, 1), (2, 0))
+    )
+    write(tmp_path / "edges", *parts)
+    stored = assert_as_joined(tmp_path / "edges", tmp_path / "out", embedded)
+    assert stored.ids.values.to_pylist() == list(range(152))
+    assert any("150 rows are 0 or false" in note for note in stored.notes)
