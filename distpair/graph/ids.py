@@ -10,10 +10,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from distpair.arrays import Array, from_numpy, from_strings, positions, to_numpy
+from distpair.arrays import Array, from_numpy, from_strings, matches, positions, to_numpy
 from distpair.errors import InputError
 
 MAX_NODES = 2**31 - 1
+_WITH_EXPONENT = "|".join(rf"\d\.\d{{{power}}}0*[eE]\+{power:02}" for power in range(15))
+WHOLE_FLOAT = rf"-?((0|[1-9]\d{{0,14}})\.0+|{_WITH_EXPONENT})"
+"""An integer that is written as a float with all its digits, unlike a spreadsheet's 1.23457E+11."""
 _HASHES_PER_SEARCH = 2000  # One bisection takes as long as hashing so many ids, on AMD Zen 3.
 
 
@@ -50,6 +53,20 @@ class NodeIds:
             return np.array(
                 [-1 if id is None else self._search(id) for id in ids.to_pylist()], np.int32
             )
+        nodes = self._hash(ids)
+        if ids.type == pa.string() and len(lost := np.flatnonzero(nodes < 0)):
+            texts = ids.take(from_numpy(lost))
+            if matches(texts.drop_null(), self._float_pattern).any():
+                nodes[lost] = self._hash(without_floats(texts))
+        return nodes
+
+    @property
+    def _float_pattern(self) -> str:
+        """Matches a float that stands for an integer id, or for one with a side's prefix."""
+        prefix = "" if pa.types.is_integer(self.values.type) else "(source|target):"
+        return f"^{prefix}{WHOLE_FLOAT}$"
+
+    def _hash(self, ids: pa.Array) -> Array:
         known = self.values
         if ids.type != known.type:
             ids, known = ids.cast(pa.string()), known.cast(pa.string())
@@ -66,7 +83,10 @@ class NodeIds:
 
     def _search(self, id: float | str) -> int:
         """Return the node with this id, or −1. Bisection avoids hashing all the graph's ids."""
-        return next((node for node in map(self._bisect, spellings(str(id))) if node >= 0), -1)
+        texts = spellings(str(id))
+        if "." in texts[0] and re.match(self._float_pattern, texts[0]):
+            texts += without_floats(from_strings(texts)).to_pylist()
+        return next((node for node in map(self._bisect, texts) if node >= 0), -1)
 
     def _bisect(self, text: str) -> int:
         wanted: int | str = text
@@ -83,6 +103,22 @@ class NodeIds:
             f"node {id!r} is not in the graph, whose {len(self):,} ids "
             f"run from {first!r} to {last!r}"
         )
+
+
+def without_floats(texts: pa.Array) -> pa.Array:
+    """Rewrite the ids that are whole floats as integers, keeping any prefix of a side.
+
+    >>> without_floats(pa.array(["12.0", "source:1.200e+01", "1.5"])).to_pylist()
+    ['12', 'source:12', '1.5']
+    """
+    parts = pc.extract_regex(texts, r"^(?P<side>source:|target:|)(?P<number>-?\d+\.[\deE+]+)$")
+    is_float = pc.and_kleene(
+        parts.is_valid(), pc.match_substring_regex(parts.field("number"), f"^{WHOLE_FLOAT}$")
+    )
+    floats = parts.filter(is_float)
+    integers = floats.field("number").cast(pa.float64()).cast(pa.int64()).cast(pa.string())
+    rewritten = pc.binary_join_element_wise(floats.field("side"), integers, from_strings([""])[0])
+    return pc.replace_with_mask(texts, is_float, rewritten)
 
 
 def spellings(text: str) -> list[str]:

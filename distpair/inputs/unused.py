@@ -15,7 +15,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from distpair.arrays import joined, to_numpy
+from distpair.arrays import joined, matches, to_numpy
 from distpair.errors import InputError
 from distpair.inputs import names as usual
 from distpair.inputs.cleaning.weights import parse_weights
@@ -100,13 +100,21 @@ def tally(values: pa.Array, watched: Watched) -> Tally:
     try:
         numbers = parse_weights(values, Places(""))
     except InputError:
-        return Tally(is_readable=False)
+        return Tally(_count_negative(values.drop_null()), is_readable=False)
     negative, is_readable = int(np.count_nonzero(numbers < 0)), bool(np.isfinite(numbers).all())
     if not watched.is_label:
         return Tally(negative, is_readable=is_readable)
     zero = int(np.count_nonzero(numbers == 0))
     is_binary = zero + np.count_nonzero(abs(numbers) == 1) == len(numbers)
     return Tally(negative, zero, bool(is_binary), is_readable)
+
+
+def _count_negative(values: pa.Array) -> int:
+    """Count the negative numbers in a column that has gaps, or other things among its numbers."""
+    if pa.types.is_binary(values.type) or pa.types.is_string(values.type):
+        return int(matches(values, r"^ *-[0.,]*[1-9]").sum())
+    is_signed = pa.types.is_signed_integer(values.type) or pa.types.is_floating(values.type)
+    return int((to_numpy(values) < 0).sum()) if is_signed else 0
 
 
 def _is_unsigned_text(values: pa.Array) -> bool:
@@ -136,7 +144,7 @@ def with_tallies(
             offer = ""
         column = f"in column {watched.title}, and read as edges like the others"
         if negative and (binary == len(tallies) or (is_offered and watched.offer)):
-            notes.append(f"{_rows(negative)} negative {column}: if they are not, leave them out")
+            notes.append(f"{_rows(negative)} negative {column}: leave out any that is no edge")
         if zero and binary == len(tallies):
             remedy = offer.replace("for weights", "to leave them out")
             notes.append(f"{_rows(zero)} 0 or false {column}{remedy}")

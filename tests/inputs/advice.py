@@ -14,7 +14,7 @@ _COMMAND = click.command()(flags_of(InputOptions)(lambda **_: None))
 _FLAGS = {name: flag for flag in _COMMAND.params for name in (*flag.opts, *flag.secondary_opts)}
 _WORD = r"""'[^']*'|"[^"]*"|[^\s,;)]+"""
 # These words continue the sentence, so the flag before them has been named without a value.
-_PROSE = {"", "a", "and", "or", "if", "in", "to", "out", "would", "name", "names", "the", "with"}
+_PROSE = {"", "a", "and", "or", "if", "in", "to", "out", "name", "names", "the", "with"}
 
 
 def keywords(arguments):
@@ -29,7 +29,7 @@ def offers(message, answers=None):
     `answers` holds the values that the user knows, for flags that are named without one.
     """
     found, end = [], None
-    for match in re.finditer(r"(leave )?(--[a-z-]+[a-z])", message):
+    for match in re.finditer(r"(leave )?(--[a-z-]++)(?! would)", message):
         if (flag := _FLAGS.get(match[2])) is None:
             continue
         value = re.match(f"(?: ({_WORD}))?", message[match.end() :])

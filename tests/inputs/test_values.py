@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 
 from distpair.errors import InputError
@@ -100,11 +101,29 @@ def test_whole_numbers_written_as_floats_are_integers(tmp_path, form):
     assert pairs(read(tmp_path / "a.txt", bipartite=True))[0] == ("source:0", "target:10")
 
 
+@pytest.mark.parametrize("form", ["%.18e", "%.1f"])
+@pytest.mark.parametrize("side", ["", "target:"])
+def test_an_id_is_still_found_as_its_file_writes_it(tmp_path, form, side):
+    np.savetxt(tmp_path / "a.txt", [(0, 10), (10, 9)], fmt=form)
+    nodes = write(tmp_path, f"id,name\n{form % 9},nine\n", "nodes.csv")
+    graph = read(tmp_path / "a.txt", bipartite=bool(side), nodes=str(nodes))
+    node = graph.ids.find(f"{side}9")
+    assert graph.ids.find(side + form % 9) == node
+    texts = pa.array([side + form % 9, None, side + form % 9.5])
+    assert graph.ids.find_all(texts).tolist() == [node, -1, -1]
+    assert graph.node_table.labels[node].as_py() == "nine"
+
+
 @pytest.mark.parametrize("other", ["1.1", "1.23457E+11", "9007199254740993.0", "ann"])
 def test_one_id_that_is_no_exact_integer_keeps_the_floats_as_text(tmp_path, other):
     write(tmp_path, "u,v\n1.0,2.0\n", "a.csv")
     write(tmp_path, f"u,v\n2.0,{other}\n", "b.csv")
     assert set(read(tmp_path).ids.values.to_pylist()) == {"1.0", "2.0", other}
+
+
+def test_a_word_among_the_nodes_without_edges_keeps_the_floats_as_text(tmp_path):
+    graph = read(write(tmp_path, "1.0 r 2.0\nann\n", "a.sif"))
+    assert graph.ids.values.to_pylist() == ["1.0", "2.0", "ann"]
 
 
 @pytest.mark.parametrize("marker", [r"\N", "<NA>", "[NULL]"])
@@ -160,6 +179,7 @@ def test_negative_rows_are_counted_and_their_column_is_not_offered(tmp_path, kin
 @pytest.mark.parametrize("kind", ["csv", "parquet", "frame"])
 def test_a_column_with_gaps_is_not_offered_and_classes_are_no_labels(tmp_path, kind):
     gaps = notes(read(saved(tmp_path, kind, "weight", [4, 2] * 600 + [None])))
+    assert "1 row is negative" in notes(read(saved(tmp_path, kind, "weight", [4, None, -2])))
     assert "'weight' cannot be the weights" in gaps
     assert "--weight-column" not in gaps
     assert "read as edges" not in notes(read(saved(tmp_path, kind, "label", [0, 1] * 99 + [2])))

@@ -10,15 +10,13 @@ import pyarrow.compute as pc
 
 from distpair.arrays import Array, from_numpy, from_strings, joined, matches, positions, to_numpy
 from distpair.errors import InputError
-from distpair.graph.ids import rank_ids
+from distpair.graph.ids import WHOLE_FLOAT, rank_ids
 from distpair.inputs.encodings import encoding_remedy
 from distpair.inputs.rows import Places, Rows
 
 PLAIN_INTEGER = r"^(0|-?[1-9][0-9]*)$"
 NULL_MARKERS = ("\\N", "<NA>", "[NULL]", "(null)", "<null>")
 """What databases and pandas write for a missing value. Unlike NA, these are nobody's name."""
-_WITH_EXPONENT = "|".join(rf"\d\.\d{{{power}}}0*[eE]\+{power:02}" for power in range(15))
-_WHOLE_FLOAT = rf"^-?((0|[1-9]\d{{0,14}})\.0+|{_WITH_EXPONENT})$"
 _PADDING = " \t\n\r\0\u00a0\u2009\u200b\u202f\u3000\ufeff"
 
 
@@ -165,15 +163,12 @@ def _infer(column: Column, places: Places) -> Column:
 
 
 def are_written_as_floats(columns: Sequence[Column]) -> bool:
-    """Return whether there is text in the columns, and all of it is whole numbers such as 12.0.
-
-    A number with an exponent must have all its digits, unlike a spreadsheet's 1.23457E+11.
-    """
+    """Return whether there is text in the columns, and all of it is whole numbers such as 12.0."""
     texts = [column for column in columns if column.values.type == pa.string()]
     return bool(texts) and all(
         column.is_untyped_text
-        and matches(column.values[:1], _WHOLE_FLOAT).all()
-        and matches(column.values, _WHOLE_FLOAT).all()
+        and matches(column.values[:1], f"^{WHOLE_FLOAT}$").all()
+        and matches(column.values, f"^{WHOLE_FLOAT}$").all()
         for column in texts
     )
 

@@ -80,7 +80,7 @@ def plainly_written(texts: pa.Array) -> pa.Array:
     >>> plainly_written(pa.array(["0,5", "1.234", "12 000"])).to_pylist()
     ['0.5', '1234', '12000']
     """
-    texts = in_decimals(texts)
+    texts = pc.replace_substring(in_decimals(texts), "\N{MINUS SIGN}", "-")
     has_point, has_comma = matches(texts, _WITH_POINT), matches(texts, _WITH_COMMA)
     if not (has_point | has_comma).all():
         raise UnclearNumbers(~(has_point | has_comma), "is not a number: write it as one")

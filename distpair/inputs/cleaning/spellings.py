@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from distpair.arrays import Array, from_strings, matches
-from distpair.graph.ids import unite
+from distpair.graph.ids import unite, without_floats
 from distpair.inputs.cleaning.batches import SIDES, Batch
 
 _NULL_WORDS = ("NA", "N/A", "n/a", "#N/A", "NULL", "null", "None", "NaN", "nan", "?", "-")
@@ -26,15 +26,11 @@ def as_integers(
     texts = [batch for batch in batches if len(batch.ids) and batch.ids.type == pa.string()]
     if not texts or not all(batch.has_float_ids for batch in texts):
         return ids, ranks, []
-    parts = pc.extract_regex(ids, f"^(?P<side>{'|'.join(SIDES)}|)(?P<number>.*)")
-    sides, numbers = parts.field("side"), parts.field("number")
-    if not matches(numbers, r"^-?(\d{1,15}$|.*[.eE])").all():  # A float would round these.
-        return ids, ranks, []
-    integers = numbers.cast(pa.float64()).cast(pa.int64())
-    if texts[0].is_bipartite:
-        joint = from_strings([""])[0]
-        integers = pc.binary_join_element_wise(sides, integers.cast(pa.string()), joint)
-    example = numbers[int(matches(numbers, "[.eE]").argmax())].as_py()
+    plain = without_floats(ids)
+    if not matches(plain, rf"^({'|'.join(SIDES)})?(0|-?[1-9]\d{{0,17}})$").all():
+        return ids, ranks, []  # A node without edges has another kind of id.
+    example = ids.filter(pc.not_equal(ids, plain))[0].as_py()
+    integers = plain if any(batch.is_bipartite for batch in texts) else plain.cast(pa.int64())
     converted, (moved,) = unite([integers])
     note = f"ids that are written as floats, such as {example}, are read as integers"
     return converted, [moved[rank] for rank in ranks], [note]

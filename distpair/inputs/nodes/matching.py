@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from distpair.arrays import Array, from_numpy, matches
 from distpair.errors import InputError
 from distpair.graph.columns import take_or_null
-from distpair.graph.ids import NodeIds
+from distpair.graph.ids import NodeIds, without_floats
 from distpair.inputs.cleaning.batches import SIDE_PREFIX, SIDES, on_side
 from distpair.inputs.cleaning.ids import plain_integers
 from distpair.inputs.node_types import is_bipartite
@@ -46,7 +46,7 @@ def like_known(texts: pa.Array, known: NodeIds) -> pa.Array:
 def _texts(ids: pa.Array, known: NodeIds) -> pa.Array:
     texts = ids.cast(pa.string())
     if pa.types.is_integer(known.values.type):  # A spreadsheet may write 12 as 12.0.
-        return pc.replace_substring_regex(texts, r"^(-?\d+)\.0+$", r"\1")
+        return without_floats(pc.replace_substring_regex(texts, r"^(-?\d+)\.0+$", r"\1"))
     return texts
 
 
