@@ -79,7 +79,6 @@ class Reading:
     ("graph", "text", "expected"),
     [
         ("named", "other_no,hops,caller_no\n6,1,3\n8,2,4\n", LINKS),
-        ("named", "1,3,6\n1,4,8\n", LINKS),
         ("named", "3,6\n4,8\n", LINKS),
         ("named", "target,source\n6,3\n8,4\n", LINKS),
         ("triples", "3 0 6\n4 1 8\n", LINKS),
@@ -212,6 +211,13 @@ def test_the_results_of_single_seeds_can_be_excluded(tmp_path):
 
 def test_the_graph_s_places_do_not_fit_nodes_where_it_has_words(tmp_path):
     assert Reading(tmp_path, "worded")("test", "3 6 2\n4 8 5\n") == LINKS
+
+
+@pytest.mark.parametrize("option", ["test", "list"])
+def test_a_list_without_the_graph_s_header_is_read_by_place_with_a_warning(tmp_path, option):
+    read = Reading(tmp_path, "named")
+    assert read(option, "1,3,6\n1,4,8\n") == LINKS
+    assert "taken from columns 2 and 3" in read.notices[0]
 
 
 def test_single_nodes_are_found_by_the_graph_s_names(tmp_path):
