@@ -111,7 +111,7 @@ def test_a_bipartite_graph(embedded, tmp_path):
         [":START_ID(A),:END_ID(A)\n1,2\n", "user,film\n7,8\n", ":START_ID(B),:END_ID(B)\n2,3\n"],
         ["0,1\n1,1\n" * 200, "1,0\n" * 200],
         ["1,1\n", "2,2\n"],
-        ["12,13\n", "12.0,14\n"],
+        ["12,13\n", "12.0,14\n15,14\n"],
         [random_rows(0), "1,2\n3\n"],
     ],
 )
