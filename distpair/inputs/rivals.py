@@ -1,7 +1,8 @@
-"""In a table without a header, look for two columns that are likelier endpoints than the first two.
+"""In a table without a header, look for likelier endpoints than the first two columns.
 
 Weights and times often look like ids, so a pair that is merely more alike proves nothing. The
-column that it would replace must also be recognised as one of the `_ROLES`.
+column that it would replace must also be recognised as one of the `_ROLES`. The thresholds were
+set on the random tables of tests/inputs/test_layouts.py.
 """
 
 from collections.abc import Callable, Sequence
@@ -28,28 +29,25 @@ def is_settled(first: Evidence, ends: Ends) -> bool:
 
 def find(evidence: Evidence, ends: Ends, columns: Sequence[int]) -> tuple[Ends, str] | None:
     """Return a likelier pair than `ends`, and the reason, or None."""
-    taken, found = evidence.pair(*ends), {}
-    for others in combinations(evidence.of_ids(columns), 2):
-        rival = evidence.pair(*others)
-        if (
-            others != ends
-            and rival.may_be_edges
-            and rival.likeness >= _margin(taken) * taken.likeness
-        ):
-            roles = {
-                col: _role(evidence.column(col), taken, rival) for col in ends if col not in others
-            }
-            if all(roles.values()):
-                found[others] = " and ".join(
-                    f"column {col + 1} looks like {role}" for col, role in roles.items()
-                )
+    rivals = [pair for pair in combinations(evidence.of_ids(columns), 2) if pair != ends]
+    reasons = {pair: reason for pair in rivals if (reason := _reason(evidence, ends, pair))}
     # Columns with the two nodes' classes share ids too, but give far fewer distinct edges.
-    most = max((evidence.pair(*others).edges for others in found), default=0)
-    varied = [others for others in found if 2 * evidence.pair(*others).edges >= most]
-    best = max(map(evidence.likeness, varied), default=0)
+    most = max((evidence.pair(*pair).edges for pair in reasons), default=0)
+    varied = [pair for pair in reasons if 2 * evidence.pair(*pair).edges >= most]
+    least = max(map(evidence.likeness, varied), default=0) / 1.5
     return next(
-        ((pair, found[pair]) for pair in varied if 1.5 * evidence.likeness(pair) >= best), None
+        ((pair, reasons[pair]) for pair in varied if evidence.likeness(pair) >= least), None
     )
+
+
+def _reason(evidence: Evidence, ends: Ends, others: Ends) -> str:
+    """Say what the columns that `others` would replace hold, or return "" if `ends` stand."""
+    taken, rival = evidence.pair(*ends), evidence.pair(*others)
+    if not rival.may_be_edges or rival.likeness < _margin(taken) * taken.likeness:
+        return ""
+    roles = {col: _role(evidence.column(col), taken, rival) for col in ends if col not in others}
+    clauses = (f"column {col + 1} looks like {role}" for col, role in roles.items())
+    return " and ".join(clauses) if all(roles.values()) else ""
 
 
 def _margin(taken: Pair) -> float:
@@ -96,12 +94,8 @@ def _is_alias(column: Values, taken: Pair, rival: Pair) -> bool:
 
 def _is_relation(column: Values, taken: Pair, rival: Pair) -> bool:
     """Words between two ids of one kind, as in `subject relation object`."""
-    if (
-        column.has_numbers
-        or taken.shared
-        or column is not taken.right
-        or rival.left is not taken.left
-    ):
+    is_between = column is taken.right and rival.left is taken.left
+    if column.has_numbers or taken.shared or not is_between:
         return False
     if rival.right.numbers:  # The rival may be a user and a rating, around an item's name.
         is_item = not column.is_distinct and len(column.counts) >= len(rival.right.counts)

@@ -75,12 +75,10 @@ def _refuse_two_types(batches: Sequence[Batch]) -> None:
     sides = [
         _marked([batch.sides[side] for batch in batches if batch.sides]) for side in (0, 1) if typed
     ]
-    if not sides:
+    if not sides or _has_one_type(pa.concat_arrays(sides)):
         return
     parts = pc.split_pattern(pa.concat_arrays(sides).unique(), MARK, max_splits=1).flatten()
     types, ids = parts[::2], parts[1::2]
-    if len(types.unique()) < 2:
-        return
     codes = to_numpy(ids.dictionary_encode().indices)
     counts = np.bincount(codes)
     if counts.max() < 2:
@@ -97,15 +95,18 @@ def _refuse_two_types(batches: Sequence[Batch]) -> None:
         u, v = (shlex.quote(origin.columns[column]) for column in indexes)
         flags = f"--source-column {u} --target-column {v}"
         remedy = f"give {flags} if those number all the nodes, or {remedy}"
-    if all(
-        len(pc.replace_substring_regex(side, f"(?s){MARK}.*", "").unique()) == 1 for side in sides
-    ):
+    if all(map(_has_one_type, sides)):
         remedy = f"give --bipartite, as each column has one type, or {remedy}"
     raise InputError(
         f"{origin.name}: by {source}, the id {ids[first].as_py()[:60]!r} names different kinds of "
         f"thing, {types[first].as_py()[:60]!r} and {types[second].as_py()[:60]!r}: {remedy}. "
         "If they are one node, give --no-bipartite"
     )
+
+
+def _has_one_type(marked: pa.Array) -> bool:
+    starts = [text.partition(MARK)[0] + MARK for text in marked[:1].to_pylist()]
+    return all(to_numpy(pc.starts_with(marked, start)).all() for start in starts)
 
 
 def _marked(id_lists: Sequence[pa.Array]) -> pa.Array:
