@@ -136,6 +136,20 @@ def test_a_faulty_matrix_is_refused(tmp_path, text, message):
 
 
 @pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (LABELLED.to_csv().replace("5.0", "#REF!", 1), "line 5: '#REF!' is not an entry"),
+        (NUMBERED.to_csv().replace(",0,", ",,", 1), "has no label"),
+        (LABELLED.assign(club="chess").to_csv(), "looks like an adjacency matrix"),
+    ],
+    ids=["a cell", "a label", "a column"],
+)
+def test_a_fault_does_not_make_a_matrix_a_list_of_edges(tmp_path, text, message):
+    with pytest.raises(InputError, match=message):
+        read(write(tmp_path, text))
+
+
+@pytest.mark.parametrize(
     ("text", "expected"),
     [
         ("0 1 2\n1 2 3\n2 0 4\n", [(0, 1), (0, 2), (1, 2)]),

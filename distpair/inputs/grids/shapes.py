@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import islice
 
 from distpair.errors import InputError
 from distpair.inputs import names as usual
@@ -69,7 +70,7 @@ def find_matrix(
         body = labels.body(rows)
         size = max(map(len, body), default=0)
         is_square = len(body) == size if is_whole else len(body) <= size
-        if not (body and (is_told or _holds_entries(body))):
+        if not (body and (is_told or _holds_entries(rows, labels))):
             continue
         if is_square and _is_clear(rows, labels):
             return labels
@@ -91,7 +92,8 @@ def find_matrix(
 def _possible_labels(rows: Sequence[Cells], has_header: bool | None) -> Iterator[Labels]:
     """Yield the places where the labels may be, the likeliest first."""
     first = rows[0]
-    has_corner = len(first) == len(rows[-1]) - 1 or (first[0] == "" and all(first[1:]))
+    are_labels = all(first[1:]) or len(set(first)) == len(first) - 1 > 3  # One may be missing.
+    has_corner = len(first) == len(rows[-1]) - 1 or (first[0] == "" and are_labels)
     # The first row of a symmetric matrix is its first column too, and neither holds labels.
     may_have_both = has_header or not is_number(first[0])
     is_labelled = has_corner or (may_have_both and len(rows) > 3 and _same_labels(rows))
@@ -139,13 +141,21 @@ def plain_label(label: str) -> str:
     return re.sub(r"^[XV](?=\d)|\W", "", label) or label
 
 
-def _holds_entries(body: Sequence[Cells]) -> bool:
-    """Return whether all cells are values. People put any sign on the diagonal."""
-    return all(
-        i == j or entry(cell) is not None
+def _holds_entries(rows: Sequence[Cells], labels: Labels) -> bool:
+    """Return whether the cells are values. People put any sign on the diagonal.
+
+    If the labels show that this is a matrix, a few other cells are faults that reading reports.
+    """
+    body, allowed = labels.body(rows), 0
+    if labels.above and labels.beside and len(body) > 3 and _same_labels(rows):
+        allowed = 1 if is_number(rows[1][0]) else len(body)
+    faults = (
+        cell
         for i, row in enumerate(body)
         for j, cell in enumerate(row[: len(body) + _MANY_FIELDS])
+        if i != j and entry(cell) is None
     )
+    return next(islice(faults, allowed, None), None) is None
 
 
 def _is_clear(rows: Sequence[Cells], labels: Labels) -> bool:

@@ -91,7 +91,7 @@ def find_reader(
 
 def _is_long_and_narrow(head: bytes) -> bool:
     """Recognise nearly every edge list at once, so that it costs nothing to look for a grid."""
-    lines = head[-(2**12) :].split(b"\n")[1:-1]
+    lines = head[-(2**12) :].rsplit(b"\n", 40)[1:-1]
     texts = [line for line in lines if line[:1] not in b"#%" and line.strip(b" \t,;|")]
     if not texts:
         return False
