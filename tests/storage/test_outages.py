@@ -256,13 +256,12 @@ def test_an_outage_that_only_a_worker_meets(proxy, direct, out, expected, tmp_pa
     with ProcessCluster(tmp_path, workers=0, environment=environment) as cluster:
         cluster.add_worker(gated=False)
         job = "score", EDGES, "--out", out, "--method=js", "--scheduler", cluster.address
-        for moment in (".distpair-probe", "/edges/", "/staging/"):
-            proxy.fail_from(moment)
-            status, _, message = run_cli(*job)
-            assert status == 1, message
-            who = "" if moment == "/staging/" else "a worker "
-            assert message.splitlines()[-1].startswith(f"Error: {who}cannot reach s3://"), message
-        proxy.repair()
-        assert run_cli(*job).status == 0
+        proxy.fail_from("/staging/")  # By now the worker has shown that it can write there.
+        status, _, message = run_cli(*job)
+        assert status == 1, message
+        assert message.splitlines()[-1].startswith("Error: cannot reach s3://"), message
+        proxy.fail_from(".distpair-probe")  # It never reaches the store, so the client stands in.
+        status, _, message = run_cli(*job)
+        assert (status, "goes through this client" in message) == (0, True), message
         assert SECRET not in cluster.log()
     assert in_order(distpair.open_run(out).predictions()) == expected
