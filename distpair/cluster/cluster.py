@@ -163,7 +163,7 @@ class Cluster(Executor):
     def share(self, folder: Folder) -> None:
         """Let the workers that see this same folder use it directly, and not through the client."""
         if self._relay:
-            self._workers.require_briefly(partial(probes.folder_probe, self._relay.job, folder))
+            self._workers.run_briefly(partial(probes.folder_probe, self._relay.job, folder))
 
     def require_memory(self, per_process: int, per_thread: int, what: str, remedy: str) -> int:
         """Declare the next stage's memory needs. Return the fewest bytes that any worker has left.

@@ -100,8 +100,11 @@ class Workers:
         self._check(probe)
         self._probes.append(probe)
 
-    def require_briefly(self, probe: Callable[[], AbstractContextManager[Probe]]) -> None:
-        """Like `require`, for a probe that needs setup and cleanup. It replaces the last such."""
+    def run_briefly(self, probe: Callable[[], AbstractContextManager[Probe]]) -> None:
+        """Run a probe that refuses no worker, but needs setup and cleanup, on every worker.
+
+        Workers that join later get only the most recent such probe.
+        """
         with probe() as ready:
             self._check(ready)
         self._brief_probe = probe
@@ -203,12 +206,9 @@ class Workers:
         if passed and self._brief_probe:
             try:
                 with self._brief_probe() as probe:
-                    answers = self._ask(passed, _first_complaint([probe]))
+                    passed = list(self._ask(passed, _first_complaint([probe])))
             except InputError as error:  # It worked before, so the options are not at fault.
                 raise RunError(str(error)) from None
-            for address, complaint in answers.items():
-                _refuse_newcomer(address, complaint)
-            passed = list(answers)
         for address in passed:
             logger.info("The worker at %s has joined.", address)
         self._checked.update(passed)
@@ -226,7 +226,8 @@ class Workers:
         check = self._checks.pop(address)
         if not _answered(check):
             return False
-        _refuse_newcomer(address, check.result())
+        if complaint := check.result():
+            raise RunError(f"the worker at {address}, which has just joined, {complaint}")
         return True
 
     def _count_threads(self) -> None:
@@ -273,11 +274,6 @@ class Workers:
             f"{self._timeout:g} s. Start some (`dask worker {address}`) or raise "
             "--worker-timeout, then run again; finished work is kept."
         )
-
-
-def _refuse_newcomer(address: str, complaint: str | None) -> None:
-    if complaint:
-        raise RunError(f"the worker at {address}, which has just joined, {complaint}")
 
 
 def _answered(request: Reply) -> bool:

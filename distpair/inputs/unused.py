@@ -24,19 +24,6 @@ from distpair.inputs.edge_labels import are_labels, is_label_name
 from distpair.inputs.rows import Origin, Places, ReadRequest, Watched
 from distpair.inputs.weighting import hint
 
-_LABEL_WORDS = {
-    "label",
-    "labels",
-    "sign",
-    "class",
-    "y",
-    "exists",
-    "truth",
-    "edge",
-    "link",
-    "linked",
-}
-_LABEL_VALUES = {"0", "1", "-1", "+1", "true", "false"}
 _TRIED_ROWS = 1000
 
 
